@@ -1,0 +1,1 @@
+"""The SBPC strategies, the plant and the closed loop."""

@@ -1,0 +1,1 @@
+"""Files to rail objects. Units are converted here and nowhere else."""

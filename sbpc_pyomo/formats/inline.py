@@ -1,0 +1,109 @@
+"""The [track] and [train] tables of an instance file. Each key carries its unit."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from ..rail.track import Track
+from ..rail.train import ForceTable, Train
+from . import units
+from .fields import Field
+from .parts import Placed, ascending, checked_track, checked_train, curvature, force_table
+from .units import Kind
+
+_TRACK_KEYS = ("name", "stops_m", "altitude_m", "limits_kmh", "gradients_permil", "curves_m", "tunnels_m")
+_TRAIN_KEYS = (
+    *("name", "mass_t", "rotating_mass_factor", "length_m", "max_speed_kmh", "davis_kn", "curve_constant_m2_s2"),
+    *("max_acceleration_m_s2", "max_deceleration_m_s2", "traction_efficiency", "regeneration_efficiency"),
+    *("traction_kn", "traction_kw", "braking_kn", "electric_braking_kn", "electric_braking_kw"),
+    *("handles", "tunnel_drag_kn", "forces"),
+)
+_METRES = (units.POSITION, "m")
+
+
+def read_track(root: Field) -> Track:
+    root.others(_TRACK_KEYS, strict=True)
+    stops = [(stop, (units.POSITION.read(stop, "m"),)) for stop in root.need("stops_m").items(2)]
+    track = Track(
+        name=_name(root),
+        stops=tuple(position for (position,) in ascending(stops)),
+        limits=ascending(_rows(root.need("limits_kmh"), _METRES, (units.LIMIT, "km/h"))),
+        gradients=ascending(_rows(root.get("gradients_permil"), _METRES, (units.SLOPE, "‰"))),
+        curvatures=ascending([_curve(row) for row in root.get("curves_m").items()] if root.get("curves_m") else []),
+        tunnels=ascending(_rows(root.get("tunnels_m"), _METRES, (units.LENGTH, "m"), (units.AREA, "m^2"))),
+        altitude=units.ALTITUDE.optional(root.get("altitude_m"), "m", 0.0),
+    )
+    return checked_track(track, root)
+
+
+def read_train(root: Field, from_file: dict[str, Any]) -> Train:
+    """`from_file` holds the tables of the file that `forces` names."""
+    root.others(_TRAIN_KEYS, strict=True)
+    top = units.LIMIT.read(root.need("max_speed_kmh"), "km/h")
+    forces = dict(from_file)
+    for name in ("traction", "braking", "electric_braking"):
+        given = root.get(f"{name}_kn")
+        if given and name in forces:
+            given.fail("the `forces` file gives this too. Keep one.")
+        if given or root.get(f"{name}_kw") or (name != "electric_braking" and name not in forces):
+            forces[name] = _forces(root.need(f"{name}_kn"), root.get(f"{name}_kw"), top)
+    if root.get("handles"):
+        forces["handles"] = _handles(root.get("handles"), top)
+    a, b, c = root.need("davis_kn").items(3, 3)
+    tunnels = _rows(root.get("tunnel_drag_kn"), (units.AREA, "m^2"), (units.SQUARE_DRAG, "kN/(km/h)^2"))
+    train = Train(
+        name=_name(root),
+        mass=units.MASS.read(root.need("mass_t"), "t"),
+        max_speed=top,
+        davis=(
+            units.FORCE.read(a, "kN"),
+            units.LINEAR_DRAG.read(b, "kN/(km/h)"),
+            units.SQUARE_DRAG.read(c, "kN/(km/h)^2"),
+        ),
+        rotating_factor=units.FACTOR.optional(root.get("rotating_mass_factor"), "-", 1.0),
+        length=units.TRAIN_LENGTH.optional(root.get("length_m"), "m", 0.0),
+        max_acceleration=units.ACCELERATION.optional(root.get("max_acceleration_m_s2"), "m/s^2", math.inf),
+        max_deceleration=units.ACCELERATION.optional(root.get("max_deceleration_m_s2"), "m/s^2", math.inf),
+        curve_constant=units.CURVE_CONSTANT.optional(root.get("curve_constant_m2_s2"), "m^2/s^2", Train.curve_constant),
+        traction_efficiency=units.EFFICIENCY.optional(root.get("traction_efficiency"), "-", 1.0),
+        regeneration_efficiency=units.SHARE.optional(root.get("regeneration_efficiency"), "-", 0.0),
+        tunnel_drag=ascending(tunnels, "cross section"),
+        **forces,
+    )
+    return checked_train(train, root)
+
+
+def _name(root: Field) -> str:
+    return root.get("name").text() if root.get("name") else Path(root.file).stem
+
+
+def _rows(table: Field, *columns: tuple[Kind, str]) -> list[Placed]:
+    def values(row: Field) -> tuple[float, ...]:
+        cells = row.items(len(columns), len(columns))
+        return tuple(kind.read(cell, unit) for cell, (kind, unit) in zip(cells, columns, strict=True))
+
+    return [(row, values(row)) for row in table.items(1)] if table else []
+
+
+def _curve(row: Field) -> Placed:
+    position, *radii = row.items(2, 3)
+    return row, (units.POSITION.read(position, "m"), curvature(radii[0], "m"), curvature(radii[-1], "m"))
+
+
+def _forces(force: Field, power: Field, top_speed: float) -> ForceTable:
+    if isinstance(force.value, list):
+        if power:
+            power.fail("a power limit goes with a single force, not with a table. Remove one of them.")
+        return force_table(_rows(force, (units.SPEED, "km/h"), (units.FORCE, "kN")))
+    return ForceTable.from_limits(units.FORCE.read(force, "kN"), units.POWER.optional(power, "kW", math.inf), top_speed)
+
+
+def _handles(entries: Field, top_speed: float) -> tuple[tuple[float, ForceTable], ...]:
+    tables = {}
+    for entry in entries.items(1, 20):
+        entry.others(("position", "traction_kn", "traction_kw"), strict=True)
+        position = entry.need("position").number(1, 0.01, 0.99)
+        if position in tables:
+            entry.fail(f"a second table for handle position {position:g}. Keep one.")
+        tables[position] = _forces(entry.need("traction_kn"), entry.get("traction_kw"), top_speed)
+    return tuple(sorted(tables.items()))

@@ -1,0 +1,143 @@
+"""An instance: settings from a file, from options or from both, and the files that they name."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, InputWarning
+from ..rail.track import Journey, Track
+from ..rail.train import Train
+from .fields import Field, suggestion
+from .files import Reader, check_version, load_journey, load_sequence, load_track, load_train, open_file
+from .settings import Settings, key_name, validated
+from .text import read_bytes
+
+InstanceName = str | os.PathLike[str] | None
+_PATH_KEYS = ("track", "train", "journey", "disturbance_sequence")
+# An option replaces what the file says in another way.
+_REPLACES = {
+    "time": ("supplement", "journey"),
+    "supplement": ("time", "journey"),
+    "journey": ("time", "supplement", "from", "to", "all_stops", "dwell"),
+    "track": ("path_id",),
+    "train": ("train_id",),
+    "disturbance": ("disturbance_sequence",),
+    "disturbance_sequence": ("disturbance",),
+}
+
+
+@dataclass(frozen=True)
+class Instance:
+    settings: Settings
+    track: Track
+    train: Train
+    journey: Journey | None = None
+    disturbances: tuple[float, ...] | None = None
+
+    def with_settings(self, **changes: Any) -> "Instance":
+        return Instance(self.settings.model_copy(update=changes), self.track, self.train, self.journey, self.disturbances)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Keys and values from one source, with where each came from."""
+
+    values: dict[str, Any]
+    places: dict[str, str]
+
+    def under(self, other: "Layer") -> "Layer":
+        dropped = {key for given in other.values for key in _REPLACES.get(given, ())}
+        kept = {key: value for key, value in self.values.items() if key not in dropped}
+        return Layer(kept | other.values, self.places | other.places)
+
+    def settings(self) -> Settings:
+        return validated(self.values, self.places)
+
+
+def bundled() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    folder = package / "instances" if (package / "instances").is_dir() else package.parent / "instances"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def locate(name: str | os.PathLike[str]) -> Path:
+    """The file for a path or a bundled name."""
+    path, known = Path(name), bundled()
+    if os.path.isfile(path) or path.suffix or len(path.parts) != 1:
+        return path
+    if str(name).lower() in known:
+        return known[str(name).lower()]
+    raise InputError(f"{name}: neither a file nor a bundled instance. {suggestion(str(name), known)}")
+
+
+def open_instance(name: str | os.PathLike[str]) -> Field:
+    path = locate(name)
+    root = open_file(path)
+    if not isinstance(root, Field) or root.get("metadata") or root.get("schema"):
+        raise InputError(f"{path}: not an instance file. Give a track with --track and a train with --train.")
+    check_version(root)
+    # A saved summary holds the settings of its run.
+    return root.get("settings") or root
+
+
+def file_layer(table: Field, skip: tuple[str, ...] = ()) -> Layer:
+    values: dict[str, Any] = {}
+    for written, value in table.mapping().items():
+        key = key_name(written)
+        if key in values:
+            table.fail(f"'{key}' appears twice. Keep one.")
+        if key not in ("format_version", *skip):
+            values[key] = _anchored(key, value, Path(table.file).parent)
+    return Layer(values, {key: f"{table.file}: {table.child(None, key).path}" for key in values})
+
+
+def option_layer(options: Mapping[str, Any]) -> Layer:
+    given = {key_name(key): value for key, value in options.items() if value is not None}
+    values = {key: _anchored(key, value, Path()) for key, value in given.items()}
+    return Layer(values, {key: f"option --{key.replace('_', '-')}" for key in values})
+
+
+def gather(name: InstanceName, options: Mapping[str, Any]) -> Layer:
+    """The instance's keys with the options on top."""
+    return (Layer({}, {}) if name is None else file_layer(open_instance(name))).under(option_layer(options))
+
+
+def load_instance(name: InstanceName, options: Mapping[str, Any]) -> Instance:
+    return resolve(gather(name, options))
+
+
+def resolve(layer: Layer, read: Reader = read_bytes) -> Instance:
+    """Check the settings and read the files that they name."""
+    settings = layer.settings()
+    if settings.track is None or settings.train is None:
+        raise InputError(
+            f"No {'track' if settings.track is None else 'train'} was given. "
+            f"Use --track FILE and --train FILE, or name an instance such as {', '.join(bundled())}."
+        )
+    track = load_track(settings.track, settings.path_id, read, layer.places["track"].removesuffix(": track"))
+    train = load_train(settings.train, settings.train_id, read, layer.places["train"].removesuffix(": train"))
+    journey = load_journey(settings.journey, read) if settings.journey else None
+    if journey and journey.track_name and journey.track_name.casefold() != track.name.casefold():
+        message = f"{settings.journey}: written for the track '{journey.track_name}', but run on '{track.name}'."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    sequence = settings.disturbance_sequence
+    if isinstance(sequence, str):
+        sequence = load_sequence(sequence, read)
+    return Instance(settings, track, train, journey, None if sequence is None else tuple(sequence))
+
+
+def _anchored(key: str, value: Any, folder: Path) -> Any:
+    """Paths made absolute, so that the settings mean the same from any folder."""
+    if key in _PATH_KEYS and isinstance(value, str | os.PathLike):
+        text = os.fspath(value)
+        if key in ("track", "train") and text in bundled() and not os.path.isfile(folder / text):
+            return str(bundled()[text])
+        return os.path.abspath(folder / os.path.expanduser(text.replace("\\", "/").replace("\0", "")))
+    if key == "train" and isinstance(value, dict):
+        return {k: _anchored("journey", v, folder) if str(k).lower() == "forces" else v for k, v in value.items()}
+    if key == "disturbance_sequence" and hasattr(value, "tolist"):
+        return value.tolist()
+    return value

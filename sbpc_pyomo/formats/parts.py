@@ -1,0 +1,73 @@
+"""What a file holds, and the rules that the tables of every format share."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..rail.track import Journey, Track
+from ..rail.train import ForceTable, Train
+from . import limits, units
+from .fields import Field
+
+Placed = tuple[Field, tuple[float, ...]]  # a table row in SI, with its place in the file
+_STRAIGHT = ("inf", "infinity", "-inf", "-infinity", "∞", ".inf", "straight")
+
+
+@dataclass
+class Contents:
+    """Everything understood in one file."""
+
+    format: str
+    tracks: dict[str, Track] = field(default_factory=dict)  # by id
+    trains: dict[str, Train] = field(default_factory=dict)
+    journeys: dict[str, Journey] = field(default_factory=dict)
+    unmodelled: list[str] = field(default_factory=list)  # read, but not part of the model
+    assumed: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)  # valid, but a run needs this too
+
+
+def ascending(rows: Sequence[Placed], what: str = "position") -> tuple:
+    """The rows' values, once their first column is seen to rise."""
+    for (_, before), (place, after) in itertools.pairwise(rows):
+        if after[0] <= before[0]:
+            fault = "repeats" if after[0] == before[0] else "goes back from"
+            place.fail(f"the {what} {fault} the one before it. Keep each {what} once, and in order.")
+    return tuple(values for _, values in rows)
+
+
+def force_table(rows: Sequence[Placed]) -> ForceTable:
+    if len(rows) > limits.FORCE_POINTS:
+        rows[-1][0].fail(f"the table has more than the limit of {limits.FORCE_POINTS:,} points.")
+    speeds, forces = zip(*ascending(rows, "speed"), strict=True)
+    return ForceTable(speeds, forces)
+
+
+def curvature(radius: Field, unit: str | Field) -> float:
+    """1 / radius. Infinity and zero both stand for straight track."""
+    if radius.text().casefold() in _STRAIGHT:
+        return 0.0
+    metres = units.POSITION.between(-1e15, 1e15).read(radius, unit)
+    if 0 < abs(metres) < 5:
+        radius.fail(f"a radius of {metres:g} m is too tight for a railway. Check its unit; write inf for straight.")
+    return 1 / metres if metres else 0.0
+
+
+def checked_track(track: Track, source: Field) -> Track:
+    length = track.stops[-1] - track.stops[0]
+    if length > limits.LINE_METRES:
+        source.fail(f"the line is {length / 1000:,.0f} km long, and the limit is {limits.LINE_METRES // 1000:,} km.")
+    for name, rows in (("speed limit", track.limits), ("gradient", track.gradients), ("curve", track.curvatures)):
+        if rows and rows[0][0] > track.stops[0]:
+            first, stop = track.mileage(rows[0][0]), track.mileage(track.stops[0])
+            source.fail(f"the first {name} starts at {first:g} m, after the first stop. Give one at {stop:g} m.")
+    return track
+
+
+def checked_train(train: Train, source: Field) -> Train:
+    for name, table in (("traction", train.traction), ("braking", train.braking)):
+        if max(table.forces) <= 0:
+            source.fail(f"the train has no {name} force. Give one above zero.")
+    for (low, weaker), (high, stronger) in itertools.pairwise([*train.handles, (1.0, train.traction)]):
+        if any(weaker.at(speed) > stronger.at(speed) + 1e-6 for speed in (*weaker.speeds, *stronger.speeds)):
+            source.fail(f"traction at handle {low:g} is above that at handle {high:g}. Check the tables.")
+    return train

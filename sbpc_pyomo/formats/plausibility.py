@@ -1,0 +1,39 @@
+"""Values that are possible, but more likely a slip of the unit."""
+
+from collections.abc import Iterator
+
+from ..rail.track import Track
+from ..rail.train import GRAVITY, Train
+
+
+def track_doubts(track: Track) -> Iterator[str]:
+    slopes = [abs(slope) for _, slope in track.gradients]
+    length, top = track.stops[-1] - track.stops[0], max(limit for _, limit in track.limits)
+    if slopes and max(slopes) > 0.07:
+        yield f"a gradient of {max(slopes) * 1000:g} ‰ is very steep. Are ‰ values marked as %?"
+    if len(set(slopes)) > 3 and max(slopes) < 0.003:
+        yield f"no gradient is above {max(slopes) * 1000:g} ‰. Are % values marked as ‰?"
+    if length < 100:
+        yield f"the line is only {length:g} m long. Are km values marked as m?"
+    if top > 115:
+        yield f"a limit of {top * 3.6:.0f} km/h is very high. Are km/h values marked as m/s?"
+
+
+def train_doubts(train: Train) -> Iterator[str]:
+    pull, brake = (max(table.forces) / train.mass for table in (train.traction, train.braking))
+    resistance = train.davis[0] + train.max_speed * (train.davis[1] + train.max_speed * train.davis[2])
+    if train.mass < 3e3:
+        yield f"a mass of {train.mass:g} kg is very light. Are tonnes marked as kg?"
+    elif train.mass > 2e7:
+        yield f"a mass of {train.mass / 1e3:,.0f} t is very heavy. Are kg marked as tonnes?"
+    elif pull > 4:
+        yield f"traction gives {pull:.1f} m/s², more than wheels can grip. Are N or daN marked as kN?"
+    elif pull < (0.15 if train.mass < 6e5 else 0.03):
+        yield f"traction gives only {pull:.2g} m/s². Are daN or kN marked as N?"
+    elif brake < 0.15:
+        yield f"the brakes give only {brake:.2g} m/s². Are daN or kN marked as N?"
+    elif not 3e-4 < resistance / (train.mass * GRAVITY) < 0.06:
+        share = 1000 * resistance / (train.mass * GRAVITY)
+        yield f"resistance at top speed is {share:.2g} ‰ of the weight. Check the units of its coefficients."
+    if train.max_speed > 115:
+        yield f"a top speed of {train.max_speed * 3.6:.0f} km/h is very high. Are km/h marked as m/s?"

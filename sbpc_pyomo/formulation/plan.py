@@ -1,0 +1,157 @@
+"""A plan, which is always the exact replay of its inputs and never a solver's own figures."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..rail.compiled import Floats, Ints
+from ..rail.modes import NO_MODE
+from ..rail.physics import Step, run
+from ..rail.train import JOULES_PER_KWH, Train
+from .problem import History, Problem, terminal_distance
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Samples from step k on. The inputs and forces of the last sample are zero."""
+
+    k: int
+    ts: float
+    table: Floats  # a row for each field of `Step`
+    modes: Ints  # one for each step; NO_MODE for continuous input
+
+    @property
+    def position(self) -> Floats:
+        return self.table[0]
+
+    @property
+    def speed(self) -> Floats:
+        return self.table[1]
+
+    @property
+    def inputs(self) -> Floats:
+        return self.table[2]
+
+    @property
+    def traction(self) -> Floats:
+        return self.table[3]
+
+    @property
+    def braking(self) -> Floats:
+        return self.table[4]
+
+    @property
+    def regenerating(self) -> Floats:
+        return self.table[5]
+
+    @property
+    def cost(self) -> float:
+        """The objective, in kWh."""
+        return float(self.table[6].sum())
+
+    @property
+    def time(self) -> Floats:
+        return (self.k + np.arange(self.table.shape[1])) * self.ts
+
+    @property
+    def mode_changes(self) -> int:
+        return int(np.count_nonzero(np.diff(self.modes)))
+
+    @property
+    def energy_kwh(self) -> float:
+        """Traction work at the wheel."""
+        return self._work(self.traction)
+
+    def net_energy_kwh(self, train: Train) -> float:
+        recovered = self._work(self.regenerating) * train.regeneration_efficiency
+        return self.energy_kwh / train.traction_efficiency - recovered
+
+    def _work(self, force: Floats) -> float:
+        return float((force[:-1] * (self.speed[:-1] + self.speed[1:])).sum()) * self.ts / 2 / JOULES_PER_KWH
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a plan was made, and what was proved on the way."""
+
+    method: str = ""
+    solver: str | None = None
+    notes: tuple[str, ...] = ()
+    relaxation: float | None = None  # a local optimum
+    bound: float | None = None  # proved
+    optimal: bool = False  # proved
+    start_cost: float | None = None  # of the plan that the solver was given
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Trajectory):
+    distance: float  # Δ at k_f
+    overspeed: float
+    window_miss: float
+    rule_breaks: int  # of the blocks, the dwell and the number of changes
+    origin: Origin = Origin()
+
+    @property
+    def admissible(self) -> bool:
+        """Whether it keeps every constraint but the terminal one."""
+        return self.overspeed == 0 and self.window_miss == 0 and self.rule_breaks == 0
+
+    @property
+    def faults(self) -> float:
+        """How badly it breaks them, for choosing among plans that all do."""
+        return 100 * self.overspeed + self.window_miss + self.rule_breaks
+
+    def is_valid(self, problem: Problem) -> bool:
+        return self.admissible and not (problem.goal.hard and problem.goal.excess(self.distance, problem.tolerance))
+
+    def rank(self, problem: Problem) -> tuple[float, ...]:
+        """Lower is better. Mode changes count at their price."""
+        cost = self.cost + problem.change_price * count_changes(problem.history, self.modes)
+        return self.faults, *problem.goal.rank(cost, self.distance, problem.tolerance)
+
+    def made_by(self, origin: Origin) -> "Plan":
+        return replace(self, origin=origin)
+
+
+def replay(problem: Problem, controls: np.ndarray) -> Plan:
+    """Run one mode, or one input, for each step through the exact Euler step."""
+    table = np.zeros((len(Step._fields), problem.steps + 1))
+    table[:2, 0] = problem.position, problem.speed
+    if problem.discrete:
+        modes = np.array(controls, np.int64)
+    else:
+        modes, table[2, :-1] = np.full(problem.steps, NO_MODE), np.clip(controls, -1, 1)
+    _, overspeed, miss = run(problem.dynamics, problem.k, modes, table)
+    distance = terminal_distance(problem.terminal, float(table[0, -1]), float(table[1, -1]))
+    return Plan(problem.k, problem.ts, table, modes, distance, overspeed, miss, _rule_breaks(problem, controls))
+
+
+def replay_blocks(problem: Problem, controls: np.ndarray) -> Plan:
+    """The same from one mode or input for each block: the paper's map g."""
+    return replay(problem, np.repeat(controls, np.diff(problem.edges)))
+
+
+def tail(problem: Problem, plan: Plan) -> Plan:
+    """What is left of an earlier plan, replayed from the problem's state."""
+    controls = plan.modes if problem.discrete else plan.inputs[:-1]
+    return replay(problem, controls[problem.k - plan.k :]).made_by(plan.origin)
+
+
+def block_modes(problem: Problem, plan: Trajectory) -> Ints:
+    return plan.modes[problem.edges[:-1] - plan.k]
+
+
+def count_changes(history: History, modes: Ints) -> int:
+    return int(np.count_nonzero(np.diff(modes))) + int(history.mode not in (NO_MODE, modes[0]))
+
+
+def _rule_breaks(problem: Problem, controls: np.ndarray) -> int:
+    switches = problem.k + 1 + np.flatnonzero(np.diff(controls))
+    breaks = np.count_nonzero(problem.edges[np.searchsorted(problem.edges, switches)] != switches)
+    if not problem.discrete:
+        return int(breaks)
+    history = problem.history
+    if history.mode not in (NO_MODE, controls[0]):
+        switches = np.append(problem.k, switches)
+    breaks += np.count_nonzero(np.diff(switches, prepend=problem.k - history.held) < problem.min_dwell)
+    return int(breaks) + max(len(switches) - max(problem.max_changes - history.changes, 0), 0)

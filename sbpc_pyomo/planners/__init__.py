@@ -1,0 +1,1 @@
+"""Problem to plan, one planner per method."""

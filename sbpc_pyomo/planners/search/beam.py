@@ -1,0 +1,217 @@
+"""The forward beam: exact states, block by block, ranked by energy so far + estimate + a price per change."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...formulation.problem import Problem, compiled_distance
+from ...rail.compiled import Floats, Ints, helper, inlined, kernel
+from ...rail.modes import BRAKE, MODE_COUNT, NO_MODE
+from ...rail.physics import Dynamics, cell_at
+from ..rules import Rules, Stretch, distance_price, hold, is_allowed, rules_of
+from .tables import Tables, estimate
+
+STATE = np.dtype(
+    [(name, "f8") for name in ("position", "speed", "cost", "rank")]
+    + [(name, "i8") for name in ("mode", "held", "changes", "parent", "key")],
+    align=True,
+)
+_APPROACH = 90.0  # seconds before the deadline in which the beam widens and merges more finely
+_WIDEST = 60_000
+_OVERHEAD = 3  # ranking and merging a child costs about as much as this many steps
+
+
+class Beam(NamedTuple):
+    widths: Ints  # per block
+    position_cells: Floats  # per block: states this close are merged
+    speed_cells: Floats
+    offsets: Ints  # where each block's survivors start in `trail`
+    trail: np.ndarray  # parent × MODE_COUNT + mode
+    states: np.ndarray
+    children: np.ndarray
+    slots: np.ndarray  # hash table into `children`
+    scratch: Floats
+    best: Floats  # the best whole plan: its merit, and the block and parent at which its last mode begins, and that mode
+
+
+@inlined
+def _offer(beam: Beam, merit: float, block: int, parent: int, mode: int) -> None:
+    if merit < beam.best[0]:
+        beam.best[0], beam.best[1], beam.best[2], beam.best[3] = merit, block, parent, mode
+
+
+@inlined
+def _final_merit(rules: Rules, cost: float, end: Stretch) -> float:
+    return cost + distance_price(rules, compiled_distance(rules.terminal, end.position, end.speed))
+
+
+@inlined
+def _stretch_cost(rules: Rules, stretch: Stretch) -> float:
+    return stretch.cost + rules.fault_price * (stretch.miss + stretch.overspeed)
+
+
+@inlined
+def _merge_key(rules: Rules, beam: Beam, block: int, end: Stretch, mode: int, held: int, changes: int) -> int:
+    key = int(end.position / beam.position_cells[block]) * 1_000_003 + int(end.speed / beam.speed_cells[block])
+    counted = changes if rules.changes_left < len(rules.edges) else 0
+    return ((key * MODE_COUNT + mode) * 1021 + held) * 1019 + counted
+
+
+@inlined
+def _slot_of(beam: Beam, key: int, mask: int) -> int:
+    slot = ((key * 0x2545F4914F6CDD1D) >> 29) & mask
+    while beam.slots[slot] >= 0 and beam.children[beam.slots[slot]].key != key:
+        slot = (slot + 1) & mask
+    return slot
+
+
+@helper
+def _expand(d: Dynamics, t: Tables, rules: Rules, beam: Beam, block: int, parents: int) -> int:
+    """Try each mode on each state. Returns the number of distinct children."""
+    k, k_next, k_f = rules.edges[block], rules.edges[block + 1], rules.edges[-1]
+    mask, count = 15, 0
+    while mask < 2 * MODE_COUNT * parents:
+        mask = 2 * mask + 1
+    for slot in range(mask + 1):
+        beam.slots[slot] = -1
+    for parent in range(parents):
+        state = beam.states[parent]
+        for mode in range(MODE_COUNT):
+            change = mode != state.mode and state.mode != NO_MODE
+            breaks = change and (state.held < rules.min_dwell or state.changes >= rules.changes_left)
+            # Only a train that is already in trouble may need to break a rule in order to brake.
+            if breaks and not (mode == BRAKE and parents == 1):
+                continue
+            end = hold(d, k, k_next - k, state.position, state.speed, mode)
+            cost = state.cost + _stretch_cost(rules, end) + change * rules.change_price + breaks * rules.fault_price
+            if not is_allowed(d, mode, end) or (cost >= beam.best[0] and d.regeneration_weight == 0):
+                continue
+            if k_next == k_f:
+                _offer(beam, _final_merit(rules, cost, end), block, parent, mode)
+                continue
+            if mode == BRAKE and (change or block == 0) and _may_land(d, rules, k_next, end):
+                rest = hold(d, k_next, k_f - k_next, end.position, end.speed, BRAKE)
+                _offer(beam, _final_merit(rules, cost + _stretch_cost(rules, rest), rest), block, parent, mode)
+            held = min(k_next - k + (state.held if mode == state.mode else 0), rules.min_dwell)
+            rank = cost + estimate(t, k_next * d.ts, end.position, end.speed)
+            key = _merge_key(rules, beam, block, end, mode, held, state.changes + change)
+            slot = _slot_of(beam, key, mask)
+            if beam.slots[slot] < 0:
+                beam.slots[slot] = count
+                count += 1
+            elif beam.children[beam.slots[slot]].rank <= rank:
+                continue
+            child = beam.children[beam.slots[slot]]
+            child.position, child.speed, child.cost, child.rank = end.position, end.speed, cost, rank
+            child.mode, child.held, child.changes = mode, held, state.changes + change
+            child.parent, child.key = parent, key
+    return count
+
+
+@inlined
+def _may_land(d: Dynamics, rules: Rules, k: int, end: Stretch) -> bool:
+    """Whether braking from here to the end might stop near the mark."""
+    ahead = end.position + 2 * rules.terminal.position_tolerance + rules.allowed + 2
+    close = rules.terminal.position - end.position <= end.speed * d.ts * (rules.edges[-1] - k) + 2
+    return close and end.speed >= d.clear[cell_at(d, ahead)] and end.position + end.speed**2 * 10 + 5 > d.stop_at
+
+
+@helper
+def _nth_least(values: Floats, count: int, n: int) -> float:
+    """Quickselect, which reorders `values`."""
+    low, high = 0, count - 1
+    while low < high:
+        pivot, left, right = values[(low + high) // 2], low, high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while values[right] > pivot:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left, right = left + 1, right - 1
+        if n <= right:
+            high = right
+        elif n >= left:
+            low = left
+        else:
+            break
+    return values[n]
+
+
+@helper
+def _level_modes(rules: Rules, beam: Beam, count: int) -> None:
+    """Give each mode's best child a head start, or states that put off a change would crowd out those that made it."""
+    leaders, leader = beam.scratch, np.inf
+    for mode in range(MODE_COUNT):
+        leaders[mode] = np.inf
+    for index in range(count):
+        child = beam.children[index]
+        leaders[child.mode], leader = min(leaders[child.mode], child.rank), min(leader, child.rank)
+    for index in range(count):
+        child = beam.children[index]
+        child.rank -= min(leaders[child.mode] - leader, rules.change_price)
+
+
+@helper
+def _select(rules: Rules, beam: Beam, block: int, count: int) -> int:
+    width, threshold = beam.widths[block], np.inf
+    if count > width:
+        _level_modes(rules, beam, count)
+        for index in range(count):
+            beam.scratch[index] = beam.children[index].rank
+        threshold = _nth_least(beam.scratch, count, width - 1)
+    kept = 0
+    for ties in range(2):
+        for index in range(count):
+            child = beam.children[index]
+            if kept < width and (child.rank == threshold if ties else child.rank < threshold):
+                beam.states[kept] = child
+                beam.trail[beam.offsets[block] + kept] = child.parent * MODE_COUNT + child.mode
+                kept += 1
+    return kept
+
+
+@kernel
+def _search(d: Dynamics, t: Tables, rules: Rules, beam: Beam, modes: Ints) -> bool:
+    first = beam.states[0]
+    first.position, first.speed, first.cost = rules.position, rules.speed, 0.0
+    first.mode, first.held, first.changes = rules.mode, rules.held, 0
+    parents = np.int64(1)
+    for block in range(len(modes)):
+        parents = _select(rules, beam, block, _expand(d, t, rules, beam, block, parents))
+    if beam.best[0] == np.inf:
+        return False
+    last, parent = int(beam.best[1]), int(beam.best[2])
+    for block in range(last, len(modes)):
+        modes[block] = int(beam.best[3])
+    for block in range(last - 1, -1, -1):
+        parent, modes[block] = divmod(beam.trail[beam.offsets[block] + parent], MODE_COUNT)
+    return True
+
+
+def beam_search(problem: Problem, tables: Tables, work: float) -> Ints | None:
+    """A mode for each block, or None. `work` is about the number of Euler steps to spend."""
+    lengths, left = np.diff(problem.edges), (problem.k_f - problem.edges[1:]) * problem.ts
+    weights = np.where(left < _APPROACH, 3.0, 1.0)
+    # Fine sampling makes each step dearer, and must not narrow the beam.
+    steps = lengths * min(problem.ts, 1.0) + _OVERHEAD
+    base = max(work / (weights * steps * MODE_COUNT).sum(), work / 100_000)
+    widths = np.clip(weights * base, 4, _WIDEST).astype(np.int64)
+    # A narrow beam needs coarse cells to stay varied; a very wide one merges next to nothing.
+    coarseness = np.minimum(30 / widths, 1.0) ** 0.7 * (widths < _WIDEST / 10) + 1e-6
+    most = int(widths.max()) * MODE_COUNT
+    beam = Beam(
+        widths=widths,
+        position_cells=coarseness * np.clip(left / 10, 1.0, 20.0),
+        speed_cells=coarseness * np.full(len(left), 0.15),
+        offsets=np.append(0, np.cumsum(widths)),
+        trail=np.empty(widths.sum(), np.int32),
+        states=np.empty(widths.max(), STATE),
+        children=np.empty(most, STATE),
+        slots=np.empty(4 * most + 16, np.int32),
+        scratch=np.empty(most),
+        best=np.full(4, np.inf),
+    )
+    modes = np.empty(len(lengths), np.int64)
+    return modes if _search(problem.dynamics, tables, rules_of(problem), beam, modes) else None

@@ -1,0 +1,1 @@
+"""Trains, tracks and their physics. Immutable, in SI units, with no solver."""

@@ -1,0 +1,99 @@
+"""The sampled dynamics of a leg: its physics with a step, a cost, a response and safety curves."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .compiled import Floats, kernel
+from .envelope import fine_grid, sweep
+from .leg import Leg
+from .physics import Dynamics
+from .tables import leg_tables
+from .train import JOULES_PER_KWH
+
+
+@dataclass(frozen=True)
+class Response:
+    """The input that the train really delivers: u + bias, between `lowest` at u = -1 and `highest` at u = 1."""
+
+    bias: float = 0.0
+    highest: float = 1.0
+    lowest: float = -1.0
+
+
+NOMINAL = Response()
+
+
+def curve_margin(leg: Leg, ts: float) -> float:
+    """How far, in m/s, sampling the slope can take a run off a curve that was integrated along the track."""
+    forces = leg.sections["force"][leg.sections["start"] <= leg.length]
+    return ts * (0.1 + float(np.ptp(forces)) / leg.train.inertia / 2)
+
+
+@lru_cache(maxsize=32)
+def build_dynamics(
+    leg: Leg, ts: float, objective: str, stop_at: float, stop_speed: float, response: Response = NOMINAL
+) -> Dynamics:
+    train, half = leg.train, ts / JOULES_PER_KWH / 2
+    start, end, regeneration = {
+        "traction": (half, half, 0.0),
+        "paper": (2 * half, 0.0, 0.0),
+        "net": (*[half / train.traction_efficiency] * 2, half * train.regeneration_efficiency),
+    }[objective]
+    d = leg_tables(leg)._replace(
+        ts=float(ts),
+        start_weight=start,
+        end_weight=end,
+        regeneration_weight=regeneration,
+        stop_at=float(stop_at),
+        stop_speed=float(stop_speed),
+        bias=float(response.bias),
+        highest=float(response.highest),
+        lowest=float(response.lowest),
+    )
+    grid, limits = fine_grid(leg, stop_at)
+    curve, _ = sweep(d, grid, limits, d.lowest, stop_speed, ts)
+    d = d._replace(clear=np.full(len(d.clear), np.inf), lost=np.zeros(len(d.lost)))
+    _fill_cells(d, grid, limits, curve, curve_margin(leg, ts))
+    return d
+
+
+@kernel
+def _fill_cells(d: Dynamics, grid: Floats, limits: Floats, curve: Floats, margin: float) -> None:
+    """Set each cell's `clear` and `lost` speeds from the braking curve and the limits that touch it."""
+    last = len(d.clear) - 1
+    for node in range(len(grid) - 1):
+        ahead = min(curve[node + 1], limits[node + 1])
+        # Where the limit ahead binds no harder than this one, riding it needs no margin.
+        held = ahead >= limits[node] and curve[node] >= limits[node] + margin
+        clear = limits[node] if held else max(min(min(curve[node], ahead) - margin, limits[node]), 0.0)
+        for cell in range(int(grid[node] * d.cells_per_metre), min(int(grid[node + 1] * d.cells_per_metre), last) + 1):
+            d.clear[cell] = min(d.clear[cell], clear)
+            d.lost[cell] = max(d.lost[cell], curve[node] + margin, curve[node + 1] + margin)
+    for cell in range(min(int(grid[-1] * d.cells_per_metre), last), last + 1):
+        d.clear[cell], d.lost[cell] = 0.0, np.inf
+    # A step that ends in a cell may have started under a lower limit behind it.
+    for index in range(1, len(d.sections) - 1):
+        behind, start = d.sections[index - 1].limit, d.sections[index].start
+        if behind < d.sections[index].limit:
+            reach = start + 2 * d.ts * d.sections[index].limit + 2 * d.ts * behind
+            for cell in range(min(int(start * d.cells_per_metre), last), min(int(reach * d.cells_per_metre), last) + 1):
+                d.clear[cell] = min(d.clear[cell], behind)
+
+
+@lru_cache(maxsize=32)
+def speed_ceiling(leg: Leg, ts: float, end: float, end_speed: float, lowest: float = -1.0) -> tuple[Floats, Floats]:
+    """The limits made continuous: a braking curve before each drop and a traction curve after each rise."""
+    d = leg_tables(leg)
+    grid, limits = fine_grid(leg, end)
+    ceiling = np.minimum(sweep(d, grid, limits, lowest, end_speed, ts)[0], limits)
+    # Only the rises matter here, so a train that slows on a climb does not lower the ceiling.
+    level = d._replace(sections=_without_climbs(d.sections))
+    return grid, np.minimum(sweep(level, grid, ceiling, 1.0, np.inf, ts)[0], ceiling)
+
+
+def _without_climbs(sections: np.ndarray) -> np.ndarray:
+    eased = sections.copy()
+    eased["force"], eased["trend"], eased["drag"] = sections["force"].min(), 0.0, 0.0
+    return eased

@@ -1,0 +1,118 @@
+"""Braking and traction curves along a leg, and the flat-out run that they give."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..errors import InfeasibleError
+from .compiled import Floats, inlined, kernel
+from .leg import Leg
+from .physics import Dynamics, conditions
+from .tables import leg_tables
+from .train import JOULES_PER_KWH
+
+_FAST = 1e3  # m/s: no constraint
+
+
+@inlined
+def _net_acceleration(d: Dynamics, position: float, speed: float, u: float) -> float:
+    now = conditions(d, position, speed)
+    return (u * (now.traction if u > 0 else now.braking) - now.resistance) / d.inertia
+
+
+@inlined
+def speed_after(speed: float, acceleration: float, distance: float, ts: float) -> float:
+    """Speed after a distance (backwards if negative), or -1 if the train halts first.
+
+    Euler samples lie on the continuous curve shifted by half a step's change of speed; ts = 0 is continuous time.
+    """
+    shift = acceleration * ts / 2
+    square = (speed - shift) ** 2 + 2 * acceleration * distance
+    if square < 0 or (square**0.5 + shift) < 0:
+        return -1.0
+    return square**0.5 + shift
+
+
+@kernel
+def _sweep(d: Dynamics, grid: Floats, caps: Floats, u: float, ts: float, speeds: Floats) -> int:
+    """Hold u along the grid, backwards if it brakes, from the speed at that end and never above `caps`.
+
+    Returns the first node at which the speed runs out, or -1.
+    """
+    last, halt = len(grid) - 1, -1
+    for count in range(last):
+        node, onward = (count, count + 1) if u > 0 else (last - count, last - count - 1)
+        speed = min(speeds[node], caps[node])
+        middle, distance = (grid[node] + grid[onward]) / 2, grid[onward] - grid[node]
+        halfway = max(speed_after(speed, _net_acceleration(d, middle, speed, u), distance / 2, ts), 0.0)
+        after = speed_after(speed, _net_acceleration(d, middle, halfway, u), distance, ts)
+        if after <= 0 and halt < 0:
+            halt = onward
+        speeds[onward] = max(after, 0.0)
+    return halt
+
+
+def sweep(d: Dynamics, grid: Floats, caps: Floats, u: float, speed: float, ts: float) -> tuple[Floats, int]:
+    """The curve of `_sweep`, before the caps cut it, and the node at which it halts."""
+    speeds = np.full(len(grid), min(speed, _FAST))
+    return speeds, _sweep(d, grid, caps, u, ts, speeds)
+
+
+@lru_cache(maxsize=32)
+def fine_grid(leg: Leg, end: float, start: float = 0.0) -> tuple[Floats, Floats]:
+    """Nodes a few metres apart and on every breakpoint, and the lower of the limits beside each."""
+    starts = leg.sections["start"]
+    even = np.linspace(start, end, int(np.clip((end - start) / 5, 1000, 200_000)))
+    grid = np.union1d(even, starts[(starts > start) & (starts < end)])
+    limits = leg.section_at((grid[:-1] + grid[1:]) / 2)["limit"]
+    return grid, np.minimum(np.append(limits, limits[-1]), np.append(limits[0], limits))
+
+
+@dataclass(frozen=True, eq=False)
+class FlatOut:
+    """The fastest run, in continuous time."""
+
+    position: Floats
+    speed: Floats
+    time: Floats
+    energy_kwh: float
+
+    @property
+    def duration(self) -> float:
+        return float(self.time[-1])
+
+    def time_at(self, position: float) -> float:
+        return float(np.interp(position, self.position, self.time))
+
+
+@lru_cache(maxsize=32)
+def flat_out(leg: Leg, start_speed: float = 0.0, end_speed: float = 0.0) -> FlatOut:
+    """The minimum-time run. Raises `InfeasibleError`, with the place, if the train cannot make the run at all."""
+    d = leg_tables(leg)
+    grid, limits = fine_grid(leg, leg.length)
+    braking, weak = sweep(d, grid, limits, -1.0, end_speed, 0.0)
+    if weak >= 0:
+        raise InfeasibleError(
+            f"The brakes are too weak for the descent at {leg.place(grid[weak])}: even from rest there, full "
+            "braking does not keep the next limit or stop. Check the braking force, the mass and the gradient."
+        )
+    ceiling = np.minimum(braking, limits)
+    if start_speed > ceiling[0] + 1e-9:
+        raise InfeasibleError(
+            f"A start speed of {start_speed:g} m/s is too fast: the limits and the brakes allow {ceiling[0]:.2f} m/s."
+        )
+    pulling, stall = sweep(d, grid, ceiling, 1.0, start_speed, 0.0)
+    if stall >= 0:
+        raise InfeasibleError(
+            f"The train stalls at {leg.place(grid[stall - 1])}: full traction does not overcome the climb and "
+            "the resistance there. Check the traction force, the mass and the gradient."
+        )
+    speed = np.minimum(pulling, ceiling)
+    if speed[-1] < end_speed - 1e-9:
+        raise InfeasibleError(f"An end speed of {end_speed:g} m/s is out of reach: the most is {speed[-1]:.2f} m/s.")
+    widths, middles, mean = np.diff(grid), (grid[:-1] + grid[1:]) / 2, (speed[:-1] + speed[1:]) / 2
+    drag = d.davis_c + leg.section_at(middles)["drag"]
+    resistance = d.davis_a + mean * (d.davis_b + mean * drag) + leg.track_force(middles)
+    work = np.maximum(d.inertia * np.diff(speed**2) / 2 + resistance * widths, 0).sum()
+    return FlatOut(grid, speed, np.append(0.0, np.cumsum(widths / mean)), float(work) / JOULES_PER_KWH)

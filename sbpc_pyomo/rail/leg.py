@@ -1,0 +1,164 @@
+"""One train between two places, with the line restated in distance run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .compiled import Floats
+from .track import TimingPoint, Track
+from .train import GRAVITY, Train
+
+# `force` is the paper's R_g at the start of the section and `trend` its change per metre; `drag` adds to C.
+SECTION = np.dtype([(name, "f8") for name in ("start", "force", "trend", "drag", "limit")], align=True)
+OVERRUN = 2000.0  # metres of line kept past the stop, for a train that fails to stop
+_POINT = 0.005  # half the length over which a passing point's top speed holds
+
+
+@dataclass(frozen=True)
+class Leg:
+    """`origin` and `destination` are positions on the track; everything else counts from the origin."""
+
+    track: Track
+    train: Train
+    origin: float
+    destination: float
+    point_mass: bool = False
+    passing: tuple[TimingPoint, ...] = ()  # in distance run and in time since departure
+
+    def __hash__(self) -> int:
+        # Legs are cache keys at every closed-loop step, where hashing each table would show.
+        return hash((self.track.name, self.train.name, self.origin, self.destination, self.point_mass))
+
+    @property
+    def length(self) -> float:
+        return abs(self.destination - self.origin)
+
+    @property
+    def direction(self) -> float:
+        return 1.0 if self.destination > self.origin else -1.0
+
+    @property
+    def train_length(self) -> float:
+        return 0.0 if self.point_mass else self.train.length
+
+    @cached_property
+    def sections(self) -> np.ndarray:
+        """Stretches with one limit, one drag and a linear track force, and a last row at infinity."""
+        starts = self._breakpoints()
+        widths = np.diff(starts, append=self.length + OVERRUN)
+        # Sampling inside each section sidesteps the question of which side owns a breakpoint.
+        early, late = (self._track_force(starts + share * widths) for share in (0.25, 0.75))
+        rows = np.zeros(len(starts) + 1, SECTION)
+        rows["start"] = np.append(starts, np.inf)
+        rows["trend"][:-1] = np.where(np.abs(late - early) > 1e-4, 2 * (late - early) / widths, 0.0)
+        rows["force"][:-1] = early - rows["trend"][:-1] * widths / 4
+        rows["drag"][:-1] = self._drag(starts + widths / 2)
+        rows["limit"][:-1] = self._limit(starts + widths / 2)
+        return rows
+
+    def section_at(self, distance: Floats) -> np.ndarray:
+        return self.sections[np.maximum(np.searchsorted(self.sections["start"], distance, "right") - 1, 0)]
+
+    def track_force(self, distance: Floats) -> Floats:
+        """The paper's R_g: slope and curve resistance."""
+        rows = self.section_at(distance)
+        return rows["force"] + rows["trend"] * (distance - rows["start"])
+
+    def mean_track_force(self, first: Floats, last: Floats) -> Floats:
+        """R_g averaged between two distances."""
+        rows = self.sections[:-1]
+        widths = np.diff(rows["start"])
+        work = np.append(0.0, np.cumsum(widths * (rows["force"][:-1] + rows["trend"][:-1] * widths / 2)))
+
+        def work_to(distance: Floats) -> Floats:
+            row = _row_at(rows["start"], distance)
+            into = distance - rows["start"][row]
+            return work[row] + into * (rows["force"][row] + rows["trend"][row] * into / 2)
+
+        return (work_to(last) - work_to(first)) / (last - first)
+
+    def limit_changes(self) -> tuple[Floats, Floats, Floats]:
+        """Where the limit changes before the stop, with the limit before and after."""
+        rows = self.sections[self.sections["start"] <= self.length]
+        changed = np.flatnonzero(np.diff(rows["limit"]))
+        return rows["start"][changed + 1], rows["limit"][changed], rows["limit"][changed + 1]
+
+    def altitude(self, distance: Floats) -> Floats:
+        starts, slopes = np.array(self.track.gradients or ((0.0, 0.0),)).T
+        heights = np.append(0.0, np.cumsum(slopes[:-1] * np.diff(starts)))
+        places = np.append(self._on_track(distance), self.track.stops[0])
+        row = _row_at(starts, places)
+        height = heights[row] + slopes[row] * (places - starts[row])
+        return self.track.altitude + height[:-1] - height[-1]
+
+    def place(self, distance: float) -> str:
+        """A distance run in words, for messages."""
+        mileage = self.track.mileage(self.origin + self.direction * distance)
+        return f"{distance / 1000:.3f} km from the departure (km {mileage / 1000:.3f} of the line)"
+
+    def _on_track(self, distance: Floats) -> Floats:
+        return self.origin + self.direction * distance
+
+    def _from_track(self, positions: list[float]) -> Floats:
+        return (np.array(positions, dtype=float) - self.origin) * self.direction
+
+    def _breakpoints(self) -> Floats:
+        track = self.track
+        whole_train = self._from_track([row[0] for row in (*track.limits[1:], *track.gradients[1:])])
+        ends = [start + length for start, length, _ in track.tunnels]
+        curves = [(*row, end) for row, end in zip(track.curvatures, self._curve_ends(), strict=True)]
+        reversals = [start + (end - start) * a / (a - b) for start, a, b, end in curves if a * b < 0]
+        head = [row[0] for row in (*track.curvatures, *track.tunnels)] + ends + reversals + self._curve_ends()[-1:]
+        capped = [point.position + side for point in self._capped_points() for side in (-_POINT, _POINT)]
+        points = np.concatenate([whole_train, whole_train + self.train_length, self._from_track(head), capped])
+        points = np.unique(np.round(points, 9))
+        return np.append(0.0, points[(points > 0) & (points < self.length + OVERRUN - 1)])
+
+    def _curve_ends(self) -> list[float]:
+        starts = [row[0] for row in self.track.curvatures]
+        return [*starts[1:], max(self.track.stops[-1], starts[-1] + 1e-3)] if starts else []
+
+    def _capped_points(self) -> list[TimingPoint]:
+        return [point for point in self.passing if np.isfinite(point.max_speed)]
+
+    def _track_force(self, distance: Floats) -> Floats:
+        force = GRAVITY * self._slope(distance)
+        if self.track.curvatures:
+            starts, first, last = np.array(self.track.curvatures).T
+            places = self._on_track(distance)
+            row = _row_at(starts, places)
+            share = np.clip((places - starts[row]) / (self._curve_ends() - starts)[row], 0, 1)
+            force = force + self.train.curve_constant * np.abs(first[row] + share * (last[row] - first[row]))
+        return self.train.mass * force
+
+    def _slope(self, distance: Floats) -> Floats:
+        if self.train_length > 0:
+            return (self.altitude(distance) - self.altitude(distance - self.train_length)) / self.train_length
+        starts, slopes = np.array(self.track.gradients or ((0.0, 0.0),)).T
+        return self.direction * slopes[_row_at(starts, self._on_track(distance))]
+
+    def _drag(self, distance: Floats) -> Floats:
+        places, drag = self._on_track(distance), np.zeros(len(distance))
+        for start, length, cross_section in self.track.tunnels:
+            drag[(places >= start) & (places < start + length)] = self.train.drag_in_tunnel(cross_section)
+        return drag
+
+    def _limit(self, distance: Floats) -> Floats:
+        """The lowest limit anywhere under the train."""
+        starts, limits = np.array(self.track.limits).T
+        head, tail = (_row_at(starts, self._on_track(distance - back)) for back in (0.0, self.train_length))
+        limit = np.minimum(range_min(limits, np.minimum(head, tail), np.maximum(head, tail)), self.train.max_speed)
+        for point in self._capped_points():
+            inside = np.abs(distance - point.position) < _POINT
+            limit[inside] = np.minimum(limit[inside], point.max_speed)
+        return limit
+
+
+def _row_at(starts: Floats, places: Floats) -> np.ndarray:
+    return np.maximum(np.searchsorted(starts, places, "right") - 1, 0)
+
+
+def range_min(values: Floats, first: np.ndarray, last: np.ndarray) -> Floats:
+    """The least of `values[first[i] : last[i] + 1]`, for each i."""
+    return np.minimum.reduceat(np.append(values, np.inf), np.column_stack([first, last + 1]).ravel())[::2]

@@ -1,0 +1,60 @@
+"""Packs a leg into the arrays that the kernels read."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .leg import Leg
+from .physics import Dynamics
+from .train import ForceTable
+
+PASSING = np.dtype([(name, "f8") for name in ("position", "earliest", "latest", "min_speed")], align=True)
+_SPEED_BUCKETS = 1024
+
+
+@lru_cache(maxsize=32)
+def leg_tables(leg: Leg) -> Dynamics:
+    """The leg's physics alone; `dynamics.build_dynamics` adds the step, the cost and the safety curves."""
+    train = leg.train
+    handles = [(0.0, ForceTable.constant(0.0)), *train.handles, (1.0, train.traction)]
+    columns = [train.braking, train.electric_braking, train.traction, *(table for _, table in handles)]
+    speeds = np.unique(np.concatenate([[0.0], *(table.speeds for table in columns)]))
+    forces = np.column_stack([table.at(speeds) for table in columns])
+    slopes = np.vstack([np.diff(forces, axis=0) / np.diff(speeds)[:, None], np.zeros(len(columns))])
+    rows_per_speed = _SPEED_BUCKETS / train.max_speed
+    cell = float(np.clip(leg.length / 1000, 0.01, 5.0))
+    cells = cell * np.arange(int((leg.length + 100) / cell) + 2)
+    return Dynamics(
+        ts=1.0,
+        inertia=float(train.inertia),
+        davis_a=float(train.davis[0]),
+        davis_b=float(train.davis[1]),
+        davis_c=float(train.davis[2]),
+        max_acceleration=float(train.max_acceleration),
+        max_deceleration=float(train.max_deceleration),
+        sections=leg.sections,
+        cells_per_metre=1 / cell,
+        section_of_cell=_rows_below(leg.sections["start"], cells),
+        speeds=np.append(speeds, np.inf),
+        rows_per_speed=rows_per_speed,
+        row_of_speed=_rows_below(speeds, np.arange(_SPEED_BUCKETS + 1) / rows_per_speed),
+        forces=forces,
+        force_slopes=slopes,
+        handles=np.array([position for position, _ in handles]),
+        bias=0.0,
+        highest=1.0,
+        lowest=-1.0,
+        start_weight=0.0,
+        end_weight=0.0,
+        regeneration_weight=0.0,
+        passing=np.array([(p.position, p.earliest, p.latest, p.min_speed) for p in leg.passing], PASSING),
+        stop_at=np.inf,
+        stop_speed=np.inf,
+        clear=np.zeros(len(cells)),
+        lost=np.full(len(cells), np.inf),
+    )
+
+
+def _rows_below(starts: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A row at or just before each value's own; kernels walk forwards from it."""
+    return np.maximum(np.searchsorted(starts, values - 1e-9) - 1, 0).astype(np.int64)

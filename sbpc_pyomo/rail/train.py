@@ -1,0 +1,75 @@
+"""A train: its mass, resistance and force tables."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+GRAVITY = 9.81
+JOULES_PER_KWH = 3.6e6
+# Chords of a constant-power curve whose ends differ by this ratio stay within 0.25 % of it.
+_CHORD_RATIO = 1.105
+
+
+@dataclass(frozen=True)
+class ForceTable:
+    """Force in N over speed in m/s: linear between the points, constant beyond them."""
+
+    speeds: tuple[float, ...]
+    forces: tuple[float, ...]
+
+    @classmethod
+    def constant(cls, force: float) -> "ForceTable":
+        return cls((0.0,), (force,))
+
+    @classmethod
+    def from_limits(cls, force: float, power: float, top_speed: float) -> "ForceTable":
+        """The table of a drive with a greatest force and a greatest power."""
+        if force <= 0 or power <= 0:
+            return cls.constant(0.0)
+        corner = power / force
+        if corner >= top_speed:
+            return cls.constant(force)
+        chords = math.ceil(math.log(top_speed / corner) / math.log(_CHORD_RATIO))
+        speeds = np.geomspace(corner, top_speed, chords + 1)
+        return cls((0.0, *speeds.tolist()), (force, *(power / speeds).tolist()))
+
+    def at(self, speeds: np.ndarray) -> np.ndarray:
+        return np.interp(speeds, self.speeds, self.forces)
+
+    def plus(self, other: "ForceTable") -> "ForceTable":
+        speeds = np.union1d(self.speeds, other.speeds)
+        return ForceTable(tuple(speeds.tolist()), tuple((self.at(speeds) + other.at(speeds)).tolist()))
+
+
+@dataclass(frozen=True)
+class Train:
+    """Everything about a train that the model uses."""
+
+    name: str
+    mass: float  # the paper's static mass M_s
+    max_speed: float
+    davis: tuple[float, float, float]  # A, B, C
+    traction: ForceTable  # at full handle
+    braking: ForceTable  # electric and pneumatic together
+    electric_braking: ForceTable = ForceTable((0.0,), (0.0,))
+    handles: tuple[tuple[float, ForceTable], ...] = ()  # traction at handle positions below 1, ascending
+    rotating_factor: float = 1.0
+    length: float = 0.0
+    max_acceleration: float = math.inf
+    max_deceleration: float = math.inf
+    curve_constant: float = 5.0  # D, in m²/s²
+    traction_efficiency: float = 1.0
+    regeneration_efficiency: float = 0.0
+    tunnel_drag: tuple[tuple[float, float], ...] = ()  # (cross section, addition to C), ascending
+
+    @property
+    def inertia(self) -> float:
+        """The paper's M: the mass with its rotating parts."""
+        return self.mass * self.rotating_factor
+
+    def drag_in_tunnel(self, cross_section: float) -> float:
+        """What a tunnel adds to C: linear between the known cross sections, constant beyond them."""
+        if not self.tunnel_drag:
+            return 0.0
+        return float(np.interp(cross_section, *zip(*self.tunnel_drag, strict=True)))

@@ -1,0 +1,1 @@
+"""Any Pyomo model to a solver, with one result type."""
