@@ -8,6 +8,7 @@ from ..rail.compiled import Floats, Ints
 from ..rail.modes import NO_MODE
 from ..rail.physics import Step, run
 from ..rail.train import JOULES_PER_KWH, Train
+from .goal import Goal
 from .problem import History, Problem, terminal_distance
 
 
@@ -101,13 +102,16 @@ class Plan(Trajectory):
         """How badly it breaks them, for choosing among plans that all do."""
         return 100 * self.overspeed + self.window_miss + self.rule_breaks
 
-    def is_valid(self, problem: Problem) -> bool:
-        return self.admissible and not (problem.goal.hard and problem.goal.excess(self.distance, problem.tolerance))
+    def arrives(self, problem: Problem) -> bool:
+        return self.admissible and not problem.goal.excess(self.distance, problem.tolerance)
 
-    def rank(self, problem: Problem) -> tuple[float, ...]:
+    def is_valid(self, problem: Problem) -> bool:
+        return self.arrives(problem) if problem.goal.hard else self.admissible
+
+    def rank(self, problem: Problem, goal: Goal | None = None) -> tuple[float, ...]:
         """Lower is better. Mode changes count at their price."""
         cost = self.cost + problem.change_price * count_changes(problem.history, self.modes)
-        return self.faults, *problem.goal.rank(cost, self.distance, problem.tolerance)
+        return self.faults, *(goal or problem.goal).rank(cost, self.distance, problem.tolerance)
 
     def made_by(self, origin: Origin) -> "Plan":
         return replace(self, origin=origin)

@@ -39,10 +39,10 @@ class History(NamedTuple):
     held: int = 0  # samples
     changes: int = 0
 
-    def after(self, mode: int) -> "History":
+    def after(self, mode: int, samples: int = 1) -> "History":
         if mode == self.mode:
-            return History(mode, self.held + 1, self.changes)
-        return History(mode, 1, self.changes + int(self.mode != NO_MODE))
+            return History(mode, self.held + samples, self.changes)
+        return History(mode, samples, self.changes + int(self.mode != NO_MODE))
 
 
 def terminal_distance(terminal: Terminal, position: float, speed: float) -> float:
@@ -123,6 +123,9 @@ class Problem:
             speed=self.end_speeds[0],
             response=self.response,
         )
+
+    def with_continuous_input(self) -> "Problem":
+        return replace(self, discrete=False)
 
     def at(self, k: int, position: float, speed: float, history: History | None = None) -> "Problem":
         """The same problem from another step and state."""

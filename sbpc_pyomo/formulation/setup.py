@@ -13,7 +13,7 @@ from .problem import UNLIMITED, Problem, Terminal, make_blocking, sample_count, 
 MODE_BOX = (1.0, 0.3)  # m, m/s
 BLOCK_SECONDS = 4.0
 CALM_DWELL = 3.0  # seconds
-CALM_PRICE = 1.5e-3  # of the energy scale, for each change
+CALM_PRICE = 1e-3  # of the energy scale, for each change
 FEW_BLOCKS = 16  # with no more than these, advice cannot be restless, and nothing is done to calm it
 _SHORTEST_LEG = 0.01
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..formulation.problem import Problem, compiled_distance
 from ..rail.compiled import Floats, Ints, helper, inlined, kernel
 from ..rail.modes import BRAKE, COAST, CRUISE, MODE_COUNT, NO_MODE
-from ..rail.physics import Dynamics
+from ..rail.physics import Dynamics, conditions
 from .rules import Rules, Stretch, distance_price, hold, is_allowed, rules_of
 
 # The state at the start of a block, with the mode that led to it.
@@ -19,6 +19,8 @@ MARK = np.dtype(
     [(name, "f8") for name in ("position", "speed", "cost")] + [(name, "i8") for name in ("mode", "held", "changes")],
     align=True,
 )
+_LEEWAY = 30.0  # seconds late at which time costs double, when a paced walk begins; it ends at 1
+_EARLY = 0.5  # seconds by which a paced walk aims early, because only trials that are not late can land
 
 
 class Workshop(NamedTuple):
@@ -28,7 +30,8 @@ class Workshop(NamedTuple):
     best: Ints
     switches: Ints
     random: Ints  # the generator's state
-    tally: Floats  # steps spent, and the distance and the faults of the last trial
+    tally: Floats  # the steps spent
+    time_price: float
     first_new: int  # no new phase may start before this block
 
 
@@ -65,9 +68,9 @@ def _lands(d: Dynamics, rules: Rules, block: int, position: float, speed: float)
 
 
 @helper
-def _choose(d: Dynamics, rules: Rules, shop: Workshop, block: int, going: Stretch) -> int:
+def _choose(d: Dynamics, rules: Rules, shop: Workshop, block: int, at: int, going: Stretch) -> int:
     """The mode for a block in which carrying on, which leads to `going`, is unwished or unsafe."""
-    mark, wish = shop.trial[block], shop.wish[block]
+    mark, wish = shop.trial[block], shop.wish[at]
     may_go_on = mark.mode != NO_MODE and is_allowed(d, mark.mode, going)
     if may_go_on and mark.held < rules.min_dwell:
         return mark.mode
@@ -76,7 +79,7 @@ def _choose(d: Dynamics, rules: Rules, shop: Workshop, block: int, going: Stretc
     if may_go_on and mark.mode != BRAKE:
         return mark.mode
     # With a change to brake just ahead, a short spell of anything else only adds a change.
-    if shop.wish[min(block + 2, len(shop.wish) - 1)] != BRAKE:
+    if shop.wish[min(at + 2, len(shop.wish) - 1)] != BRAKE:
         for mode in (CRUISE, COAST):
             if mode not in (wish, mark.mode) and _can_start(d, rules, block, mark.position, mark.speed, mode):
                 return mode
@@ -84,16 +87,43 @@ def _choose(d: Dynamics, rules: Rules, shop: Workshop, block: int, going: Stretc
 
 
 @helper
-def _drive(d: Dynamics, rules: Rules, shop: Workshop, first: int, give_up: float) -> float:
-    """Follow the wish from a block on, into `shop.trial`. Returns the merit, or infinity once past `give_up`."""
+def _lateness(d: Dynamics, rules: Rules, shop: Workshop, first: int) -> float:
+    """About how many seconds after the deadline the trial would arrive; negative if it stood waiting."""
+    block = len(shop.wish)
+    last, terminal = shop.trial[block], rules.terminal
+    now = conditions(d, last.position, last.speed)
+    slowing = max((now.resistance - d.lowest * now.braking) / d.inertia, 0.05)
+    rest = terminal.position - last.position
+    if terminal.speed > 0:
+        return rest / terminal.speed + abs(last.speed - terminal.speed) / slowing
+    spare = max(rest - terminal.position_tolerance - last.speed * (last.speed / slowing + d.ts) / 2, 0.0)
+    # Spare distance is run at the present speed or, from a crawl, by starting again.
+    late = last.speed / slowing + min(spare / max(last.speed, 1e-9), 4 * (spare / slowing) ** 0.5)
+    while spare == 0 and block > first and shop.trial[block - 1].speed == 0:
+        block -= 1
+    return late - (rules.edges[-1] - rules.edges[block]) * d.ts
+
+
+@helper
+def _drive(d: Dynamics, rules: Rules, shop: Workshop, first: int, by_place: bool, give_up: float) -> float:
+    """Follow the wish from a block on, into `shop.trial`. Returns the cost, or infinity once past `give_up`.
+
+    By place, each wish applies where the kept plan had it and not when, so an early change leaves later ones be.
+    """
     shop.trial[first] = shop.kept[first]
-    landing = False
+    landing, at = False, first
     for block in range(first, len(shop.wish)):
         mark, k = shop.trial[block], rules.edges[block]
         samples, mode = rules.edges[block + 1] - k, mark.mode
+        middle = mark.position + mark.speed * samples * d.ts / 2
+        while at < len(shop.wish) - 1:
+            moves = shop.kept[at + 1].position > shop.kept[at].position
+            if not (shop.kept[at + 1].position < middle if by_place and moves else at < block):
+                break
+            at += 1
         end = hold(d, k, samples, mark.position, mark.speed, BRAKE if mode == NO_MODE else mode)
-        if not landing and (mode != shop.wish[block] or not is_allowed(d, mode, end)):
-            mode = _choose(d, rules, shop, block, end)
+        if not landing and (mode != shop.wish[at] or not is_allowed(d, mode, end)):
+            mode = _choose(d, rules, shop, block, at, end)
             shop.tally[0] += 2 * rules.min_dwell
             if mode != mark.mode:
                 end = hold(d, k, samples, mark.position, mark.speed, mode)
@@ -109,9 +139,7 @@ def _drive(d: Dynamics, rules: Rules, shop: Workshop, first: int, give_up: float
         shop.tally[0] += samples + 1
         if after.cost > give_up and d.regeneration_weight == 0:
             return np.inf
-    last = shop.trial[len(shop.wish)]
-    shop.tally[1] = compiled_distance(rules.terminal, last.position, last.speed)
-    return last.cost + distance_price(rules, shop.tally[1])
+    return shop.trial[len(shop.wish)].cost
 
 
 @inlined
@@ -121,14 +149,14 @@ def _paint(shop: Workshop, first: int, end: int, mode: int) -> None:
 
 
 @helper
-def _shift(shop: Workshop, count: int, first: int, last: int, by: int) -> int:
+def _shift(shop: Workshop, first: int, last: int, by: int) -> int:
     """Move a run of switches by some blocks. Returns the first block that changes."""
     for step in range(last - first + 1):
         switch = shop.switches[first + step if by < 0 else last - step]
         if by < 0:
-            _paint(shop, switch + by, switch, shop.kept[switch + 1].mode)
+            _paint(shop, switch + by, switch, shop.wish[switch])
         elif shop.kept[switch].mode != NO_MODE:
-            _paint(shop, switch, switch + by, shop.kept[switch].mode)
+            _paint(shop, switch, switch + by, shop.wish[switch - 1] if switch else shop.kept[0].mode)
     return max(shop.switches[first] + min(by, 0), 0)
 
 
@@ -137,14 +165,14 @@ def _mutate(rules: Rules, shop: Workshop, count: int) -> int:
     """Make one random change to the wish. Returns the first block that it touches."""
     blocks, kind = len(shop.wish), _below(shop, 20)
     # Late switches are the cheap ones to try, and the ones that land the train.
-    index = count - 1 - _below(shop, 1 + _below(shop, count))
+    index = count - 1 - _below(shop, count if shop.time_price > 0 else 1 + _below(shop, count))
     switch, end = shop.switches[index], shop.switches[index + 1]
     size = 1 + _below(shop, 1 << _below(shop, 5)) * _below(shop, 2)
     by = size if _below(shop, 2) else -size
     if kind < 10:
-        return _shift(shop, count, index, index, by)
+        return _shift(shop, index, index, by)
     if kind < 14:
-        return _shift(shop, count, index, index + _below(shop, count - index), by)
+        return _shift(shop, index, index + _below(shop, count - index), by)
     if kind < 16 and switch > 0:
         # Drop a phase: a neighbour takes its place.
         _paint(shop, switch, end, shop.kept[switch if by > 0 else min(end + 1, blocks)].mode)
@@ -157,14 +185,17 @@ def _mutate(rules: Rules, shop: Workshop, count: int) -> int:
         first = (switch, end - length, switch + _below(shop, max(end - switch, 1)))[kind - 17]
         end = first + length
     if first < shop.first_new:
-        return _shift(shop, count, index, index, by)
+        return _shift(shop, index, index, by)
     _paint(shop, first, end, mode)
     return first
 
 
 @helper
-def _wish_again(shop: Workshop, open_end: bool) -> int:
-    """Reset the wish to the kept plan and list its switches. An open end leaves the last braking to the driver."""
+def _wish_again(shop: Workshop, freedom: int) -> int:
+    """Reset the wish to the kept plan and list its switches.
+
+    Any `freedom` leaves the last braking to the driver, and much of it leaves all braking.
+    """
     blocks, count = len(shop.wish), 0
     for block in range(blocks):
         shop.wish[block] = shop.kept[block + 1].mode
@@ -172,11 +203,14 @@ def _wish_again(shop: Workshop, open_end: bool) -> int:
             shop.switches[count] = block
             count += 1
     shop.switches[count] = blocks
-    if open_end and count > 1 and shop.wish[blocks - 1] == BRAKE:
+    if freedom and count > 1 and shop.wish[blocks - 1] == BRAKE:
         count -= 1
         if count > 2 and shop.wish[shop.switches[count - 2]] == BRAKE and _below(shop, 2):
             count -= 2
         _paint(shop, shop.switches[count], blocks, shop.wish[shop.switches[count] - 1])
+    for index in range(1, count - 1 if freedom > 3 else 0):
+        if shop.wish[shop.switches[index]] == BRAKE:
+            _paint(shop, shop.switches[index], shop.switches[index + 1], shop.wish[shop.switches[index + 1]])
     return count
 
 
@@ -186,26 +220,42 @@ def _keep(shop: Workshop, first: int) -> None:
         shop.kept[block] = shop.trial[block]
 
 
+@inlined
+def _paced(shop: Workshop, cost: float, late: float, leeway: float) -> float:
+    """A smooth stand-in for the terminal set, under which each small gain of time or energy counts by itself."""
+    late = max(late + _EARLY, -leeway)
+    return cost + shop.time_price * (late + late**2 / (2 * leeway))
+
+
 @kernel
-def _improve(d: Dynamics, rules: Rules, shop: Workshop, work: float, warmth: float) -> float:
-    """Threshold accepting: a trial may be worse by `warmth`, which falls to zero as the work is spent."""
+def _improve(d: Dynamics, rules: Rules, shop: Workshop, work: float, warmth: float, by_place: bool) -> None:
+    """Threshold accepting: the walk may go on from a trial that is worse by `warmth`, which falls to zero."""
     start = shop.kept[0]
     start.position, start.speed, start.cost = rules.position, rules.speed, 0.0
     start.mode, start.held, start.changes = rules.mode, rules.held, 0
-    first, merit, best = np.int64(0), np.inf, np.inf
+    first, best, kept_cost, kept_miss = np.int64(0), np.inf, np.inf, 0.0
+    paced = shop.time_price > 0
     while True:
-        bar = merit + warmth * max(1 - shop.tally[0] / work, 0.0) * _below(shop, 100) / 100
-        found = _drive(d, rules, shop, first, bar)
-        if found < bar:
-            merit = found
-            _keep(shop, first)
-        if found < best - 1e-12:
-            best = found
-            for block in range(len(shop.best)):
-                shop.best[block] = shop.kept[block + 1].mode
-        if shop.tally[0] >= work:
-            return best
-        count = _wish_again(shop, _below(shop, 8) > 0)
+        left = max(1 - shop.tally[0] / work, 0.0)
+        leeway = _LEEWAY**left
+        bar = _paced(shop, kept_cost, kept_miss, leeway) if paced else kept_cost + kept_miss
+        bar += warmth * left * _below(shop, 100) / 100
+        cost = _drive(d, rules, shop, first, by_place, bar + shop.time_price * leeway / 2)
+        if cost < np.inf:
+            last = shop.trial[len(shop.wish)]
+            miss = distance_price(rules, compiled_distance(rules.terminal, last.position, last.speed))
+            if cost + miss < best - 1e-12:
+                best = cost + miss
+                for block in range(len(shop.best)):
+                    shop.best[block] = shop.kept[block + 1].mode if block < first else shop.trial[block + 1].mode
+            if paced:
+                miss = _lateness(d, rules, shop, first)
+            if (_paced(shop, cost, miss, leeway) if paced else cost + miss) < bar:
+                kept_cost, kept_miss = cost, miss
+                _keep(shop, first)
+        if left == 0 or shop.tally[0] >= work:
+            return
+        count, by_place = _wish_again(shop, _below(shop, 8)), _below(shop, 3) > 0
         first = shop.switches[count] if count < len(shop.wish) else len(shop.wish) - 1
         for _ in range(1 + _below(shop, 3)):
             first = min(first, _mutate(rules, shop, count))
@@ -213,18 +263,35 @@ def _improve(d: Dynamics, rules: Rules, shop: Workshop, work: float, warmth: flo
         shop.tally[0] += 20 + len(shop.wish) / 10
 
 
-def retime(problem: Problem, wish: Ints, work: float, warmth: float = 0.0, first_new: int = 0, seed: int = 0) -> Ints:
-    """The best modes found from a wish within about `work` Euler steps. The same call gives the same answer."""
+def retime(
+    problem: Problem,
+    wish: Ints,
+    work: float,
+    warmth: float = 0.0,
+    *,
+    time_price: float = 0.0,
+    places: Floats | None = None,
+    first_new: int = 0,
+    seed: int = 0,
+) -> Ints:
+    """The best modes found from a wish within about `work` Euler steps. The same call gives the same answer.
+
+    With a `time_price`, in kWh a second, the walk is judged by its arrival time, which suits a wish far from a
+    landing. `places` are the positions, at each block edge, for which the wish was made.
+    """
     blocks = len(wish)
     shop = Workshop(
-        kept=np.empty(blocks + 1, MARK),
+        kept=np.zeros(blocks + 1, MARK),
         trial=np.empty(blocks + 1, MARK),
         wish=np.array(wish, np.int64),
         best=np.array(wish, np.int64),
         switches=np.empty(blocks + 2, np.int64),
         random=np.array([seed * 7919 + problem.k + 1], np.int64),
-        tally=np.zeros(2),
+        tally=np.zeros(1),
+        time_price=float(time_price),
         first_new=int(first_new),
     )
-    _improve(problem.dynamics, rules_of(problem), shop, max(float(work), 1.0), float(warmth))
+    if places is not None:
+        shop.kept["position"] = places
+    _improve(problem.dynamics, rules_of(problem), shop, max(float(work), 1.0), float(warmth), places is not None)
     return shop.best

@@ -83,14 +83,16 @@ def _fill_cells(d: Dynamics, grid: Floats, limits: Floats, curve: Floats, margin
 
 
 @lru_cache(maxsize=32)
-def speed_ceiling(leg: Leg, ts: float, end: float, end_speed: float, lowest: float = -1.0) -> tuple[Floats, Floats]:
+def speed_ceiling(
+    leg: Leg, ts: float, end: float, end_speed: float, lowest: float, highest: float = 1.0
+) -> tuple[Floats, Floats]:
     """The limits made continuous: a braking curve before each drop and a traction curve after each rise."""
     d = leg_tables(leg)
     grid, limits = fine_grid(leg, end)
     ceiling = np.minimum(sweep(d, grid, limits, lowest, end_speed, ts)[0], limits)
     # Only the rises matter here, so a train that slows on a climb does not lower the ceiling.
     level = d._replace(sections=_without_climbs(d.sections))
-    return grid, np.minimum(sweep(level, grid, ceiling, 1.0, np.inf, ts)[0], ceiling)
+    return grid, np.minimum(sweep(level, grid, ceiling, highest, np.inf, ts)[0], ceiling)
 
 
 def _without_climbs(sections: np.ndarray) -> np.ndarray:

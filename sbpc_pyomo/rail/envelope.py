@@ -60,11 +60,12 @@ def sweep(d: Dynamics, grid: Floats, caps: Floats, u: float, speed: float, ts: f
 
 
 @lru_cache(maxsize=32)
-def fine_grid(leg: Leg, end: float, start: float = 0.0) -> tuple[Floats, Floats]:
+def fine_grid(leg: Leg, end: float) -> tuple[Floats, Floats]:
     """Nodes a few metres apart and on every breakpoint, and the lower of the limits beside each."""
-    starts = leg.sections["start"]
-    even = np.linspace(start, end, int(np.clip((end - start) / 5, 1000, 200_000)))
-    grid = np.union1d(even, starts[(starts > start) & (starts < end)])
+    even = np.linspace(0, end, int(np.clip(end / 8, 500, 200_000)))
+    near = np.geomspace(1e-3, 100, 70)  # speed changes fastest next to a stop
+    extra = np.concatenate([leg.sections["start"], near, end - near])
+    grid = np.union1d(even, extra[(extra > 0) & (extra < end)])
     limits = leg.section_at((grid[:-1] + grid[1:]) / 2)["limit"]
     return grid, np.minimum(np.append(limits, limits[-1]), np.append(limits[0], limits))
 

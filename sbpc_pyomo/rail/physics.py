@@ -235,7 +235,7 @@ def protected_input(d: Dynamics, position: float, speed: float, u: float, sample
     """The greatest input up to u that is safe to hold for some samples; full braking if none is."""
     if input_is_safe(d, position, speed, u, samples):
         return u
-    safe, unsafe = -1.0, u
+    safe, unsafe = d.lowest, u
     for _ in range(30):
         middle = (safe + unsafe) / 2
         if input_is_safe(d, position, speed, middle, samples):
@@ -271,3 +271,34 @@ def run(d: Dynamics, k: int, modes: Ints, table: Floats) -> tuple[float, float, 
         table[0, j + 1], table[1, j + 1], table[2, j] = position, speed, u
         table[3, j], table[4, j], table[5, j], table[6, j] = step.traction, step.braking, step.regenerating, step.cost
     return cost, excess, miss
+
+
+@kernel
+def is_safe(d: Dynamics, position: float, speed: float) -> bool:
+    """`can_brake`, for Python."""
+    return can_brake(d, position, speed)
+
+
+@kernel
+def input_of_mode(d: Dynamics, position: float, speed: float, mode: int) -> float:
+    return mode_input(d, conditions(d, position, speed), speed, mode)
+
+
+@kernel
+def advance(d: Dynamics, position: float, speed: float, u: float) -> tuple[float, ...]:
+    """One step: the fields of `Step`, and then the overspeed."""
+    step = euler_step(d, conditions(d, position, speed), position, speed, u)
+    excess = overspeed(d, position, speed, step)
+    return step.position, step.speed, u, step.traction, step.braking, step.regenerating, step.cost, excess
+
+
+@kernel
+def fewest_steps(d: Dynamics, position: float, speed: float, near: float, most: int) -> int:
+    """Steps until a flat-out train is within `near` of its stop and slow enough; `most` if it never is."""
+    for count in range(most):
+        if position >= d.stop_at - near and speed <= d.stop_speed:
+            return count
+        u = protected_input(d, position, speed, d.highest, np.int64(1))
+        step = euler_step(d, conditions(d, position, speed), position, speed, u)
+        position, speed = step.position, step.speed
+    return most

@@ -4,6 +4,7 @@ For each price λ on time, a backward pass over position and speed tabulates the
 The greatest V_λ − λ·(time left) estimates the energy to go. It is interpolated, so it is not a bound.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from ...formulation.problem import Problem
 from ...rail.compiled import Floats, Ints, helper, inlined, kernel, vectorised
-from ...rail.dynamics import speed_ceiling
+from ...rail.dynamics import NOMINAL, speed_ceiling
 from ...rail.envelope import speed_after
 from ...rail.modes import BRAKE, COAST, CRUISE, FULL_POWER
 from ...rail.physics import ELECTRIC, Conditions, Dynamics, conditions_on, mode_input, table_force, traction_at
@@ -73,16 +74,17 @@ def _move(d: Dynamics, t: Tables, node: int, now: Conditions, speed: float, mode
 
 
 @inlined
-def _level(t: Tables, node: int, speed: float) -> tuple[int, float]:
+def _level(t: Tables, share: float) -> tuple[int, float]:
+    """The level under a share of the ceiling, and the weight of the next: linear in kinetic energy."""
     top = t.values.shape[1] - 1
-    level = min(speed / t.ceiling[node], 1.0) * top
+    level = min(share, 1.0) * top
     below = min(int(level), top - 1)
-    return below, level - below
+    return below, (level * level - below * below) / (2 * below + 1)
 
 
 @vectorised
 def _relax(t: Tables, node: int, level: int, move: Move) -> None:
-    below, above = _level(t, node + 1, move.speed)
+    below, above = _level(t, move.speed / t.ceiling[node + 1])
     share, seconds, cost = np.float32(above), np.float32(move.seconds), np.float32(move.cost)
     here, low, high = t.values[node, level], t.values[node + 1, below], t.values[node + 1, below + 1]
     for lane in range(len(here)):
@@ -130,12 +132,10 @@ def _fill(d: Dynamics, t: Tables, shortfall_price: float, waits: bool) -> None:
 @vectorised
 def _dual(t: Tables, node: int, onward: float, speed: float, left: float) -> float:
     """Interpolate in speed as a share of the ceiling, along which the values change slowly."""
-    top = t.values.shape[1] - 1
     # Squares, because a braking curve is close to a parabola.
     ceiling = (t.ceiling[node] ** 2 + onward * (t.ceiling[node + 1] ** 2 - t.ceiling[node] ** 2)) ** 0.5
-    level = min(speed / ceiling, 1.0) * top
-    below = min(int(level), top - 1)
-    up, on, seconds = np.float32(level - below), np.float32(onward), np.float32(left)
+    below, above = _level(t, speed / ceiling)
+    up, on, seconds = np.float32(above), np.float32(onward), np.float32(left)
     a, b = t.values[node, below], t.values[node, below + 1]
     c, e = t.values[node + 1, below], t.values[node + 1, below + 1]
     best = np.float32(-NEVER)
@@ -194,19 +194,32 @@ def tables_for(problem: Problem, fine: bool = True) -> Tables:
     return _cached_tables(problem.whole(), fine)
 
 
-@lru_cache(maxsize=4)
-def _cached_tables(problem: Problem, fine: bool) -> Tables:
-    duration = problem.k_f * problem.ts
+def time_price(problem: Problem) -> float:
+    """About the energy, in kWh, that one more second of running time would save."""
+    return _time_price(replace(problem.whole(), response=NOMINAL))
+
+
+@lru_cache(maxsize=64)
+def _time_price(problem: Problem) -> float:
     wide = _WIDE * problem.energy_scale / problem.fastest.duration
-    pace = float(np.clip(problem.fastest.duration / 300, 0.5, 3.0))  # seconds between nodes, flat out
-    values = _start_values(problem, _build(problem, wide, 20, 3 * pace))
+    values = _start_values(problem, _build(problem, wide, 24, 2 * _pace(problem)))
     # The slope of the values over the price is the running time at that price.
     seconds = np.minimum.accumulate(np.diff(values[1:]) / np.diff(wide[1:]))
-    price = float(np.exp(np.interp(-duration, -seconds, np.log(wide[1:-1] * wide[2:]) / 2)))
-    levels, pace = (80, pace) if fine else (32, 2 * pace)
+    return float(np.exp(np.interp(-problem.k_f * problem.ts, -seconds, np.log(wide[1:-1] * wide[2:]) / 2)))
+
+
+def _pace(problem: Problem) -> float:
+    """Seconds between nodes, flat out."""
+    return float(np.clip(problem.fastest.duration / 150, 1.0, 6.0))
+
+
+@lru_cache(maxsize=4)
+def _cached_tables(problem: Problem, fine: bool) -> Tables:
+    price = time_price(problem)
+    levels, pace = (200, _pace(problem)) if fine else (48, 1.5 * _pace(problem))
     if not (problem.leg.passing or problem.terminal.speed):
         return _build(problem, price * _AROUND, levels, pace)
-    prices = max(price, wide[7]) * _TWO_SIDED
+    prices = max(price, 0.3 * problem.energy_scale / problem.fastest.duration) * _TWO_SIDED
     checkpoints: dict[float, float] = {}
     while True:
         tables = _build(problem, prices, levels, pace, checkpoints)

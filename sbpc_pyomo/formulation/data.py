@@ -1,0 +1,240 @@
+"""A problem as data for the abstract model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..rail.compiled import Floats
+from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, HALF_POWER, MODE_INPUTS, MODE_NAMES, THREE_QUARTERS
+from .blocking import Edges
+from .problem import Problem
+from .switching import switching_data
+from .windows import (
+    LIMIT_ROUNDING,
+    SPEED_ROUNDING,
+    Pieces,
+    gates,
+    rounded_windows,
+    rounding_of,
+    speed_tables,
+    track_tables,
+)
+
+FAR = 1e7  # metres, m/s and kWh: no bound in practice
+GATE_SLOTS = 3
+_GATE_SECONDS = 15  # a rounded model can take a gate this much earlier or later than its first reference
+
+
+@dataclass(frozen=True)
+class Form:
+    """Which model to make of a problem."""
+
+    relaxed: bool = False
+    lean: bool = False  # a smaller relaxation with the same optimum
+    exact: bool = False
+    fit: str = "mean"  # of a rounded model's track; see `rounded_windows`
+    position_reach: float = FAR  # how far a sample may stray from the reference
+    speed_reach: float = FAR
+
+
+def model_data(problem: Problem, form: Form, position: Floats, speed: Floats, edges: Edges) -> dict[str, Any]:
+    """`position` and `speed` are the reference run. `edges` may be finer than the problem's own."""
+    steps, blocks = range(problem.k, problem.k_f), range(len(edges) - 1)
+    data = _physics(problem) | response_data(problem) | _mode_sets(problem, form, edges) | _passing(problem, form)
+    data |= switching_data(problem, ruled=problem.discrete and not form.relaxed)
+    data |= {
+        "discrete": int(problem.discrete),
+        "relaxed": int(form.relaxed),
+        "exact": int(form.exact),
+        "k": problem.k,
+        "k_f": problem.k_f,
+        "blocks": list(blocks),
+        "joined": [] if problem.discrete else np.flatnonzero(~np.isin(edges, problem.edges)).tolist(),
+        "edge": dict(zip(blocks, edges.tolist(), strict=False)),
+        "block_of": dict(zip(steps, np.repeat(blocks, np.diff(edges)).tolist(), strict=True)),
+        "halting_steps": _halting_steps(problem, form, speed),
+        "x_0": problem.position,
+        "v_0": problem.speed,
+        "x_max": max(problem.stop_at + problem.goal.allowed, float(position.max())) + 1,
+        "v_max": max(float(problem.leg.sections["limit"].max()), float(speed.max())) + 1,
+        "x_guess": dict(enumerate(position.tolist(), problem.k)),
+        "v_guess": dict(enumerate(speed.tolist(), problem.k)),
+        "x_reach": form.position_reach,
+        "v_reach": form.speed_reach,
+        "rounding": rounding_of(form.fit),
+        "omega": 0.0 if problem.goal.hard else min(problem.goal.omega, problem.energy_scale),
+        "gamma_max": problem.goal.allowed if problem.goal.hard else FAR,
+        "slack_price": 0.0,
+        "change_price": problem.change_price,
+    }
+    names = _table_names(problem, data)
+    data["tables"] = names
+    data["corner_width"] = {name: LIMIT_ROUNDING if name == "limit" else SPEED_ROUNDING for name in names}
+    data["windows"] = [(name, k) for name in names for k in steps]
+    if form.exact:
+        return data | _exact_tables(problem, form, names, position, speed)
+    return data | _rounded_tables(problem, form, names, position, speed)
+
+
+def response_data(problem: Problem) -> dict[str, Any]:
+    response = problem.response
+    inputs = np.clip(np.array(MODE_INPUTS) + response.bias, response.lowest, response.highest)
+    inputs[[FULL_POWER, BRAKE]] = response.highest, response.lowest
+    modes = {name: float(u) for name, u in zip(MODE_NAMES, inputs, strict=True) if problem.discrete}
+    modes.pop(MODE_NAMES[CRUISE], None)
+    return {
+        "highest": response.highest,
+        "lowest": response.lowest,
+        "mode_pull": {name: max(u, 0.0) for name, u in modes.items()},
+        "mode_brake": {name: max(-u, 0.0) for name, u in modes.items()},
+    }
+
+
+def _mode_sets(problem: Problem, form: Form, edges: Edges) -> dict[str, Any]:
+    """Where each mode has a force. A lean relaxation leaves out those that are only a mix of others."""
+    part_power = not form.lean or bool(problem.leg.train.handles)
+    cruises = np.repeat((np.diff(edges) > 1) | (not form.lean), np.diff(edges))
+    sets = {
+        "pulling_modes": [MODE_NAMES[mode] for mode in (FULL_POWER, *(THREE_QUARTERS, HALF_POWER) * part_power, COAST)],
+        "braking_modes": [MODE_NAMES[COAST], MODE_NAMES[BRAKE]],  # coasting pulls or brakes only under a bias
+        "cruising_steps": (problem.k + np.flatnonzero(cruises)).tolist(),
+    }
+    return sets if problem.discrete else {}
+
+
+def crossed_gates(problem: Problem, position: Floats) -> dict[tuple[int, int], Floats]:
+    """The gates that a run passes, by step and slot."""
+    crossed: dict[tuple[int, int], Floats] = {}
+    for row in gates(problem.leg):
+        k = problem.k + int(np.searchsorted(position, row[0], "right")) - 1
+        free = [slot for slot in range(GATE_SLOTS) if (k, slot) not in crossed]
+        if problem.k <= k < problem.k_f and free:
+            # A little room on a least speed, which the replay cannot trim as it does a top speed.
+            crossed[k, free[0]] = row + np.array([0, 0.02 * (row[2] < 0), 0])
+    return crossed
+
+
+def _physics(problem: Problem) -> dict[str, Any]:
+    d, train, terminal = problem.dynamics, problem.leg.train, problem.terminal
+    rows = problem.leg.sections[:-1]
+    forces = np.append(rows["force"], rows["force"][:-1] + rows["trend"][:-1] * np.diff(rows["start"]))
+    top = train.max_speed + 1
+    least = (d.davis_a + forces.min()) / d.inertia
+    most = (d.davis_a + top * (d.davis_b + top * (d.davis_c + rows["drag"].max())) + forces.max()) / d.inertia
+    comfort = {
+        "traction": (d.max_acceleration + least, d.max_acceleration + most),
+        "braking": (d.max_deceleration - most, d.max_deceleration - least),
+    }
+    binding = {}
+    for name, (low, high) in comfort.items():
+        table = speed_tables(problem.leg)[name].values
+        binding[name] = "table" if table.max() <= low else "comfort" if table.min() >= high else "either"
+    return {
+        "ts": d.ts,
+        "davis_a": d.davis_a / d.inertia,
+        "davis_b": d.davis_b / d.inertia,
+        "davis_c": d.davis_c / d.inertia,
+        "max_acceleration": min(d.max_acceleration, FAR),
+        "max_deceleration": min(d.max_deceleration, FAR),
+        "binding": binding,
+        "may_vanish": [name for name, (low, _) in comfort.items() if low < 0],
+        "handles": list(range(len(train.handles))),
+        "handle": {index: position for index, (position, _) in enumerate(train.handles)},
+        "start_weight": d.start_weight * d.inertia,
+        "end_weight": d.end_weight * d.inertia,
+        "regeneration_weight": d.regeneration_weight * d.inertia * (max(train.electric_braking.forces) > 0),
+        "x_f": terminal.position,
+        "v_f": terminal.speed,
+        "position_tolerance": terminal.position_tolerance,
+        "speed_tolerance": terminal.speed_tolerance,
+    }
+
+
+def _passing(problem: Problem, form: Form) -> dict[str, Any]:
+    now, end = problem.k * problem.ts, problem.k_f * problem.ts
+    points = {index: point for index, point in enumerate(problem.leg.passing) if point.position >= problem.position}
+    earliest = {index: point.earliest for index, point in points.items() if point.earliest > now}
+    latest = {index: point.latest for index, point in points.items() if now < point.latest < end}
+    return {
+        "points": list(points),
+        "point_position": {index: point.position for index, point in points.items()},
+        "opening": list(earliest),
+        "earliest": earliest,
+        "closing": list(latest),
+        "latest": latest,
+        "window_margin": 0.0 if form.exact else 0.1,
+    }
+
+
+def _halting_steps(problem: Problem, form: Form, speed: Floats) -> list[int]:
+    steps = np.arange(problem.k, problem.k_f)
+    if form.exact:
+        return steps[speed[1:] <= form.speed_reach].tolist()
+    if not problem.discrete:
+        return []
+    return steps[(steps >= problem.edges[-2]) | ((speed[1:] == 0) & (not form.relaxed))].tolist()
+
+
+def _table_names(problem: Problem, data: dict[str, Any]) -> list[str]:
+    unused = {
+        "drag": not problem.leg.sections["drag"].any(),
+        "electric": not data["regeneration_weight"],
+        "braking": data["binding"]["braking"] == "comfort",
+    }
+    return [name for name in (*track_tables(problem.leg), *speed_tables(problem.leg)) if not unused.get(name)]
+
+
+def _rounded_tables(problem: Problem, form: Form, names: list[str], position: Floats, speed: Floats) -> dict[str, Any]:
+    every, steps = rounded_windows(problem, position, speed, form.fit), range(problem.k, problem.k_f)
+    windows = {name: every[name] for name in names}
+    keys = [(name, k) for name in names for k in steps]
+    corners = [(name, k, j) for name, k in keys for j in range(windows[name].knot.shape[1])]
+    crossed, near = crossed_gates(problem, position), round(_GATE_SECONDS / problem.ts)
+    slots = sorted({(k + shift, j) for k, j in crossed for shift in range(-near, near + 1) if k + shift in steps})
+
+    def flat(part: str) -> list[float]:
+        return np.concatenate([getattr(window, part).ravel() for window in windows.values()]).tolist()
+
+    return {
+        "corner_count": {(name, k): windows[name].knot.shape[1] for name, k in keys},
+        "corners": corners,
+        "jumps": [],
+        **{part: dict(zip(keys, flat(part), strict=True)) for part in ("level", "trend")},
+        **{part: dict(zip(corners, flat(part), strict=True)) for part in ("knot", "bend")},
+        **_gate_data({slot: crossed.get(slot, np.zeros(3)) for slot in slots}),
+    }
+
+
+def _exact_tables(problem: Problem, form: Form, names: list[str], position: Floats, speed: Floats) -> dict[str, Any]:
+    along: dict[str, Pieces] = track_tables(problem.leg)
+    tables = along | speed_tables(problem.leg)
+    # No sample can be further on than flat-out speed would take it.
+    furthest = problem.position + np.arange(len(position)) * problem.ts * max(problem.leg.train.max_speed, problem.speed)
+    low, high = position - form.position_reach, np.minimum(position + form.position_reach, furthest)
+    low, high = np.maximum(low, problem.position), np.minimum(high, problem.stop_at + problem.goal.allowed + 1)
+    data: dict[str, Any] = {part: {} for part in ("corner_count", "level", "trend", "knot", "bend", "jump")}
+    for name in names:
+        table = tables[name]
+        span = (low, high) if name in along else (speed - form.speed_reach, speed + form.speed_reach)
+        first, last = (table.index(ends[1:] if name == "limit" else ends[:-1]) for ends in span)
+        bends, jumps = table.bends, table.jumps
+        for k, begin, end in zip(range(problem.k, problem.k_f), first, last, strict=True):
+            data["corner_count"][name, k] = int(end - begin)
+            data["trend"][name, k] = float(table.slopes[begin])
+            data["level"][name, k] = float(table.values[begin] - table.slopes[begin] * table.starts[begin])
+            for j, row in enumerate(range(begin + 1, end + 1)):
+                data["knot"][name, k, j], data["bend"][name, k, j] = float(table.starts[row]), float(bends[row])
+                if jumps[row]:
+                    data["jump"][name, k, j] = float(jumps[row])
+    reachable = {
+        (problem.k + int(step), j): row
+        for j, row in enumerate(gates(problem.leg))
+        for step in np.flatnonzero((low[:-1] <= row[0]) & (row[0] <= high[1:]))
+    }
+    return data | {"corners": list(data["knot"]), "jumps": list(data["jump"])} | _gate_data(reachable)
+
+
+def _gate_data(rows: dict[tuple[int, int], Floats]) -> dict[str, Any]:
+    parts = ("gate", "gate_speed", "gate_sense")
+    return {"gates": list(rows)} | {part: {key: float(row[at]) for key, row in rows.items()} for at, part in enumerate(parts)}

@@ -1,0 +1,45 @@
+"""What every planner is."""
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..formulation.plan import Plan
+from ..formulation.problem import Problem
+
+
+@dataclass(frozen=True)
+class Options:
+    nlp_solver: str = "ipopt"
+    minlp_solver: str = "bonmin"
+    seconds: float | None = None  # for one call
+    warm_start: bool = True
+    rounding: str = "best"
+    verbose: bool = False
+    loop: bool = False  # the planner will be called at every step of a closed loop
+
+
+class Planner(Protocol):
+    def prepare(self, problem: Problem) -> None:
+        """Build what later calls share. Optional: `plan` does so itself."""
+
+    def plan(self, problem: Problem, start: Plan | None = None) -> Plan | None:
+        """The best plan found, which may still miss the goal. `start` is a plan from this or an earlier step."""
+
+
+class Deadline:
+    def __init__(self, seconds: float | None) -> None:
+        self._end = math.inf if seconds is None else time.monotonic() + seconds
+
+    def left(self) -> float:
+        return self._end - time.monotonic()
+
+    def limit(self, share: float = 1.0) -> float | None:
+        """A share of what is left, as a time limit; None if there is no deadline."""
+        return None if math.isinf(self._end) else max(share * self.left(), 1e-3)
+
+
+def best_of(problem: Problem, plans: Iterable[Plan]) -> Plan:
+    return min(plans, key=lambda plan: plan.rank(problem))

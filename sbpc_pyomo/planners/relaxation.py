@@ -1,0 +1,50 @@
+"""The MINLP with its binaries relaxed, solved to a local optimum by Ipopt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..formulation.plan import Plan, Trajectory, tail
+from ..formulation.problem import Problem
+from .base import Deadline, Options
+from .follow import first_guess, follow_on
+from .recentre import Recentred
+
+_ARRIVED = 0.01  # metres of terminal distance
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """It mixes modes, so it is no plan and cannot be replayed: these are the model's own figures."""
+
+    trajectory: Trajectory
+    cost: float | None  # None unless Ipopt converged on a run that arrives
+    solver: str
+    notes: tuple[str, ...]
+
+
+class Relaxer:
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self._model: Recentred | None = None
+
+    def prepare(self, problem: Problem, reference: Trajectory) -> Recentred:
+        if self._model is None or not np.isin(problem.edges[1:], self._model.instance.edges).all():
+            self._model = Recentred(problem, reference, self.options)
+        return self._model
+
+    def relax(self, problem: Problem, start: Plan | None = None, deadline: Deadline | None = None) -> Relaxation | None:
+        reference = first_guess(problem) if start is None else tail(problem, start)
+        stepping = self.options.loop and start is not None
+        if start is not None and stepping:
+            reference = follow_on(problem.with_continuous_input(), start)
+        model = self.prepare(problem, reference)
+        model.begin(problem, reference, deadline or Deadline(None))
+        result = model.solve(reference.position, reference.speed, "mean", False) if stepping else model.settle(reference)
+        if not result.loaded:
+            return None
+        trajectory, installed = model.instance.trajectory(), model.installed
+        m = model.instance.model
+        arrives = result.converged and max(m.gamma.value - problem.goal.allowed, m.window_slack.value) <= _ARRIVED
+        cost = model.objective(result) - m.omega.value * m.gamma.value - m.slack_price.value * m.window_slack.value
+        return Relaxation(trajectory, cost if arrives else None, installed.name, installed.notes)

@@ -1,0 +1,40 @@
+"""Compiles the kernels, or loads them from disk, before any clock starts."""
+
+from functools import cache
+
+from ..formulation.blocking import Blocking
+from ..formulation.plan import replay_blocks
+from ..formulation.problem import Problem, Terminal
+from ..rail import physics
+from ..rail.leg import Leg
+from ..rail.track import Track
+from ..rail.train import ForceTable, Train
+from .follow import first_guess
+from .retime import retime
+from .search.beam import beam_search
+from .search.tables import tables_for
+
+
+def _tiny_problem() -> Problem:
+    force = ForceTable.constant(1e5)
+    leg = Leg(Track("", (0.0, 20.0), ((0.0, 10.0),)), Train("", 1e5, 10.0, (1e3, 0.0, 0.0), force, force), 0.0, 20.0)
+    return Problem(leg, 1.0, 14, Terminal(20.0, 0.0, 1.0, 0.3), Blocking("fixed", 1))
+
+
+@cache
+def warm_up() -> None:
+    problem = _tiny_problem()
+    beam_search(problem, tables_for(problem), 1e3)
+    replay_blocks(problem, retime(problem, problem.edges[1:] * 0, 1))
+    first_guess(problem)
+
+
+@cache
+def warm_up_loop() -> None:
+    """The few further kernels of a closed loop."""
+    warm_up()
+    d = _tiny_problem().dynamics
+    physics.is_safe(d, 0.0, 0.0)
+    physics.advance(d, 0.0, 0.0, physics.input_of_mode(d, 0.0, 0.0, 0))
+    physics.protected_input(d, 0.0, 0.0, physics.input_between(d, 0.0, 0.0, 0.0), 1)
+    physics.fewest_steps(d, 0.0, 0.0, 1.0, 1)

@@ -1,0 +1,36 @@
+"""What any solver reports."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Protocol
+
+
+class Stop(StrEnum):
+    """Why a solver stopped, which is apart from whether it returned a point."""
+
+    PROVED_OPTIMAL = "proved its solution optimal"
+    CONVERGED = "converged, with no global proof"
+    LIMIT = "reached its time or iteration limit"
+    PROVED_INFEASIBLE = "proved the model infeasible"
+    FOUND_NOTHING = "found no feasible point, with no proof"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Result:
+    stop: Stop
+    loaded: bool = False  # the model's variables hold the solver's point
+    bound: float | None = None  # proved
+    detail: str = ""
+    objective: float | None = None  # where the solver states it
+
+    @property
+    def converged(self) -> bool:
+        return self.loaded and self.stop in (Stop.PROVED_OPTIMAL, Stop.CONVERGED)
+
+
+class Solver(Protocol):
+    """A solver attached to one Pyomo model, which it may solve many times."""
+
+    def solve(self, seconds: float | None = None, warm: bool = False, cutoff: float | None = None) -> Result:
+        """`warm` says that the variables hold a good point; only points under `cutoff` are wanted."""
