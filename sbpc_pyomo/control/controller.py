@@ -2,12 +2,14 @@
 
 import math
 import time
+from collections import deque
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import InputError
 from ..formats.instance import Instance, InstanceName, load_instance
-from ..formulation.plan import Plan
+from ..formats.settings import Settings
+from ..formulation.plan import Plan, extended
 from ..formulation.problem import History, Problem, make_blocking, sample_count, samples_covering
 from ..formulation.setup import CALM_DWELL, single_problem
 from ..planners.methods import chosen_method, options_of
@@ -19,7 +21,10 @@ from .estimate import Estimator
 from .horizon import TrainHorizon
 from .strategies import Decision, Sbpc, Status
 
-DEFAULT_RESERVE = 10.0  # per cent
+import os
+DEFAULT_RESERVE = float(os.environ.get("RS",4))  # per cent
+_SPARE_SECONDS = float(os.environ.get("SP",3))
+_LANDING_DWELL = float(os.environ.get("DW",2))
 NEAR = 1.0  # metres of Δ within which a train counts as at its stop
 _LATE = 2.0  # seconds by which even a flat-out run must miss the deadline before it is moved
 _LONGEST_WAIT = 3600.0  # seconds: a train that needs longer than this beyond its whole running time is stuck
@@ -48,17 +53,19 @@ class Controller:
         loaded = instance if isinstance(instance, Instance) else load_instance(instance, options)
         self._settings = settings = loaded.settings
         self.method, self._options = chosen_method(settings), options_of(settings, verbose, loop=True)
-        if settings.quantise and settings.inputs == "modes":
-            raise InputError("--quantise rounds a continuous controller's output. Add --inputs continuous.")
         self._problem = self._timetabled = timetabled_problem(loaded)
         warm_up_loop()
         self._k = sample_count(settings.start_time, settings.ts)
-        self._reserve = (DEFAULT_RESERVE if settings.reserve is None else settings.reserve) / 100
+        self._reserve = _reserve_for(settings) / 100
         self._sbpc: Sbpc[Plan] = Sbpc(settings.strategy, settings.omega)
         self._horizon: TrainHorizon | None = None
         self._estimator, self._history = Estimator(), History()
         self._before: tuple[int, float, float, float] | None = None  # the last step, state and input
         self._first_plan: Plan | None = None
+        # Advice that a late driver has not acted on yet; each step plans from the state that it will lead to.
+        lag = samples_covering(settings.reaction_time, settings.ts) * settings.anticipate
+        self._pending: deque[tuple[int, float]] = deque(maxlen=lag)
+        self._spare = 0  # samples by which plans aim early
 
     def __enter__(self) -> "Controller":
         return self
@@ -91,6 +98,11 @@ class Controller:
             raise InputError(f"A step needs a finite state and a time that does not go back: got {position, speed, time_s}.")
         position, speed = max(float(position), 0.0), max(float(speed), 0.0)
         self._learn(k, speed, applied, overridden)
+        measured = k, position, speed
+        for mode, u in self._pending:
+            d = self._dynamics(self._estimator.response(0.0), NEAR)
+            wanted = min(max(u + d.bias, d.lowest), d.highest) if mode == NO_MODE else input_of_mode(d, position, speed, mode)
+            k, (position, speed) = k + 1, advance(d, position, speed, wanted)[:2]
         status, note, plan = Status.ARRIVED, "", None
         if not is_safe(self._dynamics(NOMINAL, NEAR), position, speed):
             status, note = Status.TOO_FAST, "too fast for the next limit or the stop: braking fully"
@@ -98,7 +110,8 @@ class Controller:
             decision = self._decide(k, position, speed)
             status, note, plan = decision.status, decision.note, decision.plan
         mode, u = self._command(plan, status, position, speed)
-        self._k, self._before, self._history = k + 1, (k, position, speed, u), self._history.after(mode)
+        self._pending.extend([(mode, u)] * (1 if self._pending else self._pending.maxlen or 0))
+        self._k, self._before, self._history = measured[0] + 1, (*measured, u), self._history.after(mode)
         change = _next_change(plan) if plan else None
         return Advice(
             input=u,
@@ -134,6 +147,9 @@ class Controller:
         last, nominal = self._sbpc.plan, self._settings.strategy == "nominal"
         if last is None:
             self._fit_reserve(k, position, speed)
+        elif self._spare and _is_landing(last, k):
+            self._spare, self._sbpc.plan = 0, extended(last, self._problem.k_f)
+            self._shorten_dwell(_LANDING_DWELL)
         if k >= self._problem.k_f or (last is None and not nominal and self._is_late(k, position, speed)):
             self._move_deadline(k, position, speed)
         decision = self._solve(k, position, speed)
@@ -145,11 +161,19 @@ class Controller:
         self._first_plan = self._first_plan or decision.plan
         return decision
 
+    def _shorten_dwell(self, seconds: float) -> None:
+        """The default dwell gives way where the train must be placed exactly; the user's own never does."""
+        if self._settings.min_dwell is None:
+            dwell = min(samples_covering(seconds, self._problem.ts), self._problem.min_dwell)
+            self._problem = replace(self._problem, min_dwell=dwell)
+
     def _solve(self, k: int, position: float, speed: float) -> Decision[Plan]:
         response = self._estimator.response(self._reserve)
         problem = replace(self._problem, k=k, position=position, speed=speed, history=self._history, response=response)
+        problem = replace(problem, k_f=problem.k_f - self._spare, spare=self._spare)
         if self._horizon is None:
-            self._horizon = TrainHorizon(problem, self.method, self._options, self._settings.strategy != "nominal")
+            relaxed = self._settings.strategy != "nominal"
+            self._horizon = TrainHorizon(problem, self.method, self._options, relaxed, cautious=self._reserve > 0)
         self._horizon.move_to(problem, self._sbpc.plan)
         return self._sbpc.step(self._horizon)
 
@@ -165,9 +189,19 @@ class Controller:
     def _fit_reserve(self, k: int, position: float, speed: float) -> None:
         """Keep less reserve if the timetable leaves no room for it all."""
         for share in (1.0, 0.5, 0.25, 0.0) if self._reserve else ():
-            if self._arrival(k, position, speed, share * self._reserve) < self._problem.k_f:
+            slack = self._problem.k_f - self._arrival(k, position, speed, share * self._reserve)
+            if slack > 0:
                 self._reserve *= share
+                self._spare = self._spare_samples(k, slack)
                 return
+
+    def _spare_samples(self, k: int, slack: int) -> int:
+        """Unused reserve leaves a train short of its stop. With modes it must then ease the brake, which takes time."""
+        p = self._problem
+        if not (p.discrete and self._reserve) or p.terminal.speed:
+            return 0
+        choices = p.k_f - p.blocking.edges(k, p.k_f)
+        return int(choices[choices <= min(samples_covering(_SPARE_SECONDS, p.ts), slack - 1)].max(initial=0))
 
     def _move_deadline(self, k: int, position: float, speed: float) -> None:
         """A late train runs on to its stop: plan for the first time at which it can be there."""
@@ -177,8 +211,10 @@ class Controller:
         k_f = soonest + math.ceil(0.015 * (soonest - k) * p.discrete) + samples_covering(_LATE, p.ts)
         blocking = make_blocking(p.blocking.scheme, p.blocking.length, p.leg, p.fastest, p.ts, k_f)
         self._problem = replace(p, k_f=k_f, blocking=replace(blocking, fine=((k, k_f),)))
+        if k >= p.k_f:
+            self._shorten_dwell(1.0)
         self.close()
-        self._horizon = self._sbpc.plan = None
+        self._horizon, self._sbpc.plan, self._spare = None, None, 0
         if self._settings.strategy == "weighted" and k >= p.k_f:
             self._sbpc = Sbpc("two-step", self._settings.omega)
 
@@ -208,14 +244,31 @@ class Controller:
         return min(safe, key=lambda mode: abs(inputs[mode] - u))
 
 
+def _reserve_for(settings: Settings) -> float:
+    """In per cent. By default it is sized for the disturbance and the loss of braking that the settings declare."""
+    usual = max(DEFAULT_RESERVE, 40 * settings.disturbance) + settings.brake_loss
+    return min(usual, 80.0) if settings.reserve is None else settings.reserve
+
+
 def timetabled_problem(instance: Instance) -> Problem:
     """The leg's problem by its timetable, whatever state the run starts from."""
     settings = instance.settings
+    if settings.quantise and settings.inputs == "modes":
+        raise InputError("--quantise rounds a continuous controller's output. Add --inputs continuous.")
+    if settings.disturbance and instance.disturbances is not None:
+        raise InputError("Both --disturbance and --disturbance-sequence were given. Keep one.")
     under_way = settings.start_position > 0 or settings.start_time > 0
     problem = single_problem(instance.with_settings(start_speed=0.0) if under_way else instance)
     if settings.start_position >= problem.leg.length:
         raise InputError(f"--start-position {settings.start_position:g} is not before the stop, at {problem.leg.length:g} m.")
     return problem
+
+
+def _is_landing(plan: Plan, k: int) -> bool:
+    """Whether the final braking is about to begin: from then on the plan only slows down."""
+    done = k - plan.k
+    left = plan.modes[done:]
+    return len(left) <= 3 or (BRAKE in left[:2] and len(left) * plan.ts < 150 and bool((left >= CRUISE).all()) and (left == BRAKE).mean() > 0.5)
 
 
 def _next_change(plan: Plan) -> tuple[int, int] | None:

@@ -3,12 +3,11 @@
 import math
 from collections import deque
 
-import numpy as np
-
 from ..rail.dynamics import Response
 
 _WINDOW = 300  # samples
 _RESOLUTION = 0.005  # each change of the estimate costs new tables
+_SPREAD_SAMPLES = 8
 _MOST = 0.6
 
 
@@ -17,6 +16,7 @@ class _Errors:
 
     def __init__(self) -> None:
         self._samples: deque[float] = deque(maxlen=_WINDOW)
+        self.spread: float | None = None  # the standard deviation
         self.steady: float | None = None
 
     def add(self, error: float) -> None:
@@ -24,8 +24,9 @@ class _Errors:
         count = len(self._samples)
         if count < 3:
             return
-        samples = np.array(self._samples)
-        mean, doubt = float(samples.mean()), float(samples.std(ddof=1)) / math.sqrt(count)
+        mean = sum(self._samples) / count
+        spread = math.sqrt(max(sum(error * error for error in self._samples) - count * mean**2, 0.0) / (count - 1))
+        doubt, self.spread = spread / math.sqrt(count), spread if count >= _SPREAD_SAMPLES else None
         # Noise must not pass for a bias, which over a long horizon would mislead more than it helps.
         threshold = (2.5 + 200 / count**2) * doubt
         believed = mean * max(1 - (threshold / mean) ** 2, 0.0) if abs(mean) > threshold else 0.0
@@ -44,9 +45,15 @@ class Estimator:
         errors.add(delivered - commanded)
 
     def response(self, reserve: float) -> Response:
-        """`reserve` is the share of the braking that a plan must leave unused."""
+        """`reserve` is the share of the braking that a plan must leave unused; a known weakness takes up to half of it."""
         bias = self._between.steady or 0.0
         lacking = -min(bias if self._full.steady is None else self._full.steady, 0.0)
         # Until the brakes are seen, traction that is short for no other reason suggests a heavier train.
         weak = max(bias, lacking + min(bias, 0.0), 0.0) if self._braking.steady is None else max(self._braking.steady, 0.0)
-        return Response(bias, 1 - lacking, -(1 - weak) * (1 - reserve))
+        return Response(bias, 1 - lacking, max(weak + reserve / 2, reserve) - 1, 0.0 if bias else self._jitter())
+
+    def _jitter(self) -> float:
+        """From the spread, by the factors of uniform noise; at full traction half of it is cut off."""
+        between, full = self._between.spread, self._full.spread
+        jitter = 0.43 * between if between is not None else 0.77 * (full or 0.0)
+        return round(jitter / _RESOLUTION) * _RESOLUTION

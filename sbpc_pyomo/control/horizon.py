@@ -13,11 +13,14 @@ from ..planners.base import Options
 from ..planners.follow import first_guess, follow_on
 from ..planners.methods import make_planner
 from ..planners.retime import retime
+from ..planners.search.tables import time_price
 from ..solvers.worker import Worker, WorkerError
 from .strategies import SolveError
 
 _STEP_SECONDS = {"nlp": 10.0, "round": 10.0, "minlp": 2.0}  # unless the user sets a limit
 _FIRST_SECONDS = 120.0  # the first plan is made before the train moves
+import os
+_AIM_PRICE,_AIM_CHANGES,_AIM_GROWTH,SH,TW=(float(os.environ.get(n,d)) for n,d in (("AP",.5),("AC",2),("AG",1),("SH",.5),("TW",.5)))
 _GRACE = 0.5  # for a MINLP planner, which keeps its own deadline
 
 
@@ -26,12 +29,15 @@ class TrainHorizon:
 
     breaks_ties = True
 
-    def __init__(self, problem: Problem, method: str, options: Options, relaxed: bool) -> None:
+    def __init__(self, problem: Problem, method: str, options: Options, relaxed: bool, cautious: bool) -> None:
+        self.cautious = cautious and problem.discrete
         self.problem, self.method, self.relaxed, self.tolerance = problem, method, relaxed, problem.tolerance
         self._seconds = options.seconds or _STEP_SECONDS.get(method)
         self._planner = make_planner(method, replace(options, seconds=self._seconds if method == "minlp" else None))
-        self._planner.prepare(problem)
         self._leg, self._last_problem = problem.leg, problem
+        self._by_goal: dict[Goal, Problem] = {}
+        self._time_price = time_price(problem) if self.cautious else 0.0
+        self._planner.prepare(self._posed(CLOSEST))
         self._last: Plan | None = None
         # The search has no solver to hang, and its work is counted.
         self._worker = None if method == "search" else Worker(self._plan, options.verbose)
@@ -42,19 +48,18 @@ class TrainHorizon:
 
     def move_to(self, problem: Problem, last: Plan | None) -> None:
         self._last_problem, self.problem = self.problem, problem
-        self._last = last
+        self._last, self._by_goal = last, {}
 
     def tail(self, plan: Plan) -> Plan:
         return tail(self.problem, plan)
 
     def rank(self, plan: Plan, goal: Goal) -> tuple[float, ...]:
-        return plan.rank(self.problem, goal)
+        return plan.rank(self._posed(goal))
 
     def solve(self, goal: Goal, start: Plan | None) -> Plan | None:
         if start and self.method in ("search", "nlp") and self._unchanged(start):
             return start
-        # Under a relaxed strategy a near miss is still an answer.
-        problem = replace(self.problem, goal=replace(goal, hard=goal.hard and not self.relaxed))
+        problem = self._posed(goal)
         began, seconds = time.monotonic(), self._seconds if start else _FIRST_SECONDS
         try:
             if self._worker is None:
@@ -73,7 +78,7 @@ class TrainHorizon:
         if found is None and not problem.goal.hard:
             self.close()
             raise SolveError("the solver returned no plan")
-        return found
+        return found and (found if problem.terminal == self.problem.terminal else self.tail(found))
 
     def rescue(self, tail: Plan | None) -> Plan:
         """The last plan, steered or guarded so that it still keeps the limits and the stop."""
@@ -86,6 +91,25 @@ class TrainHorizon:
             return plan
         places = last.position[problem.edges - last.k]
         return replay_blocks(problem, retime(problem, block_modes(problem, tail), 1, places=places))
+
+    def _posed(self, goal: Goal) -> Problem:
+        if goal not in self._by_goal:
+            self._by_goal[goal] = self._pose(goal)
+        return self._by_goal[goal]
+
+    def _pose(self, goal: Goal) -> Problem:
+        """The problem that the planner is given for a goal."""
+        problem = self.problem
+        if not self.relaxed:
+            return replace(problem, goal=goal)
+        price = max(_AIM_PRICE * self._time_price, _AIM_CHANGES * problem.change_price)
+        if not self.cautious or goal.omega < price:
+            return replace(problem, goal=replace(goal, hard=False))  # a near miss is still an answer
+        # A disturbance will undo any exact landing, so one is not worth any amount of energy and changes.
+        # Price the distance steeply instead, from the middle of the box, which leaves room on both sides.
+        box = problem.terminal
+        middle = box._replace(position=box.position + box.position_tolerance * SH, position_tolerance=box.position_tolerance * TW, speed_tolerance=box.speed_tolerance * bool(box.speed))
+        return replace(problem, change_price=problem.change_price*float(os.environ.get("CP",2)), terminal=middle, goal=Goal(price, hard=False, growth=_AIM_GROWTH))
 
     def _plan(self, problem: Problem, start: Plan | None) -> Plan | None:
         # The leg is not sent with each step: the worker has it.

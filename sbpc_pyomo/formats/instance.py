@@ -1,5 +1,6 @@
 """An instance: settings from a file, from options or from both, and the files that they name."""
 
+import math
 import os
 import warnings
 from collections.abc import Mapping
@@ -136,8 +137,14 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
         if key in ("track", "train") and text in bundled() and not os.path.isfile(folder / text):
             return str(bundled()[text])
         return os.path.abspath(folder / os.path.expanduser(text.replace("\\", "/").replace("\0", "")))
-    if key == "train" and isinstance(value, dict):
-        return {k: _anchored("journey", v, folder) if str(k).lower() == "forces" else v for k, v in value.items()}
-    if key == "disturbance_sequence" and hasattr(value, "tolist"):
-        return value.tolist()
-    return value
+    if key in ("track", "train") and isinstance(value, dict):
+        return {k: _anchored("journey", v, folder) if str(k).lower() == "forces" else _plain(v) for k, v in value.items()}
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _plain(value: Any) -> Any:
+    """An inline table's value as JSON can hold it, which has no infinity for a straight track's radius."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, float) and math.isinf(value) else value

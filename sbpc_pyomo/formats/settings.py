@@ -78,6 +78,7 @@ class Settings(BaseModel):
     quantise: bool = False
     reserve: Number | None = Field(None, ge=0, le=80)
     estimate: bool = True
+    anticipate: bool = True
     lipschitz_x: Number | None = Field(None, gt=0)
     lipschitz_u: Number | None = Field(None, gt=0)
 

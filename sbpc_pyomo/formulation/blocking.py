@@ -5,6 +5,7 @@ all the earlier edges still ahead, so the last plan's tail stays admissible (the
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,7 @@ class Blocking:
     def edges(self, k: int, k_f: int) -> Edges:
         # Counting back from k_f makes the first block the short one, whether or not L divides k_f.
         if self.scheme == "refined":
-            edges = self._refined(k_f)
+            edges = _refined(self, k_f)
         else:
             edges = np.arange(k_f, 0, -self.length, dtype=np.int64)[::-1]
         if self.scheme == "constant":
@@ -35,12 +36,14 @@ class Blocking:
         """Every edge that this or a later step may use."""
         return np.arange(k, k_f + 1) if self.scheme == "constant" else self.edges(k, k_f)
 
-    def _refined(self, k_f: int) -> Edges:
-        candidates = np.arange(k_f, 0, -self.short, dtype=np.int64)
-        keep = (k_f - candidates) % (self.length // self.short * self.short) == 0
-        for first, last in self.fine:
-            keep |= (candidates >= first) & (candidates <= last)
-        return candidates[keep][::-1]
+
+@lru_cache(maxsize=16)
+def _refined(blocking: Blocking, k_f: int) -> Edges:
+    candidates = np.arange(k_f, 0, -blocking.short, dtype=np.int64)
+    keep = (k_f - candidates) % (blocking.length // blocking.short * blocking.short) == 0
+    for first, last in blocking.fine:
+        keep |= (candidates >= first) & (candidates <= last)
+    return candidates[keep][::-1]
 
 
 def _keep_count(edges: Edges, k: int) -> Edges:

@@ -14,6 +14,7 @@ class Goal:
     omega: float = math.inf
     allowed: float = 0.0
     hard: bool = True
+    growth: float = 0.0  # `omega` grows by this share of itself for each unit of distance
 
     def excess(self, distance: float, tolerance: float) -> float:
         return distance - self.allowed if distance > self.allowed + tolerance else 0.0
@@ -22,7 +23,8 @@ class Goal:
         """Lower is better."""
         if math.isinf(self.omega):
             return self.excess(distance, tolerance), cost
-        return 0.0, cost + self.omega * self.excess(distance, 0.0)
+        excess = self.excess(distance, 0.0)
+        return 0.0, cost + self.omega * excess * (1 + self.growth * excess)
 
 
 ARRIVE = Goal()

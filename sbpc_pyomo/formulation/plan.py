@@ -1,14 +1,14 @@
 """A plan, which is always the exact replay of its inputs and never a solver's own figures."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..rail.compiled import Floats, Ints
-from ..rail.modes import NO_MODE
+from ..rail.modes import BRAKE, NO_MODE
 from ..rail.physics import Step, run
 from ..rail.train import JOULES_PER_KWH, Train
-from .goal import Goal
 from .problem import History, Problem, terminal_distance
 
 
@@ -108,10 +108,11 @@ class Plan(Trajectory):
     def is_valid(self, problem: Problem) -> bool:
         return self.arrives(problem) if problem.goal.hard else self.admissible
 
-    def rank(self, problem: Problem, goal: Goal | None = None) -> tuple[float, ...]:
+    def rank(self, problem: Problem) -> tuple[float, ...]:
         """Lower is better. Mode changes count at their price."""
         cost = self.cost + problem.change_price * count_changes(problem.history, self.modes)
-        return self.faults, *(goal or problem.goal).rank(cost, self.distance, problem.tolerance)
+        distance = terminal_distance(problem.terminal, self.table[0, -1], self.table[1, -1])
+        return self.faults, *problem.goal.rank(cost, distance, problem.tolerance)
 
     def made_by(self, origin: Origin) -> "Plan":
         return replace(self, origin=origin)
@@ -132,7 +133,7 @@ def replay(problem: Problem, controls: np.ndarray) -> Plan:
 
 def replay_blocks(problem: Problem, controls: np.ndarray) -> Plan:
     """The same from one mode or input for each block: the paper's map g."""
-    return replay(problem, np.repeat(controls, np.diff(problem.edges)))
+    return replay(problem, np.repeat(controls, problem.edges[1:] - problem.edges[:-1]))
 
 
 def tail(problem: Problem, plan: Plan) -> Plan:
@@ -141,21 +142,29 @@ def tail(problem: Problem, plan: Plan) -> Plan:
     return replay(problem, controls[problem.k - plan.k :]).made_by(plan.origin)
 
 
+def extended(plan: Plan, k_f: int) -> Plan:
+    """A plan that stands at its end, with the brake on, until a later deadline."""
+    more = k_f - plan.k - len(plan.modes)
+    if not more:
+        return plan
+    table = np.pad(plan.table, ((0, 0), (0, more)), "edge")
+    return replace(plan, table=table, modes=np.append(plan.modes, np.full(more, BRAKE)))
+
+
 def block_modes(problem: Problem, plan: Trajectory) -> Ints:
     return plan.modes[problem.edges[:-1] - plan.k]
 
 
 def count_changes(history: History, modes: Ints) -> int:
-    return int(np.count_nonzero(np.diff(modes))) + int(history.mode not in (NO_MODE, modes[0]))
+    return int(np.count_nonzero(modes[1:] != modes[:-1])) + int(history.mode not in (NO_MODE, modes[0]))
 
 
 def _rule_breaks(problem: Problem, controls: np.ndarray) -> int:
-    switches = problem.k + 1 + np.flatnonzero(np.diff(controls))
+    switches = problem.k + 1 + np.flatnonzero(controls[1:] != controls[:-1])
     breaks = np.count_nonzero(problem.edges[np.searchsorted(problem.edges, switches)] != switches)
     if not problem.discrete:
         return int(breaks)
     history = problem.history
-    if history.mode not in (NO_MODE, controls[0]):
-        switches = np.append(problem.k, switches)
-    breaks += np.count_nonzero(np.diff(switches, prepend=problem.k - history.held) < problem.min_dwell)
-    return int(breaks) + max(len(switches) - max(problem.max_changes - history.changes, 0), 0)
+    starts = [problem.k - history.held, *[problem.k] * (history.mode not in (NO_MODE, controls[0])), *switches.tolist()]
+    breaks += sum(end - start < problem.min_dwell for start, end in itertools.pairwise(starts))
+    return int(breaks) + max(len(starts) - 1 - max(problem.max_changes - history.changes, 0), 0)

@@ -70,6 +70,7 @@ class Problem:
     min_dwell: int = 1  # samples; the last mode of a plan may be shorter
     max_changes: int = UNLIMITED
     change_price: float = 0.0  # kWh that a mode change must save
+    spare: int = 0  # samples between k_f and the real deadline, from which the blocks are counted
     k: int = 0
     position: float = 0.0
     speed: float = 0.0
@@ -87,7 +88,8 @@ class Problem:
 
     @cached_property
     def edges(self) -> Edges:
-        return self.blocking.edges(self.k, self.k_f)
+        edges = self.blocking.edges(self.k, self.k_f + self.spare)
+        return edges[edges <= self.k_f]
 
     @property
     def stop_at(self) -> float:
@@ -108,16 +110,16 @@ class Problem:
         """The flat-out run of the whole leg."""
         return flat_out(self.leg, *self.end_speeds)
 
-    @property
+    @cached_property
     def energy_scale(self) -> float:
         """About the most that a plan can cost, in kWh, and never zero."""
-        kinetic = self.leg.train.inertia * float(self.fastest.speed.max()) ** 2 / 2 / JOULES_PER_KWH
+        kinetic = self.leg.train.inertia * self.fastest.top_speed ** 2 / 2 / JOULES_PER_KWH
         return max(self.fastest.energy_kwh, kinetic / 5)
 
     def whole(self) -> "Problem":
         """The problem from its departure, without the rules that only shape the advice; a key for caches."""
         return Problem(
-            *(self.leg, self.ts, self.k_f, self.terminal, self.blocking),
+            *(self.leg, self.ts, self.k_f + self.spare, self.terminal, self.blocking),
             objective=self.objective,
             end_speeds=self.end_speeds,
             speed=self.end_speeds[0],

@@ -36,9 +36,12 @@ class Deadline:
     def left(self) -> float:
         return self._end - time.monotonic()
 
+    def expire(self) -> None:
+        self._end = -math.inf
+
     def limit(self, share: float = 1.0) -> float | None:
         """A share of what is left, as a time limit; None if there is no deadline."""
-        return None if math.isinf(self._end) else max(share * self.left(), 1e-3)
+        return None if self._end == math.inf else max(share * self.left(), 1e-3)
 
 
 def best_of(problem: Problem, plans: Iterable[Plan]) -> Plan:

@@ -12,7 +12,7 @@ from ..formulation.problem import Problem, compiled_distance
 from ..rail.compiled import Floats, Ints, helper, inlined, kernel
 from ..rail.modes import BRAKE, COAST, CRUISE, MODE_COUNT, NO_MODE
 from ..rail.physics import Dynamics, conditions
-from .rules import Rules, Stretch, distance_price, hold, is_allowed, rules_of
+from .rules import Rules, Stretch, distance_price, hold, hold_inline, is_allowed, rules_of
 
 # The state at the start of a block, with the mode that led to it.
 MARK = np.dtype(
@@ -72,7 +72,9 @@ def _choose(d: Dynamics, rules: Rules, shop: Workshop, block: int, at: int, goin
     """The mode for a block in which carrying on, which leads to `going`, is unwished or unsafe."""
     mark, wish = shop.trial[block], shop.wish[at]
     may_go_on = mark.mode != NO_MODE and is_allowed(d, mark.mode, going)
-    if may_go_on and mark.held < rules.min_dwell:
+    # Easing the brake takes two changes if the train is to stop.
+    needed = 2 if mark.mode == BRAKE and rules.terminal.speed == 0 else 1
+    if may_go_on and (mark.held < rules.min_dwell or mark.changes + needed > rules.changes_left):
         return mark.mode
     if wish != mark.mode and _can_start(d, rules, block, mark.position, mark.speed, wish):
         return wish
@@ -121,7 +123,7 @@ def _drive(d: Dynamics, rules: Rules, shop: Workshop, first: int, by_place: bool
             if not (shop.kept[at + 1].position < middle if by_place and moves else at < block):
                 break
             at += 1
-        end = hold(d, k, samples, mark.position, mark.speed, BRAKE if mode == NO_MODE else mode)
+        end = hold_inline(d, k, samples, mark.position, mark.speed, BRAKE if mode == NO_MODE else mode)
         if not landing and (mode != shop.wish[at] or not is_allowed(d, mode, end)):
             mode = _choose(d, rules, shop, block, at, end)
             shop.tally[0] += 2 * rules.min_dwell

@@ -16,6 +16,7 @@ class Rules(NamedTuple):
     changes_left: int
     change_price: float
     omega: float  # kWh per metre of terminal distance beyond `allowed`
+    growth: float
     allowed: float
     miss_price: float  # kWh for any distance at all beyond it, where distance comes first
     fault_price: float  # kWh for each broken rule, and for each second outside a window
@@ -45,6 +46,7 @@ def rules_of(problem: Problem) -> Rules:
         changes_left=max(problem.max_changes - history.changes, 0),
         change_price=float(problem.change_price),
         omega=scale if first else float(goal.omega),
+        growth=float(goal.growth),
         allowed=goal.allowed + problem.tolerance,
         miss_price=scale if first else 0.0,
         fault_price=1e4 * max(scale, 0.0 if first else goal.omega),
@@ -57,11 +59,12 @@ def rules_of(problem: Problem) -> Rules:
 
 @inlined
 def distance_price(rules: Rules, distance: float) -> float:
-    return rules.miss_price + rules.omega * (distance - rules.allowed) if distance > rules.allowed else 0.0
+    excess = distance - rules.allowed
+    return rules.miss_price + rules.omega * excess * (1 + rules.growth * excess) if excess > 0 else 0.0
 
 
-@helper
-def hold(d: Dynamics, k: int, samples: int, position: float, speed: float, mode: int) -> Stretch:
+@inlined
+def hold_inline(d: Dynamics, k: int, samples: int, position: float, speed: float, mode: int) -> Stretch:
     cost = excess = miss = 0.0
     for j in range(samples):
         step = mode_step(d, position, speed, mode)
@@ -72,6 +75,12 @@ def hold(d: Dynamics, k: int, samples: int, position: float, speed: float, mode:
         miss += window_miss(d, k + j, position, speed, step)
         position, speed = step.position, step.speed
     return Stretch(position, speed, cost, excess, miss)
+
+
+@helper
+def hold(d: Dynamics, k: int, samples: int, position: float, speed: float, mode: int) -> Stretch:
+    """For all but the hottest loops, where a call would cost as much as a step; inlining slows compilation."""
+    return hold_inline(d, k, samples, position, speed, mode)
 
 
 @inlined

@@ -20,6 +20,11 @@ class Response:
     bias: float = 0.0
     highest: float = 1.0
     lowest: float = -1.0
+    # The mean of max(d, 0) for noise d. On a coasting train noise does not cancel, as traction and braking differ.
+    jitter: float = 0.0
+
+    def rounded(self, step: float) -> "Response":
+        return Response(*(round(part / step) * step for part in (self.bias, self.highest, self.lowest, self.jitter)))
 
 
 NOMINAL = Response()
@@ -31,10 +36,15 @@ def curve_margin(leg: Leg, ts: float) -> float:
     return ts * (0.1 + float(np.ptp(forces)) / leg.train.inertia / 2)
 
 
-@lru_cache(maxsize=32)
 def build_dynamics(
     leg: Leg, ts: float, objective: str, stop_at: float, stop_speed: float, response: Response = NOMINAL
 ) -> Dynamics:
+    d = _with_curves(leg, ts, objective, stop_at, stop_speed, response.lowest)
+    return d if response == NOMINAL else d._replace(bias=float(response.bias), highest=float(response.highest), jitter=float(response.jitter))
+
+
+@lru_cache(maxsize=32)
+def _with_curves(leg: Leg, ts: float, objective: str, stop_at: float, stop_speed: float, lowest: float) -> Dynamics:
     train, half = leg.train, ts / JOULES_PER_KWH / 2
     start, end, regeneration = {
         "traction": (half, half, 0.0),
@@ -48,9 +58,7 @@ def build_dynamics(
         regeneration_weight=regeneration,
         stop_at=float(stop_at),
         stop_speed=float(stop_speed),
-        bias=float(response.bias),
-        highest=float(response.highest),
-        lowest=float(response.lowest),
+        lowest=float(lowest),
     )
     grid, limits = fine_grid(leg, stop_at)
     curve, _ = sweep(d, grid, limits, d.lowest, stop_speed, ts)

@@ -1,7 +1,7 @@
 """Braking and traction curves along a leg, and the flat-out run that they give."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -83,8 +83,15 @@ class FlatOut:
     def duration(self) -> float:
         return float(self.time[-1])
 
+    @cached_property
+    def top_speed(self) -> float:
+        return float(self.speed.max())
+
     def time_at(self, position: float) -> float:
         return float(np.interp(position, self.position, self.time))
+
+    def speed_at(self, position: float) -> float:
+        return float(np.interp(position, self.position, self.speed))
 
 
 @lru_cache(maxsize=32)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiled import Floats, Ints, helper, inlined, kernel
-from .modes import BRAKE, CRUISE, FULL_POWER, MODE_INPUTS, NO_MODE
+from .modes import BRAKE, COAST, CRUISE, FULL_POWER, MODE_INPUTS, NO_MODE
 
 SPEED_TOLERANCE = 1e-6  # m/s over a limit that count as rounding
 BRAKING, ELECTRIC, TRACTION = 0, 1, 2  # columns of `Dynamics.forces`; handle positions follow, from 0 up
@@ -30,9 +30,10 @@ class Dynamics(NamedTuple):
     forces: Floats  # a row per speed
     force_slopes: Floats
     handles: Floats  # positions, from 0 to 1
-    bias: float  # these three are the `Response`
+    bias: float  # these four are the `Response`
     highest: float
     lowest: float
+    jitter: float
     start_weight: float  # kWh per N of traction and m/s at the start of a step
     end_weight: float  # and at its end
     regeneration_weight: float
@@ -134,6 +135,8 @@ def mode_input(d: Dynamics, now: Conditions, speed: float, mode: int) -> float:
         return d.highest
     if mode == BRAKE:
         return d.lowest
+    if mode == COAST and d.jitter > 0:
+        return input_for(d, now, d.jitter * (now.traction - now.braking))
     if mode != CRUISE:
         return min(max(MODE_INPUTS[mode] + d.bias, d.lowest), d.highest)
     # A bias cannot push a cruising train over its limit, because speed protection holds it there.

@@ -44,6 +44,7 @@ def leg_tables(leg: Leg) -> Dynamics:
         bias=0.0,
         highest=1.0,
         lowest=-1.0,
+        jitter=0.0,
         start_weight=0.0,
         end_weight=0.0,
         regeneration_weight=0.0,

@@ -8,7 +8,7 @@ from ...formulation.problem import Problem, compiled_distance
 from ...rail.compiled import Floats, Ints, helper, inlined, kernel
 from ...rail.modes import BRAKE, MODE_COUNT, NO_MODE
 from ...rail.physics import Dynamics, cell_at
-from ..rules import Rules, Stretch, distance_price, hold, is_allowed, rules_of
+from ..rules import Rules, Stretch, distance_price, hold, hold_inline, is_allowed, rules_of
 from .tables import Tables, estimate
 
 STATE = np.dtype(
@@ -31,6 +31,7 @@ class Beam(NamedTuple):
     children: np.ndarray
     slots: np.ndarray  # hash table into `children`
     scratch: Floats
+    leaders: Floats  # the best rank in each group of children
     best: Floats  # the best whole plan: its merit, and the block and parent at which its last mode begins, and that mode
 
 
@@ -51,9 +52,14 @@ def _stretch_cost(rules: Rules, stretch: Stretch) -> float:
 
 
 @inlined
+def _changes_count(rules: Rules) -> bool:
+    return rules.changes_left < min(len(rules.edges), 100)
+
+
+@inlined
 def _merge_key(rules: Rules, beam: Beam, block: int, end: Stretch, mode: int, held: int, changes: int) -> int:
     key = int(end.position / beam.position_cells[block]) * 1_000_003 + int(end.speed / beam.speed_cells[block])
-    counted = changes if rules.changes_left < len(rules.edges) else 0
+    counted = changes if _changes_count(rules) else 0
     return ((key * MODE_COUNT + mode) * 1021 + held) * 1019 + counted
 
 
@@ -82,7 +88,7 @@ def _expand(d: Dynamics, t: Tables, rules: Rules, beam: Beam, block: int, parent
             # Only a train that is already in trouble may need to break a rule in order to brake.
             if breaks and not (mode == BRAKE and parents == 1):
                 continue
-            end = hold(d, k, k_next - k, state.position, state.speed, mode)
+            end = hold_inline(d, k, k_next - k, state.position, state.speed, mode)
             cost = state.cost + _stretch_cost(rules, end) + change * rules.change_price + breaks * rules.fault_price
             if not is_allowed(d, mode, end) or (cost >= beam.best[0] and d.regeneration_weight == 0):
                 continue
@@ -142,15 +148,25 @@ def _nth_least(values: Floats, count: int, n: int) -> float:
 @helper
 def _level_modes(rules: Rules, beam: Beam, count: int) -> None:
     """Give each mode's best child a head start, or states that put off a change would crowd out those that made it."""
-    leaders, leader = beam.scratch, np.inf
-    for mode in range(MODE_COUNT):
-        leaders[mode] = np.inf
-    for index in range(count):
-        child = beam.children[index]
-        leaders[child.mode], leader = min(leaders[child.mode], child.rank), min(leader, child.rank)
-    for index in range(count):
-        child = beam.children[index]
-        child.rank -= min(leaders[child.mode] - leader, rules.change_price)
+    _level(beam, count, False, rules.change_price)
+    if _changes_count(rules):
+        # And where changes are rationed, states that have spent theirs would crowd out the thrifty ones.
+        _level(beam, count, True, np.inf)
+
+
+@helper
+def _level(beam: Beam, count: int, by_changes: bool, most: float) -> None:
+    leaders, leader = beam.leaders, np.inf
+    for group in range(len(leaders)):
+        leaders[group] = np.inf
+    for second in range(2):
+        for index in range(count):
+            child = beam.children[index]
+            group = min(child.changes, len(leaders) - 1) if by_changes else child.mode
+            if second:
+                child.rank -= min(leaders[group] - leader, most)
+            else:
+                leaders[group], leader = min(leaders[group], child.rank), min(leader, child.rank)
 
 
 @helper
@@ -192,6 +208,7 @@ def _search(d: Dynamics, t: Tables, rules: Rules, beam: Beam, modes: Ints) -> bo
 
 def beam_search(problem: Problem, tables: Tables, work: float) -> Ints | None:
     """A mode for each block, or None. `work` is about the number of Euler steps to spend."""
+    rules = rules_of(problem)
     lengths, left = np.diff(problem.edges), (problem.k_f - problem.edges[1:]) * problem.ts
     weights = np.where(left < _APPROACH, 3.0, 1.0)
     # Fine sampling makes each step dearer, and must not narrow the beam.
@@ -210,8 +227,9 @@ def beam_search(problem: Problem, tables: Tables, work: float) -> Ints | None:
         states=np.empty(widths.max(), STATE),
         children=np.empty(most, STATE),
         slots=np.empty(4 * most + 16, np.int32),
+        leaders=np.empty(rules.changes_left + MODE_COUNT if rules.changes_left < 100 else MODE_COUNT),
         scratch=np.empty(most),
         best=np.full(4, np.inf),
     )
     modes = np.empty(len(lengths), np.int64)
-    return modes if _search(problem.dynamics, tables, rules_of(problem), beam, modes) else None
+    return modes if _search(problem.dynamics, tables, rules, beam, modes) else None

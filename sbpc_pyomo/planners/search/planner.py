@@ -1,6 +1,7 @@
 """How much searching a first plan and a closed-loop step each get. Work is counted, so answers repeat."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,8 @@ _EFFORTS = (1, 6, 40)
 _LANDING = 45.0  # seconds before the deadline from which a step may add a phase, to land the train
 _ORIGIN = Origin("search")
 import os
-_STEP_BEAM, _STEP_RETIME, _LANDING = (float(os.environ.get(n,d)) for n,d in (("SB",1e5),("SR",4e4),("LD",45)))
+_REVIEW,MISS,_LOYALTY=(float(os.environ.get(n,d)) for n,d in (("RV",5),("MS",1),("LO",1)))
+_STEP_BEAM, _STEP_RETIME, _LANDING = (float(os.environ.get(n,d)) for n,d in (("SB",5e4),("SR",2.5e4),("LD",45)))
 
 
 class SearchPlanner:
@@ -29,6 +31,7 @@ class SearchPlanner:
 
     def prepare(self, problem: Problem) -> None:
         tables_for(problem)
+        tables_for(problem, fine=False)
 
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         plan = self._first_plan(problem) if start is None else self._next_plan(problem, start)
@@ -40,7 +43,10 @@ class SearchPlanner:
         for effort in _EFFORTS:
             began = deadline.left()
             # A handful of blocks can be searched all but exhaustively.
-            modes = beam_search(problem, tables_for(problem), _BEAM * max(effort, 40 * (blocks <= FEW_BLOCKS)))
+            # Where changes are rationed, a greater effort also makes the beam more sparing with them.
+            sparing = (effort > 1 and problem.max_changes < blocks) * 1e-3 * effort * problem.energy_scale
+            posed = replace(problem, change_price=problem.change_price + sparing)
+            modes = beam_search(posed, tables_for(problem), _BEAM * max(effort, 40 * (blocks <= FEW_BLOCKS)))
             wish = np.full(blocks, FULL_POWER) if modes is None else modes
             work, warmth = _RETIME * effort * max(problem.steps / 1600, 1), 2e-3 * problem.energy_scale
             found.append(replay_blocks(problem, wish))
@@ -56,16 +62,18 @@ class SearchPlanner:
 
     def _next_plan(self, problem: Problem, start: Plan) -> Plan:
         """Re-plan only what changed: move the last plan's switches, and search afresh if that is not enough."""
-        wish, scale = block_modes(problem, start), 1 / min(problem.ts, 1.0)
+        work = _STEP_RETIME / min(problem.ts, 1.0)
         landing = int(np.searchsorted(problem.edges, problem.k_f - _LANDING / problem.ts))
-        plan = _retimed(problem, wish, _STEP_RETIME * scale, 0.0, landing)
-        if plan.arrives(problem):
+        places = start.position[problem.edges - start.k] if landing else None
+        plan = replay_blocks(problem, retime(problem, block_modes(problem, start), work, places=places, first_new=landing))
+        due = problem.k % max(round(_REVIEW / problem.ts), 1) == 0
+        if plan.admissible and not due and plan.distance <= problem.goal.allowed + (MISS if landing else problem.tolerance):
             return plan
         modes = beam_search(problem, tables_for(problem, fine=False), _STEP_BEAM)
         if modes is None:
             return plan
-        return best_of(problem, [plan, _retimed(problem, modes, _STEP_RETIME * scale / 2, 0.0, landing)])
-
-
-def _retimed(problem: Problem, wish: np.ndarray, work: float, warmth: float, first_new: int = 0) -> Plan:
-    return replay_blocks(problem, retime(problem, wish, work, warmth, first_new=first_new))
+        fresh = replay_blocks(problem, retime(problem, modes, work / 2, first_new=landing))
+        # Advice that is already given has a value of its own, so a fresh plan must be clearly better.
+        handicap = _LOYALTY * problem.change_price * (1 + 2 * bool(fresh.modes[0] not in (plan.modes[0], problem.history.mode)))
+        *faults, merit = fresh.rank(problem)
+        return fresh if (*faults, merit + handicap) < plan.rank(problem) else plan

@@ -191,7 +191,10 @@ def energy_curve(problem: Problem) -> tuple[Floats, Floats]:
 
 def tables_for(problem: Problem, fine: bool = True) -> Tables:
     """The tables of a problem's leg and deadline, which serve every step and state."""
-    return _cached_tables(problem.whole(), fine)
+    # An estimate need not follow every small change in the response.
+    tables = _cached_tables(replace(problem.whole(), response=problem.response.rounded(0.025)), fine)
+    last = tables.due[-1]
+    return tables._replace(due=np.minimum(tables.due, last - problem.spare * problem.ts)) if problem.spare else tables
 
 
 def time_price(problem: Problem) -> float:

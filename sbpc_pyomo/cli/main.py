@@ -1,0 +1,183 @@
+"""The `sbpc` command. Nothing heavy is imported until a command needs it."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import sbpc_pyomo as sbpc
+
+from ..errors import InputError, InputWarning, SbpcError
+from .options import JOURNEY, LINE, LOOP, METHOD, MODEL, PLANT, TIMING, Instance, Json, Out, Verbose, with_flags
+from .session import announce_compiling, deliver, numbers, progress_bar, tell
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"sbpc-pyomo {sbpc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(_: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False) -> None:
+    """Drive a train from stop to stop, on time, with the least energy. Try: sbpc solve metro"""
+
+
+@app.command()
+@with_flags(LINE, TIMING, JOURNEY, MODEL, METHOD)
+def solve(instance: Instance = None, json: Json = False, out: Out = None, verbose: Verbose = False, **options: Any) -> None:
+    """Plan one leg, or a journey."""
+    deliver(lambda: sbpc.solve(instance, verbose=verbose, **options), json, out)
+
+
+@app.command()
+@with_flags(LINE, TIMING, JOURNEY, MODEL)
+def mintime(instance: Instance = None, json: Json = False, out: Out = None, **options: Any) -> None:
+    """Find the minimum running time."""
+    deliver(lambda: sbpc.min_time(instance, **options), json, out)
+
+
+@app.command()
+@with_flags(LINE, MODEL, METHOD)
+def curve(
+    instance: Instance = None,
+    supplements: Annotated[str | None, typer.Option(metavar="LIST", help="In per cent, such as 5,10,20.")] = None,
+    json: Json = False,
+    out: Out = None,
+    **options: Any,
+) -> None:
+    """Tabulate a leg's energy against its running time."""
+    if supplements is not None:
+        options["supplements"] = numbers(supplements, "--supplements", float)
+    deliver(lambda: sbpc.energy_curve(instance, **options), json, out)
+
+
+@app.command()
+@with_flags(LINE, TIMING, MODEL, METHOD)
+def compare(
+    instance: Instance = None,
+    blocks: Annotated[str | None, typer.Option(metavar="LIST", help="Several block lengths, such as 1,5,10.")] = None,
+    json: Json = False,
+    out: Out = None,
+    verbose: Verbose = False,
+    **options: Any,
+) -> None:
+    """Compare the relaxation, rounding, the search and the MINLP."""
+    lengths = [] if blocks is None else numbers(blocks, "--blocks", int)
+    deliver(lambda: sbpc.compare(instance, blocks=lengths, verbose=verbose, **options), json, out)
+
+
+@app.command()
+@with_flags(LINE, TIMING, MODEL, METHOD, LOOP, PLANT)
+def simulate(instance: Instance = None, json: Json = False, out: Out = None, verbose: Verbose = False, **options: Any) -> None:
+    """Drive one leg in closed loop."""
+
+    def job() -> Any:
+        with progress_bar("Steps") as progress:
+            return sbpc.simulate(instance, verbose=verbose, progress=progress, **options)
+
+    deliver(job, json, out)
+
+
+@app.command()
+@with_flags(LINE, TIMING, MODEL, METHOD, LOOP, PLANT)
+def study(
+    file: Annotated[str, typer.Argument(help="An instance file with a grid table of lists.")],
+    out: Annotated[str, typer.Option(metavar="DIR", help="An empty folder, or this study's own to resume it.")],
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler.")] = None,
+    json: Json = False,
+    **options: Any,
+) -> None:
+    """Do many closed-loop runs, over a grid of settings."""
+
+    def job() -> Any:
+        with progress_bar("Runs") as progress:
+            result = sbpc.study(file, out=out, workers=workers, scheduler=scheduler, progress=progress, **options)
+        tell(f"Wrote results.csv and report.html in {out}.")
+        return result
+
+    deliver(job, json)
+
+
+@app.command()
+@with_flags(LINE, TIMING, MODEL)
+def export(
+    out: Annotated[str, typer.Option(metavar="PATH", help="A .nl file, a .dat file, or a folder for both.")],
+    instance: Instance = None,
+    relaxed: Annotated[bool, typer.Option("--relaxed", help="Let the binaries lie between 0 and 1.")] = False,
+    exact: Annotated[bool, typer.Option("--exact", help="Whole tables with sharp corners, for a global solver.")] = False,
+    json: Json = False,
+    **options: Any,
+) -> None:
+    """Write the Pyomo model, or its data, for another tool."""
+    announce_compiling()
+    files = [str(path) for path in sbpc.export(instance, out=out, relaxed=relaxed, exact=exact, **options)]
+    if json:
+        _print_json(files=files)
+    else:
+        print("\n".join(files))
+
+
+@app.command()
+def check(files: Annotated[list[str], typer.Argument(help="Tracks, trains, journeys, instances or studies.")], json: Json = False) -> None:
+    """Read files and say what was understood."""
+    from ..report.terminal import show_check
+
+    found, refused = [], []
+    for file in files:
+        try:
+            found.append(sbpc.check(file))
+        except SbpcError as error:
+            refused.append({"file": file, "error": str(error)})
+            tell(f"Error: {error}")
+        else:
+            if not json:
+                show_check(found[-1])
+    if json:
+        _print_json(files=found, refused=refused)
+    if refused:
+        raise typer.Exit(InputError.exit_status)
+
+
+@app.command()
+def solvers(json: Json = False) -> None:
+    """List the solvers that were found, and how to get the others."""
+    from ..report.terminal import show_solvers
+
+    if json:
+        _print_json(solvers=sbpc.list_solvers())
+    else:
+        show_solvers(sbpc.list_solvers())
+
+
+def _print_json(**parts: Any) -> None:
+    from ..formats.output import as_json
+    from ..formats.settings import FORMAT_VERSION
+
+    sys.stdout.write(as_json({"format_version": FORMAT_VERSION} | parts))
+
+
+def main() -> None:
+    # The matrices are small and sparse, so BLAS threads only get in each other's way.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    said: set[str] = set()
+
+    def warn(message: Any, category: type, *_: Any, **__: Any) -> None:
+        if category is InputWarning and str(message) not in said:
+            said.add(str(message))
+            tell(f"Warning: {message}")
+
+    warnings.showwarning = warn
+    try:
+        app(prog_name="sbpc")
+    except SbpcError as error:
+        tell(f"Error: {error}")
+        sys.exit(error.exit_status)

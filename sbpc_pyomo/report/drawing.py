@@ -1,0 +1,88 @@
+"""The parts that the plots share. Figures are made without pyplot, so no window or global state is involved."""
+
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..formulation.plan import Trajectory
+from ..rail.leg import Leg
+from ..rail.modes import MODE_NAMES, NO_MODE
+
+Legs = list[tuple[float, Leg]]  # each with the distance run before it
+# From the Okabe and Ito palette, which colour-blind readers can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+_MODE_COLOURS = ("#D55E00", "#E69F00", "#D9C82B", "#0072B2", "#009E73", "#7B3294")
+
+
+def new_figure(title: str, heights: tuple[float, ...], columns: int = 1, share: bool = True) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=(9, sum(heights) + 0.8), layout="constrained")
+    axes = figure.subplots(len(heights), columns, sharex=share, height_ratios=heights, squeeze=False).ravel()
+    figure.suptitle(literal(title), x=0.01, ha="left", fontweight="bold")
+    for panel in axes:
+        panel.grid(color="#e8e8e8")
+        panel.set_axisbelow(True)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, list(axes)
+
+
+def literal(text: Any, most: int = 80) -> str:
+    """Users' text as a label: short, and never read as mathematics."""
+    text = " ".join(str(text).split())
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+
+
+def as_png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
+    return image.getvalue()
+
+
+def legend_above(panel: Any, handles: list[Any] | None = None) -> None:
+    handles = handles or panel.get_legend_handles_labels()[0]
+    options = {"frameon": False, "fontsize": 9, "columnspacing": 1.2, "handlelength": 1.5, "borderaxespad": 0.1}
+    panel.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=8, **options)
+
+
+def draw_limits(panel: Any, legs: Legs) -> None:
+    places, limits = [], []
+    for offset, leg in legs:
+        rows = leg.sections[leg.sections["start"] < leg.length]
+        places += [*(offset + rows["start"]), offset + leg.length]
+        limits += [*rows["limit"], rows["limit"][-1]]
+    panel.step(np.array(places) / 1000, np.array(limits) * 3.6, where="post", color="#888888", lw=1, label="limit")
+    panel.set(ylabel="Speed (km/h)", ylim=(0, max(limits) * 3.6 * 1.06))
+
+
+def draw_altitude(panel: Any, legs: Legs) -> None:
+    along = [np.linspace(0, leg.length, 400) for _, leg in legs]
+    km = np.concatenate([offset + part for (offset, _), part in zip(legs, along, strict=True)]) / 1000
+    heights = np.concatenate([leg.altitude(part) for (_, leg), part in zip(legs, along, strict=True)])
+    room = max(float(np.ptp(heights)) * 0.15, 2.0)
+    panel.fill_between(km, heights, heights.min() - room, color="#cfc6b8")
+    panel.set(ylabel="Altitude (m)", xlabel="Distance (km)", ylim=(heights.min() - room, heights.max() + room))
+
+
+def draw_run(panel: Any, run: Trajectory) -> None:
+    """Speed against distance, coloured by mode, with a legend of all that the panel holds."""
+    points = np.column_stack([run.position / 1000, run.speed * 3.6])
+    if run.modes[0] == NO_MODE:
+        panel.plot(*points.T, color=PALETTE[0], lw=2, label="speed")
+        return legend_above(panel)
+    starts = np.append(0, np.flatnonzero(np.diff(run.modes)) + 1)
+    phases = [points[first : end + 1] for first, end in zip(starts, [*starts[1:], len(points)], strict=True)]
+    panel.add_collection(LineCollection(phases, colors=[_MODE_COLOURS[mode] for mode in run.modes[starts]], lw=2.5))
+    keys = [Line2D([], [], color=_MODE_COLOURS[m], lw=2.5, label=MODE_NAMES[m].replace("_", " ")) for m in np.unique(run.modes)]
+    return legend_above(panel, keys + panel.get_legend_handles_labels()[0])
+
+
+def draw_forces(panel: Any, run: Trajectory) -> None:
+    for force, colour in ((run.traction, _MODE_COLOURS[0]), (-run.braking, _MODE_COLOURS[-1])):
+        panel.fill_between(run.position / 1000, force / 1000, step="post", color=colour, alpha=0.75, lw=0)
+    panel.set(ylabel="Force (kN)")

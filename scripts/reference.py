@@ -1,0 +1,67 @@
+"""The reference legs and the independent referee, which live in a `shared` folder beside the checkout."""
+
+import csv
+import importlib.util
+import os
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+SHARED = Path(os.environ.get("SBPC_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+TTOBENCH = SHARED / "data" / "ttobench"
+
+
+class ReferenceLeg(NamedTuple):
+    name: str
+    options: dict[str, Any]
+    length: float
+    min_time: float
+    energy: float
+
+
+def leg_options(track: str, train: str, first: int, last: int) -> dict[str, Any]:
+    files = {"track": str(TTOBENCH / "tracks" / f"{track}.json"), "train": str(TTOBENCH / "trains" / f"{train}.json")}
+    return files | {"from_stop": first, "to_stop": last, "point_mass": True}
+
+
+def reference_legs() -> list[ReferenceLeg]:
+    if not SHARED.is_dir():
+        sys.exit(f"The reference data is not at {SHARED}. Set SBPC_SHARED to its folder.")
+    with (SHARED / "reference-legs.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    return [
+        ReferenceLeg(
+            f"{row['track']} {row['from']}→{row['to']}",
+            leg_options(row["track"], row["train"], int(row["from"]), int(row["to"])) | {"time": float(row["time_s"])},
+            *(float(row[key]) for key in ("length_m", "min_time_s", "energy_kwh")),
+        )
+        for row in rows
+    ]
+
+
+@cache
+def _referee() -> Any:
+    spec = importlib.util.spec_from_file_location("referee", SHARED / "referee.py")
+    module = importlib.util.module_from_spec(spec)
+    writes, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    spec.loader.exec_module(module)
+    sys.dont_write_bytecode = writes
+    return module
+
+
+def judge(result: Any, options: dict[str, Any], disturbed: bool = False) -> dict[str, Any]:
+    """The referee's verdict on a result's trajectory."""
+    leg = _referee().Leg(Path(options["track"]), Path(options["train"]), options["from_stop"], options["to_stop"])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "trajectory.csv")
+        result.trajectory.to_csv(path, index=False)
+        return _referee().judge(leg, path, options.get("time") or result.summary["running_time_s"], disturbed)
+
+
+def print_table(header: list[str], rows: list[list[Any]]) -> None:
+    """In Markdown, as the docs hold it."""
+    for row in (header, ["---", *["--:"] * (len(header) - 1)], *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)

@@ -1,0 +1,67 @@
+"""Plan advice for every leg of every TTOBench track, both ways, with each train, and have the referee judge it.
+
+    python scripts/sweep.py [--inputs continuous] [--every N]
+
+Exits 1 unless each case has a valid plan or a physical reason why it has none.
+"""
+
+import argparse
+import itertools
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+from reference import TTOBENCH, judge, leg_options
+
+import sbpc_pyomo as sbpc
+
+SUPPLEMENTS = (5, 15, 50)
+
+
+def cases(inputs: str) -> list[dict[str, Any]]:
+    found = []
+    for track, train in itertools.product(*(sorted((TTOBENCH / kind).glob("*.json")) for kind in ("tracks", "trains"))):
+        described = sbpc.check(track)["tracks"][0]
+        stops = itertools.pairwise(range(len(described["stops_m"])))
+        for (first, last), supplement in itertools.product([way for pair in stops for way in (pair, pair[::-1])], SUPPLEMENTS):
+            options = {"supplement": supplement, "inputs": inputs, "method": "search" if inputs == "modes" else "nlp"}
+            found.append(leg_options(track.stem, train.stem, first, last) | options)
+    return found
+
+
+def outcome(options: dict[str, Any]) -> tuple[str, str, int, float]:
+    try:
+        solution = sbpc.solve(**options)
+    except sbpc.InfeasibleError as error:
+        return "physical reason", str(error), 0, 0.0
+    except sbpc.NoPlanError as error:
+        return "no plan", str(error), 0, 0.0
+    summary, faults = solution.summary, judge(solution, options)["faults"]
+    # The referee ignores tunnels, so it cannot judge a run that feels one.
+    if "tunnel" in options["track"] and "FLIRT" in options["train"]:
+        return "valid, in a tunnel", "", summary["mode_changes"], summary["solve_seconds"]
+    return "fault" if faults else "valid", "; ".join(faults[:2] + summary["notes"]), summary["mode_changes"], summary["solve_seconds"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--inputs", default="modes")
+    parser.add_argument("--every", type=int, default=1, help="take only every N-th case")
+    arguments = parser.parse_args()
+    chosen = cases(arguments.inputs)[:: arguments.every]
+    with ProcessPoolExecutor() as pool:
+        outcomes = list(pool.map(outcome, chosen, chunksize=3))
+    for options, (verdict, detail, _, _) in zip(chosen, outcomes, strict=True):
+        if detail:
+            names = [options[key].rsplit("/", 1)[-1] for key in ("track", "train")]
+            print(verdict, *names, options["from_stop"], options["to_stop"], f"{options['supplement']} %:", detail)
+    counts, (_, _, changes, seconds) = Counter(verdict for verdict, *_ in outcomes), zip(*outcomes, strict=True)
+    print(f"{len(chosen)} cases:", ", ".join(f"{count} {verdict}" for verdict, count in counts.items()))
+    print(f"changes: median {np.median(changes):g}, most {max(changes)}; seconds: median {np.median(seconds):.2f}, most {max(seconds):.2f}")
+    return int(bool(counts["fault"] or counts["no plan"]))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
