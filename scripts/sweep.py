@@ -25,7 +25,9 @@ def cases(inputs: str) -> list[dict[str, Any]]:
     for track, train in itertools.product(*(sorted((TTOBENCH / kind).glob("*.json")) for kind in ("tracks", "trains"))):
         described = sbpc.check(track)["tracks"][0]
         stops = itertools.pairwise(range(len(described["stops_m"])))
-        for (first, last), supplement in itertools.product([way for pair in stops for way in (pair, pair[::-1])], SUPPLEMENTS):
+        for (first, last), supplement in itertools.product(
+            [way for pair in stops for way in (pair, pair[::-1])], SUPPLEMENTS
+        ):
             options = {"supplement": supplement, "inputs": inputs, "method": "search" if inputs == "modes" else "nlp"}
             found.append(leg_options(track.stem, train.stem, first, last) | options)
     return found
@@ -42,7 +44,12 @@ def outcome(options: dict[str, Any]) -> tuple[str, str, int, float]:
     # The referee ignores tunnels, so it cannot judge a run that feels one.
     if "tunnel" in options["track"] and "FLIRT" in options["train"]:
         return "valid, in a tunnel", "", summary["mode_changes"], summary["solve_seconds"]
-    return "fault" if faults else "valid", "; ".join(faults[:2] + summary["notes"]), summary["mode_changes"], summary["solve_seconds"]
+    return (
+        "fault" if faults else "valid",
+        "; ".join(faults[:2] + summary["notes"]),
+        summary["mode_changes"],
+        summary["solve_seconds"],
+    )
 
 
 def main() -> int:
@@ -59,7 +66,10 @@ def main() -> int:
             print(verdict, *names, options["from_stop"], options["to_stop"], f"{options['supplement']} %:", detail)
     counts, (_, _, changes, seconds) = Counter(verdict for verdict, *_ in outcomes), zip(*outcomes, strict=True)
     print(f"{len(chosen)} cases:", ", ".join(f"{count} {verdict}" for verdict, count in counts.items()))
-    print(f"changes: median {np.median(changes):g}, most {max(changes)}; seconds: median {np.median(seconds):.2f}, most {max(seconds):.2f}")
+    print(
+        f"changes: median {np.median(changes):g}, most {max(changes)}; "
+        f"seconds: median {np.median(seconds):.2f}, most {max(seconds):.2f}"
+    )
     return int(bool(counts["fault"] or counts["no plan"]))
 
 

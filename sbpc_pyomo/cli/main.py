@@ -23,13 +23,17 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def _root(_: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False) -> None:
+def _root(
+    _: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
     """Drive a train from stop to stop, on time, with the least energy. Try: sbpc solve metro"""
 
 
 @app.command()
 @with_flags(LINE, TIMING, JOURNEY, MODEL, METHOD)
-def solve(instance: Instance = None, json: Json = False, out: Out = None, verbose: Verbose = False, **options: Any) -> None:
+def solve(
+    instance: Instance = None, json: Json = False, out: Out = None, verbose: Verbose = False, **options: Any
+) -> None:
     """Plan one leg, or a journey."""
     deliver(lambda: sbpc.solve(instance, verbose=verbose, **options), json, out)
 
@@ -73,7 +77,9 @@ def compare(
 
 @app.command()
 @with_flags(LINE, TIMING, MODEL, METHOD, LOOP, PLANT)
-def simulate(instance: Instance = None, json: Json = False, out: Out = None, verbose: Verbose = False, **options: Any) -> None:
+def simulate(
+    instance: Instance = None, json: Json = False, out: Out = None, verbose: Verbose = False, **options: Any
+) -> None:
     """Drive one leg in closed loop."""
 
     def job() -> Any:
@@ -110,7 +116,9 @@ def export(
     out: Annotated[str, typer.Option(metavar="PATH", help="A .nl file, a .dat file, or a folder for both.")],
     instance: Instance = None,
     relaxed: Annotated[bool, typer.Option("--relaxed", help="Let the binaries lie between 0 and 1.")] = False,
-    exact: Annotated[bool, typer.Option("--exact", help="Whole tables with sharp corners, for a global solver.")] = False,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Whole tables with sharp corners, for a global solver.")
+    ] = False,
     json: Json = False,
     **options: Any,
 ) -> None:
@@ -124,7 +132,10 @@ def export(
 
 
 @app.command()
-def check(files: Annotated[list[str], typer.Argument(help="Tracks, trains, journeys, instances or studies.")], json: Json = False) -> None:
+def check(
+    files: Annotated[list[str], typer.Argument(help="Tracks, trains, journeys, instances or studies.")],
+    json: Json = False,
+) -> None:
     """Read files and say what was understood."""
     from ..report.terminal import show_check
 

@@ -70,11 +70,23 @@ PLANT: Flags = (
     ("brake_loss", float, "PCT", "The plant's brakes are this much weaker."),
     ("reaction_time", float, "S", "The driver acts this much later."),
 )
-_PANELS = {LINE: "Line", TIMING: "Line", JOURNEY: "Line", MODEL: "Model", METHOD: "Method", LOOP: "Controller", PLANT: "Plant"}
+_PANELS = {
+    LINE: "Line",
+    TIMING: "Line",
+    JOURNEY: "Line",
+    MODEL: "Model",
+    METHOD: "Method",
+    LOOP: "Controller",
+    PLANT: "Plant",
+}
 
-Instance = Annotated[str | None, typer.Argument(help="A TOML file, or a bundled name such as metro. Options win.", show_default=False)]
+Instance = Annotated[
+    str | None, typer.Argument(help="A TOML file, or a bundled name such as metro. Options win.", show_default=False)
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")]
-Out = Annotated[str | None, typer.Option(metavar="DIR", help="Write the tables, summary, plot and report here.", show_default=False)]
+Out = Annotated[
+    str | None, typer.Option(metavar="DIR", help="Write the tables, summary, plot and report here.", show_default=False)
+]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show what the solvers print.")]
 
 
@@ -102,4 +114,6 @@ def _parameter(key: str, kind: type, placeholder: str, text: str, panel: str) ->
     flag = f"--{name}/--no-{name}" if kind is bool else f"--{name}"
     option = typer.Option(flag, metavar=placeholder or None, help=text, rich_help_panel=panel, show_default=False)
     argument = f"{key}_stop" if key in ("from", "to") else key
-    return inspect.Parameter(argument, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option])
+    return inspect.Parameter(
+        argument, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )

@@ -8,23 +8,19 @@ from typing import Any
 
 from ..errors import InputError
 from ..formats.instance import Instance, InstanceName, load_instance
-from ..formats.settings import Settings
 from ..formulation.plan import Plan, extended
 from ..formulation.problem import History, Problem, make_blocking, sample_count, samples_covering
 from ..formulation.setup import CALM_DWELL, single_problem
 from ..planners.methods import chosen_method, options_of
-from ..planners.warmup import warm_up_loop
+from ..planners.warmup import warm_up
 from ..rail.dynamics import NOMINAL, Response, build_dynamics
 from ..rail.modes import BRAKE, COAST, CRUISE, MODE_COUNT, MODE_NAMES, NO_MODE
 from ..rail.physics import Dynamics, advance, fewest_steps, input_between, input_of_mode, is_safe, protected_input
+from . import margins
 from .estimate import Estimator
 from .horizon import TrainHorizon
 from .strategies import Decision, Sbpc, Status
 
-import os
-DEFAULT_RESERVE = float(os.environ.get("RS",4))  # per cent
-_SPARE_SECONDS = float(os.environ.get("SP",3))
-_LANDING_DWELL = float(os.environ.get("DW",2))
 NEAR = 1.0  # metres of Δ within which a train counts as at its stop
 _LATE = 2.0  # seconds by which even a flat-out run must miss the deadline before it is moved
 _LONGEST_WAIT = 3600.0  # seconds: a train that needs longer than this beyond its whole running time is stuck
@@ -54,9 +50,9 @@ class Controller:
         self._settings = settings = loaded.settings
         self.method, self._options = chosen_method(settings), options_of(settings, verbose, loop=True)
         self._problem = self._timetabled = timetabled_problem(loaded)
-        warm_up_loop()
+        warm_up()
         self._k = sample_count(settings.start_time, settings.ts)
-        self._reserve = _reserve_for(settings) / 100
+        self._reserve = margins.reserve_for(settings)
         self._sbpc: Sbpc[Plan] = Sbpc(settings.strategy, settings.omega)
         self._horizon: TrainHorizon | None = None
         self._estimator, self._history = Estimator(), History()
@@ -95,13 +91,19 @@ class Controller:
         began, ts = time.perf_counter(), self._problem.ts
         k = self._k if time_s is None or not math.isfinite(time_s) else sample_count(time_s, ts)
         if not all(map(math.isfinite, (position, speed, time_s or 0.0))) or k < max(self._k - 1, 0):
-            raise InputError(f"A step needs a finite state and a time that does not go back: got {position, speed, time_s}.")
+            raise InputError(
+                f"A step needs a finite state and a time that does not go back: got {position, speed, time_s}."
+            )
         position, speed = max(float(position), 0.0), max(float(speed), 0.0)
         self._learn(k, speed, applied, overridden)
         measured = k, position, speed
         for mode, u in self._pending:
             d = self._dynamics(self._estimator.response(0.0), NEAR)
-            wanted = min(max(u + d.bias, d.lowest), d.highest) if mode == NO_MODE else input_of_mode(d, position, speed, mode)
+            wanted = (
+                min(max(u + d.bias, d.lowest), d.highest)
+                if mode == NO_MODE
+                else input_of_mode(d, position, speed, mode)
+            )
             k, (position, speed) = k + 1, advance(d, position, speed, wanted)[:2]
         status, note, plan = Status.ARRIVED, "", None
         if not is_safe(self._dynamics(NOMINAL, NEAR), position, speed):
@@ -147,12 +149,16 @@ class Controller:
         last, nominal = self._sbpc.plan, self._settings.strategy == "nominal"
         if last is None:
             self._fit_reserve(k, position, speed)
-        elif self._spare and _is_landing(last, k):
-            self._spare, self._sbpc.plan = 0, extended(last, self._problem.k_f)
-            self._shorten_dwell(_LANDING_DWELL)
+        elif self._spare and margins.is_landing(last, k):
+            self._spare = margins.landing_spare(self._problem, k, self._spare)
+            self._sbpc.plan = extended(last, self._problem.k_f - self._spare)
+            self._shorten_dwell(margins.LANDING_DWELL)
         if k >= self._problem.k_f or (last is None and not nominal and self._is_late(k, position, speed)):
             self._move_deadline(k, position, speed)
         decision = self._solve(k, position, speed)
+        ending = (self._problem.k_f - k) * self._problem.ts <= margins.LAST_SECONDS
+        if self._reserve and ending and decision.plan.distance > margins.LAST_MISS:
+            self._shorten_dwell(1.0)
         # A weighted plan that already meant to fall short has not become late.
         meant = last is not None and last.distance > 2 * NEAR and self._settings.strategy == "weighted"
         if decision.plan.distance > 2 * NEAR and not (nominal or meant) and self._is_late(k, position, speed):
@@ -192,16 +198,8 @@ class Controller:
             slack = self._problem.k_f - self._arrival(k, position, speed, share * self._reserve)
             if slack > 0:
                 self._reserve *= share
-                self._spare = self._spare_samples(k, slack)
+                self._spare = margins.spare_samples(self._problem, k, margins.SPARE_SECONDS * bool(share), slack - 1)
                 return
-
-    def _spare_samples(self, k: int, slack: int) -> int:
-        """Unused reserve leaves a train short of its stop. With modes it must then ease the brake, which takes time."""
-        p = self._problem
-        if not (p.discrete and self._reserve) or p.terminal.speed:
-            return 0
-        choices = p.k_f - p.blocking.edges(k, p.k_f)
-        return int(choices[choices <= min(samples_covering(_SPARE_SECONDS, p.ts), slack - 1)].max(initial=0))
 
     def _move_deadline(self, k: int, position: float, speed: float) -> None:
         """A late train runs on to its stop: plan for the first time at which it can be there."""
@@ -227,7 +225,11 @@ class Controller:
             mode = int(plan.modes[0])
         else:
             response, wanted = self._estimator.response(0.0), float(plan.inputs[0])
-            u = 1.0 if wanted > response.highest - 1e-4 and response != NOMINAL else min(max(wanted - response.bias, -1.0), 1.0)
+            u = (
+                1.0
+                if wanted > response.highest - 1e-4 and response != NOMINAL
+                else min(max(wanted - response.bias, -1.0), 1.0)
+            )
             if not advises:
                 return int(NO_MODE), u
             mode = self._nearest_mode(d, position, speed, u)
@@ -237,17 +239,15 @@ class Controller:
         """The paper's quantised input: the nearest safe mode, held for the dwell."""
         inputs = [input_of_mode(d, position, speed, mode) for mode in range(MODE_COUNT)]
         most = protected_input(d, position, speed, 1.0, 1)
-        safe = [mode for mode in range(MODE_COUNT) if inputs[mode] <= most + 1e-6 and (speed > 0 or mode not in (CRUISE, COAST) or u <= 0)]
+        safe = [
+            mode
+            for mode in range(MODE_COUNT)
+            if inputs[mode] <= most + 1e-6 and (speed > 0 or mode not in (CRUISE, COAST) or u <= 0)
+        ]
         dwell = CALM_DWELL if self._settings.min_dwell is None else self._settings.min_dwell
         if self._history.mode in safe and self._history.held < samples_covering(dwell, self._problem.ts):
             return self._history.mode
         return min(safe, key=lambda mode: abs(inputs[mode] - u))
-
-
-def _reserve_for(settings: Settings) -> float:
-    """In per cent. By default it is sized for the disturbance and the loss of braking that the settings declare."""
-    usual = max(DEFAULT_RESERVE, 40 * settings.disturbance) + settings.brake_loss
-    return min(usual, 80.0) if settings.reserve is None else settings.reserve
 
 
 def timetabled_problem(instance: Instance) -> Problem:
@@ -260,15 +260,10 @@ def timetabled_problem(instance: Instance) -> Problem:
     under_way = settings.start_position > 0 or settings.start_time > 0
     problem = single_problem(instance.with_settings(start_speed=0.0) if under_way else instance)
     if settings.start_position >= problem.leg.length:
-        raise InputError(f"--start-position {settings.start_position:g} is not before the stop, at {problem.leg.length:g} m.")
+        raise InputError(
+            f"--start-position {settings.start_position:g} is not before the stop, at {problem.leg.length:g} m."
+        )
     return problem
-
-
-def _is_landing(plan: Plan, k: int) -> bool:
-    """Whether the final braking is about to begin: from then on the plan only slows down."""
-    done = k - plan.k
-    left = plan.modes[done:]
-    return len(left) <= 3 or (BRAKE in left[:2] and len(left) * plan.ts < 150 and bool((left >= CRUISE).all()) and (left == BRAKE).mean() > 0.5)
 
 
 def _next_change(plan: Plan) -> tuple[int, int] | None:

@@ -45,11 +45,13 @@ class Estimator:
         errors.add(delivered - commanded)
 
     def response(self, reserve: float) -> Response:
-        """`reserve` is the share of the braking that a plan must leave unused; a known weakness takes up to half of it."""
+        """`reserve` is the share of the braking to leave unused. A known weakness takes up to half of it."""
         bias = self._between.steady or 0.0
         lacking = -min(bias if self._full.steady is None else self._full.steady, 0.0)
         # Until the brakes are seen, traction that is short for no other reason suggests a heavier train.
-        weak = max(bias, lacking + min(bias, 0.0), 0.0) if self._braking.steady is None else max(self._braking.steady, 0.0)
+        weak = (
+            max(bias, lacking + min(bias, 0.0), 0.0) if self._braking.steady is None else max(self._braking.steady, 0.0)
+        )
         return Response(bias, 1 - lacking, max(weak + reserve / 2, reserve) - 1, 0.0 if bias else self._jitter())
 
     def _jitter(self) -> float:

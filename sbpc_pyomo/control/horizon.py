@@ -15,12 +15,11 @@ from ..planners.methods import make_planner
 from ..planners.retime import retime
 from ..planners.search.tables import time_price
 from ..solvers.worker import Worker, WorkerError
+from .margins import aim_at_middle
 from .strategies import SolveError
 
 _STEP_SECONDS = {"nlp": 10.0, "round": 10.0, "minlp": 2.0}  # unless the user sets a limit
 _FIRST_SECONDS = 120.0  # the first plan is made before the train moves
-import os
-_AIM_PRICE,_AIM_CHANGES,_AIM_GROWTH,SH,TW=(float(os.environ.get(n,d)) for n,d in (("AP",.5),("AC",2),("AG",1),("SH",.5),("TW",.5)))
 _GRACE = 0.5  # for a MINLP planner, which keeps its own deadline
 
 
@@ -102,14 +101,13 @@ class TrainHorizon:
         problem = self.problem
         if not self.relaxed:
             return replace(problem, goal=goal)
-        price = max(_AIM_PRICE * self._time_price, _AIM_CHANGES * problem.change_price)
-        if not self.cautious or goal.omega < price:
-            return replace(problem, goal=replace(goal, hard=False))  # a near miss is still an answer
-        # A disturbance will undo any exact landing, so one is not worth any amount of energy and changes.
-        # Price the distance steeply instead, from the middle of the box, which leaves room on both sides.
-        box = problem.terminal
-        middle = box._replace(position=box.position + box.position_tolerance * SH, position_tolerance=box.position_tolerance * TW, speed_tolerance=box.speed_tolerance * bool(box.speed))
-        return replace(problem, change_price=problem.change_price*float(os.environ.get("CP",2)), terminal=middle, goal=Goal(price, hard=False, growth=_AIM_GROWTH))
+        careful = aim_at_middle(problem, self._time_price) if self.cautious else None
+        # Either way, a near miss is still an answer.
+        return (
+            careful
+            if careful and goal.omega >= careful.goal.omega
+            else replace(problem, goal=replace(goal, hard=False))
+        )
 
     def _plan(self, problem: Problem, start: Plan | None) -> Plan | None:
         # The leg is not sent with each step: the worker has it.

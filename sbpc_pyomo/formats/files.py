@@ -86,7 +86,7 @@ def _pick(
     parts: Mapping[str, Part], contents: Contents, source: Source, what: str, wanted: str | None, option: str
 ) -> Part:
     name = source if isinstance(source, str) else what
-    if wanted in parts:
+    if wanted is not None and wanted in parts:
         return parts[wanted]
     if contents.missing and (wanted or not parts):
         raise InputError(f"{name}: cannot be run: {'; '.join(contents.missing)}.")

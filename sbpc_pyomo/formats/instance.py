@@ -39,7 +39,9 @@ class Instance:
     disturbances: tuple[float, ...] | None = None
 
     def with_settings(self, **changes: Any) -> "Instance":
-        return Instance(self.settings.model_copy(update=changes), self.track, self.train, self.journey, self.disturbances)
+        return Instance(
+            self.settings.model_copy(update=changes), self.track, self.train, self.journey, self.disturbances
+        )
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,9 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
             return str(bundled()[text])
         return os.path.abspath(folder / os.path.expanduser(text.replace("\\", "/").replace("\0", "")))
     if key in ("track", "train") and isinstance(value, dict):
-        return {k: _anchored("journey", v, folder) if str(k).lower() == "forces" else _plain(v) for k, v in value.items()}
+        return {
+            k: _anchored("journey", v, folder) if str(k).lower() == "forces" else _plain(v) for k, v in value.items()
+        }
     return value.tolist() if hasattr(value, "tolist") else value
 
 

@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..rail.track import Journey, Track
 from ..rail.train import ForceTable, Train
 from . import limits, units
@@ -68,6 +70,7 @@ def checked_train(train: Train, source: Field) -> Train:
         if max(table.forces) <= 0:
             source.fail(f"the train has no {name} force. Give one above zero.")
     for (low, weaker), (high, stronger) in itertools.pairwise([*train.handles, (1.0, train.traction)]):
-        if any(weaker.at(speed) > stronger.at(speed) + 1e-6 for speed in (*weaker.speeds, *stronger.speeds)):
+        speeds = np.union1d(weaker.speeds, stronger.speeds)
+        if (weaker.at(speeds) > stronger.at(speeds) + 1e-6).any():
             source.fail(f"traction at handle {low:g} is above that at handle {high:g}. Check the tables.")
     return train

@@ -107,7 +107,9 @@ def _with_decimal_points(sheet: Sheet, usual_mark: str | None) -> Sheet:
             )
     point, group = (",", ".") if mark == "," else (".", ",")
     well_formed = re.compile(rf"[+-]?(\d*|\d{{1,3}}([{group}]\d{{3}})+)([{point}]\d*)?([eE][+-]?\d+)?")
-    plain = {c: text.replace(group, "").replace(point, ".") for c, text in numeric.items() if well_formed.fullmatch(text)}
+    plain = {
+        c: text.replace(group, "").replace(point, ".") for c, text in numeric.items() if well_formed.fullmatch(text)
+    }
     return [[Field(plain.get(cell, cell.value), cell.file, cell.path) for cell in row] for row in sheet]
 
 

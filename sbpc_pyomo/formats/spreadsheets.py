@@ -1,12 +1,13 @@
 """Track tables and force tables, from CSV or xlsx."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..rail.track import Track
-from ..rail.train import ForceTable, Train
+from ..rail.train import Train
 from .columns import Column, Table, read_table
 from .fields import Field
 from .parts import Contents, Placed, ascending, checked_track, checked_train, curvature, force_table
@@ -98,7 +99,7 @@ def _add_train(table: Table, forces: dict[str, Any], source: Field, contents: Co
         max_deceleration=scalar("max deceleration", math.inf),
         traction_efficiency=scalar("traction efficiency", 1.0),
         regeneration_efficiency=scalar("regeneration efficiency", 0.0),
-        **{"electric_braking": ForceTable.constant(0.0)} | forces,
+        **forces,
     )
     contents.trains[train.name] = checked_train(train, source)
 
@@ -115,6 +116,11 @@ def _track(tables: list[Table], source: Field, contents: Contents) -> Track:
         assert column
         places = [column.number(cell) for cell in column.cells]
         if len(places) > 1:
+            # A position may repeat, where two things change in one place, but it never turns back.
+            way = places[-1] - places[0]
+            for cell, (before, after) in zip(column.cells[1:], itertools.pairwise(places), strict=True):
+                if (after - before) * way < 0:
+                    cell.fail("the position goes back from the one before it. Keep the rows in order.")
             signs.add(-1.0 if places[-1] < places[0] else 1.0)
         profiles.append(_Profile(table, places))
     if len(signs) != 1:
@@ -124,7 +130,9 @@ def _track(tables: list[Table], source: Field, contents: Contents) -> Track:
     ends = [pick(place for profile in profiles for place in profile.positions) for pick in (min, max)]
 
     def find(*names: str) -> tuple[Column, list[tuple[float, Field]]] | None:
-        found = [(c, p) for p in profiles for name in names if (c := p.table.find(name)) and len(c.cells) == len(p.positions)]
+        found = [
+            (c, p) for p in profiles for name in names if (c := p.table.find(name)) and len(c.cells) == len(p.positions)
+        ]
         if len(found) > 1:
             source.fail(f"more than one column gives the {names[0]}. Keep one.")
         return (found[0][0], found[0][1].rows(found[0][0])) if found else None
@@ -160,7 +168,11 @@ def _spans(rows: list[tuple[float, Field]], values: list[float | None], what: st
     if None in values:
         contents.assumed.append(f"a blank {what} cell means {'no change' if carries else 'none'}")
     pairs = zip(rows, values, strict=True)
-    return [(cell, (at, value or 0.0)) for index, ((at, cell), value) in enumerate(pairs) if cell or not carries or not index]
+    return [
+        (cell, (at, value or 0.0))
+        for index, ((at, cell), value) in enumerate(pairs)
+        if cell or not carries or not index
+    ]
 
 
 def _curves(starts: Found, ends: Found, contents: Contents) -> tuple:

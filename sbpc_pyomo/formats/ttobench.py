@@ -51,7 +51,9 @@ def read_track(root: Field) -> Contents:
             _rows(root.get("curvatures"), {"position": units.POSITION, "radius at start": None, "radius at end": None})
         ),
         tunnels=ascending(
-            _rows(root.get("tunnels"), {"position": units.POSITION, "length": units.LENGTH, "cross section": units.AREA})
+            _rows(
+                root.get("tunnels"), {"position": units.POSITION, "length": units.LENGTH, "cross section": units.AREA}
+            )
         ),
         altitude=_quantity(root.get("altitude"), units.ALTITUDE) if root.get("altitude") else 0.0,
     )

@@ -210,7 +210,9 @@ def _exact_tables(problem: Problem, form: Form, names: list[str], position: Floa
     along: dict[str, Pieces] = track_tables(problem.leg)
     tables = along | speed_tables(problem.leg)
     # No sample can be further on than flat-out speed would take it.
-    furthest = problem.position + np.arange(len(position)) * problem.ts * max(problem.leg.train.max_speed, problem.speed)
+    furthest = problem.position + np.arange(len(position)) * problem.ts * max(
+        problem.leg.train.max_speed, problem.speed
+    )
     low, high = position - form.position_reach, np.minimum(position + form.position_reach, furthest)
     low, high = np.maximum(low, problem.position), np.minimum(high, problem.stop_at + problem.goal.allowed + 1)
     data: dict[str, Any] = {part: {} for part in ("corner_count", "level", "trend", "knot", "bend", "jump")}
@@ -237,4 +239,6 @@ def _exact_tables(problem: Problem, form: Form, names: list[str], position: Floa
 
 def _gate_data(rows: dict[tuple[int, int], Floats]) -> dict[str, Any]:
     parts = ("gate", "gate_speed", "gate_sense")
-    return {"gates": list(rows)} | {part: {key: float(row[at]) for key, row in rows.items()} for at, part in enumerate(parts)}
+    return {"gates": list(rows)} | {
+        part: {key: float(row[at]) for key, row in rows.items()} for at, part in enumerate(parts)
+    }

@@ -72,7 +72,11 @@ class ModelInstance:
         """A rounded model's own states and net forces, for a relaxation, which cannot be replayed."""
         problem, d = self.problem, self.problem.dynamics
         position, speed = self.states()
-        x, v, done = np.append(self._reference[0, : problem.k - self.first], position[:-1]), speed[:-1], problem.k - self.first
+        x, v, done = (
+            np.append(self._reference[0, : problem.k - self.first], position[:-1]),
+            speed[:-1],
+            problem.k - self.first,
+        )
         drag, track = (self._windows[name].value(x, 0.0)[done:] * d.inertia for name in ("drag", "track_force"))
         force = d.inertia * np.diff(speed) / d.ts + d.davis_a + v * (d.davis_b + v * (d.davis_c + drag)) + track
         table = np.zeros((len(Step._fields), problem.steps + 1))
@@ -103,7 +107,9 @@ class ModelInstance:
             past.value = int(m.position[k + (table == "limit")].value >= m.knot[table, k, j].value)
         for k, hold in m.hold.items():
             at_rest = k >= plan.k and m.speed[k + 1].value == 0
-            pushed = m.speed[k].value + m.ts.value * (m.traction[k]() - m.braking[k]() - m.resistance[k]()) if at_rest else 0
+            pushed = (
+                m.speed[k].value + m.ts.value * (m.traction[k]() - m.braking[k]() - m.resistance[k]()) if at_rest else 0
+            )
             hold.set_value(max(-pushed, 0), skip_validation=True)
         m.gamma.set_value(plan.distance if isinstance(plan, Plan) else 0.0, skip_validation=True)
 
@@ -134,7 +140,15 @@ class ModelInstance:
         if self.problem.leg.passing:
             self.model.slack_price.value, self.model.window_slack.upper = 2 * self.problem.energy_scale, FAR
 
-    def centre(self, position: Floats, speed: Floats, fit: str, gated: bool = True, trust: float = 0.1, keep_feasible: bool = False) -> None:
+    def centre(
+        self,
+        position: Floats,
+        speed: Floats,
+        fit: str,
+        gated: bool = True,
+        trust: float = 0.1,
+        keep_feasible: bool = False,
+    ) -> None:
         """Re-centre a rounded model's windows on a run from the current step.
 
         `trust` is the speed, in m/s, that the trend of a track window may add in one step.
@@ -171,7 +185,9 @@ class ModelInstance:
             low, high = np.maximum(position - reach, 0), position + reach
         high = np.minimum(high, np.maximum(self.data["x_max"], position + 1))
         done = self.problem.k - self.first
-        for variable, lower, upper in zip(self._positions[done + 1 :], low[1:].tolist(), high[1:].tolist(), strict=True):
+        for variable, lower, upper in zip(
+            self._positions[done + 1 :], low[1:].tolist(), high[1:].tolist(), strict=True
+        ):
             variable.lower, variable.upper = lower, upper
 
     def _blocks(self) -> np.ndarray:

@@ -91,7 +91,9 @@ def traction(m: Any, k: int) -> Any:
     share = sum(m.choice[b, mode] * handle_share(m, k, m.mode_pull[mode]) for mode in m.pulling_modes)
     if k not in m.cruising_steps:
         return m.full_traction[k] * share
-    return m.full_traction[k] * share + m.choice[b, "cruise"] * least(m, m.cruise_pull[k], m.highest * m.full_traction[k])
+    return m.full_traction[k] * share + m.choice[b, "cruise"] * least(
+        m, m.cruise_pull[k], m.highest * m.full_traction[k]
+    )
 
 
 def braking(m: Any, k: int) -> Any:
@@ -255,7 +257,9 @@ def _declare_variables(m: Any) -> None:
     # A continuous input is u = pull − brake.
     m.free_blocks = pyo.Set(initialize=lambda m: () if m.discrete else m.blocks)
     m.pull, m.brake = (pyo.Var(m.free_blocks, bounds=(0, 1), initialize=0) for _ in range(2))
-    m.choice = pyo.Var(m.blocks, m.modes, domain=lambda m, *_: pyo.Reals if m.relaxed else pyo.Binary, bounds=_choice_bounds)
+    m.choice = pyo.Var(
+        m.blocks, m.modes, domain=lambda m, *_: pyo.Reals if m.relaxed else pyo.Binary, bounds=_choice_bounds
+    )
     m.hold = pyo.Var(m.halting_steps, bounds=lambda m, _: (0, 30 * m.ts), initialize=0)
     m.regenerating_steps = pyo.Set(initialize=lambda m: m.steps if m.regeneration_weight else ())
     m.regenerating = pyo.Var(m.regenerating_steps, bounds=(0, 30), initialize=0)

@@ -52,7 +52,7 @@ class Trajectory:
 
     @property
     def time(self) -> Floats:
-        return (self.k + np.arange(self.table.shape[1])) * self.ts
+        return np.arange(self.k, self.k + self.table.shape[1], dtype=float) * self.ts
 
     @property
     def mode_changes(self) -> int:

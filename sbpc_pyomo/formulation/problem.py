@@ -113,7 +113,7 @@ class Problem:
     @cached_property
     def energy_scale(self) -> float:
         """About the most that a plan can cost, in kWh, and never zero."""
-        kinetic = self.leg.train.inertia * self.fastest.top_speed ** 2 / 2 / JOULES_PER_KWH
+        kinetic = self.leg.train.inertia * self.fastest.top_speed**2 / 2 / JOULES_PER_KWH
         return max(self.fastest.energy_kwh, kinetic / 5)
 
     def whole(self) -> "Problem":

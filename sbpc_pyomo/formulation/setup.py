@@ -50,7 +50,9 @@ def running_time(settings: Settings, minimum: float, standing: float = 0.0) -> f
     if settings.supplement is not None:
         return minimum * (1 + settings.supplement / 100) + standing
     if settings.time is None:
-        raise InputError(f"No running time was given. Use --time S (the minimum is {minimum:.1f} s) or --supplement PCT.")
+        raise InputError(
+            f"No running time was given. Use --time S (the minimum is {minimum:.1f} s) or --supplement PCT."
+        )
     if settings.time < minimum + standing:
         raise InfeasibleError(
             f"{settings.time:g} s is too little: the minimum running time is {minimum + standing:.1f} s. "

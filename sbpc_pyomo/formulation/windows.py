@@ -5,6 +5,7 @@ A rounded model gives each sample the piece around a reference run, and is re-ce
 An exact model gives it every corner within the bounds of that sample.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -109,7 +110,7 @@ def _ceiling_table(leg: Leg, ts: float, end: float, end_speed: float) -> Pieces:
     squares = ceiling**2
     keep = np.isin(grid, [0.0, end, *leg.limit_changes()[0]])
     kept = np.flatnonzero(keep)
-    spans = list(zip(kept[:-1], kept[1:], strict=True))
+    spans = list(itertools.pairwise(kept))
     while spans:  # Douglas and Peucker's simplification
         first, last = spans.pop()
         inner = slice(first, last + 1)
@@ -160,7 +161,9 @@ def rounded_windows(problem: Problem, position: Floats, speed: Floats, fit: str,
     for name in ("track_force", "drag"):
         table = track_tables(leg)[name]
         # Over a whole run, these differences add up to the effect of passing each step in the table sooner.
-        trend = table.slopes[table.index(x)] if fit == "section" else (table(x + travel) - table(x - travel)) / travel / 2
+        trend = (
+            table.slopes[table.index(x)] if fit == "section" else (table(x + travel) - table(x - travel)) / travel / 2
+        )
         value = table(x)
         if fit == "mean" and name == "track_force":
             mean = leg.mean_track_force(x - travel / 2, x + travel / 2) / leg.train.inertia

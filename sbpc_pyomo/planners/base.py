@@ -9,6 +9,8 @@ from typing import Protocol
 from ..formulation.plan import Plan
 from ..formulation.problem import Problem
 
+MINLP_SECONDS = 30.0  # unless the user sets a time limit
+
 
 @dataclass(frozen=True)
 class Options:

@@ -59,7 +59,9 @@ def _cells(problem: Problem, start: float, end: float) -> _Cells:
     last, starts = end + 2 * ts * top + 2 * (problem.stop_at - end), leg.sections["start"]
     grid = np.unique(np.concatenate([np.linspace(0, last, 20_000), nodes, starts[starts < last]]))
     rows, widths = leg.section_at((grid[:-1] + grid[1:]) / 2), np.diff(grid)
-    forces = [(d.davis_a + rows["force"] + rows["trend"] * (at - rows["start"])) / d.inertia for at in (grid[:-1], grid[1:])]
+    forces = [
+        (d.davis_a + rows["force"] + rows["trend"] * (at - rows["start"])) / d.inertia for at in (grid[:-1], grid[1:])
+    ]
     drag, limit = (d.davis_c + rows["drag"]) / d.inertia, rows["limit"] + 1e-5
 
     def least(values: Floats, behind: Any, ahead: Any = 0.0) -> Floats:
@@ -93,7 +95,9 @@ def _within_reach(c: _Cells, problem: Problem, traction: Pieces, pull: Floats, r
     speeds = [problem.speed]
     for i, width in enumerate(c.width):
         slowest = max(speeds[-1] - rise[i] * problem.ts, 0.0)
-        force = min(max(traction(np.array(slowest)), traction.values[traction.starts >= slowest].max(initial=0)), pull[i])
+        force = min(
+            max(traction(np.array(slowest)), traction.values[traction.starts >= slowest].max(initial=0)), pull[i]
+        )
         speeds.append(float(np.sqrt(speeds[-1] ** 2 + 2 * width * max(force - c.lowest_force[i], 1e-6))))
     top = np.minimum(c.top_speed, speeds[1:])
     return c._replace(top_speed=top, node_speed=np.minimum(c.node_speed, speeds))
@@ -119,7 +123,9 @@ def _convex_model(problem: Problem, c: _Cells, leeway: float) -> Any:
     resistance = c.highest_force + c.step_speed * (linear + c.step_speed * c.most_drag)
     pull = np.minimum(tables["traction"].values.max(), np.maximum(d.max_acceleration + resistance, 0))
     rise = np.maximum(np.minimum(pull - c.lowest_force, np.maximum(d.max_acceleration, downhill)), 0)
-    fall = np.maximum(np.minimum(tables["braking"].values.max() + resistance, np.maximum(d.max_deceleration, resistance)), 0)
+    fall = np.maximum(
+        np.minimum(tables["braking"].values.max() + resistance, np.maximum(d.max_deceleration, resistance)), 0
+    )
     c = _within_reach(c, problem, tables["traction"], pull, rise)
     bulge, kappa = (rise + fall) * c.width / 8, ts * (linear + 2 * c.step_speed * c.most_drag)
     pushes = (problem.steps / 2 + 1) * (max(float(resistance.max()), 0) * ts) ** 2 / 8

@@ -12,7 +12,9 @@ _SETTLING = 8.0  # seconds over which an error in position is made up
 
 
 @kernel
-def _steer(d: Dynamics, edges: Ints, aim: Floats, position: float, speed: float, highest: float, inputs: Floats) -> None:
+def _steer(
+    d: Dynamics, edges: Ints, aim: Floats, position: float, speed: float, highest: float, inputs: Floats
+) -> None:
     for block in range(len(inputs)):
         samples, end, u = edges[block + 1] - edges[block], edges[block + 1] - edges[0], inputs[block]
         seconds, now = samples * d.ts, conditions(d, position, speed)
@@ -53,4 +55,6 @@ def first_guess(problem: Problem) -> Plan:
     samples = np.arange(problem.k, problem.k_f + 1) * problem.ts
     if problem.terminal.speed and times[-1] > times[0]:
         samples = np.linspace(times[0], times[-1], len(samples))
-    return follow(problem.with_continuous_input(), np.interp(samples, times, positions), np.interp(samples, times, speeds))
+    return follow(
+        problem.with_continuous_input(), np.interp(samples, times, positions), np.interp(samples, times, speeds)
+    )

@@ -1,6 +1,6 @@
 """The `minlp` method: a MINLP solver improves an incumbent in neighbourhoods, or takes the whole model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,11 +16,10 @@ from ..rail.modes import COAST, MODE_COUNT, MODE_NAMES
 from ..solvers.discovery import require
 from ..solvers.result import Result, Stop
 from ..solvers.worker import Worker, WorkerError
-from .base import Deadline, Options
+from .base import MINLP_SECONDS, Deadline, Options
 from .follow import first_guess
 from .search.planner import SearchPlanner
 
-DEFAULT_SECONDS = 30.0
 _SHORT = 120  # steps up to which the whole model is worth a try
 _NEIGHBOURHOOD_SECONDS = 4.0
 _SWITCHES = 3  # freed together
@@ -37,6 +36,36 @@ class _Task:
     allowed: np.ndarray | None = None
 
 
+@dataclass
+class _Findings:
+    problem: Problem
+    solver: str
+    best: Plan | None
+    notes: list[str]
+    bound: float | None = None
+    optimal: bool = False
+
+    def take(self, task: _Task, result: Result, plan: Plan | None) -> None:
+        problem = self.problem
+        if plan and (self.best is None or _improves(problem, plan, self.best)):
+            self.best = plan
+        if result.stop == Stop.FAILED:
+            self.notes.append(f"{self.solver} failed: {result.detail}")
+        if task.allowed is not None:
+            return  # what holds in a neighbourhood proves nothing
+        if self.best is None and result.stop == Stop.PROVED_INFEASIBLE:
+            raise InfeasibleError(
+                f"Proved infeasible by {self.solver}: no sequence of modes meets this problem. "
+                "Allow more time, shorter blocks, a shorter dwell or more changes."
+            )
+        # With a price on changes, the solver's proof is about something other than the energy.
+        if self.best and result.bound is not None and not problem.change_price:
+            gap, tolerance = self.best.cost - result.bound, 1e-5 * problem.energy_scale
+            if gap >= -tolerance:  # a bound above a valid plan would be the solver's rounding error, and no proof
+                self.bound = min(result.bound, self.best.cost)
+                self.optimal = result.stop == Stop.PROVED_OPTIMAL and gap <= tolerance
+
+
 class MinlpPlanner:
     def __init__(self, options: Options) -> None:
         self.options, self.installed = options, require(options.minlp_solver)
@@ -48,38 +77,23 @@ class MinlpPlanner:
 
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan | None:
         check_model_size(problem)
-        deadline = Deadline(self.options.seconds or DEFAULT_SECONDS)
+        deadline, name = Deadline(self.options.seconds or MINLP_SECONDS), self.installed.name
         first = self._incumbent(problem, start)
-        best, notes, bound, optimal = first, list(self.installed.notes), None, False
+        found = _Findings(problem, name, first, list(self.installed.notes))
         try:
-            for task in self._tasks(problem, lambda: best, deadline):
+            for task in _tasks(found, deadline):
                 try:
-                    result, found = self._attempt(problem, best, task, deadline)
+                    found.take(task, *self._attempt(problem, found.best, task, deadline))
                 except WorkerError as error:
-                    notes.append(f"{self.installed.name} {error}")
-                    continue
-                if found and (best is None or _improves(problem, found, best)):
-                    best = found
-                if task.allowed is None and best is None and result.stop == Stop.PROVED_INFEASIBLE:
-                    raise InfeasibleError(
-                        f"Proved infeasible by {self.installed.name}: no sequence of modes meets this problem. "
-                        "Allow more time, shorter blocks, a shorter dwell or more changes."
-                    )
-                if result.stop == Stop.FAILED:
-                    notes.append(f"{self.installed.name} failed: {result.detail}")
-                # With a price on changes, the solver's proof is about something other than the energy.
-                if task.allowed is None and best and result.bound is not None and not problem.change_price:
-                    bound = min(result.bound, best.cost)
-                    optimal = result.stop == Stop.PROVED_OPTIMAL and best.cost - bound <= 1e-5 * problem.energy_scale
+                    found.notes.append(f"{name} {error}")
         except KeyboardInterrupt:
-            notes.append("interrupted: this is the best plan so far")
-        if best is None:
-            return None
+            found.notes.append("interrupted: this is the best plan so far")
         if first is not None:
-            outcome = "improved" if best is not first else "did not improve"
-            notes.append(f"{self.installed.name} {outcome} its start, {first.cost:.3f} kWh from {first.origin.method or 'the caller'}")
-        start_cost = None if first is None else first.cost
-        return best.made_by(Origin("minlp", self.installed.name, tuple(dict.fromkeys(notes)), None, bound, optimal, start_cost))
+            outcome = "did not improve" if found.best is first else "improved"
+            found.notes.append(f"{name} {outcome} its start of {first.cost:.3f} kWh, from the search")
+        notes = tuple(dict.fromkeys(found.notes))
+        origin = Origin("minlp", name, notes, None, found.bound, found.optimal, first.cost if first else None)
+        return found.best and found.best.made_by(origin)
 
     def _incumbent(self, problem: Problem, start: Plan | None) -> Plan | None:
         if not self.options.warm_start:
@@ -89,20 +103,9 @@ class MinlpPlanner:
             plan = self._search.plan(problem, start)
         return plan if plan.is_valid(problem) else None
 
-    def _tasks(self, problem: Problem, incumbent: Callable[[], Plan | None], deadline: Deadline) -> Iterator[_Task]:
-        short = problem.steps <= _SHORT
-        until = deadline.left() / 2 if short else 0.0
-        for radius in _RADII if incumbent() and len(problem.edges) - 1 > FEW_BLOCKS else ():
-            before = None
-            while (plan := incumbent()) and plan is not before:
-                before = plan
-                for group in range(0, max(plan.mode_changes, 1), _SWITCHES - 1):
-                    if deadline.left() > until + 0.3:
-                        yield _neighbourhood(problem, incumbent() or plan, group, radius)
-        if (short or not incumbent() or len(problem.edges) - 1 <= FEW_BLOCKS) and deadline.left() > 0.1:
-            yield _Task()
-
-    def _attempt(self, problem: Problem, best: Plan | None, task: _Task, deadline: Deadline) -> tuple[Result, Plan | None]:
+    def _attempt(
+        self, problem: Problem, best: Plan | None, task: _Task, deadline: Deadline
+    ) -> tuple[Result, Plan | None]:
         seconds = deadline.left() if task.allowed is None else min(deadline.left(), _NEIGHBOURHOOD_SECONDS)
         with Worker(self._solve, self.options.verbose) as worker:
             # The solver is told to stop early, because it may well overrun.
@@ -146,10 +149,28 @@ class MinlpPlanner:
             instance.centre(reference.position, reference.speed, "value", trust=np.inf)
         if task.allowed is not None:
             allowed = task.allowed[task.first :]
-            for choice, free, row in zip(instance.model.choice.values(), allowed.ravel(), allowed.repeat(MODE_COUNT, 0), strict=True):
+            for choice, free, row in zip(
+                instance.model.choice.values(), allowed.ravel(), allowed.repeat(MODE_COUNT, 0), strict=True
+            ):
                 if not free or row.sum() == 1:
                     choice.fix(int(free))
         return instance
+
+
+def _tasks(found: _Findings, deadline: Deadline) -> Iterator[_Task]:
+    """Neighbourhoods of growing size for as long as they help, and then the whole model if it is small enough."""
+    problem = found.problem
+    few, short = len(problem.edges) - 1 <= FEW_BLOCKS, problem.steps <= _SHORT
+    until = deadline.left() / 2 if short else 0.0
+    for radius in () if few else _RADII:
+        before = None
+        while found.best and found.best is not before:
+            before = found.best
+            for group in range(0, max(before.mode_changes, 1), _SWITCHES - 1):
+                if deadline.left() > until + 0.3:
+                    yield _neighbourhood(problem, found.best, group, radius)
+    if (few or short or not found.best) and deadline.left() > 0.1:
+        yield _Task()
 
 
 def _neighbourhood(problem: Problem, plan: Plan, skipped: int, radius: int) -> _Task:

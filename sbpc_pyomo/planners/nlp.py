@@ -22,7 +22,11 @@ class NlpPlanner:
         reference = first_guess(problem) if start is None else follow_on(problem, start)
         model = self._model = self._model or Recentred(problem, reference, self.options)
         model.begin(problem, reference, Deadline(deadline.limit(0.7)))
-        result = model.settle(reference) if start is None else model.solve(reference.position, reference.speed, "mean", False)
+        result = (
+            model.settle(reference)
+            if start is None
+            else model.solve(reference.position, reference.speed, "mean", False)
+        )
         if not result.loaded:
             return None
         plan = _followed(model)
@@ -48,9 +52,13 @@ def _land(model: Recentred, plan: Plan) -> Plan:
             best = best_of(problem, [best, plan])
         gamma = model.instance.model.gamma.value
         wanted = problem.goal.allowed if problem.goal.hard else gamma
-        if model.deadline.left() < 0 or (solved and best.admissible and best.distance <= wanted + problem.tolerance / 4):
+        if model.deadline.left() < 0 or (
+            solved and best.admissible and best.distance <= wanted + problem.tolerance / 4
+        ):
             break
         # If the sections themselves are in the way, let the samples move between them.
-        if (not solved or gamma > wanted + problem.tolerance) and model.solve(plan.position, plan.speed, "value").loaded:
+        if (not solved or gamma > wanted + problem.tolerance) and model.solve(
+            plan.position, plan.speed, "value"
+        ).loaded:
             plan = _followed(model)
     return best

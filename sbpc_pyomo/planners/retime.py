@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..formulation.problem import Problem, compiled_distance
-from ..rail.compiled import Floats, Ints, helper, inlined, kernel
+from ..rail.compiled import ZERO, Floats, Ints, helper, inlined, kernel
 from ..rail.modes import BRAKE, COAST, CRUISE, MODE_COUNT, NO_MODE
 from ..rail.physics import Dynamics, conditions
 from .rules import Rules, Stretch, distance_price, hold, hold_inline, is_allowed, rules_of
@@ -235,7 +235,7 @@ def _improve(d: Dynamics, rules: Rules, shop: Workshop, work: float, warmth: flo
     start = shop.kept[0]
     start.position, start.speed, start.cost = rules.position, rules.speed, 0.0
     start.mode, start.held, start.changes = rules.mode, rules.held, 0
-    first, best, kept_cost, kept_miss = np.int64(0), np.inf, np.inf, 0.0
+    first, best, kept_cost, kept_miss = ZERO, np.inf, np.inf, 0.0
     paced = shop.time_price > 0
     while True:
         left = max(1 - shop.tally[0] / work, 0.0)

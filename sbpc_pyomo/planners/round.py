@@ -59,6 +59,8 @@ class RoundPlanner:
             near = retime(problem, rounded, work, warmth, time_price=time_price(problem), places=places, seed=attempt)
             found.append(replay_blocks(problem, retime(problem, near, work / 3, warmth, seed=attempt)))
             best = best_of(problem, found)
-            if (best.is_valid(problem) and best.cost - (relaxation.cost or 0) <= _NEAR * abs(best.cost)) or deadline.left() < 0.5:
+            if (
+                best.is_valid(problem) and best.cost - (relaxation.cost or 0) <= _NEAR * abs(best.cost)
+            ) or deadline.left() < 0.5:
                 break
         return best_of(problem, found)

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 from ..formulation.plan import Trajectory
 from ..formulation.problem import Problem
 from ..formulation.switching import add_switching_rules, as_pyomo_data, switching_data
-from ..rail.compiled import Floats, Ints, kernel
+from ..rail.compiled import Floats, Ints
 from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, MODE_COUNT, MODE_NAMES, NO_MODE
-from ..rail.physics import Dynamics, mode_step
+from ..rail.physics import mode_forces
 from ..solvers.discovery import require
 
 # The modes of a continuous optimum. Part power is a mix of these, and is left for the repair to bring in.
@@ -19,21 +19,13 @@ _CHANGE_SECONDS = 0.5  # the deviation that a change of mode must save
 _NEAR = 8.0  # seconds within which a mode must have some weight to be a candidate
 
 
-@kernel
-def _mode_forces(d: Dynamics, position: Floats, speed: Floats, forces: Floats) -> None:
-    for j in range(len(forces)):
-        for mode in range(MODE_COUNT):
-            step = mode_step(d, position[j], speed[j], mode)
-            forces[j, mode] = step.traction - step.braking
-
-
 def neighbouring_weights(problem: Problem, relaxed: Trajectory) -> Floats:
     """Each block's force as a mix of the two pure modes on either side of it.
 
     Many mixes give one force, and Ipopt returns the most mixed of them, which would round to flicker.
     """
     forces, starts = np.empty((problem.steps, MODE_COUNT)), problem.edges[:-1] - problem.k
-    _mode_forces(problem.dynamics, relaxed.position, np.maximum(relaxed.speed, 0), forces)
+    mode_forces(problem.dynamics, relaxed.position, np.maximum(relaxed.speed, 0), forces)
     offered = np.add.reduceat(forces, starts)[:, _PURE]
     wanted = np.add.reduceat((relaxed.traction - relaxed.braking)[:-1], starts)
     weights = np.zeros((len(starts), MODE_COUNT))
@@ -73,7 +65,9 @@ def _integral_model() -> Any:
         return m.owed[b, mode] == before + m.seconds[b] * (m.weight[b, mode] - m.choice[b, mode])
 
     m.integral = pyo.Constraint(m.blocks, m.modes, rule=integral)
-    m.deviation = pyo.Constraint(m.blocks, m.modes, (1, -1), rule=lambda m, b, mode, side: side * m.owed[b, mode] <= m.worst)
+    m.deviation = pyo.Constraint(
+        m.blocks, m.modes, (1, -1), rule=lambda m, b, mode, side: side * m.owed[b, mode] <= m.worst
+    )
     m.objective = pyo.Objective(rule=lambda m: m.worst + _CHANGE_SECONDS * m.changes)
     return m
 

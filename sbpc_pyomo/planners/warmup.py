@@ -2,6 +2,8 @@
 
 from functools import cache
 
+import numpy as np
+
 from ..formulation.blocking import Blocking
 from ..formulation.plan import replay_blocks
 from ..formulation.problem import Problem, Terminal
@@ -27,13 +29,8 @@ def warm_up() -> None:
     beam_search(problem, tables_for(problem), 1e3)
     replay_blocks(problem, retime(problem, problem.edges[1:] * 0, 1))
     first_guess(problem)
-
-
-@cache
-def warm_up_loop() -> None:
-    """The few further kernels of a closed loop."""
-    warm_up()
-    d = _tiny_problem().dynamics
+    d = problem.dynamics
+    physics.mode_forces(d, np.zeros(1), np.zeros(1), np.zeros((1, 1)))
     physics.is_safe(d, 0.0, 0.0)
     physics.advance(d, 0.0, 0.0, physics.input_of_mode(d, 0.0, 0.0, 0))
     physics.protected_input(d, 0.0, 0.0, physics.input_between(d, 0.0, 0.0, 0.0), 1)

@@ -6,7 +6,7 @@ after editing a helper, delete the `__pycache__` folders.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
@@ -17,6 +17,14 @@ Ints = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def integer(value: int) -> int:
+    """A constant for kernels. numba would compile a helper again for each plain literal passed to it."""
+    return cast(int, np.int64(value))
+
+
+ZERO, ONE = integer(0), integer(1)
 
 
 def kernel(function: Function) -> Function:

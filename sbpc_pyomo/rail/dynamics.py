@@ -40,7 +40,11 @@ def build_dynamics(
     leg: Leg, ts: float, objective: str, stop_at: float, stop_speed: float, response: Response = NOMINAL
 ) -> Dynamics:
     d = _with_curves(leg, ts, objective, stop_at, stop_speed, response.lowest)
-    return d if response == NOMINAL else d._replace(bias=float(response.bias), highest=float(response.highest), jitter=float(response.jitter))
+    return (
+        d
+        if response == NOMINAL
+        else d._replace(bias=float(response.bias), highest=float(response.highest), jitter=float(response.jitter))
+    )
 
 
 @lru_cache(maxsize=32)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import Floats, Ints, helper, inlined, kernel
+from .compiled import ONE, Floats, Ints, helper, inlined, kernel
 from .modes import BRAKE, COAST, CRUISE, FULL_POWER, MODE_INPUTS, NO_MODE
 
 SPEED_TOLERANCE = 1e-6  # m/s over a limit that count as rounding
@@ -301,7 +301,16 @@ def fewest_steps(d: Dynamics, position: float, speed: float, near: float, most: 
     for count in range(most):
         if position >= d.stop_at - near and speed <= d.stop_speed:
             return count
-        u = protected_input(d, position, speed, d.highest, np.int64(1))
+        u = protected_input(d, position, speed, d.highest, ONE)
         step = euler_step(d, conditions(d, position, speed), position, speed, u)
         position, speed = step.position, step.speed
     return most
+
+
+@kernel
+def mode_forces(d: Dynamics, position: Floats, speed: Floats, forces: Floats) -> None:
+    """Fill a row of `forces` for each state, with the net force of each mode."""
+    for j in range(len(forces)):
+        for mode in range(forces.shape[1]):
+            step = mode_step(d, position[j], speed[j], mode)
+            forces[j, mode] = step.traction - step.braking

@@ -72,4 +72,5 @@ class Train:
         """What a tunnel adds to C: linear between the known cross sections, constant beyond them."""
         if not self.tunnel_drag:
             return 0.0
-        return float(np.interp(cross_section, *zip(*self.tunnel_drag, strict=True)))
+        areas, drags = np.array(self.tunnel_drag).T
+        return float(np.interp(cross_section, areas, drags))

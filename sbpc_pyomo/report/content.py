@@ -1,6 +1,6 @@
 """What a result says, in words and small tables. The terminal and the HTML report both show this."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,7 +29,7 @@ _ENDINGS = {
 class Table:
     title: str
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     text_columns: tuple[int, ...] = ()  # the others hold numbers
 
 
@@ -80,8 +80,14 @@ def _advice(run: Any, title: str) -> Table:
 
 def _solution(result: Any) -> Content:
     s, modes = result.summary, result.settings.inputs == "modes"
-    saving = "" if s["saving_pct"] is None else f", {abs(s['saving_pct']):.1f} % {'less' if s['saving_pct'] >= 0 else 'more'} than flat out"
-    conclusion = f"{s['distance_m'] / 1000:.2f} km in {s['running_time_s']:g} s takes {s['energy_kwh']:.2f} kWh{saving}."
+    saving = (
+        ""
+        if s["saving_pct"] is None
+        else f", {abs(s['saving_pct']):.1f} % {'less' if s['saving_pct'] >= 0 else 'more'} than flat out"
+    )
+    conclusion = (
+        f"{s['distance_m'] / 1000:.2f} km in {s['running_time_s']:g} s takes {s['energy_kwh']:.2f} kWh{saving}."
+    )
     facts = [
         ("Energy", f"{s['energy_kwh']:.2f} kWh at the wheel, {s['net_energy_kwh']:.2f} kWh net"),
         ("Flat out", f"{s['flat_out_kwh']:.2f} kWh in {s['min_time_s']:.1f} s"),
@@ -90,15 +96,26 @@ def _solution(result: Any) -> Content:
     if result.settings.objective != "traction":
         facts.append(("Objective", f"{s['objective_kwh']:.2f} kWh ({result.settings.objective})"))
     if s["relaxation_gap_pct"] is not None:
-        facts.append(("Gap", f"{s['relaxation_gap_pct']:.2f} % to the relaxation's {s['relaxation_kwh']:.2f} kWh, a local optimum"))
+        facts.append(
+            (
+                "Gap",
+                f"{s['relaxation_gap_pct']:.2f} % to the relaxation's {s['relaxation_kwh']:.2f} kWh, a local optimum",
+            )
+        )
     if s["status"] == "optimal":
         facts.append(("Proved", "optimal"))
     elif s["proved_gap_pct"] is not None:
-        facts.append(("Proved", f"no plan needs less than {s['bound_kwh']:.2f} kWh, {s['proved_gap_pct']:.1f} % under this one"))
+        facts.append(
+            ("Proved", f"no plan needs less than {s['bound_kwh']:.2f} kWh, {s['proved_gap_pct']:.1f} % under this one")
+        )
     if s.get("sharing_saving_pct") is not None:
-        facts.append(("Shared slack", f"{s['sharing_saving_pct']:.1f} % less than an even share ({s['even_share_kwh']:.2f} kWh)"))
+        facts.append(
+            ("Shared slack", f"{s['sharing_saving_pct']:.1f} % less than an even share ({s['even_share_kwh']:.2f} kWh)")
+        )
     facts += [("Mode changes", str(s["mode_changes"]))] * modes
-    facts.append(("Method", s["method"] + (f" with {s['solver']}" if s["solver"] else "") + f", {s['solve_seconds']:.2f} s"))
+    facts.append(
+        ("Method", s["method"] + (f" with {s['solver']}" if s["solver"] else "") + f", {s['solve_seconds']:.2f} s")
+    )
     tables = [*_journey_tables(s.get("legs", [])), _advice(result.run, "Advice" if modes else "Phases")]
     return Content(s["name"], conclusion, facts, tables, s["notes"])
 
@@ -122,15 +139,26 @@ def _journey_tables(legs: list[dict[str, Any]]) -> list[Table]:
 
 def _min_time(result: Any) -> Content:
     s = result.summary
-    facts = [("Energy", f"{s['energy_kwh']:.2f} kWh at the wheel"), ("Top speed", f"{s['top_speed_m_s'] * 3.6:.0f} km/h")]
-    return Content(s["name"], f"The minimum running time for {s['distance_m'] / 1000:.2f} km is {s['min_time_s']:.1f} s.", facts)
+    facts = [
+        ("Energy", f"{s['energy_kwh']:.2f} kWh at the wheel"),
+        ("Top speed", f"{s['top_speed_m_s'] * 3.6:.0f} km/h"),
+    ]
+    return Content(
+        s["name"], f"The minimum running time for {s['distance_m'] / 1000:.2f} km is {s['min_time_s']:.1f} s.", facts
+    )
 
 
 def _curve(result: Any) -> Content:
     s = result.summary
     planned = [point for point in s["points"] if point["status"] != "no_plan"]
     rows = [
-        (f"{p['supplement_pct']:g}", f"{p['time_s']:g}", number(p.get("energy_kwh")), number(p.get("net_energy_kwh")), p.get("method", "no plan"))
+        (
+            f"{p['supplement_pct']:g}",
+            f"{p['time_s']:g}",
+            number(p.get("energy_kwh")),
+            number(p.get("net_energy_kwh")),
+            p.get("method", "no plan"),
+        )
         for p in s["points"]
     ]
     conclusion = (
@@ -151,7 +179,10 @@ def _comparison(result: Any) -> Content:
             row["method"] + (f" ({row['solver']})" if row["method"] == "minlp" and row["solver"] else ""),
             str(row["block"]),
             row["status"].replace("_", " ") if row["objective_kwh"] is None else f"{row['objective_kwh']:.3f}",
-            *(number(row["relaxation_gap_pct"]), "optimal" if row["status"] == "optimal" else number(row["proved_gap_pct"], ".1f")),
+            *(
+                number(row["relaxation_gap_pct"]),
+                "optimal" if row["status"] == "optimal" else number(row["proved_gap_pct"], ".1f"),
+            ),
             *(number(row["stop_error_m"], "+.2f"), number(row["mode_changes"], "d"), f"{row['solve_seconds']:.2f}"),
         )
         for row in results
@@ -159,7 +190,9 @@ def _comparison(result: Any) -> Content:
     header = ("Method", "L", "kWh", "Gap %", "Proved %", "Stop m", "Changes", "Time s")
     notes = ["Gap is to the relaxation, a local optimum; Proved is to a lower bound."]
     notes += dict.fromkeys(f"{row['method']}: {note}" for row in results for note in row["notes"])
-    conclusion = f"The best plan is by {best['method']} with L = {best['block']}: {best['objective_kwh']:.2f} kWh{above}."
+    conclusion = (
+        f"The best plan is by {best['method']} with L = {best['block']}: {best['objective_kwh']:.2f} kWh{above}."
+    )
     return Content(result.summary["name"], conclusion, tables=[Table("Methods", header, rows, (0,))], notes=notes)
 
 
@@ -171,20 +204,35 @@ def _simulation(result: Any) -> Content:
         "lost_feasibility": f" at step {s['lost_feasibility_step']} and followed its last plan from there",
     }
     facts = [
-        ("Energy", f"{s['energy_kwh']:.2f} kWh at the wheel; the first plan was {number(s['first_plan_kwh'], unit='kWh')}"),
-        ("At the due time", f"{number(s['stop_error_m'], '+.2f', 'm')} from the stop at {s['final_speed_m_s']:.2f} m/s"),
+        (
+            "Energy",
+            f"{s['energy_kwh']:.2f} kWh at the wheel; the first plan was {number(s['first_plan_kwh'], unit='kWh')}",
+        ),
+        (
+            "At the due time",
+            f"{number(s['stop_error_m'], '+.2f', 'm')} from the stop at {s['final_speed_m_s']:.2f} m/s",
+        ),
         ("Delay", number(s["delay_s"], "g", "s")),
         ("Mode changes", str(s["mode_changes"])),
-        ("Speed protection", f"acted in {s['protection_steps']} steps; most over a limit {s['max_overspeed_m_s']:.2f} m/s"),
+        (
+            "Speed protection",
+            f"acted in {s['protection_steps']} steps; most over a limit {s['max_overspeed_m_s']:.2f} m/s",
+        ),
         ("Fallback steps", str(s["fallback_steps"])),
-        ("Step time", f"median {steps['median'] * 1e3:.1f} ms, 99th percentile {steps['p99'] * 1e3:.1f} ms, first {steps['first']:.2f} s"),
+        (
+            "Step time",
+            f"median {steps['median'] * 1e3:.1f} ms, 99th percentile {steps['p99'] * 1e3:.1f} ms, "
+            f"first {steps['first']:.2f} s",
+        ),
         ("Controller", f"{s['strategy']}, {s['method']}" + (f" with {s['solver']}" if s["solver"] else "")),
     ]
     if s["beta_is_useful"] is not None and s["beta_m"] != 0:
         beta = "β overflows" if s["beta_m"] is None else f"β = {s['beta_m']:.3g} m"
         loose = "" if s["beta_is_useful"] else ", far too loose to help"
         facts.append(("Theorem 1", f"measured Δ = {s['terminal_distance_m']:.2f} m; {beta}{loose}"))
-    notes = [f"too fast for a limit or the stop in {s['too_fast_steps']} steps, and braked fully"] * bool(s["too_fast_steps"])
+    notes = [f"too fast for a limit or the stop in {s['too_fast_steps']} steps, and braked fully"] * bool(
+        s["too_fast_steps"]
+    )
     notes += dict.fromkeys(step.note for step in result.loop.advice if step.status == "fallback")
     conclusion = f"{_ENDINGS[s['status']]}{detail.get(s['status'], '')}, using {s['energy_kwh']:.2f} kWh."
     return Content(s["name"], conclusion, facts, [_advice(result.loop.trajectory, "As driven")], notes)

@@ -19,7 +19,9 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5
 _MODE_COLOURS = ("#D55E00", "#E69F00", "#D9C82B", "#0072B2", "#009E73", "#7B3294")
 
 
-def new_figure(title: str, heights: tuple[float, ...], columns: int = 1, share: bool = True) -> tuple[Figure, list[Any]]:
+def new_figure(
+    title: str, heights: tuple[float, ...], columns: int = 1, share: bool = True
+) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(9, sum(heights) + 0.8), layout="constrained")
     axes = figure.subplots(len(heights), columns, sharex=share, height_ratios=heights, squeeze=False).ravel()
     figure.suptitle(literal(title), x=0.01, ha="left", fontweight="bold")
@@ -78,7 +80,10 @@ def draw_run(panel: Any, run: Trajectory) -> None:
     starts = np.append(0, np.flatnonzero(np.diff(run.modes)) + 1)
     phases = [points[first : end + 1] for first, end in zip(starts, [*starts[1:], len(points)], strict=True)]
     panel.add_collection(LineCollection(phases, colors=[_MODE_COLOURS[mode] for mode in run.modes[starts]], lw=2.5))
-    keys = [Line2D([], [], color=_MODE_COLOURS[m], lw=2.5, label=MODE_NAMES[m].replace("_", " ")) for m in np.unique(run.modes)]
+    keys = [
+        Line2D([], [], color=_MODE_COLOURS[m], lw=2.5, label=MODE_NAMES[m].replace("_", " "))
+        for m in np.unique(run.modes)
+    ]
     return legend_above(panel, keys + panel.get_legend_handles_labels()[0])
 
 

@@ -43,7 +43,9 @@ def study(
     `grid` stands in for the file's [grid] table. `progress` is called with the runs done and the runs in all.
     """
     result = run_study(file, Path(out), grid, workers, scheduler, progress, options)
-    write_whole({result.folder / "report.html": _report(result)[0], result.folder / "summary.json": as_json(result.summary)})
+    write_whole(
+        {result.folder / "report.html": _report(result)[0], result.folder / "summary.json": as_json(result.summary)}
+    )
     return result
 
 
@@ -72,10 +74,16 @@ def _report(result: Any) -> tuple[str, list[bytes]]:
 
     plots = [(caption, as_png(figure)) for caption, figure in plots_of(result)]
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source).render(
-        content=content_of(result),
-        images=[(caption, base64.b64encode(image).decode()) for caption, image in plots],
-        settings=as_json({key: result.summary[key] for key in ("settings", "grid", "versions") if key in result.summary}),
-        version=result.summary["version"],
+    page = (
+        jinja2.Environment(autoescape=True, trim_blocks=True)
+        .from_string(source)
+        .render(
+            content=content_of(result),
+            images=[(caption, base64.b64encode(image).decode()) for caption, image in plots],
+            settings=as_json(
+                {key: result.summary[key] for key in ("settings", "grid", "versions") if key in result.summary}
+            ),
+            version=result.summary["version"],
+        )
     )
     return page, [image for _, image in plots]

@@ -19,7 +19,9 @@ def plots_of(result: Any) -> Plots:
         from .study import study_plots
 
         return study_plots(result)
-    return {"solve": _solution, "mintime": _min_time, "curve": _curve, "compare": _comparison, "simulate": _simulation}[command](result)
+    return {"solve": _solution, "mintime": _min_time, "curve": _curve, "compare": _comparison, "simulate": _simulation}[
+        command
+    ](result)
 
 
 def along_the_line(title: str, legs: Legs, run: Trajectory, plan: Trajectory | None = None) -> Figure:
@@ -41,7 +43,9 @@ def _min_time(result: Any) -> Plots:
     figure, (speed, altitude) = new_figure(result.summary["name"], (3.2, 0.9))
     columns = result.columns
     draw_limits(speed, result.legs)
-    speed.plot(np.array(columns["position_m"]) / 1000, np.array(columns["speed_m_s"]) * 3.6, color=PALETTE[1], label="flat out")
+    speed.plot(
+        np.array(columns["position_m"]) / 1000, np.array(columns["speed_m_s"]) * 3.6, color=PALETTE[1], label="flat out"
+    )
     legend_above(speed)
     draw_altitude(altitude, result.legs)
     return [("The flat-out run", figure)]
@@ -52,7 +56,9 @@ def _curve(result: Any) -> Plots:
     figure, (panel,) = new_figure(s["name"], (3.8,))
     points = [point for point in s["points"] if point["status"] != "no_plan"]
     for key, label, colour in (("energy_kwh", "at the wheel", PALETTE[0]), ("net_energy_kwh", "net", PALETTE[2])):
-        panel.plot([point["time_s"] for point in points], [point[key] for point in points], "o-", color=colour, label=label)
+        panel.plot(
+            [point["time_s"] for point in points], [point[key] for point in points], "o-", color=colour, label=label
+        )
     panel.plot(s["min_time_s"], s["flat_out_kwh"], "s", color=PALETTE[1], label="flat out, at the wheel")
     panel.set(xlabel="Running time (s)", ylabel="Energy (kWh)")
     legend_above(panel)
@@ -63,12 +69,19 @@ def _comparison(result: Any) -> Plots:
     rows, legs = result.rows, [(0.0, result.leg)]
     figure, (speed, force, gaps) = new_figure(result.summary["name"], (2.8, 1.4, 1.7), share=False)
     methods, lengths = (list(dict.fromkeys(row[key] for row in rows)) for key in ("method", "block"))
-    shown = next(row["block"] for row, run in zip(rows, result.runs, strict=True) if run and row["method"] != "relaxation")
+    shown = next(
+        row["block"] for row, run in zip(rows, result.runs, strict=True) if run and row["method"] != "relaxation"
+    )
     draw_limits(speed, legs)
     for row, run in zip(rows, result.runs, strict=True):
         at = methods.index(row["method"])
         if run and row["block"] == shown:
-            style = {"color": PALETTE[at], "lw": (3.5, 1.8, 1.8, 1.8)[at], "ls": ("-", "-", "--", ":")[at], "alpha": 1 if at else 0.4}
+            style = {
+                "color": PALETTE[at],
+                "lw": (3.5, 1.8, 1.8, 1.8)[at],
+                "ls": ("-", "-", "--", ":")[at],
+                "alpha": 1 if at else 0.4,
+            }
             speed.plot(run.position / 1000, run.speed * 3.6, label=row["method"], **style)
             force.step(run.position / 1000, (run.traction - run.braking) / 1000, where="post", **style)
         if at:

@@ -53,11 +53,15 @@ def study_content(study: Any) -> Content:
         for name, runs in cases[:_MOST_ROWS]
     ]
     header = (*(keys or ["runs"]), "On time", "Mean kWh", "Worst stop m", "Changes", "p99 ms")
-    notes = [f"the table shows {_MOST_ROWS} of {len(cases):,} cases; results.csv has every run"] * (len(cases) > _MOST_ROWS)
+    notes = [f"the table shows {_MOST_ROWS} of {len(cases):,} cases; results.csv has every run"] * (
+        len(cases) > _MOST_ROWS
+    )
     notes += [f"{count:,} runs: {reason}" for reason, count in results["reason"].value_counts().head(10).items()]
     notes += [f"{study.resumed:,} runs were already done, and were kept"] * bool(study.resumed)
     title = study.manifest["settings"].get("name") or "Study"
-    return Content(str(title), conclusion + ".", facts, [Table("Cases", header, rows, tuple(range(len(keys) or 1)))], notes)
+    return Content(
+        str(title), conclusion + ".", facts, [Table("Cases", header, rows, tuple(range(len(keys) or 1)))], notes
+    )
 
 
 def study_plots(study: Any) -> list[tuple[str, Any]]:
@@ -67,9 +71,13 @@ def study_plots(study: Any) -> list[tuple[str, Any]]:
     if not len(ran):
         return []
     spread, panels = new_figure("All runs", (2.6,), columns=2, share=False)
-    for panel, key, label in zip(panels, ("energy_kwh", "stop_error_m"), ("Energy (kWh)", "Stop error (m)"), strict=True):
+    for panel, key, label in zip(
+        panels, ("energy_kwh", "stop_error_m"), ("Energy (kWh)", "Stop error (m)"), strict=True
+    ):
         values = ran[key].to_numpy()
-        panel.hist(values, bins=30, range=None if np.ptp(values) > 1e-6 else (values[0] - 1, values[0] + 1), color=PALETTE[0])
+        panel.hist(
+            values, bins=30, range=None if np.ptp(values) > 1e-6 else (values[0] - 1, values[0] + 1), color=PALETTE[0]
+        )
         panel.set(xlabel=label, ylabel="Runs")
     timing, (panel,) = new_figure("Solve time of a step", (2.6,))
     for colour, part in zip(PALETTE, ("median", "p99", "max"), strict=False):
@@ -82,8 +90,12 @@ def study_plots(study: Any) -> list[tuple[str, Any]]:
     keys, cases = _cases(study)
     if 1 < len(cases) <= _MOST_BOXES:
         figure, panels = new_figure(f"By {', '.join(keys)}", (0.8 + 0.3 * len(cases),), columns=2, share=False)
-        for panel, key, label in zip(panels, ("energy_kwh", "stop_error_m"), ("Energy (kWh)", "Stop error (m)"), strict=True):
-            panel.boxplot([runs[key].dropna() for _, runs in cases], orientation="horizontal", widths=0.6, flierprops={"ms": 3})
+        for panel, key, label in zip(
+            panels, ("energy_kwh", "stop_error_m"), ("Energy (kWh)", "Stop error (m)"), strict=True
+        ):
+            panel.boxplot(
+                [runs[key].dropna() for _, runs in cases], orientation="horizontal", widths=0.6, flierprops={"ms": 3}
+            )
             panel.set(xlabel=label, yticklabels=[])
             panel.invert_yaxis()
         panels[0].set_yticklabels([literal(", ".join(name), 40) for name, _ in cases])
@@ -103,5 +115,7 @@ def _typical_run(study: Any, ran: Any) -> list[tuple[str, Any]]:
         loop = run_loop(instance)
     except SbpcError:  # a solver that only the cluster has
         return []
-    figure = along_the_line(f"Run {row['run']}, on {instance.track.name}", [(0.0, loop.problem.leg)], loop.trajectory, loop.first_plan)
+    figure = along_the_line(
+        f"Run {row['run']}, on {instance.track.name}", [(0.0, loop.problem.leg)], loop.trajectory, loop.first_plan
+    )
     return [("The run of median energy: speed, advice and force along the line", figure)]

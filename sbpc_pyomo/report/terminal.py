@@ -39,7 +39,12 @@ def show_check(found: dict[str, Any]) -> None:
         for part in found[f"{kind}s"]:
             out.print(printable(f"  {kind} {part['name']}"))
             _show_pairs(out, [(f"    {key}", _plain(value)) for key, value in part.items() if key != "name"])
-    for key, label in (("not_modelled", "read but not modelled"), ("assumed", "assumed"), ("missing", "missing for a run"), ("warnings", "warning")):
+    for key, label in (
+        ("not_modelled", "read but not modelled"),
+        ("assumed", "assumed"),
+        ("missing", "missing for a run"),
+        ("warnings", "warning"),
+    ):
         for entry in found[key]:
             out.print(printable(f"  {label}: {entry}"), soft_wrap=True)
 
@@ -52,7 +57,15 @@ def show_solvers(solvers: list[dict[str, Any]]) -> None:
 def _plain(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(_plain, value)) or "none"
-    return "none" if value is None else f"{value:g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
+    return (
+        "none"
+        if value is None
+        else f"{value:g}"
+        if isinstance(value, float)
+        else value
+        if isinstance(value, str)
+        else json.dumps(value)
+    )
 
 
 def _show_pairs(out: Console, pairs: list[tuple[str, str]]) -> None:

@@ -27,7 +27,7 @@ class DirectSolver:
             extra: dict[str, Any] = {"warmstart_discrete_vars": warm, "solver_options": quiet | self.options}
         else:
             # One thread: a HiGHS thread pool does not survive a fork.
-            extra = {"threads": 1, "solver_options": self.options}
+            extra = {"threads": 1, "solver_options": {"output_flag": self.verbose} | self.options}
         found = self._solver.solve(
             self.model,
             tee=self.verbose,

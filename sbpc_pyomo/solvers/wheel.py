@@ -78,7 +78,11 @@ class WheelSolver:
     def solve(self, seconds: float | None = None, warm: bool = False, cutoff: float | None = None) -> Result:
         began, variables = time.monotonic(), self._shapes.variables
         active = np.array([row.active for row in self._rows], bool)
-        if self._functions is None or (active & ~self._loaded).any() or active.sum() < _RELOAD_SHARE * self._loaded.sum():
+        if (
+            self._functions is None
+            or (active & ~self._loaded).any()
+            or active.sum() < _RELOAD_SHARE * self._loaded.sum()
+        ):
             self._loaded, self._solvers = active, {}
             self._functions = nlp_functions(self._shapes, np.flatnonzero(active) + 1)
         if self._mutable:
@@ -132,12 +136,12 @@ class WheelSolver:
         else:
             # Bonmin's other algorithms assume convexity, and call this kind of model infeasible.
             own |= {"algorithm": "B-BB", "print_level": 0, "bb_log_level": int(self.verbose), "nlp_log_level": 0}
-            own |= {"variable_selection": "most-fractional", "max_iter": 150}
+            # Strong branching spends too many NLP solves here, and "most-fractional" crashes the wheel's Cbc.
+            own |= {"variable_selection": "osi-simple", "max_iter": 150}
             own |= {"time_limit": max(seconds, 0.01)} if seconds else {}
             own |= {} if cutoff is None else {"cutoff": cutoff}
             extra["discrete"] = [v.is_integer() and not v.fixed for v in self._shapes.variables]
         common = {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False, "show_eval_warnings": self.verbose}
-        import os; own|=eval(os.environ.get("WO" if warm else "CO","{}")); common["print_time"]=bool(os.environ.get("PT"))
         options = common | extra | self._functions[1] | {self.plugin: own | self.options, "error_on_fail": False}
         solver = casadi.nlpsol("solver", self.plugin, self._functions[0], options)
         if seconds is None and self.plugin == "ipopt":

@@ -86,7 +86,10 @@ class Worker:
         context: Any = multiprocessing.get_context(START_METHOD)
         self._pipe, theirs = context.Pipe()
         arguments = (self._function, theirs, self._verbose, os.getpid())
-        process, current = context.Process(target=_serve, args=arguments, daemon=True), multiprocessing.current_process()
+        process, current = (
+            context.Process(target=_serve, args=arguments, daemon=True),
+            multiprocessing.current_process(),
+        )
         # Dask's workers are daemons, which may not have children; `_serve` sees to it that none is orphaned.
         daemon, current.daemon = current.daemon, False
         try:

@@ -81,7 +81,13 @@ def _track(track: Track) -> dict[str, Any]:
 
 
 def _train(train: Train) -> dict[str, Any]:
-    power = max(speed * force for speed, force in zip((*train.traction.speeds, train.max_speed), (*train.traction.forces, train.traction.forces[-1]), strict=True) if speed <= train.max_speed)
+    power = max(
+        speed * force
+        for speed, force in zip(
+            (*train.traction.speeds, train.max_speed), (*train.traction.forces, train.traction.forces[-1]), strict=True
+        )
+        if speed <= train.max_speed
+    )
     figures = {
         "mass_t": train.mass / 1e3,
         "rotating_mass_factor": train.rotating_factor,
@@ -95,7 +101,11 @@ def _train(train: Train) -> dict[str, Any]:
         "traction_efficiency": train.traction_efficiency,
         "regeneration_efficiency": train.regeneration_efficiency,
     }
-    return {"name": train.name} | {key: round(value, 6) for key, value in figures.items()} | {"handle_tables": len(train.handles)}
+    return (
+        {"name": train.name}
+        | {key: round(value, 6) for key, value in figures.items()}
+        | {"handle_tables": len(train.handles)}
+    )
 
 
 def _journey(journey: Journey) -> dict[str, Any]:

@@ -68,7 +68,8 @@ def compare(
     leg = single_problem(loaded).leg
     for settings in _settings_by_method(loaded.settings).values():
         get_ready(settings)
-    entries = [entry for length in blocks or [loaded.settings.block] for entry in _at_block(loaded.with_settings(block=length), verbose)]
+    lengths: list[int | None] = [*blocks] or [loaded.settings.block]
+    entries = [entry for length in lengths for entry in _at_block(loaded.with_settings(block=length), verbose)]
     if not any(run for row, run in entries if row["method"] != "relaxation"):
         raise NoPlanError(entries[2][0]["notes"][0])
     return Comparison(loaded.settings, leg, [plain(row) for row, _ in entries], [run for _, run in entries])
@@ -85,7 +86,8 @@ def _settings_by_method(settings: Settings) -> dict[str, Settings]:
 
 
 def _at_block(instance: Instance, verbose: bool) -> list[tuple[dict[str, Any], Trajectory | None]]:
-    problem, entries = single_problem(instance), []
+    problem = single_problem(instance)
+    entries: list[tuple[dict[str, Any], Trajectory | None]] = []
     plans: list[Plan] = []
     for method, settings in _settings_by_method(instance.settings).items():
         began = time.perf_counter()
@@ -99,7 +101,9 @@ def _at_block(instance: Instance, verbose: bool) -> list[tuple[dict[str, Any], T
             plans.append(plan)
             entries.append((Solution(settings, [Stage(posed, plan)], time.perf_counter() - began).summary, plan))
     relaxed = _relaxed(problem, instance.settings, min(plans, key=lambda plan: plan.cost, default=None), verbose)
-    bound = max((b for b in (proved_bound(problem), *(plan.origin.bound for plan in plans)) if b is not None), default=None)
+    bound = max(
+        (b for b in (proved_bound(problem), *(plan.origin.bound for plan in plans)) if b is not None), default=None
+    )
     for row, _ in (relaxed, *entries):
         cost, lower = row["objective_kwh"], relaxed[0]["objective_kwh"]
         # SCIP's bound is for whole modes, and the relaxation may lie under it.
@@ -114,7 +118,9 @@ def _row(method: str, status: str, seconds: float, *notes: str) -> dict[str, Any
     return dict.fromkeys(_KEYS) | {"method": method, "status": status, "solve_seconds": seconds, "notes": list(notes)}
 
 
-def _relaxed(problem: Problem, settings: Settings, start: Plan | None, verbose: bool) -> tuple[dict[str, Any], Trajectory | None]:
+def _relaxed(
+    problem: Problem, settings: Settings, start: Plan | None, verbose: bool
+) -> tuple[dict[str, Any], Trajectory | None]:
     from ..planners.relaxation import Relaxer
 
     began = time.perf_counter()

@@ -79,7 +79,9 @@ def load_study(file: InstanceName, options: dict[str, Any], grid: dict[str, Any]
     base = (Layer({}, {}) if root is None else file_layer(root, skip=("grid",))).under(given)
     layers, labels = {}, {}
     for written, values in table.mapping().items():
-        items = table.child(list(values) if isinstance(values, range | tuple) else values, written).items(1, limits.RUNS)
+        items = table.child(list(values) if isinstance(values, range | tuple) else values, written).items(
+            1, limits.RUNS
+        )
         parts = [file_layer(Field({written: item.value}, table.file, table.path)) for item in items]
         key = next(iter(parts[0].values), written)
         if key in layers or key in given.values or not parts[0].values:

@@ -30,7 +30,10 @@ def plan_journey(instance: Instance, verbose: bool) -> tuple[list[Stage], float 
     if instance.journey:
         check_windows(sections, settings.dwell)
         return _plan_legs(sections, _shared_times(sections, settings), settings, deadline, verbose), None
-    minima, dwell = np.array([section.fastest.duration for section in sections]), samples_covering(settings.dwell, settings.ts)
+    minima, dwell = (
+        np.array([section.fastest.duration for section in sections]),
+        samples_covering(settings.dwell, settings.ts),
+    )
     standing = dwell * (len(sections) - 1)
     total = sample_count(running_time(settings, float(minima.sum()), standing * settings.ts), settings.ts)
     sections[-1] = replace(sections[-1], arrival=replace(sections[-1].arrival, latest=total * settings.ts))
@@ -50,20 +53,29 @@ def plan_journey(instance: Instance, verbose: bool) -> tuple[list[Stage], float 
     return found[min(costs, key=costs.__getitem__)], costs.get("even")
 
 
-def _plan_legs(sections: list[Section], times: Times, settings: Settings, deadline: Deadline, verbose: bool) -> list[Stage]:
+def _plan_legs(
+    sections: list[Section], times: Times, settings: Settings, deadline: Deadline, verbose: bool
+) -> list[Stage]:
     stages: list[Stage] = []
     origin, offset, ts = sections[0].leg.origin, 0.0, settings.ts
     for index, (section, (departure, arrival)) in enumerate(zip(sections, times, strict=True)):
         own = _leg_settings(settings, section, last=section is sections[-1])
-        leg, share = section.timed_leg(origin, departure * ts, ts), Deadline(deadline.limit(1 / (len(sections) - index)))
+        leg, share = (
+            section.timed_leg(origin, departure * ts, ts),
+            Deadline(deadline.limit(1 / (len(sections) - index))),
+        )
         opens = section.arrival.earliest - departure * ts
         try:
-            problem, plan = plan_problem(make_problem(leg, (arrival - departure) * ts, own), own, share, verbose, len(sections) == 1)
+            problem, plan = plan_problem(
+                make_problem(leg, (arrival - departure) * ts, own), own, share, verbose, len(sections) == 1
+            )
             if plan.time[np.flatnonzero(plan.speed > 0).max(initial=0)] + ts < opens:
                 # With time to spare a plan may arrive early and wait, which this stop's window forbids.
                 gate = TimingPoint(leg.length - problem.terminal.position_tolerance - 0.5, earliest=opens - ts)
                 leg = replace(leg, passing=(*leg.passing, gate))
-                problem, plan = plan_problem(make_problem(leg, (arrival - departure) * ts, own), own, share, verbose, False)
+                problem, plan = plan_problem(
+                    make_problem(leg, (arrival - departure) * ts, own), own, share, verbose, False
+                )
         except NoPlanError as error:
             raise NoPlanError(f"On the leg to {section.arrival.name}: {error}") from None
         stages.append(Stage(problem, plan, departure, offset))
@@ -79,16 +91,25 @@ def _leg_settings(settings: Settings, section: Section, last: bool) -> Settings:
 
 def _shared_times(sections: list[Section], settings: Settings) -> Times:
     """Whole-sample times within the windows, with the least estimated energy: a small MILP."""
-    problems = [make_problem(s.leg, 1.1 * s.fastest.duration + 2 * settings.ts, _leg_settings(settings, s, True)) for s in sections]
+    problems = [
+        make_problem(s.leg, 1.1 * s.fastest.duration + 2 * settings.ts, _leg_settings(settings, s, True))
+        for s in sections
+    ]
     curves = [energy_curve(problem) for problem in problems]
     for margin in _MARGINS:
         model = _sharing_model(sections, problems, curves, settings, margin)
         if require("highs").attach(model).solve().loaded:
-            return [(round(model.departure[leg].value), round(model.arrival[leg].value)) for leg in range(len(sections))]
-    raise NoPlanError(f"No plan found: the windows leave no room once times are whole samples of {settings.ts:g} s. Widen them.")
+            return [
+                (round(model.departure[leg].value), round(model.arrival[leg].value)) for leg in range(len(sections))
+            ]
+    raise NoPlanError(
+        f"No plan found: the windows leave no room once times are whole samples of {settings.ts:g} s. Widen them."
+    )
 
 
-def _sharing_model(sections: list[Section], problems: list[Problem], curves: list, settings: Settings, margin: float) -> Any:
+def _sharing_model(
+    sections: list[Section], problems: list[Problem], curves: list, settings: Settings, margin: float
+) -> Any:
     import pyomo.environ as pyo
 
     m, legs, ts = pyo.ConcreteModel("share_slack"), range(len(sections)), settings.ts
@@ -100,7 +121,9 @@ def _sharing_model(sections: list[Section], problems: list[Problem], curves: lis
         times = [ts * m.departure[leg], *(m.passed[leg, at] for at in range(len(section.passing))), ts * m.arrival[leg]]
         flat = [section.fastest.time_at(section.distance_to(point)) for point in points]
         for at, (point, time) in enumerate(zip(points, times, strict=True)):
-            m.rules.add((max(point.earliest, 0.0) - 1e-7, time, point.latest + 1e-7 if math.isfinite(point.latest) else None))
+            m.rules.add(
+                (max(point.earliest, 0.0) - 1e-7, time, point.latest + 1e-7 if math.isfinite(point.latest) else None)
+            )
             if at:
                 # Sampled plans, and modes above all, need a little more than the flat-out time.
                 extra = (0.02 * (flat[at] - flat[at - 1]) + 2 * ts) if problem.discrete else ts

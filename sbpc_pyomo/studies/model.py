@@ -22,14 +22,18 @@ from .results import Solution, Stage
 class TrainModel:
     """One leg's model. `pyomo` is the instance, loaded with a first plan; add to it, and solve it with anything."""
 
-    def __init__(self, instance: InstanceName, relaxed: bool, exact: bool, abstract: Any, options: dict[str, Any]) -> None:
+    def __init__(
+        self, instance: InstanceName, relaxed: bool, exact: bool, abstract: Any, options: dict[str, Any]
+    ) -> None:
         loaded = load_instance(instance, options)
         self._settings, problem = loaded.settings, single_problem(loaded)
         if relaxed and not problem.discrete:
             raise InputError("Only the model for modes has a relaxation. Drop --relaxed, or use --inputs modes.")
         reference = SearchPlanner(Options()).plan(problem) if problem.discrete else first_guess(problem)
         fit = "value" if problem.discrete and not relaxed else "mean"
-        self._instance = ModelInstance(problem, Form(relaxed=relaxed, exact=exact, fit=fit), reference, abstract=abstract)
+        self._instance = ModelInstance(
+            problem, Form(relaxed=relaxed, exact=exact, fit=fit), reference, abstract=abstract
+        )
         self.pyomo = self._instance.model
         self.recentre()
 
@@ -82,7 +86,12 @@ def build_model(
 
 
 def export(
-    instance: InstanceName = None, *, out: str | os.PathLike[str], relaxed: bool = False, exact: bool = False, **options: Any
+    instance: InstanceName = None,
+    *,
+    out: str | os.PathLike[str],
+    relaxed: bool = False,
+    exact: bool = False,
+    **options: Any,
 ) -> list[Path]:
     """Write the model as `.nl` with its names, or its data as `.dat`; a folder gets both. Returns the files."""
     from ..solvers.executable import write_nl

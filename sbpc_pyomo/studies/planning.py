@@ -8,14 +8,13 @@ from ..formats import limits
 from ..formats.settings import Settings
 from ..formulation.plan import Plan, tail
 from ..formulation.problem import Problem
-from ..planners.base import Deadline, Options
+from ..planners.base import MINLP_SECONDS, Deadline, Options
 from ..planners.methods import chosen_method, load_solver_code, make_planner, options_of
 from ..planners.warmup import warm_up
 from ..solvers.discovery import look_for
 from ..solvers.worker import Worker, WorkerError
 
 _EXTRA_SECONDS = 60.0  # for the relaxation and the bound, unless there is a time limit
-_MINLP_SECONDS = 30.0
 _RESCUE_SECONDS = 0.25  # kept back for the search, should `round` run out of time
 
 
@@ -28,13 +27,18 @@ def get_ready(settings: Settings) -> None:
 
 
 def plan_problem(
-    problem: Problem, settings: Settings, deadline: Deadline | None = None, verbose: bool = False, extras: bool = True, fallback: bool = True
+    problem: Problem,
+    settings: Settings,
+    deadline: Deadline | None = None,
+    verbose: bool = False,
+    extras: bool = True,
+    fallback: bool = True,
 ) -> tuple[Problem, Plan]:
     """The plan, and the problem that it solves: the default dwell gives way if no plan keeps it."""
     method, options = chosen_method(settings), options_of(settings, verbose)
     deadline = deadline or Deadline(settings.time_limit)
     if method == "minlp" and settings.time_limit is None:
-        deadline = Deadline(_MINLP_SECONDS)
+        deadline = Deadline(MINLP_SECONDS)
     extras = extras and settings.method != "search"
     with ExitStack() as stack:
         bounding = stack.enter_context(Worker(_bound, verbose))
@@ -84,7 +88,11 @@ def _valid_plan(
             notes = (note.format(*reasons),) * bool(note) + (reason,) * bool(reason)
             return posed, plan.made_by(replace(plan.origin, notes=plan.origin.notes + notes))
         reasons.append(reason or _shortcoming(plan))
-    advice = "more time, shorter blocks (--block), or looser --min-dwell and --max-changes" if problem.discrete else "more time or shorter blocks (--block)"
+    advice = (
+        "more time, shorter blocks (--block), or looser --min-dwell and --max-changes"
+        if problem.discrete
+        else "more time or shorter blocks (--block)"
+    )
     raise NoPlanError(
         f"No plan found by {method}: {reasons[0]}. That does not prove that there is none. The minimum running time "
         f"is {problem.fastest.duration:.1f} s and the plan has {problem.k_f * problem.ts:g} s. Try {advice}"

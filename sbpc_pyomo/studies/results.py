@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..version import __version__
 from ..formats.settings import FORMAT_VERSION, Settings
 from ..formulation.plan import Plan, Trajectory
 from ..formulation.problem import Problem
@@ -15,6 +14,7 @@ from ..rail.compiled import Floats
 from ..rail.envelope import FlatOut
 from ..rail.leg import Leg
 from ..rail.modes import BRAKE, MODE_NAMES, NO_MODE
+from ..version import __version__
 
 if TYPE_CHECKING:
     import pandas

@@ -12,10 +12,10 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
-from ..version import __version__
 from ..errors import InputError, SbpcError, SolverMissingError
-from ..planners.warmup import warm_up_loop
+from ..planners.warmup import warm_up
 from ..solvers.worker import START_METHOD, exit_with
+from ..version import __version__
 from .definition import Definition
 from .runs import Row, failed_row, run_row
 
@@ -26,7 +26,7 @@ _study: list[Definition] = []  # in a local worker
 
 
 def local_rows(study: Definition, runs: Iterator[int], workers: int) -> Iterator[Row]:
-    warm_up_loop()  # once here, and not once in each worker
+    warm_up()  # once here, and not once in each worker
     suspects: deque[int] = deque()
     while True:
         yield from _pooled(study, runs, workers, suspects)
@@ -92,7 +92,9 @@ def cluster(address: str) -> Iterator[Any]:
         except TimeoutError:
             raise InputError(f"--scheduler {address}: no worker joined in {_WORKER_SECONDS} s. Start one.") from None
         except Exception as error:  # whatever kept a worker from loading this package
-            raise InputError(f"--scheduler {address}: a worker cannot run sbpc-pyomo ({error}). Install it there.") from None
+            raise InputError(
+                f"--scheduler {address}: a worker cannot run sbpc-pyomo ({error}). Install it there."
+            ) from None
         if versions != {__version__}:
             raise InputError(f"--scheduler {address}: its workers have sbpc-pyomo {versions}. Install {__version__}.")
         yield client
@@ -103,7 +105,8 @@ def cluster_rows(study: Definition, runs: Iterator[int], client: Any) -> Iterato
 
     # A task, not scattered data: the scheduler can make it again if the worker that holds it dies.
     shared = client.submit(_identity, study, pure=False)
-    pending, finished = {}, as_completed(loop=client.loop)
+    pending: dict[str, int] = {}
+    finished = as_completed(loop=client.loop)
     try:
         while True:
             for run in itertools.islice(runs, max(4 * sum(client.nthreads().values()) + 4 - len(pending), 0)):
@@ -119,7 +122,9 @@ def cluster_rows(study: Definition, runs: Iterator[int], client: Any) -> Iterato
                 except KilledWorker:
                     yield failed_row(study, run, _CRASHED)
     except Exception as error:  # the runs themselves never raise, so this is the cluster
-        raise SbpcError(f"The cluster failed ({type(error).__name__}: {error}). Run the study again to resume it.") from None
+        raise SbpcError(
+            f"The cluster failed ({type(error).__name__}: {error}). Run the study again to resume it."
+        ) from None
 
 
 def _identity(study: Definition) -> Definition:

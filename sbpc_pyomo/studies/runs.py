@@ -4,14 +4,22 @@ import threading
 import warnings
 from typing import Any
 
-from ..version import __version__
 from ..control.loop import run_loop
 from ..errors import InfeasibleError, InputWarning, SbpcError
+from ..version import __version__
 from .definition import Definition
 from .simulate import Simulation
 
 FIGURES = (
-    *("energy_kwh", "net_energy_kwh", "objective_kwh", "first_plan_kwh", "mode_changes", "stop_error_m"),
+    *(
+        "energy_kwh",
+        "net_energy_kwh",
+        "objective_kwh",
+        "energy_at_due_time_kwh",
+        "first_plan_kwh",
+        "mode_changes",
+        "stop_error_m",
+    ),
     *("final_speed_m_s", "terminal_distance_m", "rest_error_m", "delay_s", "max_overspeed_m_s", "fallback_steps"),
     *("protection_steps", "too_fast_steps", "lost_feasibility_step", "beta_m"),
 )
@@ -36,7 +44,11 @@ def failed_row(study: Definition, run: int, reason: str, status: str = "failed")
 def run_row(study: Definition, run: int) -> Row:
     with _one_at_a_time, warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # given once already, when the study was read
-        if not _kept or (_kept[0] is not study and _kept[0].identity != study.identity) or _kept[0].files.keys() != study.files.keys():
+        if (
+            not _kept
+            or (_kept[0] is not study and _kept[0].identity != study.identity)
+            or _kept[0].files.keys() != study.files.keys()
+        ):
             _kept[:] = [study]
         row = failed_row(study, run, "")
         try:
@@ -48,4 +60,6 @@ def run_row(study: Definition, run: int) -> Row:
         except Exception as error:  # one run must not end the study
             return row | {"reason": str(error) if isinstance(error, SbpcError) else f"{type(error).__name__}: {error}"}
     row |= {"status": summary["status"], "method_used": summary["method"], "solver_used": summary["solver"]}
-    return row | {key: summary[key] for key in FIGURES} | dict(zip(TIMINGS, summary["step_seconds"].values(), strict=True))
+    return (
+        row | {key: summary[key] for key in FIGURES} | dict(zip(TIMINGS, summary["step_seconds"].values(), strict=True))
+    )

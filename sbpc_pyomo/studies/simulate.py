@@ -1,6 +1,6 @@
 """`simulate`: one closed-loop run, and its figures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -84,6 +84,7 @@ class Simulation:
             "energy_kwh": run.energy_kwh,
             "net_energy_kwh": run.net_energy_kwh(problem.leg.train),
             "objective_kwh": run.cost,
+            "energy_at_due_time_kwh": replace(run, table=run.table[:, : due + 1]).energy_kwh,
             "first_plan_kwh": first.cost if first else None,
             "mode_changes": run.mode_changes,
             "stop_error_m": position - problem.leg.length,
@@ -96,7 +97,12 @@ class Simulation:
             "protection_steps": sum(outcome.protected for outcome in loop.outcomes),
             "too_fast_steps": statuses.count(Status.TOO_FAST),
             "lost_feasibility_step": lost,
-            "step_seconds": {"first": seconds[0], "median": np.median(rest), "p99": np.percentile(rest, 99), "max": max(rest)},
+            "step_seconds": {
+                "first": seconds[0],
+                "median": np.median(rest),
+                "p99": np.percentile(rest, 99),
+                "max": max(rest),
+            },
         }
         return summary_of("simulate", self.settings, figures | self._theorem())
 
@@ -123,7 +129,10 @@ class Simulation:
             levels = [sorted(input_of_mode(d, *state, mode) for mode in range(MODE_COUNT)) for state in states]
             bound += float(np.diff(levels).max()) / 2
         # The theorem knows only a disturbance of the input.
-        applies = not (settings.mass_error or settings.brake_loss or settings.reaction_time) and settings.strategy != "nominal"
+        applies = (
+            not (settings.mass_error or settings.brake_loss or settings.reaction_time)
+            and settings.strategy != "nominal"
+        )
         beta = terminal_bound(in_x, in_u, bound, problem.k_f - run.k) if applies else None
         useful = None if beta is None else beta < problem.leg.length / 10
         return {"beta_m": beta, "beta_is_useful": useful, "lipschitz_x": in_x, "lipschitz_u": in_u}

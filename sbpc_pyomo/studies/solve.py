@@ -68,7 +68,8 @@ def energy_curve(instance: InstanceName = None, *, supplements: Sequence[float] 
     single_problem(loaded.with_settings(time=None, supplement=max(supplements)))
     get_ready(settings)
     leg = whole_leg(loaded)
-    fastest, points = flat_out(leg, settings.start_speed, settings.end_speed), []
+    fastest = flat_out(leg, settings.start_speed, settings.end_speed)
+    points: list[dict[str, Any]] = []
     for supplement in sorted(supplements):
         problem = make_problem(leg, fastest.duration * (1 + supplement / 100), settings)
         point = {"supplement_pct": supplement, "time_s": round(problem.k_f * problem.ts, 9), "status": "no_plan"}

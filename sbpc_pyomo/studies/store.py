@@ -10,10 +10,10 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from ..version import __version__
 from ..errors import InputError
 from ..formats.output import as_csv, as_json, check_folder, write_whole
 from ..formats.settings import FORMAT_VERSION
+from ..version import __version__
 from .definition import Definition
 from .runs import Row, header
 
@@ -50,14 +50,18 @@ class Store:
             self._file.write(as_csv([[row.get(name) for name in self._header]]).encode(errors="replace"))
             os.fsync(self._file.fileno())
         except OSError as error:
-            raise InputError(f"{self.folder / RESULTS}: cannot be written ({error.strerror}). Make room, and run again.") from None
+            raise InputError(
+                f"{self.folder / RESULTS}: cannot be written ({error.strerror}). Make room, and run again."
+            ) from None
         self.done[row["run"]] = True
 
     def sort(self) -> None:
         """Rows arrive as they finish; put them in the order of the grid."""
         self._file.close()
         first, *lines = (self.folder / RESULTS).read_bytes().splitlines(keepends=True)
-        write_whole({self.folder / RESULTS: first + b"".join(sorted(lines, key=lambda line: int(line.split(b",", 1)[0])))})
+        write_whole(
+            {self.folder / RESULTS: first + b"".join(sorted(lines, key=lambda line: int(line.split(b",", 1)[0])))}
+        )
 
     def _open_manifest(self) -> dict[str, Any]:
         path, study = self.folder / MANIFEST, self._study
@@ -86,7 +90,9 @@ class Store:
             try:
                 fcntl.lockf(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except (BlockingIOError, PermissionError):
-                raise InputError(f"--out {self.folder}: this study is running already. Wait for it, or stop it.") from None
+                raise InputError(
+                    f"--out {self.folder}: this study is running already. Wait for it, or stop it."
+                ) from None
 
     def _recover(self) -> bytearray:
         """Which runs are done. A last line that a kill cut short is dropped."""
@@ -102,7 +108,9 @@ class Store:
                 run = int(cells[0]) if cells and cells[0].isdecimal() else -1
                 fits = len(cells) == len(self._header) and 0 <= run < len(done) and not done[run]
                 if not (fits if number > 1 else line == first):
-                    raise InputError(f"{path}: line {number} was edited. Restore or remove it, or choose another --out.")
+                    raise InputError(
+                        f"{path}: line {number} was edited. Restore or remove it, or choose another --out."
+                    )
                 if number > 1:
                     done[run] = True
                 whole += len(line)

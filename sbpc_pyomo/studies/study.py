@@ -34,13 +34,19 @@ class Study:
         import pandas
 
         text = dict.fromkeys(("reason", "track_name", "train_name", "version"), str)
-        return pandas.read_csv(self.folder / RESULTS, dtype=text, keep_default_na=False, na_values=[""], float_precision="round_trip")
+        return pandas.read_csv(
+            self.folder / RESULTS, dtype=text, keep_default_na=False, na_values=[""], float_precision="round_trip"
+        )
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        figures = {key: self.manifest[key] for key in ("format_version", "version", "versions", "runs", "settings", "grid")}
+        figures = {
+            key: self.manifest[key] for key in ("format_version", "version", "versions", "runs", "settings", "grid")
+        }
         counts = self.results["status"].value_counts().to_dict()
-        return plain({"command": "study", "out": str(self.folder), "resumed": self.resumed, "statuses": counts} | figures)
+        return plain(
+            {"command": "study", "out": str(self.folder), "resumed": self.resumed, "statuses": counts} | figures
+        )
 
 
 def run_study(

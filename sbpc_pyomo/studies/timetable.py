@@ -48,7 +48,10 @@ def sections_of(instance: Instance) -> list[Section]:
         if points[first].position != points[last].position:
             leg = make_leg(instance, points[first].position, points[last].position)
             section = Section(leg, points[first], tuple(points[first + 1 : last]), points[last])
-            untimed = [TimingPoint(section.distance_to(p), min_speed=p.min_speed, max_speed=p.max_speed) for p in section.passing]
+            untimed = [
+                TimingPoint(section.distance_to(p), min_speed=p.min_speed, max_speed=p.max_speed)
+                for p in section.passing
+            ]
             sections.append(replace(section, leg=replace(leg, passing=tuple(untimed))))
     sections[0] = replace(sections[0], speeds=(settings.start_speed, 0.0))
     sections[-1] = replace(sections[-1], speeds=(sections[-1].speeds[0], settings.end_speed))
@@ -61,7 +64,12 @@ def _timing_points(instance: Instance) -> list[TimingPoint]:
         stops = stop_range(instance)
         places = stops if settings.all_stops else [stops[0], stops[-1]]
         return [TimingPoint(place, max_speed=0.0, name=f"the stop at {track.mileage(place):g} m") for place in places]
-    clash = {"--time": settings.time, "--supplement": settings.supplement, "--from": settings.from_stop, "--to": settings.to_stop}
+    clash = {
+        "--time": settings.time,
+        "--supplement": settings.supplement,
+        "--from": settings.from_stop,
+        "--to": settings.to_stop,
+    }
     if given := [option for option, value in clash.items() if value is not None] + ["--all-stops"] * settings.all_stops:
         raise InputError(f"--journey states the stops and the times, so {given[0]} cannot go with it. Drop one.")
     for point in journey.points:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...formulation.problem import Problem, compiled_distance
-from ...rail.compiled import Floats, Ints, helper, inlined, kernel
+from ...rail.compiled import ONE, Floats, Ints, helper, inlined, kernel
 from ...rail.modes import BRAKE, MODE_COUNT, NO_MODE
 from ...rail.physics import Dynamics, cell_at
 from ..rules import Rules, Stretch, distance_price, hold, hold_inline, is_allowed, rules_of
@@ -32,7 +32,9 @@ class Beam(NamedTuple):
     slots: np.ndarray  # hash table into `children`
     scratch: Floats
     leaders: Floats  # the best rank in each group of children
-    best: Floats  # the best whole plan: its merit, and the block and parent at which its last mode begins, and that mode
+    best: (
+        Floats  # the best whole plan: its merit, and the block and parent at which its last mode begins, and that mode
+    )
 
 
 @inlined
@@ -193,7 +195,7 @@ def _search(d: Dynamics, t: Tables, rules: Rules, beam: Beam, modes: Ints) -> bo
     first = beam.states[0]
     first.position, first.speed, first.cost = rules.position, rules.speed, 0.0
     first.mode, first.held, first.changes = rules.mode, rules.held, 0
-    parents = np.int64(1)
+    parents = ONE
     for block in range(len(modes)):
         parents = _select(rules, beam, block, _expand(d, t, rules, beam, block, parents))
     if beam.best[0] == np.inf:

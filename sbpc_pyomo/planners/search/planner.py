@@ -16,13 +16,12 @@ from .tables import tables_for, time_price
 
 # In Euler steps, of which a million take about 25 ms.
 _BEAM, _RETIME = 1.3e6, 5e5
-_STEP_BEAM, _STEP_RETIME = 1e5, 4e4
+_STEP_BEAM, _STEP_RETIME = 5e4, 2.5e4
 _EFFORTS = (1, 6, 40)
 _LANDING = 45.0  # seconds before the deadline from which a step may add a phase, to land the train
+_REVIEW = 5.0  # seconds between fresh searches, while the last plan still serves
+_FAR_MISS = 1.0  # metres of distance that do not call for one before the landing
 _ORIGIN = Origin("search")
-import os
-_REVIEW,MISS,_LOYALTY=(float(os.environ.get(n,d)) for n,d in (("RV",5),("MS",1),("LO",1)))
-_STEP_BEAM, _STEP_RETIME, _LANDING = (float(os.environ.get(n,d)) for n,d in (("SB",5e4),("SR",2.5e4),("LD",45)))
 
 
 class SearchPlanner:
@@ -65,15 +64,21 @@ class SearchPlanner:
         work = _STEP_RETIME / min(problem.ts, 1.0)
         landing = int(np.searchsorted(problem.edges, problem.k_f - _LANDING / problem.ts))
         places = start.position[problem.edges - start.k] if landing else None
-        plan = replay_blocks(problem, retime(problem, block_modes(problem, start), work, places=places, first_new=landing))
+        plan = replay_blocks(
+            problem, retime(problem, block_modes(problem, start), work, places=places, first_new=landing)
+        )
         due = problem.k % max(round(_REVIEW / problem.ts), 1) == 0
-        if plan.admissible and not due and plan.distance <= problem.goal.allowed + (MISS if landing else problem.tolerance):
+        if (
+            plan.admissible
+            and not due
+            and plan.distance <= problem.goal.allowed + (_FAR_MISS if landing else problem.tolerance)
+        ):
             return plan
         modes = beam_search(problem, tables_for(problem, fine=False), _STEP_BEAM)
         if modes is None:
             return plan
         fresh = replay_blocks(problem, retime(problem, modes, work / 2, first_new=landing))
         # Advice that is already given has a value of its own, so a fresh plan must be clearly better.
-        handicap = _LOYALTY * problem.change_price * (1 + 2 * bool(fresh.modes[0] not in (plan.modes[0], problem.history.mode)))
+        handicap = problem.change_price * (1 + 2 * bool(fresh.modes[0] not in (plan.modes[0], problem.history.mode)))
         *faults, merit = fresh.rank(problem)
         return fresh if (*faults, merit + handicap) < plan.rank(problem) else plan

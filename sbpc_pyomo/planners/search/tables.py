@@ -143,7 +143,7 @@ def _dual(t: Tables, node: int, onward: float, speed: float, left: float) -> flo
         near, far = a[lane] + up * (b[lane] - a[lane]), c[lane] + up * (e[lane] - c[lane])
         value = near + on * (far - near) - t.prices[lane] * seconds
         best = value if value > best else best
-    return best
+    return float(best)
 
 
 @inlined

@@ -1,0 +1,215 @@
+"""Speed, quality and memory on the reference legs, against what a Pyomo user would otherwise do.
+
+    python scripts/benchmark.py [plans] [steps] [scaling] [commands] [study]
+
+Prints the tables of docs/performance.md. With no argument it does every part, which takes about 20 minutes.
+Run it on an idle machine.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import contextlib
+import functools
+import gc
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from reference import print_table, reference_legs
+
+import sbpc_pyomo as sbpc
+from sbpc_pyomo.control.plant import Plant
+from sbpc_pyomo.formats.instance import load_instance
+from sbpc_pyomo.formulation.goal import CLOSEST
+from sbpc_pyomo.formulation.setup import single_problem
+from sbpc_pyomo.planners.base import Options
+from sbpc_pyomo.planners.nlp import NlpPlanner
+from sbpc_pyomo.planners.relaxation import Relaxer
+from sbpc_pyomo.rail.modes import MODE_NAMES
+
+BONMIN_CAP = 12.0
+DISTURBED = {"disturbance": 0.1, "seed": 0}
+# The first steps have the longest horizons, so they are the slowest.
+FIRST_STEPS = {"nlp": 60, "round": 5, "minlp": 3}
+
+
+def forget_tables():
+    """So that a first plan pays for all that it builds."""
+    for item in gc.get_objects():
+        ours = isinstance(item, functools._lru_cache_wrapper) and item.__module__.startswith("sbpc_pyomo")
+        if ours and item.__name__ != "warm_up":
+            item.cache_clear()
+
+
+def first_plan(options, repeats=1):
+    summaries = []
+    for _ in range(repeats):
+        forget_tables()
+        summaries.append(sbpc.solve(**options).summary)
+    return statistics.median(summary["solve_seconds"] for summary in summaries), summaries[0]["energy_kwh"]
+
+
+def plans():
+    rows, gaps = [], []
+    for leg in reference_legs():
+        found = [first_plan(leg.options | {"method": "search"}, 5)]
+        found += [first_plan(leg.options | more) for more in ({"inputs": "continuous"}, {"method": "round"})]
+        began, outcome = time.perf_counter(), "no plan"
+        with contextlib.suppress(sbpc.NoPlanError):
+            sbpc.solve(**leg.options, solver="bonmin", warm_start=False, time_limit=BONMIN_CAP)
+            outcome = "a plan"
+        bonmin = min(time.perf_counter() - began, BONMIN_CAP)
+        cells = [
+            cell for seconds, energy in found for cell in (f"{seconds:.3g}", f"{100 * (energy / leg.energy - 1):+.2f}")
+        ]
+        rows.append([f"{leg.length / 1000:.1f}", *cells, f"{outcome} in {bonmin:.1f}", f"{bonmin / found[0][0]:.0f}"])
+        gaps.append(100 * (found[0][1] / leg.energy - 1))
+    header = ["km", "search s", "%", "nlp s", "%", "round s", "%", "unaided Bonmin s", "Bonmin ÷ search"]
+    print_table(header, rows)
+    print(f"The median advice plan is {statistics.median(gaps):+.2f} % from the reference.\n")
+
+
+def first_steps(options, count):
+    """The seconds of each step after the first, and the problem at the middle one."""
+    instance = load_instance(None, options)
+    problem = single_problem(instance)
+    plant, seconds, middle = Plant(instance, problem), [], problem
+    with sbpc.Controller(**options) as controller:
+        for k in range(count + 1):
+            if k == count // 2:
+                middle = problem.at(k, plant.position, plant.speed)
+            advice = controller.step(plant.position, plant.speed)
+            plant.step(MODE_NAMES.index(advice.mode) if advice.mode else -1, advice.input)
+            seconds.append(advice.seconds)
+    return np.array(seconds[1:]), middle
+
+
+def rebuild_and_solve(problem):
+    """A new Pyomo model, solved cold by Ipopt. For modes this is the relaxation alone, with no rounding."""
+    problem, began = replace(problem, goal=CLOSEST), time.perf_counter()
+    Relaxer(Options()).relax(problem) if problem.discrete else NlpPlanner(Options()).plan(problem)
+    return time.perf_counter() - began
+
+
+def steps():
+    modes, solvers = [], []
+    for leg in reference_legs():
+        options, km = leg.options | DISTURBED, f"{leg.length / 1000:.1f}"
+        step = sbpc.simulate(**options).summary["step_seconds"]
+        rounded, middle = first_steps(options | {"method": "round"}, FIRST_STEPS["round"])
+        minlp, _ = first_steps(options | {"method": "minlp", "time_limit": 1}, FIRST_STEPS["minlp"])
+        baseline = rebuild_and_solve(middle)
+        times = (f"{seconds * 1e3:.1f}" for seconds in (step["median"], step["p99"]))
+        slower = (f"{np.median(seconds):.2f}" for seconds in (rounded, minlp))
+        modes.append([km, *times, f"{baseline:.2f}", f"{baseline / step['p99']:.0f}", *slower])
+        seconds, middle = first_steps(options | {"inputs": "continuous"}, FIRST_STEPS["nlp"])
+        baseline, typical = rebuild_and_solve(middle), np.median(seconds)
+        times = (f"{value * 1e3:.0f}" for value in (typical, np.percentile(seconds, 99)))
+        solvers.append([km, *times, f"{baseline:.2f}", f"{baseline / typical:.1f}"])
+    print_table(["km", "search median ms", "p99 ms", "rebuild s", "rebuild ÷ p99", "round s", "minlp s"], modes)
+    print_table(["km", "nlp median ms", "p99 ms", "rebuild s", "rebuild ÷ median"], solvers)
+
+
+def command(*arguments, env=None):
+    """A whole command's seconds, the peak memory in MB of its largest process, and its output."""
+    began = time.perf_counter()
+    with tempfile.TemporaryFile("w+") as output:
+        line = [sys.executable, "-m", "sbpc_pyomo", *map(str, arguments)]
+        process = subprocess.Popen(line, stdout=output, stderr=subprocess.DEVNULL, env=os.environ | (env or {}))
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = status
+        if status:
+            sys.exit(f"sbpc {arguments} failed")
+        output.seek(0)
+        return time.perf_counter() - began, usage.ru_maxrss / 1024, output.read()
+
+
+def flags(options):
+    names = {"from_stop": "from", "to_stop": "to"}
+    pairs = ((f"--{names.get(key, key).replace('_', '-')}", value) for key, value in options.items())
+    return [word for flag, value in pairs for word in ([flag] if value is True else [flag, value])]
+
+
+def repeated_line(leg, times, folder):
+    """The leg's track laid end to end."""
+    track = json.loads(Path(leg.options["track"]).read_text())
+    length = track["stops"]["values"][-1]
+    for key in ("speed limits", "gradients"):
+        track[key]["values"] = [[at + n * length, value] for n in range(times) for at, value in track[key]["values"]]
+    track["stops"]["values"] = [0, times * length]
+    Path(folder, "line.json").write_text(json.dumps(track))
+    return leg.options | {"track": Path(folder, "line.json"), "time": times * leg.options["time"]}
+
+
+def scaling():
+    rows = []
+    for leg in [leg for leg in reference_legs() if leg.length > 30_000][:2]:
+        with tempfile.TemporaryDirectory() as folder:
+            cases = {
+                "as it is": leg.options,
+                "`--ts 0.1`": leg.options | {"ts": 0.1},
+                "ten times as far": repeated_line(leg, 10, folder),
+            }
+            usual = None
+            for name, options in cases.items():
+                runs = [command("solve", *flags(options), "--method", "search", "--json") for _ in range(3)]
+                seconds, memory = statistics.median(json.loads(run[2])["solve_seconds"] for run in runs), runs[0][1]
+                usual = usual or (seconds, memory)
+                ratios = f"{seconds / usual[0]:.1f}", f"{memory:.0f}", f"{memory / usual[1]:.1f}"
+                rows.append([f"{leg.length / 1000:.1f} km, {name}", f"{seconds:.3f}", *ratios])
+    print_table(["Leg", "search s", "×", "peak MB", "×"], rows)
+
+
+def commands():
+    longest = flags(reference_legs()[-1].options)
+    cases = {
+        "`sbpc --help`": ["--help"],
+        "`sbpc solve metro`": ["solve", "metro"],
+        "`sbpc simulate metro --disturbance 0.1`": ["simulate", "metro", "--disturbance", 0.1],
+        "`sbpc solve`, 48.5 km, `--method search`": ["solve", *longest, "--method", "search"],
+        "`sbpc solve`, 48.5 km, with relaxation and bound": ["solve", *longest],
+    }
+    rows = []
+    for name, arguments in cases.items():
+        runs = [command(*arguments) for _ in range(3)]
+        rows.append([name, f"{statistics.median(run[0] for run in runs):.2f}", f"{runs[0][1]:.0f}"])
+    with tempfile.TemporaryDirectory() as cache:
+        seconds, memory, _ = command("solve", "metro", env={"NUMBA_CACHE_DIR": cache})
+    print_table(
+        ["Command", "s", "peak MB"], [*rows, ["`sbpc solve metro`, first run", f"{seconds:.1f}", f"{memory:.0f}"]]
+    )
+
+
+def study():
+    rows = []
+    for runs, workers in ((100, 2), (1000, 2), (1000, 1)):
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder, "study.toml")
+            file.write_text(
+                'track = "metro"\ntrain = "metro"\nto = 1\ntime = 100\n'
+                f"disturbance = 0.1\n[grid]\nseed = {list(range(runs))}\n"
+            )
+            seconds, memory, output = command(
+                "study", file, "--out", Path(folder, "out"), "--workers", workers, "--json"
+            )
+        rows.append(
+            [runs, workers, json.loads(output)["statuses"].get("arrived", 0), f"{seconds:.1f}", f"{memory:.0f}"]
+        )
+    print_table(["Runs", "Workers", "On time", "s", "peak MB"], rows)
+    print(f"Two workers are {float(rows[2][3]) / float(rows[1][3]):.2f} times as fast as one.\n")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (plans, steps, scaling, commands, study)}
+    sbpc.solve("metro")
+    for name in sys.argv[1:] or parts:
+        print(f"## {name}\n", flush=True)
+        parts[name]()

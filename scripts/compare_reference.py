@@ -1,0 +1,57 @@
+"""Every method on the reference legs, judged by the referee: the table of docs/methods.md.
+
+    python scripts/compare_reference.py
+
+Takes about 8 minutes. Exits 1 if the referee finds a fault, or a plan lies under the relaxation or the bound.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import sys
+
+from reference import judge, print_table, reference_legs
+
+import sbpc_pyomo as sbpc
+
+METHODS = {
+    "search": {},
+    "round": {"method": "round"},
+    "Bonmin": {"solver": "bonmin", "time_limit": 20},
+    "SCIP": {"solver": "scip", "time_limit": 20},
+}
+MINLP_METRES = 10_000
+
+
+def main() -> int:
+    rows, faults = [], []
+    for leg in reference_legs():
+        found = {}
+        for name, options in METHODS.items():
+            if "solver" not in options or leg.length <= MINLP_METRES:
+                solution = sbpc.solve(**leg.options, **options)
+                faults += [f"{leg.name}, {name}: {fault}" for fault in judge(solution, leg.options)["faults"]]
+                found[name] = solution.summary
+        auto, best = found["search"], min(summary["energy_kwh"] for summary in found.values())
+        if auto["relaxation_kwh"] > best * 1.002 or auto["bound_kwh"] > best:
+            faults.append(f"{leg.name}: a plan lies under the relaxation or the bound")
+        faults += [
+            f"{leg.name}, {name}: worse than its start"
+            for name, s in found.items()
+            if s["energy_kwh"] > (s["start_kwh"] or s["energy_kwh"]) + 1e-9
+        ]
+        cells = [
+            f"{100 * (s['energy_kwh'] / leg.energy - 1):+.2f} ({s['mode_changes']})" if (s := found.get(name)) else "–"
+            for name in METHODS
+        ]
+        lower = f"{100 * (auto['relaxation_kwh'] / leg.energy - 1):+.2f}"
+        rows.append([leg.name, f"{leg.length / 1000:.1f}", leg.energy, lower, *cells, f"{auto['proved_gap_pct']:.1f}"])
+        print(leg.name, {name: round(summary["solve_seconds"], 1) for name, summary in found.items()}, file=sys.stderr)
+    print_table(["Leg", "km", "Reference kWh", "Relaxation", *METHODS, "Proved gap %"], rows)
+    print("\n".join(faults) or "No faults.")
+    return int(bool(faults))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,30 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Before numpy loads: BLAS threads only slow Ipopt down.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "shared: needs the reference data in ../shared")
+    config.addinivalue_line("filterwarnings", "ignore::sbpc_pyomo.InputWarning")
+    if not hasattr(config, "workerinput"):
+        # Compile once here, and not in every parallel worker.
+        from sbpc_pyomo.planners.warmup import warm_up
+
+        warm_up()
+
+
+def pytest_runtest_setup(item):
+    from reference import SHARED
+
+    if item.get_closest_marker("shared") and not SHARED.is_dir():
+        message = f"the reference data is not at {SHARED}"
+        pytest.fail(message) if os.environ.get("CI") == "true" else pytest.skip(message)

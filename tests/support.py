@@ -1,0 +1,126 @@
+"""Small trains and tracks, and checks that share no code with the package."""
+
+import itertools
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import strategies as st
+from reference import SHARED, reference_legs
+
+from sbpc_pyomo.formats.instance import load_instance
+from sbpc_pyomo.formulation.setup import single_problem
+
+ROOT = Path(__file__).resolve().parents[1]
+MASS = 100e3
+# 1 m/s² each way, with no resistance: the train of the closed-form tests.
+IDEAL = {
+    "name": "ideal",
+    "mass_t": 100,
+    "max_speed_kmh": 180,
+    "davis_kn": [0, 0, 0],
+    "traction_kn": 100,
+    "braking_kn": 100,
+}
+RAILCAR = IDEAL | {
+    "name": "railcar",
+    "max_speed_kmh": 100,
+    "davis_kn": [2, 0.01, 0.0008],
+    "traction_kw": 1000,
+    "max_deceleration_m_s2": 0.9,
+    "electric_braking_kn": 60,
+    "traction_efficiency": 0.85,
+    "regeneration_efficiency": 0.8,
+}
+
+
+def line(length, limits=((0, 80),), gradients=((0, 0),), **more):
+    return {"name": "line", "stops_m": [0, length], "limits_kmh": limits, "gradients_permil": gradients} | more
+
+
+def problem_of(instance=None, **options):
+    return single_problem(load_instance(instance, options))
+
+
+def legs(longest=math.inf):
+    """The reference legs as test parameters; one stand-in, to be skipped, if there are none."""
+    if not SHARED.is_dir():
+        return [pytest.param(None, marks=pytest.mark.shared)]
+    return [
+        pytest.param(leg, id=leg.name, marks=pytest.mark.shared) for leg in reference_legs() if leg.length <= longest
+    ]
+
+
+def run_sbpc(*arguments, **options):
+    command = [sys.executable, "-m", "sbpc_pyomo", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+
+
+def phase_lengths(trajectory):
+    return [len(list(group)) for _, group in itertools.groupby(trajectory["mode"][:-1])]
+
+
+def worst_violation(model):
+    rows = [-min(row.lslack(), row.uslack()) for row in model.component_data_objects(pyo.Constraint, active=True)]
+    for variable in model.component_data_objects(pyo.Var):
+        low, high = variable.bounds
+        rows += [
+            (-math.inf if low is None else low) - variable.value,
+            variable.value - (math.inf if high is None else high),
+        ]
+        rows.append(abs(variable.value - round(variable.value)) * variable.is_integer())
+    return max(rows)
+
+
+@st.composite
+def random_legs(draw, longest=1500):
+    """Options for a short leg with a restriction and a few slopes."""
+    length = draw(st.integers(300, longest))
+    places = sorted(draw(st.sets(st.integers(20, length - 20), min_size=4, max_size=4)))
+    limits = [[0, 80], [places[1], draw(st.sampled_from([35, 50, 65]))], [places[2], 80]]
+    gradients = [[place, draw(st.integers(-20, 20))] for place in (0, places[0], places[3])]
+    train = RAILCAR | {"length_m": draw(st.sampled_from([0, 60]))}
+    return {"track": line(length, limits, gradients), "train": train, "supplement": draw(st.integers(12, 50))}
+
+
+def tiny_case(length, time, slope, limit, block=2):
+    """Options for a case small enough to enumerate: the slope and the limit both change halfway."""
+    track = line(length, [[0, 60], [length / 2, limit]], [[0, 0], [length / 2 + 0.123, slope]])
+    train = IDEAL | {"davis_kn": [3, 0, 0.002], "traction_kn": [[0, 110], [9, 110], [60, 40]]}
+    return {
+        "track": track,
+        "train": train,
+        "time": time,
+        "blocking": "fixed",
+        "block": block,
+        "stop_tolerance": 1.5,
+        "speed_tolerance": 0.5,
+    }
+
+
+def brute_force(length, time, slope, limit, block=2):
+    """The least energy over every sequence of modes for `tiny_case`, in kWh; None if none is valid."""
+    sequences = np.array(list(itertools.product(range(6), repeat=time // block)))
+    x, v, work = (np.zeros(len(sequences)) for _ in range(3))
+    valid = np.ones(len(sequences), bool)
+    for k in range(time):
+        mode = sequences[:, k // block]
+        resistance = 3000 + 2 * (v * 3.6) ** 2 + MASS * 9.81 * slope / 1000 * (x >= length / 2 + 0.123)
+        full = np.interp(v * 3.6, [0, 9, 60], [110e3, 110e3, 40e3])
+        force = np.choose(
+            mode, [full, 0.75 * full, 0.5 * full, np.clip(resistance, -100e3, full), 0 * full, -100e3 + 0 * full]
+        )
+        after, onward = np.maximum(v + (force - resistance) / MASS, 0), x + v
+        passing = v + (after - v) * (length / 2 - x) / np.maximum(v, 1e-12)
+        valid &= ~((onward >= length / 2) & (after > limit / 3.6 + 1e-6))
+        valid &= ~((x < length / 2) & (onward >= length / 2) & (passing > limit / 3.6 + 1e-6))
+        x, v, work = onward, after, work + np.maximum(force, 0) * (v + after) / 2
+    valid &= (np.abs(x - length) <= 1.5) & (v <= 0.5)
+    return work[valid].min() / 3.6e6 if valid.any() else None
+
+
+TINY_CASES = [(24, 12, 0, 60), (20, 12, 15, 12), (28, 14, -20, 13), (16, 10, 8, 60)]

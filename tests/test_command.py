@@ -1,0 +1,125 @@
+"""The command's contract, and the files that it writes."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pandas
+import pytest
+from support import RAILCAR, ROOT, line, run_sbpc
+
+import sbpc_pyomo as sbpc
+from sbpc_pyomo.cli import options
+from sbpc_pyomo.formats.settings import KEYS
+
+COLUMNS = ["time_s", "position_m", "speed_m_s", "mode", "input", "traction_n", "braking_n"]
+SUMMARY_KEYS = {
+    "solve": "status method solver energy_kwh net_energy_kwh objective_kwh relaxation_kwh bound_kwh stop_error_m "
+    "final_speed_m_s mode_changes solve_seconds",
+    "mintime": "min_time_s energy_kwh",
+    "compare": "results",
+    "curve": "points",
+    "simulate": "energy_kwh mode_changes stop_error_m final_speed_m_s delay_s max_overspeed_m_s fallback_steps "
+    "protection_steps step_seconds",
+}
+
+
+@pytest.mark.parametrize("command", SUMMARY_KEYS)
+def test_each_command_writes_what_it_prints(command, tmp_path):
+    run = run_sbpc(command, "metro", "--json", "--out", tmp_path, *["--time-limit", 3] * (command == "compare"))
+    summary = json.loads(run.stdout)
+    assert run.returncode == 0
+    assert summary == json.loads((tmp_path / "summary.json").read_text())
+    assert {"format_version", "settings", *SUMMARY_KEYS[command].split()} <= set(summary)
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    assert 'src="data:image/png' in (tmp_path / "report.html").read_text()
+    if command in ("solve", "simulate"):
+        assert pandas.read_csv(tmp_path / "trajectory.csv").columns.tolist() == COLUMNS
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [("solve metro", "Accelerate, full power"), ("check mountain", "tightest_radius_m"), ("solvers", "couenne")],
+)
+def test_the_terminal_shows_the_result(arguments, words):
+    assert words in run_sbpc(*arguments.split()).stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        ("solve metro --time 60", 3, "minimum running time is 84.8 s"),
+        ("solve metro --from 1 --to 1", 2, "both stop 1"),
+        ("solve --track nowhere.json --train metro --time 9", 2, "nowhere.json: no such file"),
+        ("solve metro --solver couenne", 4, "idaes get-extensions"),
+        ("solve metro --ts nan", 2, "--ts"),
+    ],
+)
+def test_exit_statuses(arguments, status, words, tmp_path, monkeypatch):
+    monkeypatch.setenv("IDAES_DATA", str(tmp_path))
+    if status == 4 and shutil.which("couenne"):
+        pytest.skip("this machine has Couenne")
+    run = run_sbpc(*arguments.split(), "--json", "--out", tmp_path / "out")
+    assert (run.returncode, run.stdout) == (status, "")
+    assert words in run.stderr
+    assert "Traceback" not in run.stderr
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("bad", "words"),
+    [
+        ({"method": "nlp"}, "needs --inputs continuous"),
+        ({"inputs": "continuous", "method": "round"}, "needs --inputs modes"),
+        ({"method": "round", "solver": "scip"}, "does not go with"),
+        ({"inputs": "continuous", "max_changes": 3}, "rule for modes"),
+        ({"solver": "gurobi"}, "not known"),
+        ({"time": 100, "supplement": 5}, "Keep one"),
+        ({"to_stop": 9}, "stops 0 to 3"),
+        ({"ts": 0.001, "time": 500}, "limit is 200,000"),
+        ({"block": 0}, "--block"),
+        ({"blocking": "even"}, "'refined', 'fixed' or 'constant'"),
+        ({"blok": 3}, "Did you mean 'block'"),
+    ],
+)
+def test_bad_options_are_named(bad, words):
+    with pytest.raises(sbpc.InputError, match=words):
+        sbpc.solve("metro", **bad)
+
+
+def test_a_summary_reproduces_its_run(tmp_path):
+    first = sbpc.solve("mountain", method="search", supplement=14)
+    sbpc.save(first, tmp_path)
+    assert sbpc.solve(tmp_path / "summary.json").trajectory.equals(first.trajectory)
+    assert pandas.read_csv(tmp_path / "trajectory.csv", float_precision="round_trip").equals(first.trajectory)
+
+
+def test_files_are_written_whole_or_not_at_all(tmp_path):
+    (tmp_path / "report.html").mkdir()
+    with pytest.raises(sbpc.InputError, match=r"report\.html: cannot be written"):
+        sbpc.save(sbpc.solve("metro", method="search"), tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
+
+
+def test_a_name_stays_text_in_the_report(tmp_path):
+    sbpc.save(sbpc.solve(track=line(500, name=r"<script>$\frac$"), train=RAILCAR, time=70, method="search"), tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert "&lt;script&gt;" in page
+    assert "<script" not in page
+
+
+def test_every_key_has_a_flag_and_a_line_in_the_docs():
+    groups = (options.LINE, options.TIMING, options.JOURNEY, options.MODEL, options.METHOD, options.LOOP, options.PLANT)
+    assert {flag[0] for group in groups for flag in group} == set(KEYS) - {"name"}
+    page = (ROOT / "docs/options.md").read_text()
+    assert [key for key in KEYS if f"`{key}`" not in page] == []
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, sbpc_pyomo.cli.main; print([m for m in ('numpy', 'pyomo', 'pydantic') if m in sys.modules])"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_every_public_name_exists():
+    assert all(getattr(sbpc, name) for name in sbpc.__all__)
