@@ -246,7 +246,8 @@ def test_the_train_stops_safely_when_solves_fail(planner, trouble, steps, monkey
         **SHORT, inputs="continuous" if planner is NlpPlanner else "modes", disturbance=0.03, time_limit=3
     )
     fell_back = run.log.k[run.log.status == "fallback"].tolist()
-    assert fell_back == [k for k in steps if k < len(run.log)]
+    # A step at which the state is as foreseen needs no solve.
+    assert fell_back == [k for k in steps if k < len(run.log) and run.log.status[k] != "kept"] != []
     assert run.summary["fallback_steps"] == len(fell_back)
     assert abs(run.summary["rest_error_m"]) <= 2
     assert run.summary["max_overspeed_m_s"] == 0

@@ -160,7 +160,7 @@ BOMB = "paths:\n a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
     [
         ("", "empty"),
         ("[" * 5000, "nested deeper"),
-        ("paths: " + "[" * 5000, "nested deeper"),
+        ("paths: " + "[" * 50 + "]" * 50, "nested deeper"),
         (BOMB, "limit of 2,000,000 values"),
         (" " * 20_000_001, "limit of 20 MB"),
         ("position [m],limit [km/h]\n" + "1,1\n" * 100_002, "limit of 100,000 rows"),

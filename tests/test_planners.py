@@ -54,7 +54,7 @@ def test_search_matches_brute_force_on_random_cases(length, slope, limit):
     assert found == pytest.approx(best, rel=1e-9)
 
 
-@pytest.mark.parametrize("case", TINY_CASES[:2] + TINY_CASES[3:])
+@pytest.mark.parametrize("case", TINY_CASES)
 def test_scip_proves_the_brute_force_optimum(case):
     summary = sbpc.solve(**tiny_case(*case), method="minlp", solver="scip", warm_start=False, time_limit=120).summary
     assert (summary["status"], summary["solver"], summary["start_kwh"]) == ("optimal", "scip", None)
@@ -78,7 +78,7 @@ def test_proved_infeasible_differs_from_no_plan_found():
 
 
 @pytest.mark.parametrize("solver", ["bonmin", "scip"])
-@pytest.mark.parametrize("block", [8, 2], ids=["whole model", "neighbourhoods"])
+@pytest.mark.parametrize("block", [4, 2], ids=["whole model", "neighbourhoods"])
 def test_each_solver_improves_a_poor_start(solver, block):
     problem = problem_of(
         track=line(150),

@@ -135,11 +135,12 @@ def interrupt_parent(*_):
 )
 def test_the_best_plan_survives(trouble, words, monkeypatch):
     usual = WheelSolver.solve
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     monkeypatch.setattr(
         WheelSolver, "solve", lambda self, *a, **k: trouble() if self.plugin == "bonmin" else usual(self, *a, **k)
     )
     monkeypatch.setattr(rounding, "integral_approximation", trouble)
-    for method, limit in (("minlp", 2), ("round", 8)):
+    for method, limit in (("minlp", 2), ("round", 6)):
         summary = sbpc.solve("metro", method=method, time_limit=limit).summary
         assert summary["method"] == method
         assert abs(summary["stop_error_m"]) <= 1

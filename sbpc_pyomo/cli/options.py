@@ -54,7 +54,7 @@ LOOP: Flags = (
     ("omega", float, "W", "kWh for each metre of terminal distance, if weighted. Default: 100."),
     ("start_time", float, "S", "Start this long after the timetabled departure."),
     ("start_position", float, "M", "Start this far from the departure stop."),
-    ("reserve", float, "PCT", "Braking left unused in plans; 0 turns it off. Default: 4 or more if disturbed."),
+    ("reserve", float, "PCT", "Braking left unused in plans; 0 turns it off. Default: 5 or more if disturbed."),
     ("estimate", bool, "", "Estimate a steady disturbance. Default: on."),
     ("anticipate", bool, "", "Advise ahead of a late driver. Default: on."),
     ("quantise", bool, "", "Round a continuous controller's output to the modes."),

@@ -16,14 +16,14 @@ from ..rail.modes import BRAKE, CRUISE
 SPARE_SECONDS = 3.0
 LANDING_DWELL = 2.0  # seconds; the default dwell gives way to this for the final braking,
 LAST_SECONDS, LAST_MISS = 12.0, 0.3  # and to one second if, this near the end, a plan still misses by this much
-_RESERVE = 4.0  # per cent
+_RESERVE = 5.0  # per cent
 _LAST_SPARE = (1.0, 8.0)  # the spare seconds that are kept during the final braking, and until how long before the end
 _LONGEST_BRAKING = 150.0  # seconds
 
 
 def reserve_for(settings: Settings) -> float:
     """A share of the braking. By default it is sized for the disturbance and the loss that the settings declare."""
-    usual = min(max(_RESERVE, 40 * settings.disturbance) + settings.brake_loss, 80.0)
+    usual = min(max(_RESERVE, 50 * settings.disturbance) + settings.brake_loss, 80.0)
     return (usual if settings.reserve is None else settings.reserve) / 100
 
 

@@ -66,7 +66,7 @@ class Decision(Generic[C]):
 
 
 class Sbpc(Generic[C]):
-    """Algorithms 1 and 2, and problem (26). It remembers the last plan, whose tail is the next step's incumbent."""
+    """Algorithms 1 and 2, and problem (28). It remembers the last plan, whose tail is the next step's incumbent."""
 
     def __init__(self, strategy: str, omega: float) -> None:
         if strategy not in STRATEGIES:

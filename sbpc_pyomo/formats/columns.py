@@ -80,7 +80,8 @@ class Table:
 
 def read_table(sheet: Sheet) -> Table:
     start = next((at for at, row in enumerate(sheet) if _is_header(row)), len(sheet))
-    columns, ignored = [], []
+    columns: list[Column] = []
+    ignored: list[str] = []
     for row in sheet[:start]:
         given = [cell for cell in row if cell]
         if len(given) == 2 and (column := _column(given[0], given[1:])):

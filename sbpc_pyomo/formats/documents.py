@@ -26,7 +26,7 @@ def syntax_of(text: str) -> str:
 
 def parse(text: str, syntax: str, name: str) -> Any:
     try:
-        document = {"json": _json, "toml": tomllib.loads, "yaml": _yaml}[syntax](text)
+        document = tomllib.loads(text) if syntax == "toml" else _json(text) if syntax == "json" else _yaml(text)
         _check_size(document)
     except RecursionError:
         raise InputError(f"{name}: nested deeper than the limit of {limits.NESTING} levels.") from None
@@ -78,7 +78,7 @@ def _yaml(text: str) -> Any:
                 return
             if isinstance(event, yaml.AliasEvent):
                 if event.anchor not in anchors:
-                    raise ValueError(f"the alias '{event.anchor}' on line {event.start_mark.line + 1} has no anchor")
+                    raise ValueError(f"the alias '{event.anchor}' has no anchor")
                 yield anchors[event.anchor]
             elif isinstance(event, yaml.NodeEvent):
                 value = node(event, events, depth)

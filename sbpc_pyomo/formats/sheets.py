@@ -74,7 +74,8 @@ def _delimiter(text: str) -> str:
 
 
 def _cells(rows: Any, name: str, label: str) -> Sheet:
-    sheet, count = [], 0
+    sheet: Sheet = []
+    count = 0
     for number, row in rows:
         count += len(row) + 1
         if len(sheet) > limits.SECTIONS or count > limits.VALUES:

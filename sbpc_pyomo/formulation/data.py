@@ -42,6 +42,8 @@ def model_data(problem: Problem, form: Form, position: Floats, speed: Floats, ed
     """`position` and `speed` are the reference run. `edges` may be finer than the problem's own."""
     steps, blocks = range(problem.k, problem.k_f), range(len(edges) - 1)
     data = _physics(problem) | response_data(problem) | _mode_sets(problem, form, edges) | _passing(problem, form)
+    if not form.exact:
+        data["speed_gain"] = FAR  # it only serves a global solver, and would not hold from a later state
     data |= switching_data(problem, ruled=problem.discrete and not form.relaxed)
     data |= {
         "discrete": int(problem.discrete),
@@ -137,6 +139,8 @@ def _physics(problem: Problem) -> dict[str, Any]:
         "davis_c": d.davis_c / d.inertia,
         "max_acceleration": min(d.max_acceleration, FAR),
         "max_deceleration": min(d.max_deceleration, FAR),
+        "speed_gain": d.ts * (max(train.traction.forces) / d.inertia + max(-least, 0)) + 1e-3,
+        "descent": max(-least, 0.0),
         "binding": binding,
         "may_vanish": [name for name, (low, _) in comfort.items() if low < 0],
         "handles": list(range(len(train.handles))),

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from ..errors import InputError
 from ..formats import limits
@@ -43,6 +44,10 @@ class ModelInstance:
         self.data = model_data(problem, form, reference.position, reference.speed, self.edges)
         with paused_collection():
             self.model = (abstract or abstract_model()).create_instance(as_pyomo_data(self.data))
+        if problem.discrete and not form.relaxed:
+            # Deciding the blocks in order fixes the states one after another, which is what prunes the tree.
+            self.model.priority = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+            self.model.priority.update((choice, len(self.edges) - b) for (b, _), choice in self.model.choice.items())
         self._windows: dict[str, Window] = {}
         m = self.model
         self._positions, self._speeds = list(m.position.values()), list(m.speed.values())
@@ -105,6 +110,11 @@ class ModelInstance:
         _assign(list(m.regenerating.values())[done:], plan.regenerating / inertia)
         for (table, k, j), past in m.past.items():
             past.value = int(m.position[k + (table == "limit")].value >= m.knot[table, k, j].value)
+        for key, law in m.force_law.items():  # in the order in which they depend on each other
+            m.force[key].set_value(pyo.value(law.expr.args[1]), skip_validation=True)
+        _assign(
+            m.work.values(), np.cumsum(plan.traction[:-1] / inertia * (plan.speed[:-1] + plan.speed[1:])) * plan.ts / 2
+        )
         for k, hold in m.hold.items():
             at_rest = k >= plan.k and m.speed[k + 1].value == 0
             pushed = (

@@ -1,4 +1,4 @@
-"""The problem's definition of record: the paper's (1) to (4) and (8), as one Pyomo `AbstractModel`.
+"""The problem's definition of record: the paper's (1) to (4) and (9), as one Pyomo `AbstractModel`.
 
 Its data decide what it is. `discrete` = 0 gives the continuous NLP; `discrete` = 1 the MINLP, with a binary
 for each block and mode; `relaxed` = 1 its relaxation. With `exact` = 1 every table is truly piecewise linear,
@@ -7,6 +7,8 @@ for a global solver; otherwise corners are rounded, for Ipopt and Bonmin.
 Units are metres, seconds and kWh. Forces are divided by M, so they are in m/s². `data.py` supplies the data.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -192,8 +194,20 @@ def stage_cost(m: Any, k: int) -> Any:
     return cost - m.regeneration_weight * m.regenerating[k] * (v + after) if m.regeneration_weight else cost
 
 
+def work_so_far(m: Any, k: int) -> Any:
+    """For a global solver: the traction work up to the end of step k, in J/kg."""
+    before = m.work[k - 1] if k > m.k else 0
+    return m.work[k] == before + m.ts * m.traction[k] * (m.speed[k] + m.speed[k + 1]) / 2
+
+
+def work_covers_speed(m: Any, k: int) -> Any:
+    """Implied by (1), but a global solver cannot see it: speed comes from work, or from a descent."""
+    run = m.position[k + 1] - m.x_0 + m.ts * (m.speed[k + 1] - m.v_0) / 2
+    return (m.speed[k + 1] ** 2 - m.v_0**2) / 2 <= m.work[k] + m.descent * run
+
+
 def objective(m: Any) -> Any:
-    """(8a), plus ω γ for the relaxed strategies and a price for each change of mode."""
+    """(9a), plus ω γ for the relaxed strategies and a price for each change of mode."""
     return m.energy + m.omega * m.gamma + m.slack_price * m.window_slack + m.change_price * m.changes
 
 
@@ -203,7 +217,7 @@ def _declare_data(m: Any) -> None:
     for name in (
         *("ts", "davis_a", "davis_b", "davis_c", "max_acceleration", "max_deceleration", "start_weight", "end_weight"),
         *("regeneration_weight", "x_f", "v_f", "position_tolerance", "speed_tolerance", "x_0", "v_0", "change_price"),
-        *("x_max", "v_max", "window_margin"),
+        *("x_max", "v_max", "speed_gain", "descent", "window_margin"),
     ):
         m.add_component(name, pyo.Param(within=pyo.Reals))
     for name in ("omega", "gamma_max", "slack_price", "rounding", "highest", "lowest"):
@@ -243,7 +257,8 @@ def _position_bounds(m: Any, k: int) -> tuple[float, float]:
 
 
 def _speed_bounds(m: Any, k: int) -> tuple[float, float]:
-    return (m.v_0, m.v_0) if k == m.k else (max(m.v_guess[k] - m.v_reach, 0), min(m.v_guess[k] + m.v_reach, m.v_max))
+    top = min(m.v_guess[k] + m.v_reach, m.v_max, m.v_0 + m.speed_gain * (k - m.k))
+    return (m.v_0, m.v_0) if k == m.k else (max(m.v_guess[k] - m.v_reach, 0), top)
 
 
 def _choice_bounds(m: Any, b: int, mode: str) -> tuple[int, int]:
@@ -263,10 +278,22 @@ def _declare_variables(m: Any) -> None:
     m.hold = pyo.Var(m.halting_steps, bounds=lambda m, _: (0, 30 * m.ts), initialize=0)
     m.regenerating_steps = pyo.Set(initialize=lambda m: m.steps if m.regeneration_weight else ())
     m.regenerating = pyo.Var(m.regenerating_steps, bounds=(0, 30), initialize=0)
+    m.working_steps = pyo.Set(initialize=lambda m: m.steps if m.exact else ())
+    m.work = pyo.Var(m.working_steps, bounds=(0, None))
     m.past = pyo.Var(m.jumps, domain=pyo.Binary)
     m.gamma = pyo.Var(bounds=lambda m: (0, m.gamma_max), initialize=0)
     # Zero, unless a planner frees it so that none of its passes can be infeasible.
     m.window_slack = pyo.Var(bounds=(0, 0), initialize=0)
+
+
+def _force(rule: Callable[[Any, int], Any], m: Any, k: int) -> Any:
+    """A global solver bounds products of variables far better than long expressions, so there a force is a variable."""
+    if not m.exact:
+        return rule(m, k)
+    force = m.force[rule.__name__, k]
+    force.lower = None if rule is resistance else 0
+    m.force_law[rule.__name__, k] = force == rule(m, k)
+    return force
 
 
 def abstract_model() -> Any:
@@ -275,16 +302,17 @@ def abstract_model() -> Any:
     _declare_data(m)
     _declare_variables(m)
     add_switching_rules(m)
-    for rule, *sets in (
+    m.force, m.force_law = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any)
+    for rule, steps in (
         (resistance, m.steps),
         (full_traction, m.steps),
         (full_braking, m.steps),
         (cruise_pull, m.cruising_steps),
         (traction, m.steps),
         (braking, m.steps),
-        (stage_cost, m.steps),
     ):
-        m.add_component(rule.__name__, pyo.Expression(*sets, rule=rule, doc=rule.__doc__))
+        m.add_component(rule.__name__, pyo.Expression(steps, rule=partial(_force, rule), doc=rule.__doc__))
+    m.stage_cost = pyo.Expression(m.steps, rule=stage_cost, doc=stage_cost.__doc__)
     m.energy = pyo.Expression(rule=lambda m: sum(m.stage_cost[k] for k in m.steps))
     constraints: list[tuple[Any, ...]] = [
         (position_step, m.steps),
@@ -298,6 +326,8 @@ def abstract_model() -> Any:
         (terminal_speed, m.sides),
         (jump_side, m.jumps, m.sides),
         (regeneration_limit, m.regenerating_steps, ("braking", "electric", "halt")),
+        (work_so_far, m.working_steps),
+        (work_covers_speed, m.working_steps),
         (same_input, m.joined, ("pull", "brake")),
     ]
     for rule, *sets in constraints:

@@ -57,7 +57,7 @@ compiled_distance = inlined(terminal_distance)
 
 @dataclass(frozen=True)
 class Problem:
-    """The paper's problem (8) at step `k`; `goal` turns it into one of the relaxed problems."""
+    """The paper's problem (9) at step `k`; `goal` turns it into one of the relaxed problems."""
 
     leg: Leg
     ts: float

@@ -177,7 +177,7 @@ def _neighbourhood(problem: Problem, plan: Plan, skipped: int, radius: int) -> _
     """Free the blocks around a few switches, counted back from the last, to take either side's mode or to coast."""
     modes = block_modes(problem, plan)
     allowed = np.eye(MODE_COUNT, dtype=bool)[modes]
-    switches = np.union1d(np.flatnonzero(np.diff(modes)) + 1, [0] if problem.k else []).astype(int)[::-1]
+    switches = np.union1d(np.flatnonzero(np.diff(modes)) + 1, [0] if problem.k else []).astype(int)[::-1].tolist()
     for switch in switches[skipped : skipped + _SWITCHES]:
         allowed[max(switch - radius, 0) : switch + radius, [modes[max(switch - 1, 0)], modes[switch], COAST]] = True
     return _Task(int(np.argmax(allowed.sum(axis=1) > 1)), allowed)

@@ -22,11 +22,7 @@ class NlpPlanner:
         reference = first_guess(problem) if start is None else follow_on(problem, start)
         model = self._model = self._model or Recentred(problem, reference, self.options)
         model.begin(problem, reference, Deadline(deadline.limit(0.7)))
-        result = (
-            model.settle(reference)
-            if start is None
-            else model.solve(reference.position, reference.speed, "mean", False)
-        )
+        result = model.settle(reference) if start is None else model.step(reference)
         if not result.loaded:
             return None
         plan = _followed(model)

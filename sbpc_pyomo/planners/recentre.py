@@ -35,6 +35,11 @@ class Recentred:
         self.instance.centre(position, speed, fit, gated, trust, keep_feasible=not gated)
         return self.solver.solve(self.deadline.limit(), warm=True)
 
+    def step(self, reference: Trajectory) -> Result:
+        """One pass from a good reference, for a step of a closed loop."""
+        self.instance.centre(reference.position, reference.speed, "mean", False, _TRUST, keep_feasible=True)
+        return self.solver.solve(self.deadline.limit(), warm=True, rough=not self.instance.problem.goal.hard)
+
     def objective(self, result: Result) -> float:
         return self.instance.objective() if result.objective is None else result.objective
 

@@ -40,9 +40,7 @@ class Relaxer:
             reference = follow_on(problem.with_continuous_input(), start)
         model = self.prepare(problem, reference)
         model.begin(problem, reference, deadline or Deadline(None))
-        result = (
-            model.solve(reference.position, reference.speed, "mean", False) if stepping else model.settle(reference)
-        )
+        result = model.step(reference) if stepping else model.settle(reference)
         if not result.loaded:
             return None
         trajectory, installed = model.instance.trajectory(), model.installed

@@ -5,6 +5,7 @@ from typing import Any
 
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
 from .result import Result, Stop
 
@@ -16,12 +17,25 @@ _STOPS = {
 }
 
 
+class _Scip(ScipDirect):
+    """Passes on a model's `priority` suffix for branching, which Pyomo's interface does not."""
+
+    def _create_solver_model(self, model: Any, config: Any) -> Any:
+        made = super()._create_solver_model(model, config)
+        for variable, priority in getattr(model, "priority", {}).items():
+            if variable in self._pyomo_var_to_solver_var_map:
+                made[0].chgVarBranchPriority(self._pyomo_var_to_solver_var_map[variable], priority)
+        return made
+
+
 class DirectSolver:
     def __init__(self, model: Any, name: str, verbose: bool = False, options: dict[str, Any] | None = None) -> None:
         self.model, self.name, self.verbose, self.options = model, name, verbose, options or {}
-        self._solver = SolverFactory({"scip": "scip_direct", "highs": "highs"}[name])
+        self._solver = _Scip() if name == "scip" else SolverFactory(name)
 
-    def solve(self, seconds: float | None = None, warm: bool = False, cutoff: float | None = None) -> Result:
+    def solve(
+        self, seconds: float | None = None, warm: bool = False, cutoff: float | None = None, rough: bool = False
+    ) -> Result:
         if self.name == "scip":
             quiet = {} if self.verbose else {"display/verblevel": 0}
             extra: dict[str, Any] = {"warmstart_discrete_vars": warm, "solver_options": quiet | self.options}

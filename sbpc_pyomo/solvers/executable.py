@@ -25,7 +25,9 @@ class ExecutableSolver:
     def __init__(self, model: Any, name: str, path: str, verbose: bool = False) -> None:
         self.model, self.name, self.path, self.verbose = model, name, path, verbose
 
-    def solve(self, seconds: float | None = None, warm: bool = False, cutoff: float | None = None) -> Result:
+    def solve(
+        self, seconds: float | None = None, warm: bool = False, cutoff: float | None = None, rough: bool = False
+    ) -> Result:
         with tempfile.TemporaryDirectory(prefix="sbpc-") as name:
             folder = Path(name)
             with (folder / "model.nl").open("w", newline="") as file:

@@ -32,5 +32,10 @@ class Result:
 class Solver(Protocol):
     """A solver attached to one Pyomo model, which it may solve many times."""
 
-    def solve(self, seconds: float | None = None, warm: bool = False, cutoff: float | None = None) -> Result:
-        """`warm` says that the variables hold a good point; only points under `cutoff` are wanted."""
+    def solve(
+        self, seconds: float | None = None, warm: bool = False, cutoff: float | None = None, rough: bool = False
+    ) -> Result:
+        """`warm` says that the variables hold a good point; only points under `cutoff` are wanted.
+
+        `rough` says that speed matters more than the last digits. A solver may ignore any of the three.
+        """

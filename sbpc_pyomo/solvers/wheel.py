@@ -36,6 +36,8 @@ _WARM = {
     "mu_init": 1e-4,
     **{f"warm_start_{part}": 1e-4 for part in ("bound_push", "bound_frac", "slack_bound_push", "mult_bound_push")},
 }
+# Stopping on the central path, short of the bounds, leaves the best start for the next solve.
+_ROUGH = {"mu_init": 2e-5, "mu_target": 2e-5, "tol": 1e-3, "compl_inf_tol": 1e-3, "constr_viol_tol": 1e-4}
 _STOPS = {
     "Solve_Succeeded": Stop.CONVERGED,
     "Solved_To_Acceptable_Level": Stop.CONVERGED,
@@ -75,7 +77,9 @@ class WheelSolver:
         self._has_duals = False
         self.iterations = 0
 
-    def solve(self, seconds: float | None = None, warm: bool = False, cutoff: float | None = None) -> Result:
+    def solve(
+        self, seconds: float | None = None, warm: bool = False, cutoff: float | None = None, rough: bool = False
+    ) -> Result:
         began, variables = time.monotonic(), self._shapes.variables
         active = np.array([row.active for row in self._rows], bool)
         if (
@@ -95,7 +99,7 @@ class WheelSolver:
         bounds = np.array([(v.value, v.value) if v.fixed else _bounds(*v.bounds) for v in variables], float)
         if (bounds[:, 0] > bounds[:, 1]).any():
             return Result(Stop.FOUND_NOTHING, detail="a variable's bounds cross")
-        solver = self._solver(seconds and seconds - (time.monotonic() - began), warm and self._has_duals, cutoff)
+        solver = self._solver(seconds and seconds - (time.monotonic() - began), warm and self._has_duals, cutoff, rough)
         try:
             found = solver(
                 x0=np.array([v.value or 0.0 for v in variables]),
@@ -124,15 +128,16 @@ class WheelSolver:
                 variable.set_value(value, skip_validation=True)
         return Result(stop, bool(usable), detail=status, objective=self._sign * float(found["f"]) if usable else None)
 
-    def _solver(self, seconds: float | None, warm: bool, cutoff: float | None) -> Any:
-        key = (seconds, warm, cutoff)
+    def _solver(self, seconds: float | None, warm: bool, cutoff: float | None, rough: bool) -> Any:
+        key = (seconds, warm, cutoff, rough)
         if key in self._solvers:
             return self._solvers[key]
         assert self._functions
         own: dict[str, Any] = _IPOPT | {"print_level": 5 * self.verbose}
         extra: dict[str, Any] = {}
         if self.plugin == "ipopt":
-            own |= (_WARM if warm else {}) | ({"max_wall_time": max(seconds, 1e-3)} if seconds else {})
+            own |= (_WARM if warm else {}) | (_ROUGH if warm and rough else {})
+            own |= {"max_wall_time": max(seconds, 1e-3)} if seconds else {}
         else:
             # Bonmin's other algorithms assume convexity, and call this kind of model infeasible.
             own |= {"algorithm": "B-BB", "print_level": 0, "bb_log_level": int(self.verbose), "nlp_log_level": 0}

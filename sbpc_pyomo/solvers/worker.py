@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import multiprocessing
 import os
 import signal
@@ -110,6 +111,7 @@ def offer(value: Any) -> None:
 
 def _serve(function: Callable[..., Any], pipe: Any, verbose: bool, parent: int) -> None:
     _upstream[:] = [pipe]
+    gc.freeze()  # or each collection would walk the inherited model, and stall a step
     with contextlib.suppress(AttributeError, OSError):
         os.setpgid(0, 0)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
