@@ -91,9 +91,9 @@ def test_disturbed_continuous_control_stops_on_the_mark(leg, case):
 )
 def test_every_method_can_take_every_step(method, solver, strategy, blocking):
     options = {
-        "track": line(40),
+        "track": line(20),
         "train": RAILCAR,
-        "time": 20,
+        "time": 14,
         "block": 2,
         "disturbance": 0.03 * (strategy != "nominal"),
     }

@@ -73,6 +73,7 @@ SAVED_AS = {
     "utf-16": lambda text: text.encode("utf-16"),
     "utf-16 without a mark": lambda text: text.encode("utf-16-le"),
     "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "japanese windows": lambda text: text.encode("cp932"),
     "semicolons": european,
     "tabs": lambda text: text.replace(",", "\t"),
     "capitals": str.upper,
@@ -99,6 +100,7 @@ def test_csv_as_people_save_it(how, saved):
         yaml.dump(running_path(SECTIONS, "2024.07")),
         yaml.dump(running_path([(9000 + at, *rest) for at, *rest in SECTIONS])),
         yaml.dump(running_path([(9000 - at, *rest) for at, *rest in SECTIONS], "2024.07")),
+        "position,limit,gradient\nm,km/h,‰\n" + TRACK_CSV.partition("\n")[2],
         "Distance (km);Limit in km/h;slope_pct\n5;80;0,25\n4,3;80;-0,8\n3,8;50;-0,8\n2,4995;50;0\n",
     ],
 )
@@ -169,6 +171,7 @@ BOMB = "paths:\n a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         (json.dumps(TTOBENCH_TRACK).replace("2.5]", "NaN]"), r"gradients > values\[0\]\[1\]: must be a finite number"),
         (json.dumps(TTOBENCH_TRACK).replace("km/h", "knots"), "unknown unit 'knots'"),
         (TRACK_CSV.replace("gradient", "gradiant"), "Did you mean 'gradient'"),
+        (TRACK_CSV.replace("700", "#N/A"), "line 3, column 1"),
         (TRACK_CSV.replace(" [‰]", ""), "has no unit"),
         (TRACK_CSV.replace("1200,50", "600,50").replace("700,,", "700,70,"), "line 4.*goes back"),
         (TRACK_CSV.replace("1200,50,", "600,50,"), "line 4.*goes back"),

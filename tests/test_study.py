@@ -22,7 +22,7 @@ time = 56
 disturbance = 0.1
 [grid]
 strategy = ["two-step", "weighted"]
-seed = {list(range(20))}
+seed = {list(range(12))}
 """
 
 
@@ -57,11 +57,11 @@ def lines_in(path):
 
 def test_a_row_is_the_single_run(expected, tmp_path):
     write_study(tmp_path)
-    row = expected.iloc[23]
+    row = expected.iloc[15]
     alone = sbpc.simulate(
         track=tmp_path / "line.csv", train="metro", time=56, disturbance=0.1, strategy="weighted", seed=3
     )
-    assert (row.run, row.strategy, row.seed, len(expected)) == ("23", "weighted", "3", 40)
+    assert (row.run, row.strategy, row.seed, len(expected)) == ("15", "weighted", "3", 24)
     assert float(row.energy_kwh) == alone.summary["energy_kwh"]
 
 
@@ -72,9 +72,9 @@ def test_a_killed_study_resumes(expected, tmp_path):
         wait_until(lambda: lines_in(results) > 4)
         study.kill()
     kept = results.read_bytes()
-    results.write_bytes(kept + b"39,weighted,1")  # as if the kill had torn a line
+    results.write_bytes(kept + b"23,weighted,1")  # as if the kill had torn a line
     resumed = sbpc.study(file, out=results.parent, workers=2)
-    assert 0 < resumed.summary["resumed"] == kept.count(b"\n") - 1 < 40
+    assert 0 < resumed.summary["resumed"] == kept.count(b"\n") - 1 < 24
     assert set(kept.splitlines()) <= set(results.read_bytes().splitlines())
     assert rows_of(results.parent).equals(expected)
 

@@ -1,5 +1,7 @@
 """The `sbpc` command. Nothing heavy is imported until a command needs it."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -177,6 +179,9 @@ def main() -> None:
     # The matrices are small and sparse, so BLAS threads only get in each other's way.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Nothing here uses SciPy, but numba and Pyomo would spend over a second importing it if it is installed.
+    sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
+    atexit.register(gc.freeze)  # spares the last collection, which has every module to walk
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     said: set[str] = set()

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..formats.instance import Instance, InstanceName, load_instance
 from ..formulation.plan import Plan, extended
 from ..formulation.problem import History, Problem, make_blocking, sample_count, samples_covering
-from ..formulation.setup import CALM_DWELL, single_problem
+from ..formulation.setup import CALM_DWELL, single_problem, with_mode_rules
 from ..planners.methods import chosen_method, options_of
 from ..planners.warmup import warm_up
 from ..rail.dynamics import NOMINAL, Response, build_dynamics
@@ -53,6 +53,9 @@ class Controller:
         warm_up()
         self._k = sample_count(settings.start_time, settings.ts)
         self._reserve = margins.reserve_for(settings)
+        if self._reserve:
+            # Re-planning under disturbance can make advice restless, however few the blocks.
+            self._problem = with_mode_rules(self._problem, settings, calm=True)
         self._sbpc: Sbpc[Plan] = Sbpc(settings.strategy, settings.omega)
         self._horizon: TrainHorizon | None = None
         self._estimator, self._history = Estimator(), History()

@@ -1,5 +1,6 @@
 """Finds the header of a sheet and reads its columns by name and unit."""
 
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -86,10 +87,14 @@ def read_table(sheet: Sheet) -> Table:
         given = [cell for cell in row if cell]
         if len(given) == 2 and (column := _column(given[0], given[1:])):
             columns.append(column)
+        elif len(given) == 2 and _split(given[0].text())[1]:
+            ignored.append(f"row '{given[0].text()}'")
     if start == len(sheet):
         return Table(columns, ignored)
     header, body = sheet[start], sheet[start + 1 :]
     body = [row for row in body if [cell.value for cell in row] != [cell.value for cell in header]]
+    if body and all(_is_unit(cell.text()) for cell in body[0] if cell):
+        header, body = [_with_unit(*pair) for pair in itertools.zip_longest(header, body[0][: len(header)])], body[1:]
     for row in body:
         if stray := next((cell for at, cell in enumerate(row) if cell and at >= len(header)), None):
             stray.fail("this value has no header. If the file has decimal commas, separate its columns with ';'.")
@@ -103,6 +108,18 @@ def read_table(sheet: Sheet) -> Table:
         elif title or any(cells):
             ignored.append(f"column '{title.text()}'" if title else f"column {at + 1}, which has no header")
     return Table(columns, ignored)
+
+
+def _is_unit(text: str) -> bool:
+    known = {unit.casefold() for kind in KINDS.values() if kind for unit in kind.units}
+    return text.strip("[]() ").casefold() in known | {"m²", "m2", ""}
+
+
+def _with_unit(title: Field, unit: Field | None) -> Field:
+    """A header with the unit from the row under it, unless it has its own."""
+    if not (title and unit) or _split(title.text())[1]:
+        return title
+    return Field(f"{title.text()} [{unit.text().strip('[]() ')}]", title.file, title.path)
 
 
 def _is_header(row: list[Field]) -> bool:

@@ -31,8 +31,9 @@ def open_file(path: Path, read: Reader = read_bytes) -> Field | list[sheets.Shee
         raise InputError(f"{name}: an old or password-protected Excel file. Save it as plain xlsx or CSV.")
     text = decode(data, name)
     syntax = documents.syntax_of(text)
-    if path.suffix.lower() == ".toml":
-        syntax = "toml" if syntax == "table" else syntax
+    if syntax == "table" and "[" not in text.partition("\n")[0]:
+        # Content decides, but a damaged document is better reported by its own parser.
+        syntax = {".toml": "toml", ".json": "json", ".yaml": "yaml", ".yml": "yaml"}.get(path.suffix.lower(), syntax)
     return sheets.read_csv(text, name) if syntax == "table" else Field(documents.parse(text, syntax, name), name)
 
 

@@ -82,7 +82,8 @@ def _cells(rows: Any, name: str, label: str) -> Sheet:
             raise InputError(f"{name}: more than the limit of {limits.SECTIONS:,} rows or {limits.VALUES:,} cells.")
         values = [(value.strip(" \t\u00a0\u200b\ufeff") or None) if isinstance(value, str) else value for value in row]
         first = next((value for value in values if value is not None), None)
-        if first is not None and not str(first).startswith("#"):
+        # Only "# " starts a comment: #N/A is a fault, and #1 may be a name.
+        if first is not None and not re.match(r"#+(\s|$)", str(first)):
             sheet.append([Field(value, name, f"{label} {number}, column {at}") for at, value in enumerate(values, 1)])
     return sheet
 

@@ -1,6 +1,7 @@
 """Bytes to text, however the file was saved."""
 
 import codecs
+import re
 import warnings
 from pathlib import Path
 
@@ -38,12 +39,20 @@ def decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{name}: marked as {encoding}, but damaged. Save it again as UTF-8.") from None
-        # Digits and the sign ‰ are the same in every Windows code page, so only names can come out wrong.
-        text = data.decode("cp1252", errors="replace")
-        warnings.warn(f"{name}: not UTF-8, so names were read as Windows-1252.", InputWarning, stacklevel=2)
-    text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+        encoding = _code_page(data)
+        text = data.decode(encoding, errors="replace")
+        warnings.warn(f"{name}: not valid UTF-8, so names were read as {encoding}.", InputWarning, stacklevel=2)
+    text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
     if "\0" in text:
         raise InputError(f"{name}: not a text file or an xlsx workbook. Save it as JSON, YAML, TOML, CSV or xlsx.")
     if not text.strip():
         raise InputError(f"{name}: the file is empty.")
     return text
+
+
+def _code_page(data: bytes) -> str:
+    """Digits are the same in every code page, so only names and the sign ‰ can come out wrong. The sign tells."""
+    for encoding in ("utf-8", "cp1252", "gbk", "cp932", "cp949", "cp950"):
+        if re.search(r"[\[( ]‰", data.decode(encoding, errors="replace")):
+            return encoding
+    return "cp1252"

@@ -100,11 +100,13 @@ def make_problem(leg: Leg, seconds: float, settings: Settings) -> Problem:
         speed=settings.start_speed,
         end_speeds=speeds,
     )
-    return _with_calm_rules(problem, settings) if discrete else problem
+    return with_mode_rules(problem, settings, calm=len(problem.edges) - 1 > FEW_BLOCKS)
 
 
-def _with_calm_rules(problem: Problem, settings: Settings) -> Problem:
-    calm = len(problem.edges) - 1 > FEW_BLOCKS
+def with_mode_rules(problem: Problem, settings: Settings, calm: bool) -> Problem:
+    """`calm` turns on the default dwell and price."""
+    if not problem.discrete:
+        return problem
     dwell = CALM_DWELL * calm if settings.min_dwell is None else settings.min_dwell
     price = CALM_PRICE * calm * problem.energy_scale if settings.change_price is None else settings.change_price
     return replace(

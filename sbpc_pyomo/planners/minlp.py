@@ -24,7 +24,6 @@ _SHORT = 120  # steps up to which the whole model is worth a try
 _NEIGHBOURHOOD_SECONDS = 4.0
 _SWITCHES = 3  # freed together
 _RADII = (1, 3)  # blocks on each side of a switch
-_REACH = (3.0, 2.0)  # seconds of travel and m/s by which an exact neighbourhood may leave the incumbent
 _ROUNDS = 5  # of cutting off answers that the replay rejects
 
 
@@ -120,8 +119,12 @@ class MinlpPlanner:
                 history = history.after(mode)
             part = problem.at(problem.k + done, best.position[done], best.speed[done], history)
             reference = tail(part, best)
+        cutoff = reference.rank(part)[-1] - 1e-6 if best and best.arrives(problem) else None
+        if task.allowed is None and not self.exact:
+            # Bonmin takes no start, and its windows and local solves do best around a good continuous run.
+            reference = first_guess(problem)
         instance = self._instance(part, reference, task)
-        model, cutoff = instance.model, instance.objective() - 1e-6 if best else None
+        model = instance.model
         model.rejected = pyo.ConstraintList()
         for _ in range(_ROUNDS):
             result = self.installed.attach(model, self.options.verbose).solve(deadline.limit(), bool(best), cutoff)
@@ -142,8 +145,11 @@ class MinlpPlanner:
     def _instance(self, problem: Problem, reference: Plan, task: _Task) -> ModelInstance:
         form = Form(exact=self.exact, fit="value")
         if self.exact and task.allowed is not None:
-            travel = max(float(reference.speed.max()), 1.0) * _REACH[0]
-            form = replace(form, position_reach=travel, speed_reach=_REACH[1])
+            # Room for a switch to move by a block or two: in seconds of travel, and in m/s at about 1 m/s².
+            free = task.allowed[task.first :].sum(axis=1) > 1
+            seconds = max(float(np.diff(problem.edges)[free].max(initial=0)) * problem.ts, 1.5)
+            travel = 2 * seconds * max(float(reference.speed.max()), 1.0)
+            form = replace(form, position_reach=travel, speed_reach=2 * seconds)
         instance = ModelInstance(problem, form, reference)
         if not self.exact:
             instance.centre(reference.position, reference.speed, "value", trust=np.inf)
@@ -161,8 +167,8 @@ def _tasks(found: _Findings, deadline: Deadline) -> Iterator[_Task]:
     """Neighbourhoods of growing size for as long as they help, and then the whole model if it is small enough."""
     problem = found.problem
     few, short = len(problem.edges) - 1 <= FEW_BLOCKS, problem.steps <= _SHORT
-    until = deadline.left() / 2 if short else 0.0
-    for radius in () if few else _RADII:
+    until = deadline.left() / 2 if short or few else 0.0
+    for radius in _RADII:
         before = None
         while found.best and found.best is not before:
             before = found.best

@@ -1,6 +1,7 @@
 """How much searching a first plan and a closed-loop step each get. Work is counted, so answers repeat."""
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +16,11 @@ from .beam import beam_search
 from .tables import tables_for, time_price
 
 # In Euler steps, of which a million take about 25 ms.
-_BEAM, _RETIME = 1.3e6, 5e5
+_BEAM, _RETIME = 1.2e6, 4e5
 _STEP_BEAM, _STEP_RETIME = 5e4, 2.5e4
 _EFFORTS = (1, 6, 40)
+_WARMTHS = (2e-3, 4e-3, 1.2e-2)  # of the energy scale
+_SHORT_LEG = 400.0  # seconds
 _LANDING = 45.0  # seconds before the deadline from which a step may add a phase, to land the train
 _REVIEW = 5.0  # seconds between fresh searches, while the last plan still serves
 _FAR_MISS = 1.0  # metres of distance that do not call for one before the landing
@@ -37,25 +40,15 @@ class SearchPlanner:
         return plan.made_by(_ORIGIN)
 
     def _first_plan(self, problem: Problem) -> Plan:
-        deadline, blocks = Deadline(self.options.seconds), len(problem.edges) - 1
+        deadline = Deadline(self.options.seconds)
         found: list[Plan] = []
         for effort in _EFFORTS:
-            began = deadline.left()
-            # A handful of blocks can be searched all but exhaustively.
-            # Where changes are rationed, a greater effort also makes the beam more sparing with them.
-            sparing = (effort > 1 and problem.max_changes < blocks) * 1e-3 * effort * problem.energy_scale
-            posed = replace(problem, change_price=problem.change_price + sparing)
-            modes = beam_search(posed, tables_for(problem), _BEAM * max(effort, 40 * (blocks <= FEW_BLOCKS)))
-            wish = np.full(blocks, FULL_POWER) if modes is None else modes
-            work, warmth = _RETIME * effort * max(problem.steps / 1600, 1), 2e-3 * problem.energy_scale
-            found.append(replay_blocks(problem, wish))
-            found.append(replay_blocks(problem, retime(problem, wish, work, warmth, time_price=time_price(problem))))
-            if not (found[-1].arrives(problem) and math.isinf(problem.goal.omega)):
-                found.append(replay_blocks(problem, retime(problem, block_modes(problem, found[-1]), work, warmth)))
+            began = time.monotonic()
+            found += _attempt(problem, effort)
             best = best_of(problem, found)
             # A relaxed goal is content with a near miss, so only a hard one is worth the greatest effort.
             done = best.arrives(problem) or (best.admissible and not problem.goal.hard and effort > 1)
-            if done or deadline.left() < 8 * (began - deadline.left()):
+            if done or deadline.left() < 8 * (time.monotonic() - began):
                 break
         return best
 
@@ -82,3 +75,23 @@ class SearchPlanner:
         handicap = problem.change_price * (1 + 2 * bool(fresh.modes[0] not in (plan.modes[0], problem.history.mode)))
         *faults, merit = fresh.rank(problem)
         return fresh if (*faults, merit + handicap) < plan.rank(problem) else plan
+
+
+def _attempt(problem: Problem, effort: int) -> list[Plan]:
+    """One beam, and the walks that retime its plan."""
+    blocks, scale = len(problem.edges) - 1, problem.energy_scale
+    # Where changes are rationed, a greater effort also makes the beam more sparing with them.
+    sparing = (effort > 1 and problem.max_changes < blocks) * 1e-3 * effort * scale
+    # A handful of blocks can be searched all but exhaustively.
+    width = _BEAM * (_EFFORTS[-1] if blocks <= FEW_BLOCKS else effort)
+    modes = beam_search(replace(problem, change_price=problem.change_price + sparing), tables_for(problem), width)
+    wish = np.full(blocks, FULL_POWER) if modes is None else modes
+    work, found = _RETIME * effort * max(problem.steps / 1600, 1), [replay_blocks(problem, wish)]
+    # A short leg has few good plans, far apart, so it gets several walks.
+    for seed, warmth in enumerate(_WARMTHS if problem.steps * problem.ts <= _SHORT_LEG else _WARMTHS[:1]):
+        walked = retime(problem, wish, work, warmth * scale, time_price=time_price(problem), seed=seed)
+        found.append(replay_blocks(problem, walked))
+    best = best_of(problem, found)
+    if not (best.arrives(problem) and math.isinf(problem.goal.omega)):
+        found.append(replay_blocks(problem, retime(problem, block_modes(problem, best), work, _WARMTHS[0] * scale)))
+    return found
