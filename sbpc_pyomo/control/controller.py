@@ -9,16 +9,18 @@ from typing import Any
 from ..errors import InputError
 from ..formats.instance import Instance, InstanceName, load_instance
 from ..formulation.plan import Plan, extended
-from ..formulation.problem import History, Problem, make_blocking, sample_count, samples_covering
+from ..formulation.problem import SPEED_WEIGHT, History, Problem, make_blocking, sample_count, samples_covering
 from ..formulation.setup import CALM_DWELL, single_problem, with_mode_rules
 from ..planners.methods import chosen_method, options_of
 from ..planners.warmup import warm_up
 from ..rail.dynamics import NOMINAL, Response, build_dynamics
-from ..rail.modes import BRAKE, COAST, CRUISE, MODE_COUNT, MODE_NAMES, NO_MODE
-from ..rail.physics import Dynamics, advance, fewest_steps, input_between, input_of_mode, is_safe, protected_input
+from ..rail.modes import BRAKE, CRUISE, MODE_NAMES, NO_MODE
+from ..rail.physics import Dynamics
+from ..rail.probes import advance, fewest_steps, input_between, input_of_mode, is_safe
 from . import margins
 from .estimate import Estimator
 from .horizon import TrainHorizon
+from .quantise import nearest_mode
 from .strategies import Decision, Sbpc, Status
 
 NEAR = 1.0  # metres of Δ within which a train counts as at its stop
@@ -100,16 +102,9 @@ class Controller:
         position, speed = max(float(position), 0.0), max(float(speed), 0.0)
         self._learn(k, speed, applied, overridden)
         measured = k, position, speed
-        for mode, u in self._pending:
-            d = self._dynamics(self._estimator.response(0.0), NEAR)
-            wanted = (
-                min(max(u + d.bias, d.lowest), d.highest)
-                if mode == NO_MODE
-                else input_of_mode(d, position, speed, mode)
-            )
-            k, (position, speed) = k + 1, advance(d, position, speed, wanted)[:2]
+        k, (position, speed) = k + len(self._pending), self._foresee(position, speed)
         status, note, plan = Status.ARRIVED, "", None
-        if not is_safe(self._dynamics(NOMINAL, NEAR), position, speed):
+        if not is_safe(self._dynamics(), position, speed):
             status, note = Status.TOO_FAST, "too fast for the next limit or the stop: braking fully"
         elif k < self._problem.k_f or not self._is_finishing(position, speed):
             decision = self._decide(k, position, speed)
@@ -131,19 +126,34 @@ class Controller:
             note=note,
         )
 
-    def _dynamics(self, response: Response, beyond: float = 0.0) -> Dynamics:
+    def _dynamics(self, response: Response = NOMINAL, beyond: float = NEAR) -> Dynamics:
+        """`beyond` is how far past the terminal set the train may still halt."""
         p = self._problem
-        return build_dynamics(p.leg, p.ts, p.objective, p.stop_at + beyond, p.stop_speed + beyond / 5, response)
+        return build_dynamics(
+            p.leg, p.ts, p.objective, p.stop_at + beyond, p.stop_speed + beyond / SPEED_WEIGHT, response
+        )
 
     def _learn(self, k: int, speed: float, applied: float | None, overridden: bool) -> None:
         if self._settings.estimate and self._before and self._before[0] == k - 1 and speed > 0 and not overridden:
             _, position, before, advised = self._before
-            delivered = input_between(self._dynamics(NOMINAL, NEAR), position, before, speed)
+            delivered = input_between(self._dynamics(), position, before, speed)
             self._estimator.observe(advised if applied is None else applied, delivered)
+
+    def _foresee(self, position: float, speed: float) -> tuple[float, ...]:
+        """The state in which a late driver will act on this step's advice."""
+        for mode, u in self._pending:
+            d = self._dynamics(self._estimator.response(0.0))
+            delivered = (
+                min(max(u + d.bias, d.lowest), d.highest)
+                if mode == NO_MODE
+                else input_of_mode(d, position, speed, mode)
+            )
+            position, speed = advance(d, position, speed, delivered)[:2]
+        return position, speed
 
     def _is_finishing(self, position: float, speed: float) -> bool:
         """Whether braking from here ends at the stop, or beyond it."""
-        d, terminal = self._dynamics(NOMINAL, NEAR), self._problem.terminal
+        d, terminal = self._dynamics(), self._problem.terminal
         while speed > terminal.speed and position < d.stop_at:
             position, speed = advance(d, position, speed, -1.0)[:2]
         return position >= terminal.position - terminal.position_tolerance - NEAR
@@ -188,7 +198,7 @@ class Controller:
 
     def _arrival(self, k: int, position: float, speed: float, reserve: float) -> int:
         """The first step at which the train can be at its stop."""
-        p, d = self._problem, self._dynamics(self._estimator.response(reserve))
+        p, d = self._problem, self._dynamics(self._estimator.response(reserve), 0.0)
         most = self._timetabled.k_f + sample_count(_LONGEST_WAIT, p.ts)
         return k + fewest_steps(d, position, speed, 2 * p.terminal.position_tolerance + NEAR / 2, most)
 
@@ -220,37 +230,20 @@ class Controller:
             self._sbpc = Sbpc("two-step", self._settings.omega)
 
     def _command(self, plan: Plan | None, status: Status, position: float, speed: float) -> tuple[int, float]:
-        d, advises = self._dynamics(NOMINAL, NEAR), self._problem.discrete or self._settings.quantise
+        d, advises = self._dynamics(), self._problem.discrete or self._settings.quantise
         if plan is None:
             passes_through = status == Status.ARRIVED and self._problem.terminal.speed > 0
             mode = int(CRUISE if passes_through else BRAKE)
         elif self._problem.discrete:
             mode = int(plan.modes[0])
         else:
-            response, wanted = self._estimator.response(0.0), float(plan.inputs[0])
-            u = (
-                1.0
-                if wanted > response.highest - 1e-4 and response != NOMINAL
-                else min(max(wanted - response.bias, -1.0), 1.0)
-            )
+            u = self._estimator.response(0.0).command_for(float(plan.inputs[0]))
             if not advises:
                 return int(NO_MODE), u
-            mode = self._nearest_mode(d, position, speed, u)
+            seconds = CALM_DWELL if self._settings.min_dwell is None else self._settings.min_dwell
+            held = self._history.held < samples_covering(seconds, self._problem.ts)
+            mode = nearest_mode(d, position, speed, u, self._history.mode if held else NO_MODE)
         return mode if advises else int(NO_MODE), input_of_mode(d, position, speed, mode)
-
-    def _nearest_mode(self, d: Dynamics, position: float, speed: float, u: float) -> int:
-        """The paper's quantised input: the nearest safe mode, held for the dwell."""
-        inputs = [input_of_mode(d, position, speed, mode) for mode in range(MODE_COUNT)]
-        most = protected_input(d, position, speed, 1.0, 1)
-        safe = [
-            mode
-            for mode in range(MODE_COUNT)
-            if inputs[mode] <= most + 1e-6 and (speed > 0 or mode not in (CRUISE, COAST) or u <= 0)
-        ]
-        dwell = CALM_DWELL if self._settings.min_dwell is None else self._settings.min_dwell
-        if self._history.mode in safe and self._history.held < samples_covering(dwell, self._problem.ts):
-            return self._history.mode
-        return min(safe, key=lambda mode: abs(inputs[mode] - u))
 
 
 def timetabled_problem(instance: Instance) -> Problem:

@@ -37,7 +37,9 @@ def spare_samples(problem: Problem, k: int, seconds: float, most: int) -> int:
 
 def landing_spare(problem: Problem, k: int, spare: int) -> int:
     seconds, until = _LAST_SPARE
-    return spare_samples(problem, k, seconds * ((problem.k_f - k) * problem.ts > until), spare)
+    return spare_samples(
+        problem, k, seconds * ((problem.k_f - k) * problem.ts > until), min(spare, problem.k_f - k - 1)
+    )
 
 
 def is_landing(plan: Plan, k: int) -> bool:

@@ -13,7 +13,8 @@ from ..formulation.problem import Problem, samples_covering
 from ..rail.dynamics import build_dynamics
 from ..rail.leg import OVERRUN
 from ..rail.modes import NO_MODE
-from ..rail.physics import Step, advance, input_of_mode, protected_input
+from ..rail.physics import Step, protected_input
+from ..rail.probes import advance, input_of_mode
 from ..rail.train import ForceTable, Train
 
 

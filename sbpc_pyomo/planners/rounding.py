@@ -10,7 +10,7 @@ from ..formulation.problem import Problem
 from ..formulation.switching import add_switching_rules, as_pyomo_data, switching_data
 from ..rail.compiled import Floats, Ints
 from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, MODE_COUNT, MODE_NAMES, NO_MODE
-from ..rail.physics import mode_forces
+from ..rail.probes import mode_forces
 from ..solvers.discovery import require
 
 # The modes of a continuous optimum. Part power is a mix of these, and is left for the repair to bring in.

@@ -7,7 +7,7 @@ import numpy as np
 from ..formulation.blocking import Blocking
 from ..formulation.plan import replay_blocks
 from ..formulation.problem import Problem, Terminal
-from ..rail import physics
+from ..rail import physics, probes
 from ..rail.leg import Leg
 from ..rail.track import Track
 from ..rail.train import ForceTable, Train
@@ -30,8 +30,8 @@ def warm_up() -> None:
     replay_blocks(problem, retime(problem, problem.edges[1:] * 0, 1))
     first_guess(problem)
     d = problem.dynamics
-    physics.mode_forces(d, np.zeros(1), np.zeros(1), np.zeros((1, 1)))
-    physics.is_safe(d, 0.0, 0.0)
-    physics.advance(d, 0.0, 0.0, physics.input_of_mode(d, 0.0, 0.0, 0))
-    physics.protected_input(d, 0.0, 0.0, physics.input_between(d, 0.0, 0.0, 0.0), 1)
-    physics.fewest_steps(d, 0.0, 0.0, 1.0, 1)
+    probes.mode_forces(d, np.zeros(1), np.zeros(1), np.zeros((1, 1)))
+    probes.is_safe(d, 0.0, 0.0)
+    probes.advance(d, 0.0, 0.0, probes.input_of_mode(d, 0.0, 0.0, 0))
+    physics.protected_input(d, 0.0, 0.0, probes.input_between(d, 0.0, 0.0, 0.0), 1)
+    probes.fewest_steps(d, 0.0, 0.0, 1.0, 1)

@@ -23,6 +23,11 @@ class Response:
     # The mean of max(d, 0) for noise d. On a coasting train noise does not cancel, as traction and braking differ.
     jitter: float = 0.0
 
+    def command_for(self, delivered: float) -> float:
+        """The input to ask for, so that the train delivers this one."""
+        at_full = delivered > self.highest - 1e-4 and self != NOMINAL
+        return 1.0 if at_full else min(max(delivered - self.bias, -1.0), 1.0)
+
     def rounded(self, step: float) -> "Response":
         return Response(*(round(part / step) * step for part in (self.bias, self.highest, self.lowest, self.jitter)))
 

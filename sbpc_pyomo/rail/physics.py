@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import ONE, Floats, Ints, helper, inlined, kernel
+from .compiled import Floats, Ints, helper, inlined, kernel
 from .modes import BRAKE, COAST, CRUISE, FULL_POWER, MODE_INPUTS, NO_MODE
 
 SPEED_TOLERANCE = 1e-6  # m/s over a limit that count as rounding
@@ -249,13 +249,6 @@ def protected_input(d: Dynamics, position: float, speed: float, u: float, sample
 
 
 @kernel
-def input_between(d: Dynamics, position: float, speed: float, after: float) -> float:
-    """The input that takes the train from one speed to another in a step, or the nearest to it."""
-    now = conditions(d, position, speed)
-    return input_for(d, now, now.resistance + d.inertia * (after - speed) / d.ts)
-
-
-@kernel
 def run(d: Dynamics, k: int, modes: Ints, table: Floats) -> tuple[float, float, float]:
     """Fill `table`, whose rows are the fields of `Step`, from the state in its first column.
 
@@ -274,43 +267,3 @@ def run(d: Dynamics, k: int, modes: Ints, table: Floats) -> tuple[float, float, 
         table[0, j + 1], table[1, j + 1], table[2, j] = position, speed, u
         table[3, j], table[4, j], table[5, j], table[6, j] = step.traction, step.braking, step.regenerating, step.cost
     return cost, excess, miss
-
-
-@kernel
-def is_safe(d: Dynamics, position: float, speed: float) -> bool:
-    """`can_brake`, for Python."""
-    return can_brake(d, position, speed)
-
-
-@kernel
-def input_of_mode(d: Dynamics, position: float, speed: float, mode: int) -> float:
-    return mode_input(d, conditions(d, position, speed), speed, mode)
-
-
-@kernel
-def advance(d: Dynamics, position: float, speed: float, u: float) -> tuple[float, ...]:
-    """One step: the fields of `Step`, and then the overspeed."""
-    step = euler_step(d, conditions(d, position, speed), position, speed, u)
-    excess = overspeed(d, position, speed, step)
-    return step.position, step.speed, u, step.traction, step.braking, step.regenerating, step.cost, excess
-
-
-@kernel
-def fewest_steps(d: Dynamics, position: float, speed: float, near: float, most: int) -> int:
-    """Steps until a flat-out train is within `near` of its stop and slow enough; `most` if it never is."""
-    for count in range(most):
-        if position >= d.stop_at - near and speed <= d.stop_speed:
-            return count
-        u = protected_input(d, position, speed, d.highest, ONE)
-        step = euler_step(d, conditions(d, position, speed), position, speed, u)
-        position, speed = step.position, step.speed
-    return most
-
-
-@kernel
-def mode_forces(d: Dynamics, position: Floats, speed: Floats, forces: Floats) -> None:
-    """Fill a row of `forces` for each state, with the net force of each mode."""
-    for j in range(len(forces)):
-        for mode in range(forces.shape[1]):
-            step = mode_step(d, position[j], speed[j], mode)
-            forces[j, mode] = step.traction - step.braking

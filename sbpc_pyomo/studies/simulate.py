@@ -14,7 +14,7 @@ from ..formats.settings import Settings
 from ..formulation.problem import SPEED_WEIGHT, terminal_distance
 from ..rail.leg import Leg
 from ..rail.modes import MODE_COUNT
-from ..rail.physics import advance, input_of_mode
+from ..rail.probes import advance, input_of_mode
 from .results import Columns, advice_columns, frame, summary_of, title_of, trajectory_columns
 
 if TYPE_CHECKING:

@@ -47,7 +47,8 @@ class SearchPlanner:
             found += _attempt(problem, effort)
             best = best_of(problem, found)
             # A relaxed goal is content with a near miss, so only a hard one is worth the greatest effort.
-            done = best.arrives(problem) or (best.admissible and not problem.goal.hard and effort > 1)
+            near = effort > 1 or (math.isfinite(problem.goal.omega) and best.distance <= _FAR_MISS)
+            done = best.arrives(problem) or (best.admissible and not problem.goal.hard and near)
             if done or deadline.left() < 8 * (time.monotonic() - began):
                 break
         return best

@@ -1,0 +1,61 @@
+"""The physics one question at a time, for Python callers such as the controller and the plant."""
+
+from .compiled import ONE, Floats, kernel
+from .physics import (
+    Dynamics,
+    can_brake,
+    conditions,
+    euler_step,
+    input_for,
+    mode_input,
+    mode_step,
+    overspeed,
+    protected_input,
+)
+
+
+@kernel
+def input_between(d: Dynamics, position: float, speed: float, after: float) -> float:
+    """The input that takes the train from one speed to another in a step, or the nearest to it."""
+    now = conditions(d, position, speed)
+    return input_for(d, now, now.resistance + d.inertia * (after - speed) / d.ts)
+
+
+@kernel
+def is_safe(d: Dynamics, position: float, speed: float) -> bool:
+    """Whether full braking from here keeps every limit ahead, and the stop."""
+    return can_brake(d, position, speed)
+
+
+@kernel
+def input_of_mode(d: Dynamics, position: float, speed: float, mode: int) -> float:
+    return mode_input(d, conditions(d, position, speed), speed, mode)
+
+
+@kernel
+def advance(d: Dynamics, position: float, speed: float, u: float) -> tuple[float, ...]:
+    """One step: the fields of `Step`, and then the overspeed."""
+    step = euler_step(d, conditions(d, position, speed), position, speed, u)
+    excess = overspeed(d, position, speed, step)
+    return step.position, step.speed, u, step.traction, step.braking, step.regenerating, step.cost, excess
+
+
+@kernel
+def fewest_steps(d: Dynamics, position: float, speed: float, near: float, most: int) -> int:
+    """Steps until a flat-out train is within `near` of its stop and slow enough; `most` if it never is."""
+    for count in range(most):
+        if position >= d.stop_at - near and speed <= d.stop_speed:
+            return count
+        u = protected_input(d, position, speed, d.highest, ONE)
+        step = euler_step(d, conditions(d, position, speed), position, speed, u)
+        position, speed = step.position, step.speed
+    return most
+
+
+@kernel
+def mode_forces(d: Dynamics, position: Floats, speed: Floats, forces: Floats) -> None:
+    """Fill a row of `forces` for each state, with the net force of each mode."""
+    for j in range(len(forces)):
+        for mode in range(forces.shape[1]):
+            step = mode_step(d, position[j], speed[j], mode)
+            forces[j, mode] = step.traction - step.braking
