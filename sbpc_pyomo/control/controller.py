@@ -11,7 +11,7 @@ from ..formats.instance import Instance, InstanceName, load_instance
 from ..formulation.plan import Plan, extended
 from ..formulation.problem import SPEED_WEIGHT, History, Problem, make_blocking, sample_count, samples_covering
 from ..formulation.setup import CALM_DWELL, single_problem, with_mode_rules
-from ..planners.methods import chosen_method, options_of
+from ..planners.methods import chosen_method, load_solver_code, options_of
 from ..planners.warmup import warm_up
 from ..rail.dynamics import NOMINAL, Response, build_dynamics
 from ..rail.modes import BRAKE, CRUISE, MODE_NAMES, NO_MODE
@@ -53,6 +53,8 @@ class Controller:
         self.method, self._options = chosen_method(settings), options_of(settings, verbose, loop=True)
         self._problem = self._timetabled = timetabled_problem(loaded)
         warm_up()
+        if self.method != "search":
+            load_solver_code()
         self._k = sample_count(settings.start_time, settings.ts)
         self._reserve = margins.reserve_for(settings)
         if self._reserve:

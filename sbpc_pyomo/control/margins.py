@@ -16,14 +16,17 @@ from ..rail.modes import BRAKE, CRUISE
 SPARE_SECONDS = 3.0
 LANDING_DWELL = 2.0  # seconds; the default dwell gives way to this for the final braking,
 LAST_SECONDS, LAST_MISS = 12.0, 0.3  # and to one second if, this near the end, a plan still misses by this much
-_RESERVE = 5.0  # per cent
+# In per cent: the least, and for each unit of the disturbance bound. A continuous controller spends its reserve
+# on each step's noise; with modes only what the noise adds up to matters, and unused reserve is a nuisance.
+_RESERVES = {"modes": (5.0, 50.0), "continuous": (8.0, 120.0)}
 _LAST_SPARE = (1.0, 8.0)  # the spare seconds that are kept during the final braking, and until how long before the end
 _LONGEST_BRAKING = 150.0  # seconds
 
 
 def reserve_for(settings: Settings) -> float:
     """A share of the braking. By default it is sized for the disturbance and the loss that the settings declare."""
-    usual = min(max(_RESERVE, 50 * settings.disturbance) + settings.brake_loss, 80.0)
+    least, per_disturbance = _RESERVES[settings.inputs]
+    usual = min(max(least, per_disturbance * settings.disturbance) + settings.brake_loss, 80.0)
     return (usual if settings.reserve is None else settings.reserve) / 100
 
 

@@ -20,7 +20,7 @@ from .switching import as_pyomo_data
 from .windows import LIMIT_ROUNDING, Window, rounded_windows, rounding_of
 
 _PER_STEP = ("position_step", "speed_step", "held_only_at_rest", "speed_limit", "regeneration_limit")
-_FULL_BRAKE_SECONDS = 3.0  # a braking reserve is kept for later, and may be spent this soon
+_FULL_BRAKE_SECONDS = 2.0  # a braking reserve is kept for later, and may be spent this soon
 _INSIDE = 1e-4  # metres by which a pinned sample stays clear of the ends of its section
 
 
