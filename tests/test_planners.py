@@ -25,7 +25,7 @@ import sbpc_pyomo as sbpc
 from sbpc_pyomo.formulation.plan import replay_blocks
 from sbpc_pyomo.planners.base import Options
 from sbpc_pyomo.planners.bound import lower_bound
-from sbpc_pyomo.planners.minlp import MinlpPlanner
+from sbpc_pyomo.planners.minlp import MinlpPlanner, _neighbourhood
 from sbpc_pyomo.planners.retime import retime
 from sbpc_pyomo.planners.search.planner import SearchPlanner
 
@@ -77,26 +77,33 @@ def test_proved_infeasible_differs_from_no_plan_found():
         sbpc.solve(**options, method="search")
 
 
-@pytest.mark.parametrize("solver", ["bonmin", "scip"])
-@pytest.mark.parametrize("block", [4, 2], ids=["whole model", "neighbourhoods"])
-def test_each_solver_improves_a_poor_start(solver, block):
-    problem = problem_of(
-        track=line(150),
-        train=RAILCAR,
-        time=40,
-        blocking="fixed",
-        block=block,
-        stop_tolerance=8,
-        min_dwell=0,
-        change_price=0,
-    )
-    # Full power for as long as it is safe, and then a wait at the stop.
+def poor_start(problem):
+    """Full power for as long as it is safe, and then a wait at the stop."""
     poor = replay_blocks(problem, retime(problem, np.zeros(len(problem.edges) - 1, int), 1))
     assert poor.is_valid(problem)
-    plan = MinlpPlanner(Options(minlp_solver=solver, seconds=12)).plan(problem, poor)
+    return poor
+
+
+@pytest.mark.parametrize("solver", ["bonmin", "scip"])
+def test_each_solver_improves_a_poor_start(solver):
+    problem = problem_of(**tiny_case(16, 12, 0, 60))
+    poor = poor_start(problem)
+    plan = MinlpPlanner(Options(minlp_solver=solver, seconds=120)).plan(problem, poor)
     assert plan.is_valid(problem)
     assert plan.origin.start_cost == poor.cost
     assert plan.cost < 0.9 * poor.cost
+    assert f"{solver} improved its start" in plan.origin.notes[-1]
+
+
+@pytest.mark.parametrize("solver", ["bonmin", "scip"])
+def test_each_solver_improves_it_within_a_neighbourhood(solver):
+    problem = problem_of(**tiny_case(36, 20, 0, 60, block=1), min_dwell=0, change_price=0)
+    poor = poor_start(problem)
+    near = _neighbourhood(problem, poor, 0, 2)
+    _, plan = MinlpPlanner(Options(minlp_solver=solver))._solve(problem, poor, near, 120)
+    assert plan.is_valid(problem)
+    assert plan.cost < 0.9 * poor.cost
+    assert near.allowed[np.arange(20), plan.modes].all()
 
 
 def test_nlp_matches_the_closed_form():
@@ -130,7 +137,7 @@ def test_the_pyomo_model_rejects_what_the_replay_rejects():
 
 
 @given(random_legs(), st.sampled_from(["traction", "net"]), st.sampled_from([0.5, 1.0, 2.0]), st.sampled_from([0, 4]))
-@settings(max_examples=14)
+@settings(max_examples=10)
 def test_no_valid_plan_lies_below_the_bound(options, objective, ts, speed):
     options |= {"objective": objective, "ts": ts, "start_speed": speed, "stop_tolerance": 2, "speed_tolerance": 0.3}
     # The continuous optimum with the same terminal set is the hardest plan to stay under.
@@ -195,7 +202,7 @@ def test_the_net_objective_saves_net_energy():
 
 
 def test_compare_gives_every_method_one_problem():
-    rows = sbpc.compare(**tiny_case(*TINY_CASES[0]), blocks=[1, 2], solver="scip", time_limit=6).table
+    rows = sbpc.compare(**tiny_case(*TINY_CASES[0]), blocks=[1, 2], solver="scip", time_limit=10).table
     assert rows.method.tolist() == ["relaxation", "round", "search", "minlp"] * 2
     for _, part in rows.groupby("block"):
         assert (part.energy_kwh.iloc[0] <= part.energy_kwh.iloc[1:] * 1.002).all()

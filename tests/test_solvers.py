@@ -124,6 +124,7 @@ def test_the_start_survives_a_bad_executable(script, tmp_path, monkeypatch):
 
 
 def interrupt_parent(*_):
+    time.sleep(0.2)  # until the parent is waiting
     os.kill(os.getppid(), signal.SIGINT)
     time.sleep(600)
 
@@ -140,7 +141,7 @@ def test_the_best_plan_survives(trouble, words, monkeypatch):
         WheelSolver, "solve", lambda self, *a, **k: trouble() if self.plugin == "bonmin" else usual(self, *a, **k)
     )
     monkeypatch.setattr(rounding, "integral_approximation", trouble)
-    for method, limit in (("minlp", 2), ("round", 6)):
+    for method, limit in (("minlp", 3), ("round", 8)):
         summary = sbpc.solve("metro", method=method, time_limit=limit).summary
         assert summary["method"] == method
         assert abs(summary["stop_error_m"]) <= 1

@@ -68,8 +68,18 @@ class Worker:
             self.close()
             raise WorkerError("crashed") from None
         except BaseException:
+            self._take_last_offer()
             self.close()
             raise
+
+    def _take_last_offer(self) -> None:
+        """An interrupt can arrive while an offer is still on its way."""
+        with contextlib.suppress(Exception):
+            self._process.kill()
+            while self._pipe.poll(0):
+                kind, value = self._pipe.recv()
+                if kind == "offer":
+                    self.offered = value
 
     def close(self) -> None:
         process, self._process = self._process, None

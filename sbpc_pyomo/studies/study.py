@@ -34,9 +34,7 @@ class Study:
         import pandas
 
         text = dict.fromkeys(("reason", "track_name", "train_name", "version"), str)
-        return pandas.read_csv(
-            self.folder / RESULTS, dtype=text, keep_default_na=False, na_values=[""], float_precision="round_trip"
-        )
+        return pandas.read_csv(self.folder / RESULTS, dtype=text, keep_default_na=False, na_values=[""])
 
     @cached_property
     def summary(self) -> dict[str, Any]:
