@@ -2,7 +2,7 @@
 
     python scripts/benchmark.py [plans] [steps] [scaling] [commands] [study]
 
-Prints the tables of docs/performance.md. With no argument it does every part, which takes about 20 minutes.
+Prints the tables of docs/performance.md. With no argument it does every part, which takes about 15 minutes.
 Run it on an idle machine.
 """
 
@@ -35,10 +35,10 @@ from sbpc_pyomo.planners.nlp import NlpPlanner
 from sbpc_pyomo.planners.relaxation import Relaxer
 from sbpc_pyomo.rail.modes import MODE_NAMES
 
-BONMIN_CAP = 12.0
+BONMIN_CAP = 10.0
 DISTURBED = {"disturbance": 0.1, "seed": 0}
 # The first steps have the longest horizons, so they are the slowest.
-FIRST_STEPS = {"nlp": 60, "round": 5, "minlp": 3}
+FIRST_STEPS = {"nlp": 60, "round": 3, "minlp": 2}
 
 
 def forget_tables():
@@ -94,9 +94,12 @@ def first_steps(options, count):
 
 def rebuild_and_solve(problem):
     """A new Pyomo model, solved cold by Ipopt. For modes this is the relaxation alone, with no rounding."""
-    problem, began = replace(problem, goal=CLOSEST), time.perf_counter()
-    Relaxer(Options()).relax(problem) if problem.discrete else NlpPlanner(Options()).plan(problem)
-    return time.perf_counter() - began
+    problem, seconds = replace(problem, goal=CLOSEST), []
+    for _ in range(3 if problem.steps < 400 else 1):
+        began = time.perf_counter()
+        Relaxer(Options()).relax(problem) if problem.discrete else NlpPlanner(Options()).plan(problem)
+        seconds.append(time.perf_counter() - began)
+    return statistics.median(seconds)
 
 
 def steps():

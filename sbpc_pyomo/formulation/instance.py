@@ -52,6 +52,7 @@ class ModelInstance:
         m = self.model
         self._positions, self._speeds = list(m.position.values()), list(m.speed.values())
         self._reference = np.array([reference.position, reference.speed])
+        self._uppers = np.ones((2, len(self.edges) - 1))  # of `pull` and `brake`
         self.load(reference)
 
     def states(self) -> tuple[Floats, Floats]:
@@ -210,9 +211,12 @@ class ModelInstance:
         for (b, _), row in m.same_input.items():
             if row.active and (b <= current or self.edges[b] in split):
                 row.deactivate()
-        for b in m.free_blocks:
-            m.pull[b].upper = problem.response.highest * (b >= current)
-            m.brake[b].upper = (1.0 if self.edges[b] < soon else -problem.response.lowest) * (b >= current)
+        ahead = np.arange(len(self.edges) - 1) >= current
+        braking = np.where(self.edges[:-1] < soon, 1.0, -problem.response.lowest)
+        uppers = np.array([ahead * problem.response.highest, ahead * braking])
+        for part, b in np.argwhere(uppers != self._uppers).tolist() if not problem.discrete else ():
+            (m.pull, m.brake)[part][b].upper = float(uppers[part, b])
+        self._uppers = uppers
 
 
 def _values(variables: Any) -> Floats:

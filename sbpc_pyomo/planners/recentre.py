@@ -11,7 +11,7 @@ from ..solvers.discovery import require
 from ..solvers.result import Result
 from .base import Deadline, Options
 
-_PASSES = 6
+_PASSES = 4
 _SETTLED = 6e-4  # of the energy scale
 _TRUST = 0.1  # m/s that the trend of a track window may add in a step
 

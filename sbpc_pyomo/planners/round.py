@@ -14,9 +14,9 @@ from .rounding import integral_approximation, neighbouring_weights, sum_up
 from .search.tables import time_price
 
 _REPAIR, _STEP_REPAIR = 3e6, 2e5  # Euler steps for one attempt
-_MOST_ATTEMPTS = 5
+_MOST_ATTEMPTS = 4
 _NEAR = 0.01  # a plan this close to the relaxation needs no further attempt
-_MILP_SECONDS = 1.5
+_MILP_SECONDS = 1.0
 
 
 class RoundPlanner:

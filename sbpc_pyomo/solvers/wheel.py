@@ -10,6 +10,7 @@ from typing import Any
 import casadi
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.param import ParamData
 
 from .result import Result, Stop
 from .shapes import Shapes, nlp_functions
@@ -68,7 +69,8 @@ class WheelSolver:
             self._limits[index] = _bounds(row.lb, row.ub)
             if not all(limit is None or pyo.is_constant(limit) for limit in (lower, upper)):
                 self._moving.append((index, row))
-        self._mutable = [(at, leaf) for at, leaf in enumerate(self._shapes.parameters) if not isinstance(leaf, float)]
+        self._mutable_places = np.flatnonzero([isinstance(leaf, ParamData) for leaf in self._shapes.parameters])
+        self._mutable = [self._shapes.parameters[at] for at in self._mutable_places]
         self._parameters = np.array([pyo.value(leaf) for leaf in self._shapes.parameters])
         self._loaded = np.zeros(len(self._rows), bool)
         self._solvers: dict[tuple, Any] = {}
@@ -90,8 +92,9 @@ class WheelSolver:
             self._loaded, self._solvers = active, {}
             self._functions = nlp_functions(self._shapes, np.flatnonzero(active) + 1)
         if self._mutable:
-            places, leaves = zip(*self._mutable, strict=True)
-            self._parameters[list(places)] = [leaf() for leaf in leaves]
+            self._parameters[self._mutable_places] = [
+                leaf._value for leaf in self._mutable
+            ]  # `value` is 4 times slower
         for index, row in self._moving:
             if active[index]:
                 self._limits[index] = _bounds(row.lb, row.ub)

@@ -17,7 +17,7 @@ from .tables import tables_for, time_price
 
 # In Euler steps, of which a million take about 25 ms.
 _BEAM, _RETIME = 1.2e6, 4e5
-_STEP_BEAM, _STEP_RETIME = 5e4, 2.5e4
+_STEP_BEAM, _STEP_RETIME = 3.5e4, 1.8e4
 _EFFORTS = (1, 6, 40)
 _WARMTHS = (2e-3, 4e-3, 1.2e-2)  # of the energy scale
 _SHORT_LEG = 400.0  # seconds
