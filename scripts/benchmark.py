@@ -1,6 +1,6 @@
 """Speed, quality and memory on the reference legs, against what a Pyomo user would otherwise do.
 
-    python scripts/benchmark.py [plans] [steps] [scaling] [commands] [study]
+    python scripts/benchmark.py [plans] [advice_steps] [solver_steps] [scaling] [commands] [study]
 
 Prints the tables of docs/performance.md. With no argument it does every part, which takes about 15 minutes.
 Run it on an idle machine.
@@ -39,6 +39,13 @@ BONMIN_CAP = 10.0
 DISTURBED = {"disturbance": 0.1, "seed": 0}
 # The first steps have the longest horizons, so they are the slowest.
 FIRST_STEPS = {"nlp": 60, "round": 3, "minlp": 2}
+# A child's peak memory starts at its parent's, so a small process stands between.
+MEASURE = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+"""
 
 
 def forget_tables():
@@ -102,37 +109,36 @@ def rebuild_and_solve(problem):
     return statistics.median(seconds)
 
 
-def steps():
-    modes, solvers = [], []
+def advice_steps():
+    rows = []
     for leg in reference_legs():
-        options, km = leg.options | DISTURBED, f"{leg.length / 1000:.1f}"
-        step = sbpc.simulate(**options).summary["step_seconds"]
-        rounded, middle = first_steps(options | {"method": "round"}, FIRST_STEPS["round"])
-        minlp, _ = first_steps(options | {"method": "minlp", "time_limit": 1}, FIRST_STEPS["minlp"])
-        baseline = rebuild_and_solve(middle)
+        step = sbpc.simulate(**leg.options, **DISTURBED).summary["step_seconds"]
+        baseline = rebuild_and_solve(first_steps(leg.options | DISTURBED, 2)[1])
         times = (f"{seconds * 1e3:.1f}" for seconds in (step["median"], step["p99"]))
-        slower = (f"{np.median(seconds):.2f}" for seconds in (rounded, minlp))
-        modes.append([km, *times, f"{baseline:.2f}", f"{baseline / step['p99']:.0f}", *slower])
+        rows.append([f"{leg.length / 1000:.1f}", *times, f"{baseline:.2f}", f"{baseline / step['p99']:.0f}"])
+    print_table(["km", "search median ms", "p99 ms", "rebuild s", "rebuild ÷ p99"], rows)
+
+
+def solver_steps():
+    rows = []
+    for leg in reference_legs():
+        options = leg.options | DISTURBED
+        rounded, _ = first_steps(options | {"method": "round"}, FIRST_STEPS["round"])
+        minlp, _ = first_steps(options | {"method": "minlp", "time_limit": 1}, FIRST_STEPS["minlp"])
         seconds, middle = first_steps(options | {"inputs": "continuous"}, FIRST_STEPS["nlp"])
         baseline, typical = rebuild_and_solve(middle), np.median(seconds)
         times = (f"{value * 1e3:.0f}" for value in (typical, np.percentile(seconds, 99)))
-        solvers.append([km, *times, f"{baseline:.2f}", f"{baseline / typical:.1f}"])
-    print_table(["km", "search median ms", "p99 ms", "rebuild s", "rebuild ÷ p99", "round s", "minlp s"], modes)
-    print_table(["km", "nlp median ms", "p99 ms", "rebuild s", "rebuild ÷ median"], solvers)
+        slower = (f"{np.median(others):.2f}" for others in (rounded, minlp))
+        rows.append([f"{leg.length / 1000:.1f}", *times, f"{baseline:.2f}", f"{baseline / typical:.1f}", *slower])
+    print_table(["km", "nlp median ms", "p99 ms", "rebuild s", "rebuild ÷ median", "round s", "minlp s"], rows)
 
 
 def command(*arguments, env=None):
     """A whole command's seconds, the peak memory in MB of its largest process, and its output."""
-    began = time.perf_counter()
-    with tempfile.TemporaryFile("w+") as output:
-        line = [sys.executable, "-m", "sbpc_pyomo", *map(str, arguments)]
-        process = subprocess.Popen(line, stdout=output, stderr=subprocess.DEVNULL, env=os.environ | (env or {}))
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
-        if status:
-            sys.exit(f"sbpc {arguments} failed")
-        output.seek(0)
-        return time.perf_counter() - began, usage.ru_maxrss / 1024, output.read()
+    line = [sys.executable, "-c", MEASURE, sys.executable, "-m", "sbpc_pyomo", *map(str, arguments)]
+    run = subprocess.run(line, capture_output=True, text=True, check=True, env=os.environ | (env or {}))
+    seconds, kilobytes = map(float, run.stderr.split()[-2:])
+    return seconds, kilobytes / 1024, run.stdout
 
 
 def flags(options):
@@ -211,7 +217,7 @@ def study():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (plans, steps, scaling, commands, study)}
+    parts = {part.__name__: part for part in (plans, advice_steps, solver_steps, scaling, commands, study)}
     sbpc.solve("metro")
     for name in sys.argv[1:] or parts:
         print(f"## {name}\n", flush=True)

@@ -216,7 +216,7 @@ def beam_search(problem: Problem, tables: Tables, work: float) -> Ints | None:
     # Fine sampling makes each step dearer, and must not narrow the beam.
     steps = lengths * min(problem.ts, 1.0) + _OVERHEAD
     base = max(work / (weights * steps * MODE_COUNT).sum(), work / 100_000)
-    widths = np.clip(weights * base, 4, _WIDEST).astype(np.int64)
+    widths = np.clip(weights * base, 3, _WIDEST).astype(np.int64)
     # A narrow beam needs coarse cells to stay varied; a very wide one merges next to nothing.
     coarseness = np.minimum(30 / widths, 1.0) ** 0.7 * (widths < _WIDEST / 10) + 1e-6
     most = int(widths.max()) * MODE_COUNT

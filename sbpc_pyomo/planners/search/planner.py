@@ -55,18 +55,17 @@ class SearchPlanner:
 
     def _next_plan(self, problem: Problem, start: Plan) -> Plan:
         """Re-plan only what changed: move the last plan's switches, and search afresh if that is not enough."""
-        work = _STEP_RETIME / min(problem.ts, 1.0)
+        due = problem.k % max(round(_REVIEW / problem.ts), 1) == 0
+        # Far out even the narrowest beam fills a step, so the walks give way to it, and a miss waits for its turn.
+        far = problem.steps * problem.ts > _SHORT_LEG
+        work = _STEP_RETIME / min(problem.ts, 1.0) / (4 if far and due else 1)
         landing = int(np.searchsorted(problem.edges, problem.k_f - _LANDING / problem.ts))
         places = start.position[problem.edges - start.k] if landing else None
         plan = replay_blocks(
             problem, retime(problem, block_modes(problem, start), work, places=places, first_new=landing)
         )
-        due = problem.k % max(round(_REVIEW / problem.ts), 1) == 0
-        if (
-            plan.admissible
-            and not due
-            and plan.distance <= problem.goal.allowed + (_FAR_MISS if landing else problem.tolerance)
-        ):
+        near = plan.distance <= problem.goal.allowed + (_FAR_MISS if landing else problem.tolerance)
+        if plan.admissible and not due and (near or far):
             return plan
         modes = beam_search(problem, tables_for(problem, fine=False), _STEP_BEAM)
         if modes is None:
