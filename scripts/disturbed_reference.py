@@ -2,7 +2,7 @@
 
     python scripts/disturbed_reference.py [modes] [continuous]
 
-Takes about 10 minutes. Exits 1 if a run misses its stop or the referee finds a fault.
+Takes about 4 minutes. Exits 1 if a run misses its stop or the referee finds a fault.
 """
 
 import os
@@ -26,7 +26,7 @@ def run(options):
     summary, faults = simulation.summary, judge(simulation, options, disturbed=True)["faults"]
     if abs(summary["stop_error_m"]) > METRES[options["inputs"]] or summary["final_speed_m_s"] >= 0.5:
         faults.append(f"{summary['stop_error_m']:+.2f} m from the stop at {summary['final_speed_m_s']:.2f} m/s")
-    return summary | {"faults": faults, "p99": summary["step_seconds"]["p99"]}
+    return summary | {"faults": faults}
 
 
 def main() -> int:
@@ -46,9 +46,9 @@ def main() -> int:
                 for case, found in zip(cases, runs, strict=True)
                 for fault in found["faults"]
             ]
-            error, speed, changes, energy, p99 = (
+            error, speed, changes, energy = (
                 np.array([found[key] for found in runs])
-                for key in ("stop_error_m", "final_speed_m_s", "mode_changes", "energy_kwh", "p99")
+                for key in ("stop_error_m", "final_speed_m_s", "mode_changes", "energy_kwh")
             )
             changed = f"{changes.mean():.1f}, {changes.max()}" if inputs == "modes" else "–"
             above = f"{100 * (energy.mean() / leg.energy - 1):+.0f}"
@@ -60,12 +60,9 @@ def main() -> int:
                     f"{speed.max():.2f}",
                     changed,
                     above,
-                    f"{p99.max() * 1e3:.0f}",
                 ]
             )
-        print_table(
-            ["Leg", "Runs", "Worst stop m", "Worst speed m/s", "Changes: mean, most", "Energy %", "Worst p99 ms"], rows
-        )
+        print_table(["Leg", "Runs", "Worst stop m", "Worst speed m/s", "Changes: mean, most", "Energy %"], rows)
     print("\n".join(faults) or "No faults.")
     return int(bool(faults))
 

@@ -2,7 +2,7 @@
 
     python scripts/paper_claims.py [FOLDER]
 
-Takes about 5 minutes. The studies are kept in FOLDER, by default out/claims, and resume from there.
+Takes about 2 minutes. The studies are kept in FOLDER, by default out/claims, and resume from there.
 """
 
 import os
