@@ -63,7 +63,7 @@ def main():
     table = found["omega"].groupby("omega")[["terminal_distance_m", "energy_at_due_time_kwh"]].mean()
     show(table)
     trade.plot(table.terminal_distance_m, table.energy_at_due_time_kwh, "o-")
-    for omega, row in table[table.terminal_distance_m > 1].iterrows():
+    for omega, row in table[table.terminal_distance_m > 1].iloc[1:].iterrows():
         trade.annotate(f"ω = {omega:g}", tuple(row), xytext=(6, 3), textcoords="offset points", fontsize=8)
     trade.set(xlabel="Terminal distance (m), weighted strategy", ylabel="Energy at the due time (kWh)")
     trade.margins(0.15)
