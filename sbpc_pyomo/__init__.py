@@ -10,16 +10,18 @@ from .errors import InfeasibleError, InputError, InputWarning, NoPlanError, Sbpc
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .control.controller import Controller
+    from .api import study
     from .control.system import System, SystemController
     from .control.theorem import estimate_lipschitz, terminal_bound
     from .formulation.model import abstract_model
-    from .report.files import save, study
-    from .studies.check import check, list_solvers
-    from .studies.compare import compare
-    from .studies.model import build_model, export
-    from .studies.simulate import simulate
-    from .studies.solve import energy_curve, min_time, solve
+    from .jobs.check import check, list_solvers
+    from .jobs.closed_loop import Controller
+    from .jobs.compare import compare
+    from .jobs.exporting import export
+    from .jobs.simulate import simulate
+    from .jobs.solve import energy_curve, min_time, solve
+    from .jobs.train_model import build_model
+    from .report.saving import save
 
 __all__ = [
     "Controller",
@@ -49,16 +51,18 @@ __all__ = [
 
 # Each is imported on first use, so that `sbpc --help` does not wait for numba and Pyomo.
 _HOMES = {
-    "control.controller": ("Controller",),
+    "api": ("study",),
     "control.system": ("System", "SystemController"),
     "control.theorem": ("estimate_lipschitz", "terminal_bound"),
     "formulation.model": ("abstract_model",),
-    "report.files": ("save", "study"),
-    "studies.check": ("check", "list_solvers"),
-    "studies.compare": ("compare",),
-    "studies.model": ("build_model", "export"),
-    "studies.simulate": ("simulate",),
-    "studies.solve": ("energy_curve", "min_time", "solve"),
+    "jobs.check": ("check", "list_solvers"),
+    "jobs.closed_loop": ("Controller",),
+    "jobs.compare": ("compare",),
+    "jobs.exporting": ("export",),
+    "jobs.simulate": ("simulate",),
+    "jobs.solve": ("energy_curve", "min_time", "solve"),
+    "jobs.train_model": ("build_model",),
+    "report.saving": ("save",),
 }
 
 

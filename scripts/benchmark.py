@@ -26,13 +26,14 @@ import numpy as np
 from reference import print_table, reference_legs
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.control.plant import Plant
+from sbpc_pyomo.control.onboard.plant import Plant
 from sbpc_pyomo.formats.instance import load_instance
-from sbpc_pyomo.formulation.goal import CLOSEST
-from sbpc_pyomo.formulation.setup import single_problem
-from sbpc_pyomo.planners.base import Options
-from sbpc_pyomo.planners.nlp import NlpPlanner
+from sbpc_pyomo.jobs.closed_loop import plant_options
+from sbpc_pyomo.jobs.setup import single_problem
+from sbpc_pyomo.planners.base import PlannerOptions
+from sbpc_pyomo.planners.nlp.nlp_planner import NlpPlanner
 from sbpc_pyomo.planners.relaxation import Relaxer
+from sbpc_pyomo.problem.goal import CLOSEST
 from sbpc_pyomo.rail.modes import MODE_NAMES
 
 BONMIN_CAP = 10.0
@@ -88,7 +89,7 @@ def first_steps(options, count):
     """The seconds of each step after the first, and the problem at the middle one."""
     instance = load_instance(None, options)
     problem = single_problem(instance)
-    plant, seconds, middle = Plant(instance, problem), [], problem
+    plant, seconds, middle = Plant(problem, plant_options(instance)), [], problem
     with sbpc.Controller(**options) as controller:
         for k in range(count + 1):
             if k == count // 2:
@@ -104,7 +105,7 @@ def rebuild_and_solve(problem):
     problem, seconds = replace(problem, goal=CLOSEST), []
     for _ in range(3 if problem.steps < 400 else 1):
         began = time.perf_counter()
-        Relaxer(Options()).relax(problem) if problem.discrete else NlpPlanner(Options()).plan(problem)
+        Relaxer(PlannerOptions()).relax(problem) if problem.discrete else NlpPlanner(PlannerOptions()).plan(problem)
         seconds.append(time.perf_counter() - began)
     return statistics.median(seconds)
 

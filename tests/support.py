@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from reference import SHARED, reference_legs
 
 from sbpc_pyomo.formats.instance import load_instance
-from sbpc_pyomo.formulation.setup import single_problem
+from sbpc_pyomo.jobs.setup import single_problem
 
 ROOT = Path(__file__).resolve().parents[1]
 MASS = 100e3

@@ -1,6 +1,8 @@
 """The command's contract, and the files that it writes."""
 
+import inspect
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -10,7 +12,6 @@ import pytest
 from support import RAILCAR, ROOT, line, run_sbpc
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.cli import options
 from sbpc_pyomo.formats.settings import KEYS
 
 COLUMNS = ["time_s", "position_m", "speed_m_s", "mode", "input", "traction_n", "braking_n"]
@@ -111,10 +112,17 @@ def test_a_name_stays_text_in_the_report(tmp_path):
 
 
 def test_every_key_has_a_flag_and_a_line_in_the_docs():
-    groups = (options.LINE, options.TIMING, options.JOURNEY, options.MODEL, options.METHOD, options.LOOP, options.PLANT)
-    assert {flag[0] for group in groups for flag in group} == set(KEYS) - {"name"}
+    shown = run_sbpc("solve", "--help").stdout + run_sbpc("simulate", "--help").stdout
+    flags = {flag.replace("-", "_") for flag in re.findall(r"^  --([\w-]+)", shown, re.M)}
+    assert flags - {"json", "out", "verbose", "help"} == set(KEYS) - {"name"}
     page = (ROOT / "docs/options.md").read_text()
     assert [key for key in KEYS if f"`{key}`" not in page] == []
+
+
+def test_functions_show_their_options():
+    assert inspect.signature(sbpc.solve).parameters["ts"].default == 1.0
+    assert "mass_error" in inspect.signature(sbpc.Controller).parameters
+    assert "mass_error" not in inspect.signature(sbpc.solve).parameters
 
 
 def test_help_imports_nothing_heavy():

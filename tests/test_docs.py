@@ -1,14 +1,11 @@
-"""The docs' examples run, their links lead somewhere, and stored files still open."""
+"""The docs' examples run, and their links lead somewhere."""
 
 import re
 import runpy
 import shlex
-import shutil
 
 import pytest
 from support import ROOT, run_sbpc
-
-import sbpc_pyomo as sbpc
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -37,10 +34,3 @@ def test_the_added_constraint_holds_in_the_replay(capsys):
     without, capped = map(float, re.findall(r"at most (\S+) MW", capsys.readouterr().out))
     assert capped == pytest.approx(1.5, abs=0.02)
     assert without > 2
-
-
-def test_files_of_format_1_still_open(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/stored/1", tmp_path / "stored")
-    assert abs(sbpc.solve(folder / "summary.json").summary["stop_error_m"]) <= 1
-    resumed = sbpc.study(folder / "study.toml", out=folder / "study")
-    assert (resumed.summary["resumed"], len(resumed.results)) == (1, 2)

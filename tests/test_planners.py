@@ -22,12 +22,13 @@ from support import (
 )
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.formulation.plan import replay_blocks
-from sbpc_pyomo.planners.base import Options
+from sbpc_pyomo.planners.base import PlannerOptions
 from sbpc_pyomo.planners.bound import lower_bound
-from sbpc_pyomo.planners.minlp import MinlpPlanner, _neighbourhood
+from sbpc_pyomo.planners.minlp.minlp_planner import MinlpPlanner
+from sbpc_pyomo.planners.minlp.neighbourhoods import neighbourhood
 from sbpc_pyomo.planners.retime import retime
-from sbpc_pyomo.planners.search.planner import SearchPlanner
+from sbpc_pyomo.planners.search.search_planner import SearchPlanner
+from sbpc_pyomo.problem.replay import replay_blocks
 
 HILLY = {
     "track": line(700, [[0, 70], [300, 40], [306, 70]], [[0, -8], [180, 12], [520, -5]], tunnels_m=[[350, 120, 30]]),
@@ -88,7 +89,7 @@ def poor_start(problem):
 def test_each_solver_improves_a_poor_start(solver):
     problem = problem_of(**tiny_case(16, 12, 0, 60))
     poor = poor_start(problem)
-    plan = MinlpPlanner(Options(minlp_solver=solver, seconds=120)).plan(problem, poor)
+    plan = MinlpPlanner(PlannerOptions(minlp_solver=solver, seconds=120)).plan(problem, poor)
     assert plan.is_valid(problem)
     assert plan.origin.start_cost == poor.cost
     assert plan.cost < 0.9 * poor.cost
@@ -99,8 +100,8 @@ def test_each_solver_improves_a_poor_start(solver):
 def test_each_solver_improves_it_within_a_neighbourhood(solver):
     problem = problem_of(**tiny_case(36, 20, 0, 60, block=1), min_dwell=0, change_price=0)
     poor = poor_start(problem)
-    near = _neighbourhood(problem, poor, 0, 2)
-    _, plan = MinlpPlanner(Options(minlp_solver=solver))._solve(problem, poor, near, 120)
+    near = neighbourhood(problem, poor, 0, 2)
+    _, plan = MinlpPlanner(PlannerOptions(minlp_solver=solver))._solve(problem, poor, near, 120)
     assert plan.is_valid(problem)
     assert plan.cost < 0.9 * poor.cost
     assert near.allowed[np.arange(20), plan.modes].all()
@@ -143,7 +144,7 @@ def test_no_valid_plan_lies_below_the_bound(options, objective, ts, speed):
     # The continuous optimum with the same terminal set is the hardest plan to stay under.
     continuous = sbpc.solve(**options, inputs="continuous").summary
     problem = problem_of(**options)
-    modes = SearchPlanner(Options()).plan(problem)
+    modes = SearchPlanner(PlannerOptions()).plan(problem)
     assert continuous["bound_kwh"] <= continuous["objective_kwh"]
     assert not modes.is_valid(problem) or lower_bound(problem) <= modes.cost
 

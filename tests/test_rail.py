@@ -11,9 +11,9 @@ from reference import SHARED
 from support import IDEAL, MASS, RAILCAR, legs, line, problem_of
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.formulation.blocking import Blocking
-from sbpc_pyomo.formulation.plan import replay
-from sbpc_pyomo.formulation.problem import sample_count
+from sbpc_pyomo.problem.blocking import Blocking
+from sbpc_pyomo.problem.replay import replay
+from sbpc_pyomo.problem.statement import sample_count
 from sbpc_pyomo.rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, HALF_POWER
 from sbpc_pyomo.rail.train import ForceTable
 

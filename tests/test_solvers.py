@@ -13,7 +13,7 @@ import pytest
 from support import ROOT, run_sbpc
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.planners import round as rounding
+from sbpc_pyomo.planners.round import round_planner as rounding
 from sbpc_pyomo.solvers import worker
 from sbpc_pyomo.solvers.discovery import require
 from sbpc_pyomo.solvers.result import Stop

@@ -12,7 +12,7 @@ import pytest
 from support import RAILCAR, ROOT, line
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.studies import runs
+from sbpc_pyomo.jobs.study import runs
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")
 TRACK = "position [m],speed limit [km/h]\n0,60\n400,60\n"
@@ -171,7 +171,7 @@ def test_a_run_that_fails_is_a_row(tmp_path, monkeypatch):
     usual = runs.run_loop
     troubles = {1: lambda: 1 / 0, 2: lambda: os._exit(1)}
     monkeypatch.setattr(
-        runs, "run_loop", lambda instance: troubles.get(instance.settings.seed, lambda: usual(instance))()
+        runs, "run_loop", lambda instance: troubles.get(instance.settings["seed"], lambda: usual(instance))()
     )
     rows = sbpc.study("metro", out=tmp_path, grid={"time": [100, 50], "seed": [0, 1, 2]}, workers=2).results
     assert rows.status.tolist() == ["arrived", "failed", "failed", "infeasible", "failed", "failed"]

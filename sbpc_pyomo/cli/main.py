@@ -12,7 +12,8 @@ import typer
 import sbpc_pyomo as sbpc
 
 from ..errors import InputError, InputWarning, SbpcError
-from .options import JOURNEY, LINE, LOOP, METHOD, MODEL, PLANT, TIMING, Instance, Json, Out, Verbose, with_flags
+from ..formats.options import CompareOptions, CurveOptions, LoopOptions, MinTimeOptions, ModelOptions, SolveOptions
+from .flags import InstanceArgument, Json, Out, Verbose, with_flags
 from .session import announce_compiling, deliver, numbers, progress_bar, tell
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -32,25 +33,25 @@ def _root(
 
 
 @app.command()
-@with_flags(LINE, TIMING, JOURNEY, MODEL, METHOD)
+@with_flags(SolveOptions)
 def solve(
-    instance: Instance = None, json: Json = False, out: Out = None, verbose: Verbose = False, **options: Any
+    instance: InstanceArgument = None, json: Json = False, out: Out = None, verbose: Verbose = False, **options: Any
 ) -> None:
     """Plan one leg, or a journey."""
     deliver(lambda: sbpc.solve(instance, verbose=verbose, **options), json, out)
 
 
 @app.command()
-@with_flags(LINE, TIMING, JOURNEY, MODEL)
-def mintime(instance: Instance = None, json: Json = False, out: Out = None, **options: Any) -> None:
+@with_flags(MinTimeOptions)
+def mintime(instance: InstanceArgument = None, json: Json = False, out: Out = None, **options: Any) -> None:
     """Find the minimum running time."""
     deliver(lambda: sbpc.min_time(instance, **options), json, out)
 
 
 @app.command()
-@with_flags(LINE, MODEL, METHOD)
+@with_flags(CurveOptions)
 def curve(
-    instance: Instance = None,
+    instance: InstanceArgument = None,
     supplements: Annotated[str | None, typer.Option(metavar="LIST", help="In per cent, such as 5,10,20.")] = None,
     json: Json = False,
     out: Out = None,
@@ -63,9 +64,9 @@ def curve(
 
 
 @app.command()
-@with_flags(LINE, TIMING, MODEL, METHOD)
+@with_flags(CompareOptions)
 def compare(
-    instance: Instance = None,
+    instance: InstanceArgument = None,
     blocks: Annotated[str | None, typer.Option(metavar="LIST", help="Several block lengths, such as 1,5,10.")] = None,
     json: Json = False,
     out: Out = None,
@@ -78,9 +79,9 @@ def compare(
 
 
 @app.command()
-@with_flags(LINE, TIMING, MODEL, METHOD, LOOP, PLANT)
+@with_flags(LoopOptions)
 def simulate(
-    instance: Instance = None, json: Json = False, out: Out = None, verbose: Verbose = False, **options: Any
+    instance: InstanceArgument = None, json: Json = False, out: Out = None, verbose: Verbose = False, **options: Any
 ) -> None:
     """Drive one leg in closed loop."""
 
@@ -92,7 +93,7 @@ def simulate(
 
 
 @app.command()
-@with_flags(LINE, TIMING, MODEL, METHOD, LOOP, PLANT)
+@with_flags(LoopOptions)
 def study(
     file: Annotated[str, typer.Argument(help="An instance file with a grid table of lists.")],
     out: Annotated[str, typer.Option(metavar="DIR", help="An empty folder, or this study's own to resume it.")],
@@ -113,10 +114,10 @@ def study(
 
 
 @app.command()
-@with_flags(LINE, TIMING, MODEL)
+@with_flags(ModelOptions)
 def export(
     out: Annotated[str, typer.Option(metavar="PATH", help="A .nl file, a .dat file, or a folder for both.")],
-    instance: Instance = None,
+    instance: InstanceArgument = None,
     relaxed: Annotated[bool, typer.Option("--relaxed", help="Let the binaries lie between 0 and 1.")] = False,
     exact: Annotated[
         bool, typer.Option("--exact", help="Whole tables with sharp corners, for a global solver.")
@@ -139,7 +140,7 @@ def check(
     json: Json = False,
 ) -> None:
     """Read files and say what was understood."""
-    from ..report.terminal import show_check
+    from ..report.console import show_check
 
     found, refused = [], []
     for file in files:
@@ -160,7 +161,7 @@ def check(
 @app.command()
 def solvers(json: Json = False) -> None:
     """List the solvers that were found, and how to get the others."""
-    from ..report.terminal import show_solvers
+    from ..report.console import show_solvers
 
     if json:
         _print_json(solvers=sbpc.list_solvers())

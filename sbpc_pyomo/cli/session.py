@@ -74,7 +74,7 @@ def deliver(job: Callable[[], Any], as_json: bool, out: str | None = None) -> No
 
     announce_compiling()
     if out is not None:
-        from ..report.files import check_result_folder, save
+        from ..report.saving import check_result_folder, save
 
         check_result_folder(Path(out))
         before = set(os.listdir(out)) if os.path.isdir(out) else set()
@@ -85,7 +85,7 @@ def deliver(job: Callable[[], Any], as_json: bool, out: str | None = None) -> No
     if as_json:
         sys.stdout.write(output.as_json(result.summary))
     else:
+        from ..report.console import show
         from ..report.content import content_of
-        from ..report.terminal import show
 
         show(content_of(result))

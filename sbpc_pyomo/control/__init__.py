@@ -1,1 +1,1 @@
-"""The SBPC strategies, the plant and the closed loop."""
+"""The paper's strategies, for any system; `onboard` applies them to a train."""

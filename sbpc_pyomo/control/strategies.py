@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Generic, Protocol, TypeVar
 
 from ..errors import InputError
-from ..formulation.goal import ARRIVE, CLOSEST, Goal
+from ..problem.goal import ARRIVE, CLOSEST, Goal
 
 STRATEGIES = ("nominal", "two-step", "weighted")
 

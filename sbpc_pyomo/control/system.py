@@ -9,8 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import InputError, NoPlanError
-from ..formulation.blocking import Blocking
-from ..formulation.goal import CLOSEST, Goal
+from ..problem.blocking import Blocking
+from ..problem.goal import CLOSEST, Goal
 from ..solvers.discovery import require
 from ..solvers.result import Stop
 from .strategies import Sbpc, SolveError, Status

@@ -4,16 +4,18 @@ import math
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ..errors import InputError, InputWarning
 from ..rail.track import Journey, Track
 from ..rail.train import Train
-from .fields import Field, suggestion
-from .files import Reader, check_version, load_journey, load_sequence, load_track, load_train, open_file
-from .settings import Settings, key_name, validated
+from .bundle import bundled, locate, name_or_path, with_bundled_names
+from .fields import Field
+from .options import Settings
+from .reading import Reader, check_version, load_journey, load_sequence, load_track, load_train, open_file
+from .settings import key_name, validated
 from .text import read_bytes
 
 InstanceName = str | os.PathLike[str] | None
@@ -38,10 +40,8 @@ class Instance:
     journey: Journey | None = None
     disturbances: tuple[float, ...] | None = None
 
-    def with_settings(self, **changes: Any) -> "Instance":
-        return Instance(
-            self.settings.model_copy(update=changes), self.track, self.train, self.journey, self.disturbances
-        )
+    def with_settings(self, **changes: Unpack[Settings]) -> "Instance":
+        return replace(self, settings=self.settings | changes)
 
 
 @dataclass(frozen=True)
@@ -60,30 +60,21 @@ class Layer:
         return validated(self.values, self.places)
 
 
-def bundled() -> dict[str, Path]:
-    package = Path(__file__).parents[1]
-    folder = package / "instances" if (package / "instances").is_dir() else package.parent / "instances"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
-
-
-def locate(name: str | os.PathLike[str]) -> Path:
-    """The file for a path or a bundled name."""
-    path, known = Path(name), bundled()
-    if os.path.isfile(path) or path.suffix or len(path.parts) != 1:
-        return path
-    if str(name).lower() in known:
-        return known[str(name).lower()]
-    raise InputError(f"{name}: neither a file nor a bundled instance. {suggestion(str(name), known)}")
-
-
 def open_instance(name: str | os.PathLike[str]) -> Field:
     path = locate(name)
     root = open_file(path)
     if not isinstance(root, Field) or root.get("metadata") or root.get("schema"):
         raise InputError(f"{path}: not an instance file. Give a track with --track and a train with --train.")
     check_version(root)
-    # A saved summary holds the settings of its run.
-    return root.get("settings") or root
+    return settings_in(root)
+
+
+def settings_in(root: Field) -> Field:
+    """An instance's own keys, or the settings that a summary or a study saved."""
+    saved = root.get("settings")
+    if not saved:
+        return root
+    return root.child(with_bundled_names(saved.mapping(), root.file), "settings")
 
 
 def file_layer(table: Field, skip: tuple[str, ...] = ()) -> Layer:
@@ -115,34 +106,37 @@ def load_instance(name: InstanceName, options: Mapping[str, Any]) -> Instance:
 def resolve(layer: Layer, read: Reader = read_bytes) -> Instance:
     """Check the settings and read the files that they name."""
     settings = layer.settings()
-    if settings.track is None or settings.train is None:
+    if settings["track"] is None or settings["train"] is None:
         raise InputError(
-            f"No {'track' if settings.track is None else 'train'} was given. "
+            f"No {'track' if settings['track'] is None else 'train'} was given. "
             f"Use --track FILE and --train FILE, or name an instance such as {', '.join(bundled())}."
         )
-    track = load_track(settings.track, settings.path_id, read, layer.places["track"].removesuffix(": track"))
-    train = load_train(settings.train, settings.train_id, read, layer.places["train"].removesuffix(": train"))
-    journey = load_journey(settings.journey, read) if settings.journey else None
+    track = load_track(settings["track"], settings["path_id"], read, layer.places["track"].removesuffix(": track"))
+    train = load_train(settings["train"], settings["train_id"], read, layer.places["train"].removesuffix(": train"))
+    journey = load_journey(settings["journey"], read) if settings["journey"] else None
     if journey and journey.track_name and journey.track_name.casefold() != track.name.casefold():
-        message = f"{settings.journey}: written for the track '{journey.track_name}', but run on '{track.name}'."
+        message = f"{settings['journey']}: written for the track '{journey.track_name}', but run on '{track.name}'."
         warnings.warn(message, InputWarning, stacklevel=2)
-    sequence = settings.disturbance_sequence
-    if isinstance(sequence, str):
+    sequence = settings["disturbance_sequence"]
+    if isinstance(sequence, str | os.PathLike):
         sequence = load_sequence(sequence, read)
     return Instance(settings, track, train, journey, None if sequence is None else tuple(sequence))
 
 
 def _anchored(key: str, value: Any, folder: Path) -> Any:
-    """Paths made absolute, so that the settings mean the same from any folder."""
+    """Paths made absolute, and bundled names kept, so that the settings mean the same from any folder."""
     if key in _PATH_KEYS and isinstance(value, str | os.PathLike):
         text = os.fspath(value)
         if key in ("track", "train") and text in bundled() and not os.path.isfile(folder / text):
-            return str(bundled()[text])
-        return os.path.abspath(folder / os.path.expanduser(text.replace("\\", "/").replace("\0", "")))
+            return text
+        path = os.path.abspath(folder / os.path.expanduser(text.replace("\\", "/").replace("\0", "")))
+        return name_or_path(path) if key in ("track", "train") else path
     if key in ("track", "train") and isinstance(value, dict):
         return {
             k: _anchored("journey", v, folder) if str(k).lower() == "forces" else _plain(v) for k, v in value.items()
         }
+    if isinstance(value, tuple | range):
+        return list(value)
     return value.tolist() if hasattr(value, "tolist") else value
 
 

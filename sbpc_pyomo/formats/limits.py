@@ -8,5 +8,4 @@ SECTIONS = 100_000  # rows in one table
 FORCE_POINTS = 5_000
 LINE_METRES = 3_000_000
 STEPS = 200_000
-MODEL_STEPS = 20_000  # where a Pyomo model is built
 RUNS = 1_000_000  # in one study

@@ -1,1 +1,1 @@
-"""The optimisation problem: move blocking, the problem and plan types, and the Pyomo model."""
+"""The Pyomo model. `equations` is the paper's part of it."""

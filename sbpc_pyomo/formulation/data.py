@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..problem.blocking import Edges
+from ..problem.statement import Problem
 from ..rail.compiled import Floats
 from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, HALF_POWER, MODE_INPUTS, MODE_NAMES, THREE_QUARTERS
-from .blocking import Edges
-from .problem import Problem
 from .switching import switching_data
 from .windows import (
     LIMIT_ROUNDING,
@@ -23,6 +23,8 @@ from .windows import (
 
 FAR = 1e7  # metres, m/s and kWh: no bound in practice
 GATE_SLOTS = 3
+_LEAST_SPEED_ROOM = 0.02  # m/s: the replay cannot trim a least speed as it does a top speed
+_WINDOW_ROOM = 0.1  # metres, for what a rounded model gets wrong
 _GATE_SECONDS = 15  # a rounded model can take a gate this much earlier or later than its first reference
 
 
@@ -95,10 +97,12 @@ def response_data(problem: Problem) -> dict[str, Any]:
 
 def _mode_sets(problem: Problem, form: Form, edges: Edges) -> dict[str, Any]:
     """Where each mode has a force. A lean relaxation leaves out those that are only a mix of others."""
-    part_power = not form.lean or bool(problem.leg.train.handles)
+    pulling = [FULL_POWER, THREE_QUARTERS, HALF_POWER, COAST]
+    if form.lean and not problem.leg.train.handles:
+        pulling = [FULL_POWER, COAST]
     cruises = np.repeat((np.diff(edges) > 1) | (not form.lean), np.diff(edges))
     sets = {
-        "pulling_modes": [MODE_NAMES[mode] for mode in (FULL_POWER, *(THREE_QUARTERS, HALF_POWER) * part_power, COAST)],
+        "pulling_modes": [MODE_NAMES[mode] for mode in pulling],
         "braking_modes": [MODE_NAMES[COAST], MODE_NAMES[BRAKE]],  # coasting pulls or brakes only under a bias
         "cruising_steps": (problem.k + np.flatnonzero(cruises)).tolist(),
     }
@@ -112,8 +116,8 @@ def crossed_gates(problem: Problem, position: Floats) -> dict[tuple[int, int], F
         k = problem.k + int(np.searchsorted(position, row[0], "right")) - 1
         free = [slot for slot in range(GATE_SLOTS) if (k, slot) not in crossed]
         if problem.k <= k < problem.k_f and free:
-            # A little room on a least speed, which the replay cannot trim as it does a top speed.
-            crossed[k, free[0]] = row + np.array([0, 0.02 * (row[2] < 0), 0])
+            place, speed, sense = row
+            crossed[k, free[0]] = np.array([place, speed + _LEAST_SPEED_ROOM if sense < 0 else speed, sense])
     return crossed
 
 
@@ -131,7 +135,10 @@ def _physics(problem: Problem) -> dict[str, Any]:
     binding = {}
     for name, (low, high) in comfort.items():
         table = speed_tables(problem.leg)[name].values
-        binding[name] = "table" if table.max() <= low else "comfort" if table.min() >= high else "either"
+        if table.max() <= low:
+            binding[name] = "table"
+        else:
+            binding[name] = "comfort" if table.min() >= high else "either"
     return {
         "ts": d.ts,
         "davis_a": d.davis_a / d.inertia,
@@ -147,7 +154,7 @@ def _physics(problem: Problem) -> dict[str, Any]:
         "handle": {index: position for index, (position, _) in enumerate(train.handles)},
         "start_weight": d.start_weight * d.inertia,
         "end_weight": d.end_weight * d.inertia,
-        "regeneration_weight": d.regeneration_weight * d.inertia * (max(train.electric_braking.forces) > 0),
+        "regeneration_weight": d.regeneration_weight * d.inertia if max(train.electric_braking.forces) > 0 else 0.0,
         "x_f": terminal.position,
         "v_f": terminal.speed,
         "position_tolerance": terminal.position_tolerance,
@@ -167,7 +174,7 @@ def _passing(problem: Problem, form: Form) -> dict[str, Any]:
         "earliest": earliest,
         "closing": list(latest),
         "latest": latest,
-        "window_margin": 0.0 if form.exact else 0.1,
+        "window_margin": 0.0 if form.exact else _WINDOW_ROOM,
     }
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from ..problem.statement import UNLIMITED, Problem
 from ..rail.modes import MODE_NAMES, NO_MODE
-from .problem import UNLIMITED, Problem
 
 
 def one_mode(m: Any, b: int) -> Any:
@@ -61,7 +61,7 @@ def switching_data(problem: Problem, ruled: bool = True) -> dict[str, Any]:
     return {
         "ruled": int(ruled and needed),
         "min_dwell": problem.min_dwell,
-        "changes_left": max(problem.max_changes - history.changes, 0),
+        "changes_left": problem.changes_left,
         "previous_mode": "none" if history.mode == NO_MODE else MODE_NAMES[history.mode],
         "previous_held": history.held,
     }

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..problem.statement import Problem
 from ..rail.compiled import Floats
 from ..rail.dynamics import speed_ceiling
 from ..rail.leg import Leg
 from ..rail.train import ForceTable
-from .problem import Problem
 
 SPEED_ROUNDING = 0.15  # m/s
 LIMIT_ROUNDING = 4.0  # m

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..formulation.plan import Plan
-from ..formulation.problem import Problem
+from ..problem.plan import Plan
+from ..problem.statement import Problem
 
 MINLP_SECONDS = 30.0  # unless the user sets a time limit
 
 
 @dataclass(frozen=True)
-class Options:
+class PlannerOptions:
     nlp_solver: str = "ipopt"
     minlp_solver: str = "bonmin"
     seconds: float | None = None  # for one call
@@ -31,7 +31,9 @@ class Planner(Protocol):
         """The best plan found, which may still miss the goal. `start` is a plan from this or an earlier step."""
 
 
-class Deadline:
+class Countdown:
+    """What is left of a time limit."""
+
     def __init__(self, seconds: float | None) -> None:
         self._end = math.inf if seconds is None else time.monotonic() + seconds
 
@@ -42,7 +44,7 @@ class Deadline:
         self._end = -math.inf
 
     def limit(self, share: float = 1.0) -> float | None:
-        """A share of what is left, as a time limit; None if there is no deadline."""
+        """A share of what is left, as a time limit; None if there is no limit."""
         return None if self._end == math.inf else max(share * self.left(), 1e-3)
 
 

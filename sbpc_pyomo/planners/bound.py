@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from ..formulation.problem import Problem
 from ..formulation.windows import Pieces, speed_tables
+from ..problem.statement import Problem
 from ..rail.compiled import Floats
 from ..rail.leg import range_min
 from ..rail.train import JOULES_PER_KWH

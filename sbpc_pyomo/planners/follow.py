@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..formulation.plan import Plan, replay_blocks
-from ..formulation.problem import Problem
+from ..problem.plan import Plan
+from ..problem.replay import replay_blocks
+from ..problem.statement import Problem
 from ..rail.compiled import Floats, Ints, kernel
 from ..rail.physics import Dynamics, conditions, euler_step, input_for, protected_input
-from .search.tables import sketch, tables_for
+from .cost_to_go import sketch, tables_for
 
 _SETTLING = 8.0  # seconds over which an error in position is made up
 

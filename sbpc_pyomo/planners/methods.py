@@ -1,64 +1,18 @@
-"""From settings to a planner, and which mixes of settings make sense."""
+"""A planner by the name of its method."""
 
-from ..errors import InputError
-from ..formats.settings import Settings
-from ..solvers.discovery import family, require
-from .base import Options, Planner
-
-_SOLVERS = {"nlp": ("ipopt",), "round": ("ipopt",), "minlp": ("bonmin", "couenne", "scip"), "search": ()}
-_MODE_RULES = ("min_dwell", "max_changes", "change_price")
+from .base import Planner, PlannerOptions
 
 
-def chosen_method(settings: Settings) -> str:
-    """The method that `auto` stands for, once the settings are seen to fit together."""
-    discrete, solver = settings.inputs == "modes", settings.solver and family(settings.solver)
-    method: str = settings.method
-    if method == "auto":
-        method = "nlp" if not discrete else "minlp" if solver in _SOLVERS["minlp"] else "search"
-    if discrete == (method == "nlp"):
-        needed = "continuous" if discrete else "modes"
-        raise InputError(f"--method {method} needs --inputs {needed}. Change one of them.")
-    if solver and solver not in _SOLVERS[method] and not (settings.method == "auto" and solver == "ipopt"):
-        takes = f"takes {' or '.join(_SOLVERS[method])}" if _SOLVERS[method] else "takes no solver"
-        raise InputError(f"--solver {solver} does not go with --method {method}, which {takes}.")
-    rule = next((name for name in _MODE_RULES if getattr(settings, name) is not None), None)
-    if rule and not discrete and not (settings.quantise and rule == "min_dwell"):
-        raise InputError(f"--{rule.replace('_', '-')} is a rule for modes. Drop it, or use --inputs modes.")
-    if not settings.warm_start and method != "minlp":
-        raise InputError("--no-warm-start is for --method minlp. Drop it, or use that method.")
-    if discrete and settings.stop_tolerance == 0:
-        raise InputError("Modes cannot hit a point exactly. Use a --stop-tolerance above zero.")
-    if method != "search":
-        require(settings.solver or _SOLVERS[method][0])
-    return method
-
-
-def options_of(settings: Settings, verbose: bool = False, loop: bool = False) -> Options:
-    named = settings.solver
-    is_nlp = named is not None and family(named) == "ipopt"
-    # An executable would be started, and sent the whole model, at every step of a closed loop.
-    usual = "ipopt-casadi" if loop else "ipopt"
-    return Options(
-        nlp_solver=named if named and is_nlp else usual,
-        minlp_solver=named if named and not is_nlp else "bonmin",
-        seconds=settings.time_limit,
-        warm_start=settings.warm_start,
-        rounding=settings.rounding,
-        verbose=verbose,
-        loop=loop,
-    )
-
-
-def make_planner(method: str, options: Options) -> Planner:
+def make_planner(method: str, options: PlannerOptions) -> Planner:
     """Only the methods that need Pyomo import it."""
     if method == "search":
-        from .search.planner import SearchPlanner
+        from .search.search_planner import SearchPlanner
 
         return SearchPlanner(options)
     load_solver_code()
-    from .minlp import MinlpPlanner
-    from .nlp import NlpPlanner
-    from .round import RoundPlanner
+    from .minlp.minlp_planner import MinlpPlanner
+    from .nlp.nlp_planner import NlpPlanner
+    from .round.round_planner import RoundPlanner
 
     planners: dict[str, type[MinlpPlanner | NlpPlanner | RoundPlanner]]
     planners = {"nlp": NlpPlanner, "round": RoundPlanner, "minlp": MinlpPlanner}
@@ -68,8 +22,6 @@ def make_planner(method: str, options: Options) -> Planner:
 def load_solver_code() -> None:
     """Import Pyomo and CasADi now, so that no clock runs meanwhile and workers inherit them."""
     import contextlib
-
-    from . import bound, relaxation  # noqa: F401
 
     with contextlib.suppress(ImportError):
         from ..solvers import wheel

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..formulation.plan import Plan, Trajectory, tail
-from ..formulation.problem import Problem
-from .base import Deadline, Options
+from ..problem.plan import Plan, Trajectory
+from ..problem.replay import tail
+from ..problem.statement import Problem
+from .base import Countdown, PlannerOptions
 from .follow import first_guess, follow_on
-from .recentre import Recentred
-
-_ARRIVED = 0.01  # metres of terminal distance
+from .recentre import ARRIVED, Recentred
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,7 @@ class Relaxation:
 
 
 class Relaxer:
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: PlannerOptions) -> None:
         self.options = options
         self._model: Recentred | None = None
 
@@ -33,18 +32,18 @@ class Relaxer:
             self._model = Recentred(problem, reference, self.options)
         return self._model
 
-    def relax(self, problem: Problem, start: Plan | None = None, deadline: Deadline | None = None) -> Relaxation | None:
+    def relax(self, problem: Problem, start: Plan | None = None, clock: Countdown | None = None) -> Relaxation | None:
         reference = first_guess(problem) if start is None else tail(problem, start)
         stepping = self.options.loop and start is not None
         if start is not None and stepping:
             reference = follow_on(problem.with_continuous_input(), start)
         model = self.prepare(problem, reference)
-        model.begin(problem, reference, deadline or Deadline(None))
+        model.begin(problem, reference, clock or Countdown(None))
         result = model.step(reference) if stepping else model.settle(reference)
         if not result.loaded:
             return None
         trajectory, installed = model.instance.trajectory(), model.installed
         m = model.instance.model
-        arrives = result.converged and max(m.gamma.value - problem.goal.allowed, m.window_slack.value) <= _ARRIVED
+        arrives = result.converged and max(m.gamma.value - problem.goal.allowed, m.window_slack.value) <= ARRIVED
         cost = model.objective(result) - m.omega.value * m.gamma.value - m.slack_price.value * m.window_slack.value
         return Relaxation(trajectory, cost if arrives else None, installed.name, installed.notes)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulation.problem import Problem, compiled_distance
+from ..problem.statement import Problem, compiled_distance
 from ..rail.compiled import ZERO, Floats, Ints, helper, inlined, kernel
 from ..rail.modes import BRAKE, COAST, CRUISE, MODE_COUNT, NO_MODE
 from ..rail.physics import Dynamics, conditions

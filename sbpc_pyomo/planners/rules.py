@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..formulation.problem import Problem, Terminal
+from ..problem.statement import Problem, Terminal
 from ..rail.compiled import Ints, helper, inlined
 from ..rail.modes import BRAKE
 from ..rail.physics import Dynamics, can_brake, mode_step, overspeed, window_miss
@@ -43,7 +43,7 @@ def rules_of(problem: Problem) -> Rules:
         edges=problem.edges,
         terminal=Terminal(*map(float, problem.terminal)),
         min_dwell=problem.min_dwell,
-        changes_left=max(problem.max_changes - history.changes, 0),
+        changes_left=problem.changes_left,
         change_price=float(problem.change_price),
         omega=scale if first else float(goal.omega),
         growth=float(goal.growth),

@@ -4,17 +4,17 @@ from functools import cache
 
 import numpy as np
 
-from ..formulation.blocking import Blocking
-from ..formulation.plan import replay_blocks
-from ..formulation.problem import Problem, Terminal
+from ..problem.blocking import Blocking
+from ..problem.replay import replay_blocks
+from ..problem.statement import Problem, Terminal
 from ..rail import physics, probes
 from ..rail.leg import Leg
 from ..rail.track import Track
 from ..rail.train import ForceTable, Train
+from .cost_to_go import tables_for
 from .follow import first_guess
 from .retime import retime
 from .search.beam import beam_search
-from .search.tables import tables_for
 
 
 def _tiny_problem() -> Problem:

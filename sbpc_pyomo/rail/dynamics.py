@@ -8,8 +8,8 @@ import numpy as np
 from .compiled import Floats, kernel
 from .envelope import fine_grid, sweep
 from .leg import Leg
+from .packing import leg_tables
 from .physics import Dynamics
-from .tables import leg_tables
 from .train import JOULES_PER_KWH
 
 

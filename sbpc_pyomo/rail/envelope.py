@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import InfeasibleError
 from .compiled import Floats, inlined, kernel
 from .leg import Leg
+from .packing import leg_tables
 from .physics import Dynamics, conditions
-from .tables import leg_tables
 from .train import JOULES_PER_KWH
 
 _FAST = 1e3  # m/s: no constraint

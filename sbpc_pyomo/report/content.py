@@ -1,10 +1,11 @@
-"""What a result says, in words and small tables. The terminal and the HTML report both show this."""
+"""What a result says, in words and small tables."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from typing import Any
 
-from ..studies.results import advice_columns
+from ..jobs.results import advice_columns
+from .blocks import Content, Table, number
+from .study_content import study_content
 
 ACTIONS = {
     "accelerate_100": "Accelerate, full power",
@@ -25,31 +26,6 @@ _ENDINGS = {
 }
 
 
-@dataclass(frozen=True)
-class Table:
-    title: str
-    header: tuple[str, ...]
-    rows: Sequence[tuple[str, ...]]
-    text_columns: tuple[int, ...] = ()  # the others hold numbers
-
-
-@dataclass(frozen=True)
-class Content:
-    title: str
-    conclusion: str
-    facts: list[tuple[str, str]] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-def number(value: Any, form: str = ".2f", unit: str = "") -> str:
-    if value is None or value != value:
-        return "–"
-    text = format(value, form)
-    # A sign on a figure that rounds to zero only distracts.
-    return (text if text.strip("+-0.") else text.lstrip("+-")) + (f" {unit}" if unit else "")
-
-
 def content_of(result: Any) -> Content:
     writers: dict[str, Callable[[Any], Content]] = {
         "solve": _solution,
@@ -57,17 +33,14 @@ def content_of(result: Any) -> Content:
         "curve": _curve,
         "compare": _comparison,
         "simulate": _simulation,
+        "study": study_content,
     }
-    if result.summary["command"] == "study":
-        from .study import study_content
-
-        return study_content(result)
     return writers[result.summary["command"]](result)
 
 
 def _clock(seconds: float) -> str:
     minutes, rest = divmod(round(seconds, 3), 60)
-    return f"{minutes:.0f}:{'0' * (rest < 10)}{rest:g}"
+    return f"{minutes:.0f}:{'0' if rest < 10 else ''}{rest:g}"
 
 
 def _advice(run: Any, title: str) -> Table:
@@ -79,7 +52,7 @@ def _advice(run: Any, title: str) -> Table:
 
 
 def _solution(result: Any) -> Content:
-    s, modes = result.summary, result.settings.inputs == "modes"
+    s, modes = result.summary, result.settings["inputs"] == "modes"
     saving = (
         ""
         if s["saving_pct"] is None
@@ -93,8 +66,8 @@ def _solution(result: Any) -> Content:
         ("Flat out", f"{s['flat_out_kwh']:.2f} kWh in {s['min_time_s']:.1f} s"),
         ("Stop error", f"{number(s['stop_error_m'], '+.2f', 'm')} at {s['final_speed_m_s']:.2f} m/s"),
     ]
-    if result.settings.objective != "traction":
-        facts.append(("Objective", f"{s['objective_kwh']:.2f} kWh ({result.settings.objective})"))
+    if result.settings["objective"] != "traction":
+        facts.append(("Objective", f"{s['objective_kwh']:.2f} kWh ({result.settings['objective']})"))
     if s["relaxation_gap_pct"] is not None:
         facts.append(
             (
@@ -112,7 +85,8 @@ def _solution(result: Any) -> Content:
         facts.append(
             ("Shared slack", f"{s['sharing_saving_pct']:.1f} % less than an even share ({s['even_share_kwh']:.2f} kWh)")
         )
-    facts += [("Mode changes", str(s["mode_changes"]))] * modes
+    if modes:
+        facts.append(("Mode changes", str(s["mode_changes"])))
     facts.append(
         ("Method", s["method"] + (f" with {s['solver']}" if s["solver"] else "") + f", {s['solve_seconds']:.2f} s")
     )
@@ -230,9 +204,9 @@ def _simulation(result: Any) -> Content:
         beta = "β overflows" if s["beta_m"] is None else f"β = {s['beta_m']:.3g} m"
         loose = "" if s["beta_is_useful"] else ", far too loose to help"
         facts.append(("Theorem 1", f"measured Δ = {s['terminal_distance_m']:.2f} m; {beta}{loose}"))
-    notes = [f"too fast for a limit or the stop in {s['too_fast_steps']} steps, and braked fully"] * bool(
-        s["too_fast_steps"]
-    )
+    notes = []
+    if s["too_fast_steps"]:
+        notes.append(f"too fast for a limit or the stop in {s['too_fast_steps']} steps, and braked fully")
     notes += dict.fromkeys(step.note for step in result.loop.advice if step.status == "fallback")
     conclusion = f"{_ENDINGS[s['status']]}{detail.get(s['status'], '')}, using {s['energy_kwh']:.2f} kWh."
     return Content(s["name"], conclusion, facts, [_advice(result.loop.trajectory, "As driven")], notes)

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..formulation.plan import Trajectory
+from ..problem.plan import Trajectory
 from ..rail.leg import Leg
 from ..rail.modes import MODE_NAMES, NO_MODE
 
@@ -91,3 +91,14 @@ def draw_forces(panel: Any, run: Trajectory) -> None:
     for force, colour in ((run.traction, _MODE_COLOURS[0]), (-run.braking, _MODE_COLOURS[-1])):
         panel.fill_between(run.position / 1000, force / 1000, step="post", color=colour, alpha=0.75, lw=0)
     panel.set(ylabel="Force (kN)")
+
+
+def along_the_line(title: str, legs: Legs, run: Trajectory, plan: Trajectory | None = None) -> Figure:
+    figure, (speed, force, altitude) = new_figure(title, (3.2, 1.3, 0.9))
+    draw_limits(speed, legs)
+    if plan:
+        speed.plot(plan.position / 1000, plan.speed * 3.6, "--", color="black", lw=1, label="first plan", zorder=3)
+    draw_run(speed, run)
+    draw_forces(force, run)
+    draw_altitude(altitude, legs)
+    return figure

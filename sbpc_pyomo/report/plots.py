@@ -1,12 +1,20 @@
 """The plots of a single result, each with the caption that the report gives it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..formulation.plan import Trajectory
-from .drawing import PALETTE, Legs, draw_altitude, draw_forces, draw_limits, draw_run, legend_above, new_figure
+from .drawing import (
+    PALETTE,
+    along_the_line,
+    draw_altitude,
+    draw_limits,
+    legend_above,
+    new_figure,
+)
+from .study_plots import study_plots
 
 Plots = list[tuple[str, Figure]]
 _ALONG = "Speed, force and altitude along the line"
@@ -14,25 +22,15 @@ _ALONG = "Speed, force and altitude along the line"
 
 def plots_of(result: Any) -> Plots:
     """The first is the one saved as plot.png."""
-    command = result.summary["command"]
-    if command == "study":
-        from .study import study_plots
-
-        return study_plots(result)
-    return {"solve": _solution, "mintime": _min_time, "curve": _curve, "compare": _comparison, "simulate": _simulation}[
-        command
-    ](result)
-
-
-def along_the_line(title: str, legs: Legs, run: Trajectory, plan: Trajectory | None = None) -> Figure:
-    figure, (speed, force, altitude) = new_figure(title, (3.2, 1.3, 0.9))
-    draw_limits(speed, legs)
-    if plan:
-        speed.plot(plan.position / 1000, plan.speed * 3.6, "--", color="black", lw=1, label="first plan", zorder=3)
-    draw_run(speed, run)
-    draw_forces(force, run)
-    draw_altitude(altitude, legs)
-    return figure
+    painters: dict[str, Callable[[Any], Plots]] = {
+        "solve": _solution,
+        "mintime": _min_time,
+        "curve": _curve,
+        "compare": _comparison,
+        "simulate": _simulation,
+        "study": study_plots,
+    }
+    return painters[result.summary["command"]](result)
 
 
 def _solution(result: Any) -> Plots:

@@ -92,9 +92,8 @@ class WheelSolver:
             self._loaded, self._solvers = active, {}
             self._functions = nlp_functions(self._shapes, np.flatnonzero(active) + 1)
         if self._mutable:
-            self._parameters[self._mutable_places] = [
-                leaf._value for leaf in self._mutable
-            ]  # `value` is 4 times slower
+            # `value` is 4 times slower.
+            self._parameters[self._mutable_places] = [leaf._value for leaf in self._mutable]  # noqa: SLF001
         for index, row in self._moving:
             if active[index]:
                 self._limits[index] = _bounds(row.lb, row.ub)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formulation.problem import Problem, compiled_distance
+from ...problem.statement import Problem, compiled_distance
 from ...rail.compiled import ONE, Floats, Ints, helper, inlined, kernel
 from ...rail.modes import BRAKE, MODE_COUNT, NO_MODE
 from ...rail.physics import Dynamics, cell_at
+from ..backward_pass import Tables, estimate
 from ..rules import Rules, Stretch, distance_price, hold, hold_inline, is_allowed, rules_of
-from .tables import Tables, estimate
 
 STATE = np.dtype(
     [(name, "f8") for name in ("position", "speed", "cost", "rank")]

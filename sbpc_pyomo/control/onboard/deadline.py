@@ -1,0 +1,49 @@
+"""When the train is due: by its timetable, until even a flat-out run cannot keep that."""
+
+import math
+from dataclasses import replace
+
+from ...problem.refining import make_blocking
+from ...problem.statement import Problem, sample_count, samples_covering
+from ...rail.dynamics import Response
+from ...rail.probes import fewest_steps
+from .arrival import NEAR, State, lenient_dynamics
+
+_LATE = 2.0  # seconds by which a flat-out run must miss the deadline before it is moved; less would move it on noise
+_LONGEST_WAIT = 3600.0  # seconds: a train that needs longer than this beyond its whole running time is stuck
+_MODE_ALLOWANCE = 0.015  # of the running time: modes cannot follow the limits as closely as the flat-out run
+
+
+class Deadline:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem  # with the present k_f, and its blocks
+        self._timetabled = problem.k_f
+
+    @property
+    def k_f(self) -> int:
+        return self.problem.k_f
+
+    @property
+    def delay(self) -> float:
+        """Seconds by which it has been moved."""
+        return (self.k_f - self._timetabled) * self.problem.ts
+
+    def soonest(self, state: State, response: Response) -> int:
+        """The first step at which the train can be at its stop."""
+        problem = self.problem
+        most = self._timetabled + sample_count(_LONGEST_WAIT, problem.ts)
+        near = 2 * problem.terminal.position_tolerance + NEAR / 2
+        d = lenient_dynamics(problem, response, beyond=0.0)
+        return state.k + fewest_steps(d, state.position, state.speed, near, most)
+
+    def is_lost(self, state: State, response: Response) -> bool:
+        return (self.soonest(state, response) - self.k_f) * self.problem.ts >= _LATE
+
+    def move(self, state: State, response: Response) -> None:
+        """A late train runs on to its stop: plan for the first time at which it can be there."""
+        p, soonest = self.problem, self.soonest(state, response)
+        k_f = soonest + samples_covering(_LATE, p.ts)
+        if p.discrete:
+            k_f += math.ceil(_MODE_ALLOWANCE * (soonest - state.k))
+        blocking = make_blocking(p.blocking.scheme, p.blocking.length, p.leg, p.fastest, p.ts, k_f)
+        self.problem = replace(p, k_f=k_f, blocking=replace(blocking, fine=((state.k, k_f),)))

@@ -1,0 +1,124 @@
+"""A train's problem and planner, as the strategies see them."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InfeasibleError
+from ...planners.base import PlannerOptions
+from ...planners.cost_to_go import time_price
+from ...planners.follow import first_guess, follow_on
+from ...planners.methods import make_planner
+from ...planners.retime import retime
+from ...problem.goal import CLOSEST, Goal
+from ...problem.plan import Plan, block_modes
+from ...problem.replay import replay_blocks, tail
+from ...problem.statement import Problem
+from ...solvers.worker import Worker, WorkerError
+from ..strategies import SolveError
+from .margins import aim_at_middle
+
+_STEP_SECONDS = {"nlp": 10.0, "round": 10.0, "minlp": 2.0}  # unless the user sets a limit
+_FIRST_SECONDS = 120.0  # the first plan is made before the train moves
+_GRACE = 0.5  # for a MINLP planner, which keeps its own time limit
+
+
+class TrainHorizon:
+    """One for each deadline. The model is built here once, and solved in a worker that a hang cannot outlast."""
+
+    breaks_ties = True
+
+    def __init__(self, problem: Problem, method: str, options: PlannerOptions, relaxed: bool, cautious: bool) -> None:
+        self.cautious = cautious and problem.discrete
+        self.problem, self.method, self.relaxed, self.tolerance = problem, method, relaxed, problem.tolerance
+        self._seconds = options.seconds or _STEP_SECONDS.get(method)
+        self._planner = make_planner(method, replace(options, seconds=self._seconds if method == "minlp" else None))
+        self._leg, self._last_problem = problem.leg, problem
+        self._by_goal: dict[Goal, Problem] = {}
+        self._time_price = time_price(problem) if self.cautious else 0.0
+        self._planner.prepare(self._posed(CLOSEST))
+        self._last: Plan | None = None
+        # The search has no solver to hang, and its work is counted.
+        self._worker = None if method == "search" else Worker(self._plan, options.verbose)
+
+    def close(self) -> None:
+        if self._worker:
+            self._worker.close()
+
+    def move_to(self, problem: Problem, last: Plan | None) -> None:
+        self._last_problem, self.problem = self.problem, problem
+        self._last, self._by_goal = last, {}
+
+    def tail(self, plan: Plan) -> Plan:
+        return tail(self.problem, plan)
+
+    def rank(self, plan: Plan, goal: Goal) -> tuple[float, ...]:
+        return plan.rank(self._posed(goal))
+
+    def solve(self, goal: Goal, start: Plan | None) -> Plan | None:
+        if start and self.method in ("search", "nlp") and self._unchanged(start):
+            return start
+        problem = self._posed(goal)
+        began, seconds = time.monotonic(), self._seconds if start else _FIRST_SECONDS
+        try:
+            if self._worker is None:
+                found = self._planner.plan(problem, self._last)
+            else:
+                limit = seconds + _GRACE if seconds and self.method == "minlp" else seconds
+                found = self._worker.call(replace(problem, leg=None), self._last, seconds=limit)  # type: ignore[arg-type]
+        except InfeasibleError:
+            return None
+        except WorkerError as error:
+            raise SolveError(f"the solve {error}") from None
+        except Exception as error:  # a step must answer, whatever went wrong
+            raise SolveError(f"the solve failed ({type(error).__name__}: {error})") from None
+        if self._worker is None and seconds and time.monotonic() - began > seconds:
+            raise SolveError("the solve overran its time limit")
+        if found is None and not problem.goal.hard:
+            self.close()
+            raise SolveError("the solver returned no plan")
+        if found is None or problem.terminal == self.problem.terminal:
+            return found
+        return self.tail(found)
+
+    def rescue(self, tail: Plan | None) -> Plan:
+        """The last plan, steered or guarded so that it still keeps the limits and the stop."""
+        problem, last = self.problem, self._last
+        if not problem.discrete:
+            return follow_on(problem, last) if last else first_guess(problem)
+        if tail is None or last is None:
+            plan = make_planner("search", PlannerOptions()).plan(replace(problem, goal=CLOSEST))
+            assert plan
+            return plan
+        places = last.position[problem.edges - last.k]
+        return replay_blocks(problem, retime(problem, block_modes(problem, tail), 1, places=places))
+
+    def _posed(self, goal: Goal) -> Problem:
+        if goal not in self._by_goal:
+            self._by_goal[goal] = self._pose(goal)
+        return self._by_goal[goal]
+
+    def _pose(self, goal: Goal) -> Problem:
+        """The problem that the planner is given for a goal."""
+        problem = self.problem
+        if not self.relaxed:
+            return replace(problem, goal=goal)
+        if self.cautious:
+            careful = aim_at_middle(problem, self._time_price)
+            if goal.omega >= careful.goal.omega:
+                return careful
+        return replace(problem, goal=replace(goal, hard=False))  # a near miss is still an answer
+
+    def _plan(self, problem: Problem, start: Plan | None) -> Plan | None:
+        # The leg is not sent with each step: the worker has it.
+        return self._planner.plan(replace(problem, leg=self._leg), start)
+
+    def _unchanged(self, start: Plan) -> bool:
+        """Whether this is the last problem, one step on as foreseen; its answer's tail is then this one's answer."""
+        now, before, last = self.problem, self._last_problem, self._last
+        if last is None or now.response != before.response or not start.arrives(now):
+            return False
+        foreseen = last.table[:2, now.k - last.k]
+        same_state = abs(foreseen[0] - now.position) + abs(foreseen[1] - now.speed) < 1e-9
+        return same_state and len(now.edges) - 1 == np.count_nonzero(before.edges > now.k)

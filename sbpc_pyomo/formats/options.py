@@ -1,0 +1,187 @@
+"""Every option, declared once. Instance keys, Python arguments and command-line flags all come from here.
+
+An option that is absent or None takes its default. A default of None leaves the choice to the program.
+"""
+
+import inspect
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar, get_args, get_type_hints
+
+File = str | os.PathLike[str]
+Source = File | dict[str, Any]  # a path, a bundled name, or an inline table
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class About:
+    """What an option's type does not say."""
+
+    default: Any
+    placeholder: str  # for the value, in the help
+    help: str
+    range: dict[str, float] = field(default_factory=dict, hash=False)
+    key: str = ""  # where Python cannot use the instance key as a name
+    has_flag: bool = True
+
+
+def between(least: float, most: float) -> dict[str, float]:
+    return {"ge": least, "le": most}
+
+
+def positive(most: float) -> dict[str, float]:
+    return {"gt": 0, "le": most}
+
+
+class LineGroup(TypedDict, total=False):
+    name: Annotated[str | None, About(None, "TEXT", "A title for plots and reports.", has_flag=False)]
+    track: Annotated[Source | None, About(None, "FILE", "The track, in any supported format.")]
+    train: Annotated[Source | None, About(None, "FILE", "The train, in any supported format.")]
+    path_id: Annotated[str | None, About(None, "ID", "Which path, in a file with several.")]
+    train_id: Annotated[str | None, About(None, "ID", "Which train, in a file with several.")]
+    from_stop: Annotated[
+        int | None, About(None, "I", "The departure stop, from 0. Default: the first.", {"ge": 0}, key="from")
+    ]
+    to_stop: Annotated[
+        int | None,
+        About(None, "J", "The destination; below --from runs backwards. Default: the last.", {"ge": 0}, key="to"),
+    ]
+    point_mass: Annotated[bool, About(False, "", "Ignore the train's length.")]
+    start_speed: Annotated[float, About(0.0, "M/S", "Speed at the start.", between(0, 300))]
+    end_speed: Annotated[float, About(0.0, "M/S", "Speed at the destination.", between(0, 300))]
+
+
+class TimingGroup(TypedDict, total=False):
+    time: Annotated[float | None, About(None, "S", "The running time.", positive(1e7))]
+    supplement: Annotated[
+        float | None, About(None, "PCT", "The running time, as per cent over the minimum.", between(0, 1e4))
+    ]
+
+
+class JourneyGroup(TypedDict, total=False):
+    journey: Annotated[
+        File | None, About(None, "FILE", "Stops and timing windows, in place of --from, --to and --time.")
+    ]
+    all_stops: Annotated[bool, About(False, "", "Call at every stop, and share the total time among the legs.")]
+    dwell: Annotated[float, About(0.0, "S", "The least time standing at each stop on the way.", between(0, 1e6))]
+
+
+class ModelGroup(TypedDict, total=False):
+    inputs: Annotated[
+        Literal["modes", "continuous"], About("modes", "KIND", "Advice for a driver, or automatic operation")
+    ]
+    objective: Annotated[Literal["traction", "paper", "net"], About("traction", "NAME", "The energy to minimise")]
+    ts: Annotated[float, About(1.0, "S", "The sampling period.", between(1e-3, 60))]
+    block: Annotated[int | None, About(None, "L", "The block length, in samples. Default: 4 s.", between(1, 10**6))]
+    blocking: Annotated[Literal["refined", "fixed", "constant"], About("refined", "NAME", "The blocking scheme")]
+    min_dwell: Annotated[float | None, About(None, "S", "The shortest time in one mode. Default: 3.", between(0, 1e6))]
+    max_changes: Annotated[int | None, About(None, "N", "The most mode changes on a leg.", between(0, 10**6))]
+    change_price: Annotated[
+        float | None,
+        About(None, "KWH", "What a mode change must save. Default: 0.1 % of the flat-out energy.", between(0, 1e6)),
+    ]
+    stop_tolerance: Annotated[
+        float | None, About(None, "M", "Of the terminal set. Default: 1 for modes, else 0.", between(0, 50))
+    ]
+    speed_tolerance: Annotated[
+        float | None, About(None, "M/S", "Of the terminal set. Default: 0.3 for modes, else 0.", between(0, 10))
+    ]
+
+
+class MethodGroup(TypedDict, total=False):
+    method: Annotated[Literal["auto", "nlp", "round", "minlp", "search"], About("auto", "NAME", "How to plan")]
+    solver: Annotated[str | None, About(None, "NAME", "ipopt, bonmin, couenne or scip.")]
+    time_limit: Annotated[
+        float | None, About(None, "S", "A hard limit on solving; in a closed loop, for each step.", positive(1e6))
+    ]
+    warm_start: Annotated[bool, About(True, "", "Give the MINLP solver the search's plan.")]
+    rounding: Annotated[Literal["best", "sum-up", "cia"], About("best", "NAME", "How `round` rounds")]
+
+
+class ControllerGroup(TypedDict, total=False):
+    strategy: Annotated[Literal["nominal", "two-step", "weighted"], About("two-step", "NAME", "The paper's strategy")]
+    omega: Annotated[float, About(100.0, "W", "kWh for each metre of terminal distance, if weighted.", positive(1e12))]
+    start_time: Annotated[float, About(0.0, "S", "Start this long after the timetabled departure.", between(0, 1e7))]
+    start_position: Annotated[float, About(0.0, "M", "Start this far from the departure stop.", {"ge": 0})]
+    reserve: Annotated[
+        float | None,
+        About(
+            None,
+            "PCT",
+            "Braking left unused in plans; 0 turns it off. Default: 5 or more if disturbed.",
+            between(0, 80),
+        ),
+    ]
+    estimate: Annotated[bool, About(True, "", "Estimate a steady disturbance.")]
+    anticipate: Annotated[bool, About(True, "", "Advise ahead of a late driver.")]
+    quantise: Annotated[bool, About(False, "", "Round a continuous controller's output to the modes.")]
+    lipschitz_x: Annotated[float | None, About(None, "C", "For Theorem 1. Default: estimated.", {"gt": 0})]
+    lipschitz_u: Annotated[float | None, About(None, "C", "For Theorem 1. Default: estimated.", {"gt": 0})]
+
+
+class PlantGroup(TypedDict, total=False):
+    disturbance: Annotated[float, About(0.0, "D", "The bound on d(k), which adds to the input.", between(0, 0.9))]
+    disturbance_kind: Annotated[Literal["uniform", "high", "low"], About("uniform", "KIND", "How d(k) is drawn")]
+    disturbance_sequence: Annotated[
+        File | Sequence[float] | None, About(None, "FILE", "Your own d(k), one number a line.")
+    ]
+    seed: Annotated[int, About(0, "N", "For a uniform disturbance.", {"ge": 0, "lt": 2**63})]
+    mass_error: Annotated[float, About(0.0, "PCT", "The plant is this much heavier than the model.", between(-90, 900))]
+    brake_loss: Annotated[float, About(0.0, "PCT", "The plant's brakes are this much weaker.", between(0, 90))]
+    reaction_time: Annotated[float, About(0.0, "S", "The driver acts this much later.", between(0, 60))]
+
+
+class ModelOptions(LineGroup, TimingGroup, ModelGroup):
+    """What `build_model` and `export` take."""
+
+
+class MinTimeOptions(ModelOptions, JourneyGroup):
+    """What `min_time` takes."""
+
+
+class CurveOptions(LineGroup, ModelGroup, MethodGroup):
+    """What `energy_curve` takes."""
+
+
+class CompareOptions(ModelOptions, MethodGroup):
+    """What `compare` takes."""
+
+
+class SolveOptions(MinTimeOptions, MethodGroup):
+    """What `solve` takes."""
+
+
+class LoopOptions(CompareOptions, ControllerGroup, PlantGroup):
+    """What `simulate`, `study` and `Controller` take."""
+
+
+class Settings(SolveOptions, LoopOptions):
+    """Every option. Once checked, each has its value or its default."""
+
+
+class Option(NamedTuple):
+    name: str
+    type: Any
+    about: About
+
+    @property
+    def key(self) -> str:
+        return self.about.key or self.name
+
+
+def declared(options: type) -> list[Option]:
+    hints = get_type_hints(options, include_extras=True)
+    return [Option(name, *get_args(hint)) for name, hint in hints.items()]
+
+
+def shows_options(function: Function) -> Function:
+    """Spell out `**options: Unpack[...]` in the signature, for `help` and notebooks, which do not read types."""
+    signature = inspect.signature(function)
+    *own, options = signature.parameters.values()
+    spelt = [
+        inspect.Parameter(option.name, options.KEYWORD_ONLY, default=option.about.default, annotation=option.type)
+        for option in declared(get_args(options.annotation)[0])
+    ]
+    function.__signature__ = signature.replace(parameters=[*own, *spelt, options])  # type: ignore[attr-defined]
+    return function

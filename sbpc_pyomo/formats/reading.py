@@ -1,0 +1,151 @@
+"""Reads a track, train or journey file of any supported format, recognised by its content."""
+
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..errors import InputError, InputWarning
+from ..rail.track import Journey, Track
+from ..rail.train import Train
+from . import documents, inline, railtoolkit, ttobench
+from .bundle import source_path
+from .fields import Field, fold, suggestion
+from .options import File, Source
+from .parts import Contents
+from .plausibility import track_doubts, train_doubts
+from .settings import FORMAT_VERSION
+from .tables import sheets
+from .tables.spreadsheets import read_forces, read_spreadsheet
+from .text import decode, read_bytes
+
+Part = TypeVar("Part")
+Reader = Callable[[Path], bytes]
+INSTANCE_FORMAT = "sbpc instance"
+
+
+def open_file(path: Path, read: Reader = read_bytes) -> Field | list[sheets.Sheet]:
+    """A document, or the sheets of a table."""
+    data, name = read(path), str(path)
+    if data.startswith(b"PK\x03\x04"):
+        return sheets.read_xlsx(data, name)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name}: an old or password-protected Excel file. Save it as plain xlsx or CSV.")
+    text = decode(data, name)
+    syntax = documents.syntax_of(text)
+    if syntax == "table" and "[" not in text.partition("\n")[0]:
+        # Content decides, but a damaged document is better reported by its own parser.
+        syntax = {".toml": "toml", ".json": "json", ".yaml": "yaml", ".yml": "yaml"}.get(path.suffix.lower(), syntax)
+    return sheets.read_csv(text, name) if syntax == "table" else Field(documents.parse(text, syntax, name), name)
+
+
+def read_contents(path: Path, read: Reader = read_bytes) -> Contents:
+    opened = open_file(path, read)
+    contents = _read_document(opened, read) if isinstance(opened, Field) else read_spreadsheet(opened, str(path))
+    _warn_of_doubts(contents, str(path))
+    return contents
+
+
+def load_track(source: Source, wanted: str | None = None, read: Reader = read_bytes, where: str = "track") -> Track:
+    contents = _contents_of(source, "track", where, read)
+    return _pick(contents.tracks, contents, source, "track", wanted, "--path-id")
+
+
+def load_train(source: Source, wanted: str | None = None, read: Reader = read_bytes, where: str = "train") -> Train:
+    contents = _contents_of(source, "train", where, read)
+    return _pick(contents.trains, contents, source, "train", wanted, "--train-id")
+
+
+def load_journey(source: File, read: Reader = read_bytes) -> Journey:
+    contents = read_contents(Path(source), read)
+    return _pick(contents.journeys, contents, source, "journey", None, "")
+
+
+def load_sequence(source: File, read: Reader = read_bytes) -> list[float]:
+    """One number a line, under an optional header."""
+    lines = decode(read(Path(source)), str(source)).splitlines()
+    cells = [Field(text.strip().replace(",", "."), str(source), f"line {at}") for at, text in enumerate(lines, 1)]
+    cells = [cell for cell in cells if cell.value and not cell.value.startswith("#")]
+    if cells and re.match(r"[^\W\d]", cells[0].value):
+        cells = cells[1:]
+    return [cell.number(1, -2, 2) for cell in cells]
+
+
+def check_version(root: Field) -> None:
+    version = root.get("format_version")
+    if version and version.number(1, 1) > FORMAT_VERSION:
+        version.fail(f"this release reads format {FORMAT_VERSION}. Upgrade sbpc-pyomo.")
+
+
+def _contents_of(source: Source, key: str, where: str, read: Reader) -> Contents:
+    if not isinstance(source, dict):
+        return read_contents(source_path(source), read)
+    contents = _read_inline(Field({key: source}, where), read)
+    _warn_of_doubts(contents, where)
+    return contents
+
+
+def _pick(
+    parts: Mapping[str, Part], contents: Contents, source: Source, what: str, wanted: str | None, option: str
+) -> Part:
+    name = what if isinstance(source, dict) else source
+    if wanted is not None and wanted in parts:
+        return parts[wanted]
+    if contents.missing and (wanted or not parts):
+        raise InputError(f"{name}: cannot be run: {'; '.join(contents.missing)}.")
+    if not parts:
+        raise InputError(f"{name}: holds no {what} (it was read as: {contents.format}). Name a {what} file.")
+    if wanted is not None:
+        raise InputError(f"{name}: has no {what} with the id '{wanted}'. {suggestion(wanted, parts)}")
+    if len(parts) > 1:
+        raise InputError(f"{name}: holds several {what}s. Choose one with {option}: {', '.join(parts)}.")
+    return next(iter(parts.values()))
+
+
+def _read_document(root: Field, read: Reader) -> Contents:
+    keys = {fold(key) for key in root.mapping()}
+    schema = root.get("schema").text() if root.get("schema") else ""
+    if "paths" in keys or "running-path" in schema:
+        return railtoolkit.read_paths(root)
+    if keys & {"trains", "vehicles"} or "rolling-stock" in schema:
+        return railtoolkit.read_stock(root)
+    if keys & {"track", "train", "format version"}:
+        return _read_inline(root, read)
+    readers = {
+        ttobench.JOURNEY_KEYS: ttobench.read_journey,
+        ttobench.TRACK_KEYS: ttobench.read_track,
+        ttobench.TRAIN_KEYS: ttobench.read_train,
+    }
+    likeliest = max(readers, key=lambda known: len(keys.intersection(known)))
+    if not keys.intersection(likeliest):
+        root.fail("not a format that sbpc reads. It takes TTOBench, railtoolkit, CSV, xlsx and sbpc TOML files.")
+    return readers[likeliest](root)
+
+
+def _read_inline(root: Field, read: Reader) -> Contents:
+    check_version(root)
+    contents, track, train = Contents(INSTANCE_FORMAT), root.get("track"), root.get("train")
+    if isinstance(track.value, dict):
+        line = inline.read_track(track)
+        contents.tracks[line.name] = line
+    if isinstance(train.value, dict):
+        stock = inline.read_train(train, _named_forces(train.get("forces"), read))
+        contents.trains[stock.name] = stock
+    return contents
+
+
+def _named_forces(field: Field, read: Reader) -> dict[str, Any]:
+    if not field:
+        return {}
+    path = Path(field.file).parent / field.text()
+    opened = open_file(path, read)
+    if isinstance(opened, Field):
+        field.fail("must name a CSV or xlsx force table.")
+    return read_forces(opened, str(path))
+
+
+def _warn_of_doubts(contents: Contents, name: str) -> None:
+    doubts = [doubt for track in contents.tracks.values() for doubt in track_doubts(track)]
+    for doubt in doubts + [doubt for train in contents.trains.values() for doubt in train_doubts(train)]:
+        warnings.warn(f"{name}: {doubt}", InputWarning, stacklevel=2)

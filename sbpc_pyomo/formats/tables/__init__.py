@@ -1,0 +1,1 @@
+"""CSV and xlsx: cells, then columns, then a track or a train."""

@@ -1,0 +1,165 @@
+"""Finds the header of a sheet and reads its columns by name and unit."""
+
+import itertools
+import re
+from dataclasses import dataclass
+
+from .. import units
+from ..fields import Field, closest, fold
+from ..units import Kind
+from .sheets import Sheet
+
+KINDS: dict[str, Kind | None] = {
+    "position": units.POSITION,
+    "speed limit": units.LIMIT,
+    "gradient": units.SLOPE,
+    "radius": units.POSITION,
+    "radius at end": units.POSITION,
+    "tunnel cross section": units.AREA,
+    "stop": None,
+    "speed": units.SPEED,
+    "traction": units.FORCE,
+    "braking": units.FORCE,
+    "electric braking": units.FORCE,
+    "name": None,
+    "mass": units.MASS,
+    "rotating mass factor": None,
+    "length": units.TRAIN_LENGTH,
+    "max speed": units.LIMIT,
+    "davis a": units.FORCE,
+    "davis b": units.LINEAR_DRAG,
+    "davis c": units.SQUARE_DRAG,
+    "max acceleration": units.ACCELERATION,
+    "max deceleration": units.ACCELERATION,
+    "traction efficiency": units.EFFICIENCY,
+    "regeneration efficiency": units.SHARE,
+}
+_ALIASES = {
+    "position": ("distance", "chainage", "mileage", "location"),
+    "speed limit": ("limit", "line speed", "vmax"),
+    "gradient": ("slope", "grade"),
+    "radius": ("curve radius", "radius at start"),
+    "tunnel cross section": ("tunnel", "cross section"),
+    "stop": ("station", "stops"),
+    "speed": ("velocity", "v"),
+    "traction": ("tractive effort", "traction force", "tractive force"),
+    "braking": ("braking force", "brake", "brake force", "braking effort"),
+    "electric braking": ("regenerative braking", "electric brake", "electric braking force"),
+}
+_NAMES = {name: name for name in KINDS} | {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
+_HANDLE = re.compile(r"(.+?) (?:at )?(\d{1,3}) ?%?")
+_BRACKETED = re.compile(r"([^\[(]*?)\s*(?:\[(.*)\]|\((.*)\))")
+_SUFFIXES = {"km h": "km/h", "m s": "m/s", "m s2": "m/s^2", "pct": "%", "per mille": "‰"}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: Field
+    cells: list[Field]
+    handle: float = 1.0
+
+    def number(self, cell: Field) -> float:
+        kind = KINDS[self.name] or units.FACTOR
+        unit = self.unit or Field("-", cell.file)
+        # People repeat the unit in the cell, and spreadsheets do so for %.
+        if isinstance(cell.value, str) and cell.value.endswith(unit.text()):
+            cell = Field(cell.value.removesuffix(unit.text()).strip(), cell.file, cell.path)
+        return kind.read(Field(cell.value, cell.file, f"{cell.path} ({self.name})"), unit)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns under the header, and the `name [unit], value` rows above it as columns of one cell."""
+
+    columns: list[Column]
+    ignored: list[str]
+
+    def find(self, name: str) -> Column | None:
+        return next((column for column in self.columns if column.name == name and column.handle == 1), None)
+
+
+def read_table(sheet: Sheet) -> Table:
+    start = next((at for at, row in enumerate(sheet) if _is_header(row)), len(sheet))
+    columns: list[Column] = []
+    ignored: list[str] = []
+    for row in sheet[:start]:
+        given = [cell for cell in row if cell]
+        if len(given) == 2 and (column := _column(given[0], given[1:])):
+            columns.append(column)
+        elif len(given) == 2 and _split(given[0].text())[1]:
+            ignored.append(f"row '{given[0].text()}'")
+    if start == len(sheet):
+        return Table(columns, ignored)
+    header, body = sheet[start], sheet[start + 1 :]
+    body = [row for row in body if [cell.value for cell in row] != [cell.value for cell in header]]
+    if body and all(_is_unit(cell.text()) for cell in body[0] if cell):
+        header, body = [_with_unit(*pair) for pair in itertools.zip_longest(header, body[0][: len(header)])], body[1:]
+    for row in body:
+        if stray := next((cell for at, cell in enumerate(row) if cell and at >= len(header)), None):
+            stray.fail("this value has no header. If the file has decimal commas, separate its columns with ';'.")
+    for at, title in enumerate(header):
+        cells = [row[at] if at < len(row) else Field(None, row[0].file, row[0].path) for row in body]
+        column = _column(title, cells) if title else None
+        if column and any((other.name, other.handle) == (column.name, column.handle) for other in columns):
+            title.fail(f"a second '{column.name}' column. Keep one.")
+        if column:
+            columns.append(column)
+        elif title or any(cells):
+            ignored.append(f"column '{title.text()}'" if title else f"column {at + 1}, which has no header")
+    return Table(columns, ignored)
+
+
+def _is_unit(text: str) -> bool:
+    known = {unit.casefold() for kind in KINDS.values() if kind for unit in kind.units}
+    return text.strip("[]() ").casefold() in known | {"m²", "m2", ""}
+
+
+def _with_unit(title: Field, unit: Field | None) -> Field:
+    """A header with the unit from the row under it, unless it has its own."""
+    if not (title and unit) or _split(title.text())[1]:
+        return title
+    return Field(f"{title.text()} [{unit.text().strip('[]() ')}]", title.file, title.path)
+
+
+def _is_header(row: list[Field]) -> bool:
+    titles = [_split(cell.text())[0] for cell in row if cell]
+    return len(titles) > 1 and any(_NAMES.get(title) in ("position", "speed") for title in titles)
+
+
+def _split(title: str) -> tuple[str, str | None]:
+    """A header's name and unit: `speed [km/h]`, `speed (km/h)`, `speed in km/h`, `speed / km/h` or `speed_kmh`."""
+    if match := _BRACKETED.fullmatch(title[:200]):
+        return fold(match[1]), match[2] or match[3]
+    words = fold(title[:200]).split()
+    for count in range(len(words), 0, -1):
+        name, rest = " ".join(words[:count]), words[count:]
+        if _name_and_handle(name):
+            unit = " ".join(rest[1:] if rest[:1] in (["in"], ["/"]) else rest)
+            if len(unit.split()) < 2 or unit in _SUFFIXES:
+                return name, _SUFFIXES.get(unit, unit) or None
+    return " ".join(words), None
+
+
+def _name_and_handle(name: str) -> tuple[str, float] | None:
+    if name in _NAMES:
+        return _NAMES[name], 1.0
+    match = _HANDLE.fullmatch(name)
+    if match and _NAMES.get(match[1]) == "traction" and 0 < int(match[2]) <= 100:
+        return "traction", int(match[2]) / 100
+    return None
+
+
+def _column(title: Field, cells: list[Field]) -> Column | None:
+    written, unit = _split(title.text())
+    known = _name_and_handle(written)
+    if known is None:
+        if meant := closest(written, _NAMES, 0.8):
+            title.fail(f"unknown name '{title.text()}'. Did you mean '{meant}'?")
+        return None
+    kind, field = KINDS[known[0]], Field(unit, title.file, f"{title.path} ({written})")
+    if kind and not field:
+        title.fail(f"'{title.text()}' has no unit. Write it as '{written} [{next(iter(kind.units))}]', or with yours.")
+    if kind:
+        kind.scale(field)
+    return Column(known[0], field, cells, known[1])

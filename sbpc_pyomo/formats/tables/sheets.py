@@ -1,0 +1,125 @@
+"""CSV text and xlsx workbooks to rows of cells, with numbers written one way."""
+
+import csv
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from typing import Any
+
+from ...errors import InputError
+from .. import limits
+from ..fields import Field
+
+Sheet = list[list[Field]]
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_NUMERIC = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+_SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(\D|$))")
+
+
+def read_csv(text: str, name: str) -> list[Sheet]:
+    hint = re.match(r'"?sep=(.)"?\n', text, re.I)
+    delimiter = hint[1] if hint else _delimiter(text)
+    try:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
+        sheet = _cells(((reader.line_num, row) for row in reader), name, "line")
+    except (csv.Error, ValueError) as error:
+        raise InputError(f"{name}: cannot be read as CSV: {error}.") from None
+    return [_with_decimal_points(sheet[1:] if hint else sheet, "." if delimiter == "," else None)]
+
+
+def read_xlsx(data: bytes, name: str) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > limits.UNPACKED_BYTES:
+            raise InputError(f"{name}: unpacks to more than the limit of {limits.UNPACKED_BYTES // 10**6} MB.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
+            )
+            pages = list(zip(values.worksheets, formulas.worksheets, strict=True))
+            sheets = [_cells(enumerate(_page_rows(*page), 1), name, f"sheet '{page[0].title}', row") for page in pages]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(f"{name}: not a readable xlsx workbook ({error}). Save it again as xlsx or CSV.") from None
+    return [_with_decimal_points(sheet, None) for sheet in sheets]
+
+
+def _page_rows(values: Any, formulas: Any) -> Any:
+    for page in (values, formulas):
+        page.reset_dimensions()  # some writers state a wrong size, which would cut the sheet short
+    for shown, written in zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True):
+        yield [_cell_value(cell, formula) for cell, formula in zip(shown, written, strict=True)]
+
+
+def _cell_value(cell: Any, formula: Any) -> Any:
+    if cell.value is None:
+        # A formula that was never calculated must be refused, not taken for a blank.
+        return formula if formula is None or cell.data_type in ("s", "str") else str(formula)
+    # A cell shown as 1.2% holds 0.012; its header says %, so read what the user sees.
+    if isinstance(cell.value, int | float) and re.search(r'(?<!["\\])%', cell.number_format or ""):
+        return f"{cell.value * 100:.10f}%"
+    return cell.value
+
+
+def _delimiter(text: str) -> str:
+    """The one that splits the most lines; a comma last, because it may be a decimal mark."""
+    lines = [re.sub(r'"[^"]*"', "", line) for line in text.splitlines()[:200] if line.strip()]
+    counts = {delimiter: sum(delimiter in line for line in lines) for delimiter in "\t;|,"}
+    return next(delimiter for delimiter, count in counts.items() if 2 * count >= max(counts.values()))
+
+
+def _cells(rows: Any, name: str, label: str) -> Sheet:
+    sheet: Sheet = []
+    count = 0
+    for number, row in rows:
+        count += len(row) + 1
+        if len(sheet) > limits.SECTIONS or count > limits.VALUES:
+            raise InputError(f"{name}: more than the limit of {limits.SECTIONS:,} rows or {limits.VALUES:,} cells.")
+        values = [(value.strip(" \t\u00a0\u200b\ufeff") or None) if isinstance(value, str) else value for value in row]
+        first = next((value for value in values if value is not None), None)
+        # Only "# " starts a comment: #N/A is a fault, and #1 may be a name.
+        if first is not None and not re.match(r"#+(\s|$)", str(first)):
+            sheet.append([Field(value, name, f"{label} {number}, column {at}") for at, value in enumerate(values, 1)])
+    return sheet
+
+
+def _with_decimal_points(sheet: Sheet, usual_mark: str | None) -> Sheet:
+    """Rewrite numeric text with a decimal point and no grouping, if the sheet shows which mark it uses."""
+    numeric = {}
+    for cell in itertools.chain.from_iterable(sheet):
+        if isinstance(cell.value, str):
+            text = _SPACED.sub("", cell.value.replace("−", "-"))
+            if _NUMERIC.fullmatch(text):
+                numeric[cell] = text
+    marks = {mark: cell for cell, text in numeric.items() if (mark := _decimal_mark(text))}
+    if len(marks) > 1:
+        marks[","].fail(f"has a decimal comma, but {marks['.'].path} has a decimal point. Use one of them throughout.")
+    mark = next(iter(marks), None)
+    for cell, text in numeric.items():
+        grouped = _GROUPED.fullmatch(text)
+        if grouped and mark is None and grouped[1] != usual_mark:
+            cell.fail(
+                f"'{text}' may be a decimal or a number in thousands, and no other value shows which. "
+                f"Write it as {text.replace(grouped[1], '')} or as {text}0."
+            )
+    point, group = (",", ".") if mark == "," else (".", ",")
+    well_formed = re.compile(rf"[+-]?(\d*|\d{{1,3}}([{group}]\d{{3}})+)([{point}]\d*)?([eE][+-]?\d+)?")
+    plain = {
+        c: text.replace(group, "").replace(point, ".") for c, text in numeric.items() if well_formed.fullmatch(text)
+    }
+    return [[Field(plain.get(cell, cell.value), cell.file, cell.path) for cell in row] for row in sheet]
+
+
+def _decimal_mark(text: str) -> str | None:
+    found = re.findall(r"[.,]", text)
+    if not found or _GROUPED.fullmatch(text):
+        return None
+    if found.count(found[-1]) == 1:
+        return found[-1]
+    # The same mark twice groups thousands, unless this is no number at all, such as a date.
+    return {".": ",", ",": "."}[found[-1]] if re.fullmatch(r"[+-]?\d{1,3}([.,]\d{3})+", text) else None

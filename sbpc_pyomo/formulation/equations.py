@@ -1,0 +1,174 @@
+"""The paper's equations (1) to (4) and (9), in its order, each as a Pyomo rule. `model` assembles them.
+
+x₁ is `position` and x₂ is `speed`. Units are metres, seconds and kWh, and forces are divided by M.
+"""
+
+from typing import Any
+
+from ..problem.statement import SPEED_WEIGHT
+from .encoding import (
+    CRUISE_ROUNDING,
+    HANDLE_ROUNDING,
+    at_most,
+    capped_look_up,
+    least,
+    look_up,
+    one_is_zero,
+    ramp,
+    where_passed,
+)
+
+# (1) The dynamics
+
+
+def position_step(m: Any, k: int) -> Any:
+    """(1), first row."""
+    return m.position[k + 1] == m.position[k] + m.ts * m.speed[k]
+
+
+def speed_step(m: Any, k: int) -> Any:
+    """(1), second row. `hold` is what keeps a halted train from rolling backwards."""
+    held = m.hold[k] if k in m.halting_steps else 0
+    return m.speed[k + 1] == m.speed[k] + m.ts * (m.traction[k] - m.braking[k] - m.resistance[k]) + held
+
+
+def held_only_at_rest(m: Any, k: int) -> Any:
+    """Brakes stop a train and never reverse it. The relaxation only asks that `hold` cancel braking."""
+    if m.relaxed:
+        return m.hold[k] <= m.ts * m.braking[k]
+    return one_is_zero(m, m.hold[k], m.speed[k + 1])
+
+
+# (2) The resistance
+
+
+def resistance(m: Any, k: int) -> Any:
+    """(2): F_R = A + B v + C v² + R_g(x), with more drag in tunnels."""
+    x, v = m.position[k], m.speed[k]
+    drag = m.davis_c + look_up(m, "drag", k, x) if "drag" in m.tables else m.davis_c
+    return m.davis_a + v * (m.davis_b + v * drag) + look_up(m, "track_force", k, x)
+
+
+# F_T and F_B: the look-up tables, the driving modes, and the blocking map g of (8)
+
+
+def full_traction(m: Any, k: int) -> Any:
+    """The traction table, cut so that acceleration stays within the train's limit."""
+    return capped_look_up(m, "traction", k, m.speed[k], m.max_acceleration + m.resistance[k])
+
+
+def full_braking(m: Any, k: int) -> Any:
+    """The braking table, cut in the same way."""
+    return capped_look_up(m, "braking", k, m.speed[k], m.max_deceleration - m.resistance[k])
+
+
+def handle_share(m: Any, k: int, u: Any) -> Any:
+    """The share of full traction at handle position u: u itself, unless the train has a table per position."""
+    if not m.handles:
+        return u
+    full = look_up(m, "traction", k, m.speed[k]) + 1e-9
+    places = [0, *(m.handle[h] for h in m.handles), 1]
+    shares = [0, *(look_up(m, f"handle_{h}", k, m.speed[k]) / full for h in m.handles), 1]
+    slopes = [(shares[i + 1] - shares[i]) / (places[i + 1] - places[i]) for i in range(len(places) - 1)]
+    bends = ((slopes[i] - slopes[i - 1]) * ramp(m, u - places[i], HANDLE_ROUNDING) for i in range(1, len(slopes)))
+    return slopes[0] * u + sum(bends)
+
+
+def cruise_pull(m: Any, k: int) -> Any:
+    """The part of F_R that cruise meets with traction; it meets the rest with the brake."""
+    return ramp(m, m.resistance[k], CRUISE_ROUNDING)
+
+
+def traction(m: Any, k: int) -> Any:
+    """F_T(x, u), with u the input of the block that holds step k: the paper's map g."""
+    b = m.block_of[k]
+    if not m.discrete:
+        return m.full_traction[k] * handle_share(m, k, m.pull[b])
+    share = sum(m.choice[b, mode] * handle_share(m, k, m.mode_pull[mode]) for mode in m.pulling_modes)
+    if k not in m.cruising_steps:
+        return m.full_traction[k] * share
+    return m.full_traction[k] * share + m.choice[b, "cruise"] * least(
+        m, m.cruise_pull[k], m.highest * m.full_traction[k]
+    )
+
+
+def braking(m: Any, k: int) -> Any:
+    """F_B(x, u)"""
+    b = m.block_of[k]
+    if not m.discrete:
+        return m.full_braking[k] * m.brake[b]
+    share = sum(m.choice[b, mode] * m.mode_brake[mode] for mode in m.braking_modes)
+    if k not in m.cruising_steps:
+        return m.full_braking[k] * share
+    cruise = least(m, m.cruise_pull[k] - m.resistance[k], -m.lowest * m.full_braking[k])
+    return m.full_braking[k] * share + m.choice[b, "cruise"] * cruise
+
+
+# (3) The state constraints
+
+
+def speed_limit(m: Any, k: int) -> Any:
+    """The limit at the end of step k. The table holds its square, in which a braking curve is a line."""
+    return m.speed[k + 1] ** 2 <= look_up(m, "limit", k, m.position[k + 1])
+
+
+def passing_speed(m: Any, k: int, j: int) -> Any:
+    """A limit between samples: the speed at which step k passes a gate. A sense of -1 makes it a least speed."""
+    x, v, after = m.position[k], m.speed[k], m.speed[k + 1]
+    excess = (v - m.gate_speed[k, j]) * m.ts * v + (after - v) * (m.gate[k, j] - x)
+    return where_passed(m, k, j, m.gate_sense[k, j] * excess)
+
+
+def _position_at(m: Any, time: float) -> Any:
+    k = min(int(time / m.ts), m.k_f - 1)
+    return m.position[k] + (time - k * m.ts) * m.speed[k]
+
+
+def not_too_early(m: Any, point: int) -> Any:
+    """A passing point is still ahead when its window opens."""
+    return _position_at(m, m.earliest[point]) <= m.point_position[point] - m.window_margin + m.window_slack
+
+
+def not_too_late(m: Any, point: int) -> Any:
+    """And behind when it closes."""
+    return _position_at(m, m.latest[point]) >= m.point_position[point] + m.window_margin - m.window_slack
+
+
+def terminal_position(m: Any, side: int) -> Any:
+    """Δ(x(k_f), X_f) ≤ γ, for position."""
+    return side * (m.position[m.k_f] - m.x_f) <= m.position_tolerance + m.gamma
+
+
+def terminal_speed(m: Any, side: int) -> Any:
+    """The same for speed."""
+    return side * (m.speed[m.k_f] - m.v_f) <= m.speed_tolerance + m.gamma / SPEED_WEIGHT
+
+
+# (4) The cost
+
+
+def stage_cost(m: Any, k: int) -> Any:
+    """(4), or the traction work, or the net energy, according to the weights."""
+    v, after = m.speed[k], m.speed[k + 1]
+    cost = m.traction[k] * (m.start_weight * v + m.end_weight * after)
+    return cost - m.regeneration_weight * m.regenerating[k] * (v + after) if m.regeneration_weight else cost
+
+
+def energy(m: Any) -> Any:
+    """J, the sum of the stage costs."""
+    return sum(m.stage_cost[k] for k in m.steps)
+
+
+def regeneration_limit(m: Any, k: int, by: str) -> Any:
+    """The electric brake takes what it can of the braking force, and fades out as the train halts."""
+    if by == "electric":
+        return at_most(m, m.regenerating[k], look_up(m, "electric", k, m.speed[k]))
+    return m.regenerating[k] <= (m.braking[k] if by == "braking" else m.speed[k + 1] / m.ts)
+
+
+# (9) The problem, with (16) and (28)
+
+
+def objective(m: Any) -> Any:
+    """(9a), plus ω γ for the relaxed strategies and a price for each change of mode."""
+    return m.energy + m.omega * m.gamma + m.slack_price * m.window_slack + m.change_price * m.changes

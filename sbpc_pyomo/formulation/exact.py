@@ -1,0 +1,38 @@
+"""Corners for a global solver: sharp, with a binary for each jump in a table."""
+
+from typing import Any
+
+from pyomo.core.expr import UnaryFunctionExpression
+
+
+def ramp(m: Any, value: Any, width: Any = 0) -> Any:
+    # Pyomo's SCIP interface takes abs as a plain function, but not the node that `abs` builds.
+    return 0.5 * (value + UnaryFunctionExpression((value,), "abs", abs))
+
+
+def at_most(m: Any, force: Any, table: Any) -> Any:
+    return force <= table
+
+
+def one_is_zero(m: Any, first: Any, second: Any) -> Any:
+    return first * second <= 0
+
+
+def where_passed(m: Any, k: int, j: int, excess: Any) -> Any:
+    """There is no excess, or the gate lies behind the step, or beyond it."""
+    ahead, behind = m.gate[k, j] - m.position[k], m.position[k + 1] - m.gate[k, j]
+    inside = ahead - ramp(m, ahead - behind)
+    return excess - ramp(m, excess - inside) <= 0
+
+
+def jump_place(m: Any, table: str, k: int) -> Any:
+    """Where step k looks a table up."""
+    return m.position[k + 1] if table == "limit" else m.position[k]
+
+
+def jump_side(m: Any, table: str, k: int, j: int, side: int) -> Any:
+    """`past` is 1 beyond a jump in a table along the track, and 0 before it."""
+    x, past = jump_place(m, table, k), m.past[table, k, j]
+    if side > 0:
+        return x - m.knot[table, k, j] <= (x.ub - m.knot[table, k, j]) * past
+    return m.knot[table, k, j] - x <= (m.knot[table, k, j] - x.lb) * (1 - past)

@@ -1,0 +1,228 @@
+"""An instance of the abstract model that can be loaded with a plan, re-centred, and moved on a step."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..errors import InputError
+from ..memory import paused_collection
+from ..problem.blocking import Edges
+from ..problem.plan import Plan, Trajectory
+from ..problem.statement import MODEL_STEPS, Problem
+from ..rail.compiled import Floats, Ints
+from ..rail.modes import MODE_COUNT, MODE_NAMES, NO_MODE
+from ..rail.physics import Step
+from .aids import add_branching_order
+from .data import FAR, Form, crossed_gates, model_data, response_data
+from .exact import jump_place
+from .model import abstract_model
+from .switching import as_pyomo_data
+from .windows import LIMIT_ROUNDING, Window, rounded_windows, rounding_of
+
+_PER_STEP = ("position_step", "speed_step", "held_only_at_rest", "speed_limit", "regeneration_limit")
+_FULL_BRAKE_SECONDS = 2.0  # a braking reserve is kept for later, and may be spent this soon
+_WINDOW_PRICE = 2.0  # energy scales for each metre by which a window is missed: more than the stop's
+TRUST = 0.1  # m/s that the trend of a track window may add in a step; more converges sooner, or not at all
+_INSIDE = 1e-4  # metres by which a pinned sample stays clear of the ends of its section
+
+
+def check_model_size(problem: Problem) -> None:
+    if problem.steps > MODEL_STEPS:
+        raise InputError(
+            f"{problem.steps:,} steps are more than the limit of {MODEL_STEPS:,} for a Pyomo model. "
+            "Use a longer --ts, or --method search."
+        )
+
+
+class ModelInstance:
+    """`model` is the Pyomo instance. It is built once; later steps change only its parameters and bounds."""
+
+    def __init__(
+        self, problem: Problem, form: Form, reference: Trajectory, edges: Edges | None = None, abstract: Any = None
+    ) -> None:
+        check_model_size(problem)
+        self.problem, self.form, self.first = problem, form, problem.k
+        self.edges = problem.edges if edges is None else edges
+        self.data = model_data(problem, form, reference.position, reference.speed, self.edges)
+        with paused_collection():
+            self.model = (abstract or abstract_model()).create_instance(as_pyomo_data(self.data))
+        if problem.discrete and not form.relaxed:
+            add_branching_order(self.model)
+        self._windows: dict[str, Window] = {}
+        m = self.model
+        self._positions, self._speeds = list(m.position.values()), list(m.speed.values())
+        self._reference = np.array([reference.position, reference.speed])
+        self._uppers = np.ones((2, len(self.edges) - 1))  # of `pull` and `brake`
+        self.load(reference)
+
+    def states(self) -> tuple[Floats, Floats]:
+        """The model's positions and speeds, from the current step on."""
+        done = self.problem.k - self.first
+        return _values(self._positions[done:]), _values(self._speeds[done:])
+
+    def inputs(self) -> Floats:
+        """The continuous input of each block of the current problem."""
+        return (_values(self.model.pull.values()) - _values(self.model.brake.values()))[self._blocks()]
+
+    def weights(self) -> Floats:
+        """The weight of each mode in each block of the current problem."""
+        return _values(self.model.choice.values()).reshape(-1, MODE_COUNT)[self._blocks()]
+
+    def modes(self) -> Ints:
+        return self.weights().argmax(axis=1)
+
+    def objective(self) -> float:
+        return float(self.model.objective())
+
+    def trajectory(self) -> Trajectory:
+        """A rounded model's own states and net forces, for a relaxation, which cannot be replayed."""
+        problem, d = self.problem, self.problem.dynamics
+        position, speed = self.states()
+        x, v, done = (
+            np.append(self._reference[0, : problem.k - self.first], position[:-1]),
+            speed[:-1],
+            problem.k - self.first,
+        )
+        drag, track = (self._windows[name].value(x, 0.0)[done:] * d.inertia for name in ("drag", "track_force"))
+        force = d.inertia * np.diff(speed) / d.ts + d.davis_a + v * (d.davis_b + v * (d.davis_c + drag)) + track
+        table = np.zeros((len(Step._fields), problem.steps + 1))
+        table[:2], table[3, :-1], table[4, :-1] = (position, speed), np.maximum(force, 0), np.maximum(-force, 0)
+        table[5, :-1] = np.minimum(table[4, :-1], problem.leg.train.electric_braking.at(v))
+        return Trajectory(problem.k, problem.ts, table, np.full(problem.steps, NO_MODE))
+
+    def load(self, plan: Trajectory) -> None:
+        """Set every variable to its value in a plan that starts at the current step."""
+        m, done = self.model, plan.k - self.first
+        _assign(self._positions[done:], plan.position)
+        _assign(self._speeds[done:], plan.speed)
+        rows, inertia = np.maximum(self.edges[:-1] - plan.k, 0), self.problem.leg.train.inertia
+        inputs = plan.inputs[rows]
+        if not self.problem.discrete:
+            _assign(m.pull.values(), np.maximum(inputs, 0))
+            _assign(m.brake.values(), np.maximum(-inputs, 0))
+        elif plan.modes[0] >= 0 and not self.form.lean:
+            choice = np.eye(MODE_COUNT)[plan.modes[rows]]
+            before = [[name == m.previous_mode.value for name in MODE_NAMES]]
+            _assign(m.choice.values(), choice)
+            _assign(m.begins.values(), np.maximum(np.diff(choice, axis=0, prepend=before), 0))
+        else:
+            pull, brake, none = np.maximum(inputs, 0), np.maximum(-inputs, 0), np.zeros(len(rows))
+            _assign(m.choice.values(), np.column_stack([pull, none, none, none, 1 - pull - brake, brake]))
+        _assign(list(m.regenerating.values())[done:], plan.regenerating / inertia)
+        for (table, k, j), past in m.past.items():
+            past.value = int(jump_place(m, table, k).value >= m.knot[table, k, j].value)
+        for key, law in m.force_law.items():  # in the order in which they depend on each other
+            m.force[key].set_value(pyo.value(law.expr.args[1]), skip_validation=True)
+        _assign(
+            m.work.values(), np.cumsum(plan.traction[:-1] / inertia * (plan.speed[:-1] + plan.speed[1:])) * plan.ts / 2
+        )
+        for k, hold in m.hold.items():
+            pushed = 0.0
+            if k >= plan.k and m.speed[k + 1].value == 0:
+                pushed = m.speed[k].value + m.ts.value * (m.traction[k]() - m.braking[k]() - m.resistance[k]())
+            hold.set_value(max(-pushed, 0), skip_validation=True)
+        m.gamma.set_value(plan.distance if isinstance(plan, Plan) else 0.0, skip_validation=True)
+
+    def move_to(self, problem: Problem) -> None:
+        """Shrink the horizon to a later step of the same leg, and take over its state, response and blocks."""
+        m, passed = self.model, range(self.problem.k, problem.k)
+        for name in _PER_STEP if passed else ():
+            for index, row in m.component(name).items():
+                if (index if isinstance(index, int) else index[0]) in passed:
+                    row.deactivate()
+        for k in passed:
+            m.position[k].fix()
+            m.speed[k].fix()
+            for unused in (m.hold, m.regenerating):
+                if k in unused:
+                    unused[k].fix(0)
+        self.problem = problem
+        m.position[problem.k].bounds = (problem.position, problem.position)
+        m.speed[problem.k].bounds = (problem.speed, problem.speed)
+        for name, value in response_data(problem).items():
+            m.component(name).store_values(value)
+        self._shape_blocks()
+
+    def aim(self, omega: float, allowed: float) -> None:
+        """Price the terminal distance beyond `allowed`."""
+        self.model.omega.value, self.model.gamma_max.value = omega, FAR
+        self.model.gamma.setlb(allowed)
+        if self.problem.leg.passing:
+            self.model.slack_price.value, self.model.window_slack.upper = _WINDOW_PRICE * self.problem.energy_scale, FAR
+
+    def centre(
+        self,
+        position: Floats,
+        speed: Floats,
+        fit: str,
+        gated: bool = True,
+        trust: float = TRUST,
+        keep_feasible: bool = False,
+    ) -> None:
+        """Re-centre a rounded model's windows on a run from the current step.
+
+        `trust` is the speed, in m/s, that the trend of a track window may add in one step.
+        `keep_feasible` lifts the limit wherever that run is over it, for a train that is already too fast.
+        """
+        m, problem, done = self.model, self.problem, self.problem.k - self.first
+        self._reference[:, done:] = position, speed
+        windows = self._windows = rounded_windows(problem, self._reference[0], self._reference[1], fit, done)
+        if keep_feasible:
+            ends, speeds = self._reference[:, 1:]
+            windows["limit"] = windows["limit"].at_least(speeds**2, ends, rounding_of(fit) * LIMIT_ROUNDING)
+        m.rounding.value = rounding_of(fit)
+        for part in ("level", "trend", "knot", "bend"):
+            values = np.concatenate([getattr(windows[name], part).ravel() for name in self.data["tables"]])
+            m.component(part).store_values(dict(zip(self.data[part], values.tolist(), strict=True)), check=False)
+        crossed = crossed_gates(problem, position) if gated else {}
+        for slot, row in m.passing_speed.items():
+            if slot in crossed:
+                m.gate[slot], m.gate_speed[slot], m.gate_sense[slot] = crossed[slot].tolist()
+                row.activate()
+            elif row.active:
+                row.deactivate()
+        self._confine(position, windows["track_force"].trend[done:], trust, fit == "section")
+
+    def _confine(self, position: Floats, trend: Floats, trust: float, pinned: bool) -> None:
+        """Keep each sample where its window holds: in its section, or where the track force changes little."""
+        if pinned:
+            starts = self.problem.leg.sections["start"]
+            row = np.searchsorted(starts, position, "right") - 1
+            low = np.minimum(np.where(row > 0, starts[row] + _INSIDE, starts[row]), position)
+            high = np.maximum(starts[row + 1] - _INSIDE, position)
+        else:
+            reach = trust / np.maximum(np.abs(np.append(trend, 0.0)) * self.problem.ts, 1e-12)
+            low, high = np.maximum(position - reach, 0), position + reach
+        high = np.minimum(high, np.maximum(self.data["x_max"], position + 1))
+        done = self.problem.k - self.first
+        for variable, lower, upper in zip(
+            self._positions[done + 1 :], low[1:].tolist(), high[1:].tolist(), strict=True
+        ):
+            variable.lower, variable.upper = lower, upper
+
+    def _blocks(self) -> np.ndarray:
+        return np.searchsorted(self.edges, self.problem.edges[:-1], "right") - 1
+
+    def _shape_blocks(self) -> None:
+        m, problem = self.model, self.problem
+        current, soon = int(self._blocks()[0]), problem.k + _FULL_BRAKE_SECONDS / problem.ts
+        split = set(problem.edges.tolist())
+        for (b, _), row in m.same_input.items():
+            if row.active and (b <= current or self.edges[b] in split):
+                row.deactivate()
+        ahead = np.arange(len(self.edges) - 1) >= current
+        braking = np.where(self.edges[:-1] < soon, 1.0, -problem.response.lowest)
+        uppers = np.array([np.where(ahead, problem.response.highest, 0.0), np.where(ahead, braking, 0.0)])
+        for part, b in np.argwhere(uppers != self._uppers).tolist() if not problem.discrete else ():
+            (m.pull, m.brake)[part][b].upper = float(uppers[part, b])
+        self._uppers = uppers
+
+
+def _values(variables: Any) -> Floats:
+    return np.array([variable.value for variable in variables], float)
+
+
+def _assign(variables: Any, values: Floats) -> None:
+    for variable, value in zip(variables, values.ravel().tolist(), strict=False):
+        variable.set_value(value, skip_validation=True)

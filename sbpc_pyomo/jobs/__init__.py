@@ -1,0 +1,1 @@
+"""Settings to a problem to a result."""

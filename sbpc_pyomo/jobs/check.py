@@ -1,0 +1,118 @@
+"""`check`: what was understood in a file. And `list_solvers`: what this machine has."""
+
+import os
+import warnings
+from typing import Any
+
+from ..errors import InputWarning
+from ..formats.bundle import locate
+from ..formats.fields import Field
+from ..formats.instance import file_layer, resolve, settings_in
+from ..formats.parts import Contents
+from ..formats.reading import INSTANCE_FORMAT, open_file, read_contents
+from ..formats.settings import FORMAT_VERSION
+from ..rail.track import Journey, Track
+from ..rail.train import Train
+from ..solvers.discovery import HOW_TO_GET, look_for
+
+
+def check(file: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read a file of any supported format and describe it. Raises `InputError` if it is not valid."""
+    path = locate(file)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        contents = read_contents(path)
+        if contents.format == INSTANCE_FORMAT:
+            root = open_file(path)
+            assert isinstance(root, Field)
+            _check_instance(root, contents)
+    return {
+        "format_version": FORMAT_VERSION,
+        "file": str(file),
+        "format": contents.format,
+        "tracks": [_track(track) for track in contents.tracks.values()],
+        "trains": [{"id": name} | _train(train) for name, train in contents.trains.items()],
+        "journeys": [_journey(journey) for journey in contents.journeys.values()],
+        "not_modelled": list(dict.fromkeys(contents.unmodelled)),
+        "assumed": contents.assumed,
+        "missing": contents.missing,
+        "warnings": list(dict.fromkeys(str(item.message) for item in caught if item.category is InputWarning)),
+    }
+
+
+def list_solvers() -> list[dict[str, Any]]:
+    """Each solver, where it was found, and how to get it if it was not."""
+    found = {name: look_for(name) for name in HOW_TO_GET}
+    return [
+        {"name": name, "found": bool(where), "source": where.source if where else None, "how_to_get": HOW_TO_GET[name]}
+        for name, where in found.items()
+    ]
+
+
+def _check_instance(root: Field, contents: Contents) -> None:
+    if root.get("grid") and not root.get("settings"):
+        from .study.definition import load_study
+
+        contents.format = f"sbpc study of {load_study(root.file, {}).size:,} runs"
+        return
+    layer = file_layer(settings_in(root))
+    settings = layer.settings()
+    contents.missing += [f"it names no {part}" for part in ("track", "train") if settings.get(part) is None]
+    if not contents.missing:
+        instance = resolve(layer)
+        contents.tracks, contents.trains = {instance.track.name: instance.track}, {instance.train.name: instance.train}
+        if not (settings["time"] or settings["supplement"] is not None or settings["journey"]):
+            contents.missing.append("it gives no time, supplement or journey")
+
+
+def _track(track: Track) -> dict[str, Any]:
+    limits, slopes = [limit * 3.6 for _, limit in track.limits], [slope * 1000 for _, slope in track.gradients] or [0.0]
+    bend = max((abs(value) for _, *ends in track.curvatures for value in ends), default=0.0)
+    return {
+        "name": track.name,
+        "length_m": round(track.stops[-1] - track.stops[0], 6),
+        "stops_m": [round(track.mileage(stop), 6) for stop in track.stops],
+        "limit_sections": len(limits),
+        "limits_km_h": [round(min(limits), 6), round(max(limits), 6)],
+        "gradient_sections": len(track.gradients),
+        "gradients_permil": [round(min(slopes), 6), round(max(slopes), 6)],
+        "tightest_radius_m": round(1 / bend, 6) if bend else None,
+        "tunnels": len(track.tunnels),
+    }
+
+
+def _train(train: Train) -> dict[str, Any]:
+    power = max(
+        speed * force
+        for speed, force in zip(
+            (*train.traction.speeds, train.max_speed), (*train.traction.forces, train.traction.forces[-1]), strict=True
+        )
+        if speed <= train.max_speed
+    )
+    figures = {
+        "mass_t": train.mass / 1e3,
+        "rotating_mass_factor": train.rotating_factor,
+        "length_m": train.length,
+        "max_speed_km_h": train.max_speed * 3.6,
+        "traction_kn": max(train.traction.forces) / 1e3,
+        "power_kw": power / 1e3,
+        "deceleration_m_s2": min(max(train.braking.forces) / train.inertia, train.max_deceleration),
+        "electric_braking_kn": max(train.electric_braking.forces) / 1e3,
+        "resistance_at_top_speed_kn": sum(part * train.max_speed**n for n, part in enumerate(train.davis)) / 1e3,
+        "traction_efficiency": train.traction_efficiency,
+        "regeneration_efficiency": train.regeneration_efficiency,
+    }
+    return (
+        {"name": train.name}
+        | {key: round(value, 6) for key, value in figures.items()}
+        | {"handle_tables": len(train.handles)}
+    )
+
+
+def _journey(journey: Journey) -> dict[str, Any]:
+    return {
+        "name": journey.name,
+        "track": journey.track_name,
+        "stops_m": sorted({point.position for point in journey.points if point.is_stop}),
+        "passing_points_m": [point.position for point in journey.points if not point.is_stop],
+    }

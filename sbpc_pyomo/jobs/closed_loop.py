@@ -1,0 +1,84 @@
+"""Settings to a controller, a plant and a run."""
+
+from typing import Unpack
+
+from ..control.onboard.controller import ControlOptions, TrainController
+from ..control.onboard.loop import Progress, Run, drive
+from ..control.onboard.margins import usual_reserve
+from ..control.onboard.plant import Plant, PlantOptions
+from ..errors import InputError
+from ..formats.instance import Instance, InstanceName, load_instance
+from ..formats.options import LoopOptions, shows_options
+from ..problem.statement import Problem, sample_count, samples_covering
+from .choice import chosen_method, options_of
+from .setup import single_problem, with_mode_rules
+
+
+class Controller(TrainController):
+    """Takes the arguments of `simulate`. Call `step` once a sample, and `close` (or use `with`) at the end."""
+
+    @shows_options
+    def __init__(self, instance: InstanceName = None, *, verbose: bool = False, **options: Unpack[LoopOptions]) -> None:
+        super().__init__(*_controlled(load_instance(instance, options), verbose))
+
+
+def run_loop(instance: Instance, verbose: bool = False, progress: Progress | None = None) -> Run:
+    settings, plant = instance.settings, plant_options(instance)
+    if settings["reserve"] is None and not (plant.differs or settings["quantise"]):
+        instance = instance.with_settings(reserve=0.0)
+    problem, options = _controlled(instance, verbose)
+    with TrainController(problem, options) as controller:
+        return drive(controller, Plant(problem, plant), problem, options.first_step, progress)
+
+
+def timetabled_problem(instance: Instance) -> Problem:
+    """The leg's problem by its timetable, whatever state the run starts from."""
+    settings = instance.settings
+    if settings["quantise"] and settings["inputs"] == "modes":
+        raise InputError("--quantise rounds a continuous controller's output. Add --inputs continuous.")
+    if settings["disturbance"] and instance.disturbances is not None:
+        raise InputError("Both --disturbance and --disturbance-sequence were given. Keep one.")
+    under_way = settings["start_position"] > 0 or settings["start_time"] > 0
+    problem = single_problem(instance.with_settings(start_speed=0.0) if under_way else instance)
+    if settings["start_position"] >= problem.leg.length:
+        raise InputError(
+            f"--start-position {settings['start_position']:g} is not before the stop, at {problem.leg.length:g} m."
+        )
+    return problem
+
+
+def plant_options(instance: Instance) -> PlantOptions:
+    settings = instance.settings
+    return PlantOptions(
+        disturbance=settings["disturbance"],
+        disturbance_kind=settings["disturbance_kind"],
+        sequence=instance.disturbances,
+        seed=settings["seed"],
+        heavier=settings["mass_error"] / 100,
+        brake_loss=settings["brake_loss"] / 100,
+        reaction_time=settings["reaction_time"],
+        position=settings["start_position"],
+        speed=settings["start_speed"],
+    )
+
+
+def _controlled(instance: Instance, verbose: bool) -> tuple[Problem, ControlOptions]:
+    settings, reserve = instance.settings, instance.settings["reserve"]
+    method, problem = chosen_method(settings), timetabled_problem(instance)
+    if reserve is None:
+        reserve = usual_reserve(settings["inputs"], settings["disturbance"], settings["brake_loss"])
+    if reserve:
+        # Re-planning under disturbance can make advice restless, however few the blocks.
+        problem = with_mode_rules(problem, settings, calm=True)
+    return problem, ControlOptions(
+        method=method,
+        planner=options_of(settings, verbose, loop=True),
+        strategy=settings["strategy"],
+        omega=settings["omega"],
+        reserve=reserve / 100,
+        estimate=settings["estimate"],
+        quantise=settings["quantise"],
+        own_dwell=settings["min_dwell"],
+        driver_lag=samples_covering(settings["reaction_time"], settings["ts"]) if settings["anticipate"] else 0,
+        first_step=sample_count(settings["start_time"], settings["ts"]),
+    )

@@ -1,0 +1,1 @@
+"""Several legs under one timetable."""

@@ -1,0 +1,70 @@
+"""Shares a journey's slack among its legs, for the least energy."""
+
+import math
+from typing import Any
+
+from ...errors import NoPlanError
+from ...formats.options import Settings
+from ...planners.cost_to_go import energy_curve
+from ...problem.statement import Problem, samples_covering
+from ...solvers.discovery import require
+from ..setup import make_problem
+from .timetable import Section
+
+Times = list[tuple[int, int]]  # each leg's departure and arrival, in samples
+_MARGINS = (1.0, 0.5, 0.0)  # of the usual margin over flat-out timing, tried in turn
+_MODE_MARGIN = 0.02  # of the flat-out time, and two samples: what modes usually need on top of it
+_ANY_SUPPLEMENT = 1.1  # a leg's energy curve needs a problem, but does not depend on its time
+
+
+def leg_settings(settings: Settings, section: Section, last: bool) -> Settings:
+    changes: Settings = {"start_speed": section.speeds[0], "end_speed": section.speeds[1]}
+    # The next leg starts from rest.
+    return settings | changes if last else settings | changes | {"speed_tolerance": 0.0}
+
+
+def shared_times(sections: list[Section], settings: Settings) -> Times:
+    """Whole-sample times within the windows, with the least estimated energy: a small MILP."""
+    problems = [
+        make_problem(s.leg, _ANY_SUPPLEMENT * s.fastest.duration + 2 * settings["ts"], leg_settings(settings, s, True))
+        for s in sections
+    ]
+    curves = [energy_curve(problem) for problem in problems]
+    for margin in _MARGINS:
+        model = _sharing_model(sections, problems, curves, settings, margin)
+        if require("highs").attach(model).solve().loaded:
+            return [
+                (round(model.departure[leg].value), round(model.arrival[leg].value)) for leg in range(len(sections))
+            ]
+    raise NoPlanError(
+        f"No plan found: the windows leave no room once times are whole samples of {settings['ts']:g} s. Widen them."
+    )
+
+
+def _sharing_model(
+    sections: list[Section], problems: list[Problem], curves: list, settings: Settings, margin: float
+) -> Any:
+    import pyomo.environ as pyo
+
+    m, legs, ts = pyo.ConcreteModel("share_slack"), range(len(sections)), settings["ts"]
+    m.departure, m.arrival = (pyo.Var(legs, domain=pyo.NonNegativeIntegers) for _ in range(2))
+    m.energy, m.rules = pyo.Var(legs), pyo.ConstraintList()
+    m.passed = pyo.Var([(leg, at) for leg in legs for at in range(len(sections[leg].passing))])
+    for leg, (section, problem, (prices, values)) in enumerate(zip(sections, problems, curves, strict=True)):
+        points = (section.departure, *section.passing, section.arrival)
+        times = [ts * m.departure[leg], *(m.passed[leg, at] for at in range(len(section.passing))), ts * m.arrival[leg]]
+        flat = [section.fastest.time_at(section.distance_to(point)) for point in points]
+        for at, (point, time) in enumerate(zip(points, times, strict=True)):
+            m.rules.add(
+                (max(point.earliest, 0.0) - 1e-7, time, point.latest + 1e-7 if math.isfinite(point.latest) else None)
+            )
+            if at:
+                # Sampled plans, and modes above all, need a little more than the flat-out time.
+                extra = (_MODE_MARGIN * (flat[at] - flat[at - 1]) + 2 * ts) if problem.discrete else ts
+                m.rules.add(time - times[at - 1] >= flat[at] - flat[at - 1] + margin * extra)
+        if leg:
+            m.rules.add(m.departure[leg] >= m.arrival[leg - 1] + samples_covering(settings["dwell"], ts))
+        for price, value in zip(prices.tolist(), values.tolist(), strict=True):
+            m.rules.add(m.energy[leg] >= value - price * (times[-1] - times[0]))
+    m.objective = pyo.Objective(expr=sum(m.energy.values()))
+    return m

@@ -1,0 +1,106 @@
+"""A journey as sections between stops, and whether its windows can be met at all."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+from ...errors import InfeasibleError, InputError
+from ...formats.instance import Instance
+from ...rail.envelope import FlatOut, flat_out
+from ...rail.leg import Leg
+from ...rail.track import TimingPoint
+from ..setup import make_leg, stop_range
+
+
+@dataclass(frozen=True)
+class Section:
+    """One leg with its windows, in the journey's time. The leg's passing points have speed windows only."""
+
+    leg: Leg
+    departure: TimingPoint
+    passing: tuple[TimingPoint, ...]  # at their positions on the track
+    arrival: TimingPoint
+    speeds: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def fastest(self) -> FlatOut:
+        return flat_out(self.leg, *self.speeds)
+
+    def distance_to(self, point: TimingPoint) -> float:
+        return abs(point.position - self.leg.origin)
+
+    def timed_leg(self, origin: float, departure: float, ts: float) -> Leg:
+        """The leg from where the train really stands, with its windows counted from its departure."""
+        points = []
+        for point in self.passing:
+            # No sampled plan can hit an instant, so a window is at least one sample wide.
+            widen = max(ts - (point.latest - point.earliest), 0.0) / 2
+            times = point.earliest - widen - departure, point.latest + widen - departure
+            points.append(replace(point, position=abs(point.position - origin), earliest=times[0], latest=times[1]))
+        return replace(self.leg, origin=origin, passing=tuple(points))
+
+
+def sections_of(instance: Instance) -> list[Section]:
+    settings, points = instance.settings, _timing_points(instance)
+    stops = [index for index, point in enumerate(points) if point.is_stop]
+    sections = []
+    for first, last in itertools.pairwise(stops):
+        if points[first].position != points[last].position:
+            leg = make_leg(instance, points[first].position, points[last].position)
+            section = Section(leg, points[first], tuple(points[first + 1 : last]), points[last])
+            untimed = [
+                TimingPoint(section.distance_to(p), min_speed=p.min_speed, max_speed=p.max_speed)
+                for p in section.passing
+            ]
+            sections.append(replace(section, leg=replace(leg, passing=tuple(untimed))))
+    sections[0] = replace(sections[0], speeds=(settings["start_speed"], 0.0))
+    sections[-1] = replace(sections[-1], speeds=(sections[-1].speeds[0], settings["end_speed"]))
+    return sections
+
+
+def _timing_points(instance: Instance) -> list[TimingPoint]:
+    settings, journey, track = instance.settings, instance.journey, instance.track
+    if journey is None:
+        stops = stop_range(instance)
+        places = stops if settings["all_stops"] else [stops[0], stops[-1]]
+        return [TimingPoint(place, max_speed=0.0, name=f"the stop at {track.mileage(place):g} m") for place in places]
+    clash = {
+        "--time": settings["time"],
+        "--supplement": settings["supplement"],
+        "--from": settings["from_stop"],
+        "--to": settings["to_stop"],
+        "--all-stops": settings["all_stops"] or None,
+    }
+    if given := [option for option, value in clash.items() if value is not None]:
+        raise InputError(f"--journey states the stops and the times, so {given[0]} cannot go with it. Drop one.")
+    for point in journey.points:
+        if not track.stops[0] - 1e-6 <= point.position <= track.stops[-1] + 1e-6:
+            ends = f"{track.mileage(track.stops[0]):g} m to {track.mileage(track.stops[-1]):g} m"
+            raise InputError(f"{settings['journey']}: {point.name} is off the track, which runs from {ends}.")
+    return list(journey.points)
+
+
+def check_windows(sections: list[Section], dwell: float) -> None:
+    """Run flat out, waiting only for windows to open. A window that this misses, every run misses."""
+    now, held_by = 0.0, ""
+    for index, section in enumerate(sections):
+        if index:
+            now += dwell
+        fastest, passed = section.fastest, 0.0
+        for point in (section.departure, *section.passing, section.arrival):
+            place = section.distance_to(point)
+            now, passed = now + fastest.time_at(place) - passed, fastest.time_at(place)
+            if now > point.latest + 1e-9:
+                raise InfeasibleError(
+                    f"The journey cannot meet {point.name}: it is due by {point.latest:g} s, and even flat out"
+                    f"{held_by} the train is there at {now:.1f} s. Widen that window or an earlier one."
+                )
+            if point.min_speed > fastest.speed_at(place) + 1e-9:
+                raise InfeasibleError(
+                    f"The journey cannot meet {point.name}: it asks for {point.min_speed * 3.6:.0f} km/h, and the "
+                    f"most that the train can do there is {fastest.speed_at(place) * 3.6:.0f} km/h. Lower it."
+                )
+            if point.earliest > now:
+                now, held_by = point.earliest, f" from {point.name}, which it may not pass before {point.earliest:g} s,"
+    if math.isinf(sections[-1].arrival.latest):
+        raise InputError(f"The journey's last stop, {sections[-1].arrival.name}, has no latest time. Give it one.")

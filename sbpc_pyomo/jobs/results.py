@@ -1,0 +1,250 @@
+"""What `solve` and `min_time` return, and the tables that every result shares."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..formats.options import Settings
+from ..formats.settings import FORMAT_VERSION, as_keys
+from ..problem.plan import Plan, Trajectory
+from ..problem.statement import Problem
+from ..rail.compiled import Floats
+from ..rail.envelope import FlatOut
+from ..rail.leg import Leg
+from ..rail.modes import BRAKE, MODE_NAMES, NO_MODE
+from ..version import __version__
+
+if TYPE_CHECKING:
+    import pandas
+
+Columns = dict[str, list[Any]]
+_PHASES = ("traction", "hold speed", "coast", "brake")
+_STEADY, _IDLE, _BRIEF = 0.02, 0.01, 3.0  # m/s² that hold a speed, an input that coasts, and seconds that are no phase
+
+
+def frame(columns: Columns) -> "pandas.DataFrame":
+    import pandas
+
+    return pandas.DataFrame(columns)
+
+
+def rows_as_columns(rows: list[dict[str, Any]]) -> Columns:
+    return {name: [row.get(name) for row in rows] for name in dict.fromkeys(name for row in rows for name in row)}
+
+
+def summary_of(command: str, settings: Settings, figures: dict[str, Any]) -> dict[str, Any]:
+    """A summary in plain JSON types, with the settings that reproduce it."""
+    header = {"format_version": FORMAT_VERSION, "command": command, "version": __version__}
+    return header | plain(figures) | {"settings": as_keys(settings)}
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def title_of(settings: Settings, leg: Leg) -> str:
+    return settings["name"] or f"{leg.train.name} on {leg.track.name}"
+
+
+def trajectory_columns(run: Trajectory) -> Columns:
+    names = ["" if mode == NO_MODE else MODE_NAMES[mode] for mode in run.modes]
+    return {
+        "time_s": np.round(run.time, 9).tolist(),
+        "position_m": run.position.tolist(),
+        "speed_m_s": run.speed.tolist(),
+        "mode": names + names[-1:],
+        "input": run.inputs.tolist(),
+        "traction_n": run.traction.tolist(),
+        "braking_n": run.braking.tolist(),
+    }
+
+
+def advice_columns(run: Trajectory) -> Columns:
+    """A row for each phase. Continuous input is described in phases too, which ignore brief spells."""
+    if run.modes[0] == NO_MODE:
+        labels, names = _phases(run), _PHASES
+    else:
+        labels, names = run.modes, MODE_NAMES  # type: ignore[assignment]
+    starts = np.append(0, np.flatnonzero(np.diff(labels)) + 1)
+    ends = np.append(starts[1:], len(labels))
+    return {
+        "from_km": (run.position[starts] / 1000).tolist(),
+        "at_time_s": np.round(run.time[starts], 9).tolist(),
+        "action": [names[label] for label in labels[starts]],
+        "to_speed_km_h": (run.speed[ends] * 3.6).tolist(),
+        "for_s": np.round((ends - starts) * run.ts, 9).tolist(),
+    }
+
+
+def _phases(run: Trajectory) -> np.ndarray:
+    u, steady = run.inputs[:-1], np.abs(np.diff(run.speed)) < _STEADY * run.ts
+    labels = np.select([np.abs(u) < _IDLE, steady & (np.abs(u) < 1 - _IDLE), u > 0], [2, 1, 0], 3)
+    starts = np.append(0, np.flatnonzero(np.diff(labels)) + 1)
+    for first, end in zip(starts[1:], np.append(starts[2:], len(labels)), strict=False):
+        if (end - first) * run.ts < _BRIEF:
+            labels[first:end] = labels[first - 1]
+    return labels
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One leg of a solution."""
+
+    problem: Problem
+    plan: Plan
+    departure: int = 0  # samples since the start of the journey
+    offset: float = 0.0  # metres run before it
+
+    @property
+    def stop_error(self) -> float:
+        return float(self.plan.position[-1]) - self.problem.leg.length
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A plan for a leg or a journey. Public: `summary`, `trajectory` and `advice`."""
+
+    settings: Settings
+    stages: list[Stage]
+    seconds: float
+    even_cost: float | None = None  # of a journey with its slack spread evenly
+
+    @property
+    def trajectory(self) -> "pandas.DataFrame":
+        return frame(trajectory_columns(self.run))
+
+    @property
+    def advice(self) -> "pandas.DataFrame":
+        return frame(advice_columns(self.run))
+
+    @property
+    def legs(self) -> list[tuple[float, Leg]]:
+        return [(stage.offset, stage.problem.leg) for stage in self.stages]
+
+    @cached_property
+    def run(self) -> Trajectory:
+        """The stages as one trajectory, standing with the brake on between them."""
+        tables: list[Floats] = []
+        modes = []
+        for stage, following in zip(self.stages, [*self.stages[1:], None], strict=True):
+            table, plan = stage.plan.table.copy(), stage.plan
+            table[0] += stage.offset
+            standing = following.departure - stage.departure - len(plan.modes) if following else 1
+            tables += [table[:, :-1], np.repeat(table[:, -1:], standing, axis=1)]
+            modes += [plan.modes, np.full(standing, BRAKE if stage.problem.discrete else NO_MODE)]
+        return Trajectory(self.stages[0].departure, self.settings["ts"], np.hstack(tables), np.concatenate(modes)[:-1])
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        run, stages, leg = self.run, self.stages, self.stages[0].problem.leg
+        origins, single = [stage.plan.origin for stage in stages], len(stages) == 1
+        flat_out = sum(stage.problem.fastest.energy_kwh for stage in stages)
+        # The figures of a journey's legs hold for their chosen times, so their sum bounds nothing.
+        relaxation, bound = (origins[0].relaxation, origins[0].bound) if single else (None, None)
+        start = origins[0].start_cost if single else None
+        figures = {
+            "name": title_of(self.settings, leg),
+            "status": "optimal" if single and origins[0].optimal else "feasible",
+            "method": "+".join(dict.fromkeys(origin.method for origin in origins)),
+            "solver": next((origin.solver for origin in origins if origin.solver), None),
+            "energy_kwh": run.energy_kwh,
+            "net_energy_kwh": run.net_energy_kwh(leg.train),
+            "objective_kwh": run.cost,
+            "relaxation_kwh": relaxation,
+            "bound_kwh": bound,
+            "relaxation_gap_pct": gap(run.cost, relaxation),
+            "proved_gap_pct": gap(run.cost, bound),
+            "stop_error_m": stages[-1].stop_error,
+            "final_speed_m_s": run.speed[-1],
+            "mode_changes": run.mode_changes,
+            "solve_seconds": self.seconds,
+            "distance_m": stages[-1].offset + stages[-1].problem.leg.length,
+            "running_time_s": round(len(run.modes) * run.ts, 9),
+            "min_time_s": sum(stage.problem.fastest.duration for stage in stages),
+            "flat_out_kwh": flat_out,
+            "saving_pct": 100 * (1 - run.energy_kwh / flat_out) if flat_out > 0 else None,
+            "blocks": sum(len(stage.problem.edges) - 1 for stage in stages),
+            "start_kwh": start,
+            "improved_start": None if start is None else run.cost < start - 1e-9,
+            "notes": list(dict.fromkeys(note for origin in origins for note in origin.notes)),
+        }
+        if not single or self.settings["journey"]:
+            figures["legs"] = [_leg_figures(stage) for stage in stages]
+        if self.even_cost is not None:
+            figures["even_share_kwh"] = self.even_cost
+            figures["sharing_saving_pct"] = 100 * (1 - run.cost / self.even_cost) if self.even_cost > 0 else None
+        return summary_of("solve", self.settings, figures)
+
+
+def gap(cost: float, lower: float | None) -> float | None:
+    """By how much of itself a cost lies above a lower figure, in per cent."""
+    return None if lower is None or abs(cost) < 1e-9 else 100 * (cost - lower) / abs(cost)
+
+
+def _leg_figures(stage: Stage) -> dict[str, Any]:
+    problem, plan = stage.problem, stage.plan
+    departure, leg = stage.departure * problem.ts, problem.leg
+    passed = [
+        {
+            "point": point.name,
+            "time_s": departure + float(np.interp(point.position, plan.position, plan.time)),
+            "speed_m_s": float(np.interp(point.position, plan.position, plan.speed)),
+        }
+        for point in leg.passing
+        if point.name
+    ]
+    return {
+        "to_km": leg.track.mileage(leg.destination) / 1000,
+        "departure_s": round(departure, 9),
+        "arrival_s": round(departure + problem.k_f * problem.ts, 9),
+        "min_time_s": problem.fastest.duration,
+        "energy_kwh": plan.energy_kwh,
+        "stop_error_m": stage.stop_error,
+        "mode_changes": plan.mode_changes,
+        "passing": passed,
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class MinTime:
+    """The flat-out run. Public: `summary` and `trajectory`."""
+
+    settings: Settings
+    runs: list[tuple[Leg, FlatOut]]
+
+    @property
+    def legs(self) -> list[tuple[float, Leg]]:
+        offsets = np.cumsum([0.0, *(leg.length for leg, _ in self.runs)])
+        return [(float(offset), leg) for offset, (leg, _) in zip(offsets, self.runs, strict=False)]
+
+    @property
+    def columns(self) -> Columns:
+        columns: Columns = {"time_s": [], "position_m": [], "speed_m_s": []}
+        for (offset, _), (_, run) in zip(self.legs, self.runs, strict=True):
+            departure = columns["time_s"][-1] + self.settings["dwell"] if columns["time_s"] else 0.0
+            for name, values in zip(columns, (run.time + departure, run.position + offset, run.speed), strict=True):
+                columns[name] += values.tolist()
+        return columns
+
+    @property
+    def trajectory(self) -> "pandas.DataFrame":
+        return frame(self.columns)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        figures = {
+            "name": title_of(self.settings, self.runs[0][0]),
+            "min_time_s": sum(run.duration for _, run in self.runs) + self.settings["dwell"] * (len(self.runs) - 1),
+            "energy_kwh": sum(run.energy_kwh for _, run in self.runs),
+            "distance_m": sum(leg.length for leg, _ in self.runs),
+            "top_speed_m_s": max(run.top_speed for _, run in self.runs),
+        }
+        return summary_of("mintime", self.settings, figures)

@@ -1,0 +1,119 @@
+"""Settings to a leg and a problem, with the defaults that depend on the leg."""
+
+from dataclasses import replace
+
+from ..errors import InfeasibleError, InputError
+from ..formats import limits
+from ..formats.instance import Instance
+from ..formats.options import Settings
+from ..problem.refining import make_blocking
+from ..problem.statement import CALM_DWELL, FEW_BLOCKS, UNLIMITED, Problem, Terminal, sample_count, samples_covering
+from ..rail.envelope import flat_out
+from ..rail.leg import Leg
+
+MODE_BOX = (1.0, 0.3)  # m, m/s
+BLOCK_SECONDS = 4.0
+CALM_PRICE = 1e-3  # of the energy scale, for each change
+_SHORTEST_LEG = 0.01
+
+
+def stop_range(instance: Instance) -> list[float]:
+    """The positions of the stops from the departure to the destination."""
+    settings, stops = instance.settings, instance.track.stops
+    first = settings["from_stop"] or 0
+    last = len(stops) - 1 if settings["to_stop"] is None else settings["to_stop"]
+    for option, index in (("--from", first), ("--to", last)):
+        if index >= len(stops):
+            raise InputError(f"{option} {index}: the track '{instance.track.name}' has stops 0 to {len(stops) - 1}.")
+    if first == last:
+        raise InputError(f"--from and --to are both stop {first}. Choose two different stops.")
+    step = 1 if last > first else -1
+    return [stops[index] for index in range(first, last + step, step)]
+
+
+def make_leg(instance: Instance, origin: float, destination: float) -> Leg:
+    if abs(destination - origin) < _SHORTEST_LEG:
+        raise InputError(f"The stops at {origin:g} m and {destination:g} m are in the same place. Choose others.")
+    return Leg(instance.track, instance.train, origin, destination, instance.settings["point_mass"])
+
+
+def whole_leg(instance: Instance) -> Leg:
+    stops = stop_range(instance)
+    return make_leg(instance, stops[0], stops[-1])
+
+
+def running_time(settings: Settings, minimum: float, standing: float = 0.0) -> float:
+    """The time allowed, given the minimum running time and the time spent standing at stops."""
+    if settings["time"] is not None and settings["supplement"] is not None:
+        raise InputError("Both --time and --supplement were given. Keep one.")
+    if settings["supplement"] is not None:
+        return minimum * (1 + settings["supplement"] / 100) + standing
+    if settings["time"] is None:
+        raise InputError(
+            f"No running time was given. Use --time S (the minimum is {minimum:.1f} s) or --supplement PCT."
+        )
+    if settings["time"] < minimum + standing:
+        raise InfeasibleError(
+            f"{settings['time']:g} s is too little: the minimum running time is {minimum + standing:.1f} s. "
+            "Allow more time."
+        )
+    return settings["time"]
+
+
+def single_problem(instance: Instance) -> Problem:
+    """The problem of an instance that is one leg."""
+    settings = instance.settings
+    if instance.journey or settings["all_stops"]:
+        raise InputError("This command takes one leg. Use --from and --to in place of --journey or --all-stops.")
+    leg = whole_leg(instance)
+    minimum = flat_out(leg, settings["start_speed"], settings["end_speed"]).duration
+    return make_problem(leg, running_time(settings, minimum), settings)
+
+
+def make_problem(leg: Leg, seconds: float, settings: Settings) -> Problem:
+    ts, discrete = settings["ts"], settings["inputs"] == "modes"
+    k_f = sample_count(seconds, ts)
+    if k_f > limits.STEPS:
+        raise InputError(
+            f"{seconds:g} s at --ts {ts:g} is {k_f:,} steps, and the limit is {limits.STEPS:,}. Use a longer --ts."
+        )
+    if k_f < 2:
+        raise InputError(f"{seconds:g} s at --ts {ts:g} is fewer than two steps. Use a shorter --ts.")
+    box = MODE_BOX if discrete else (0.0, 0.0)
+    terminal = Terminal(
+        leg.length,
+        settings["end_speed"],
+        box[0] if settings["stop_tolerance"] is None else settings["stop_tolerance"],
+        box[1] if settings["speed_tolerance"] is None else settings["speed_tolerance"],
+    )
+    speeds = settings["start_speed"], settings["end_speed"]
+    length = settings["block"] or max(round(BLOCK_SECONDS / ts), 1)
+    problem = Problem(
+        leg=leg,
+        ts=ts,
+        k_f=k_f,
+        terminal=terminal,
+        blocking=make_blocking(settings["blocking"], length, leg, flat_out(leg, *speeds), ts, k_f),
+        discrete=discrete,
+        objective=settings["objective"],
+        speed=settings["start_speed"],
+        end_speeds=speeds,
+    )
+    return with_mode_rules(problem, settings, calm=len(problem.edges) - 1 > FEW_BLOCKS)
+
+
+def with_mode_rules(problem: Problem, settings: Settings, calm: bool) -> Problem:
+    """`calm` turns on the default dwell and price."""
+    if not problem.discrete:
+        return problem
+    dwell, price = (CALM_DWELL, CALM_PRICE * problem.energy_scale) if calm else (0.0, 0.0)
+    if settings["min_dwell"] is not None:
+        dwell = settings["min_dwell"]
+    if settings["change_price"] is not None:
+        price = settings["change_price"]
+    return replace(
+        problem,
+        min_dwell=max(samples_covering(dwell, problem.ts), 1),
+        max_changes=UNLIMITED if settings["max_changes"] is None else settings["max_changes"],
+        change_price=price,
+    )

@@ -1,0 +1,154 @@
+"""`simulate`: one closed-loop run, and its figures."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from ..control.onboard.arrival import NEAR, has_arrived
+from ..control.onboard.loop import Progress, Run
+from ..control.strategies import Status
+from ..control.theorem import estimate_lipschitz, terminal_bound
+from ..formats.instance import Instance, InstanceName, load_instance
+from ..formats.options import LoopOptions, Settings, shows_options
+from ..problem.statement import SPEED_WEIGHT, terminal_distance
+from ..rail.leg import Leg
+from ..rail.modes import MODE_COUNT
+from ..rail.probes import advance, input_of_mode
+from .closed_loop import run_loop
+from .results import Columns, advice_columns, frame, summary_of, title_of, trajectory_columns
+
+if TYPE_CHECKING:
+    import pandas
+
+_LIPSCHITZ_SAMPLES = 16
+_USEFUL = 0.1  # of the leg: a greater β says nothing about a stop
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Public: `summary`, `trajectory`, `advice` and `log`."""
+
+    instance: Instance
+    loop: Run
+
+    @property
+    def settings(self) -> Settings:
+        return self.instance.settings
+
+    @property
+    def legs(self) -> list[tuple[float, Leg]]:
+        return [(0.0, self.loop.problem.leg)]
+
+    @property
+    def trajectory(self) -> "pandas.DataFrame":
+        return frame(trajectory_columns(self.loop.trajectory))
+
+    @property
+    def advice(self) -> "pandas.DataFrame":
+        return frame(advice_columns(self.loop.trajectory))
+
+    @property
+    def log(self) -> "pandas.DataFrame":
+        return frame(self.log_columns)
+
+    @property
+    def log_columns(self) -> Columns:
+        run, advice, outcomes = self.loop.trajectory, self.loop.advice, self.loop.outcomes
+        return {
+            "k": list(range(run.k, run.k + len(advice))),
+            "time_s": np.round(run.time[:-1], 9).tolist(),
+            "status": [str(step.status) for step in advice],
+            "advised_mode": [step.mode or "" for step in advice],
+            "advised_input": [step.input for step in advice],
+            "disturbance": [outcome.disturbance for outcome in outcomes],
+            "protected": [outcome.protected for outcome in outcomes],
+            "gamma_m": [step.gamma for step in advice],
+            "cost_to_go_kwh": [step.cost_to_go for step in advice],
+            "step_seconds": [step.seconds for step in advice],
+            "note": [step.note for step in advice],
+        }
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        loop, run, problem = self.loop, self.loop.trajectory, self.loop.problem
+        due = max(problem.k_f - run.k, 0)
+        position, speed = run.position[due], run.speed[due]
+        statuses, seconds = [step.status for step in loop.advice], [step.seconds for step in loop.advice]
+        lost = run.k + statuses.index(Status.INFEASIBLE) if Status.INFEASIBLE in statuses else None
+        rest, first = seconds[1:] or seconds, loop.first_plan
+        figures = {
+            "name": title_of(self.settings, problem.leg),
+            "status": self._status(lost, has_arrived(problem, position, speed) and problem.k_f >= run.k),
+            "strategy": self.settings["strategy"],
+            "method": loop.method,
+            "solver": first.origin.solver if first else None,
+            "energy_kwh": run.energy_kwh,
+            "net_energy_kwh": run.net_energy_kwh(problem.leg.train),
+            "objective_kwh": run.cost,
+            "energy_at_due_time_kwh": replace(run, table=run.table[:, : due + 1]).energy_kwh,
+            "first_plan_kwh": first.cost if first else None,
+            "mode_changes": run.mode_changes,
+            "stop_error_m": position - problem.leg.length,
+            "final_speed_m_s": speed,
+            "terminal_distance_m": terminal_distance(problem.terminal, position, speed),
+            "rest_error_m": run.position[-1] - problem.leg.length,
+            "delay_s": round(float(run.time[-1]) - problem.k_f * problem.ts, 9) if loop.stopped else None,
+            "max_overspeed_m_s": max(outcome.overspeed for outcome in loop.outcomes),
+            "fallback_steps": statuses.count(Status.FALLBACK),
+            "protection_steps": sum(outcome.protected for outcome in loop.outcomes),
+            "too_fast_steps": statuses.count(Status.TOO_FAST),
+            "lost_feasibility_step": lost,
+            "step_seconds": {
+                "first": seconds[0],
+                "median": np.median(rest),
+                "p99": np.percentile(rest, 99),
+                "max": max(rest),
+            },
+        }
+        return summary_of("simulate", self.settings, figures | self._theorem())
+
+    def _status(self, lost: int | None, on_time: bool) -> str:
+        loop, terminal = self.loop, self.loop.problem.terminal
+        if lost is not None:
+            return "lost_feasibility"
+        if not loop.stopped:
+            return "stalled"
+        if not terminal.speed and loop.trajectory.position[-1] > terminal.position + terminal.position_tolerance + NEAR:
+            return "overran"
+        return "arrived" if on_time else "late"
+
+    def _theorem(self) -> dict[str, Any]:
+        settings, run, problem = self.settings, self.loop.trajectory, self.loop.problem
+        d, picked = problem.dynamics, np.linspace(0, len(run.modes) - 1, _LIPSCHITZ_SAMPLES).astype(int)
+        states = [(float(run.position[j]), float(run.speed[j])) for j in picked]
+        samples = [(state, [u]) for state in states for u in (-1.0, 0.999)]
+        estimated = estimate_lipschitz(lambda x, u: advance(d, x[0], x[1], u[0])[:2], samples, (1, SPEED_WEIGHT))
+        in_x, in_u = settings["lipschitz_x"] or estimated[0], settings["lipschitz_u"] or estimated[1]
+        sequence = self.instance.disturbances
+        bound = settings["disturbance"] if sequence is None else max(map(abs, sequence), default=0.0)
+        if settings["quantise"]:
+            levels = [sorted(input_of_mode(d, *state, mode) for mode in range(MODE_COUNT)) for state in states]
+            bound += float(np.diff(levels).max()) / 2
+        # The theorem knows only a disturbance of the input.
+        applies = (
+            not (settings["mass_error"] or settings["brake_loss"] or settings["reaction_time"])
+            and settings["strategy"] != "nominal"
+        )
+        beta = terminal_bound(in_x, in_u, bound, problem.k_f - run.k) if applies else None
+        useful = None if beta is None else beta < _USEFUL * problem.leg.length
+        return {"beta_m": beta, "beta_is_useful": useful, "lipschitz_x": in_x, "lipschitz_u": in_u}
+
+
+@shows_options
+def simulate(
+    instance: InstanceName = None,
+    *,
+    verbose: bool = False,
+    progress: Progress | None = None,
+    **options: Unpack[LoopOptions],
+) -> Simulation:
+    """Drive one leg in closed loop. `progress` is called with the steps done and the steps in all."""
+    loaded = load_instance(instance, options)
+    return Simulation(loaded, run_loop(loaded, verbose, progress))

@@ -1,0 +1,89 @@
+"""`solve`, `min_time` and `energy_curve`."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+from ..errors import InputError, NoPlanError
+from ..formats.instance import InstanceName, load_instance
+from ..formats.options import CurveOptions, MinTimeOptions, Settings, SolveOptions, shows_options
+from ..rail.envelope import flat_out
+from .journey.legs import plan_journey
+from .journey.timetable import sections_of
+from .planning import get_ready, plan_problem
+from .results import MinTime, Solution, Stage, frame, rows_as_columns, summary_of, title_of
+from .setup import make_problem, single_problem, whole_leg
+
+if TYPE_CHECKING:
+    import pandas
+
+SUPPLEMENTS = (3.0, 5.0, 8.0, 12.0, 16.0, 22.0, 30.0, 40.0, 50.0)
+
+
+@shows_options
+def solve(instance: InstanceName = None, *, verbose: bool = False, **options: Unpack[SolveOptions]) -> Solution:
+    """Plan a leg or a journey. `instance` is a TOML file or a bundled name; `options` are its keys, and win."""
+    loaded = load_instance(instance, options)
+    settings = loaded.settings
+    if settings["start_position"] or settings["start_time"]:
+        raise InputError("--start-position and --start-time belong to `simulate`, which re-plans from any state.")
+    get_ready(settings)
+    began = time.perf_counter()
+    if loaded.journey or settings["all_stops"]:
+        stages, even = plan_journey(loaded, verbose)
+    else:
+        stages, even = [Stage(*plan_problem(single_problem(loaded), settings, verbose=verbose))], None
+    return Solution(settings, stages, time.perf_counter() - began, even)
+
+
+@shows_options
+def min_time(instance: InstanceName = None, **options: Unpack[MinTimeOptions]) -> MinTime:
+    """The fastest run, in continuous time."""
+    loaded = load_instance(instance, options)
+    return MinTime(loaded.settings, [(section.leg, section.fastest) for section in sections_of(loaded)])
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Energy against running time. Public: `summary` and `table`."""
+
+    settings: Settings
+    figures: dict[str, Any]
+
+    @property
+    def table(self) -> "pandas.DataFrame":
+        return frame(rows_as_columns(self.figures["points"]))
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return summary_of("curve", self.settings, self.figures)
+
+
+@shows_options
+def energy_curve(
+    instance: InstanceName = None, *, supplements: Sequence[float] = SUPPLEMENTS, **options: Unpack[CurveOptions]
+) -> Curve:
+    """Plan one leg at several supplements, in per cent over its minimum running time."""
+    loaded = load_instance(instance, options)
+    settings = loaded.settings
+    if not supplements or not all(0 <= supplement <= 1e4 for supplement in supplements):
+        raise InputError("--supplements needs one or more percentages from 0 up, such as 5,10,20.")
+    single_problem(loaded.with_settings(time=None, supplement=max(supplements)))
+    get_ready(settings)
+    leg = whole_leg(loaded)
+    fastest = flat_out(leg, settings["start_speed"], settings["end_speed"])
+    points: list[dict[str, Any]] = []
+    for supplement in sorted(supplements):
+        problem = make_problem(leg, fastest.duration * (1 + supplement / 100), settings)
+        point = {"supplement_pct": supplement, "time_s": round(problem.k_f * problem.ts, 9), "status": "no_plan"}
+        try:
+            summary = Solution(settings, [Stage(*plan_problem(problem, settings, extras=False))], 0.0).summary
+            point |= {key: summary[key] for key in ("status", "method", "energy_kwh", "net_energy_kwh", "mode_changes")}
+        except NoPlanError:
+            if supplement == max(supplements) and all(other["status"] == "no_plan" for other in points):
+                raise
+        points.append(point)
+    figures = {"name": title_of(settings, leg), "min_time_s": fastest.duration, "flat_out_kwh": fastest.energy_kwh}
+    return Curve(settings, figures | {"points": points})

@@ -1,0 +1,1 @@
+"""Many closed-loop runs over a grid of settings."""

@@ -1,0 +1,85 @@
+"""Many closed-loop runs over a grid of settings, saved as they finish."""
+
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...control.onboard.loop import Progress
+from ...errors import InputError
+from ...formats.instance import InstanceName
+from ...planners.methods import load_solver_code
+from ..results import plain
+from .definition import Definition, load_study
+from .runners import cluster, cluster_rows, local_rows
+from .store import RESULTS, Store
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Public: `summary`, and `results` with a row for each run."""
+
+    definition: Definition
+    folder: Path
+    manifest: dict[str, Any]
+    resumed: int  # runs that were already on disk
+
+    @cached_property
+    def results(self) -> "pandas.DataFrame":
+        import pandas
+
+        text = dict.fromkeys(("reason", "track_name", "train_name", "version"), str)
+        return pandas.read_csv(self.folder / RESULTS, dtype=text, keep_default_na=False, na_values=[""])
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        figures = {
+            key: self.manifest[key] for key in ("format_version", "version", "versions", "runs", "settings", "grid")
+        }
+        counts = self.results["status"].value_counts().to_dict()
+        return plain(
+            {"command": "study", "out": str(self.folder), "resumed": self.resumed, "statuses": counts} | figures
+        )
+
+
+def run_study(
+    file: InstanceName,
+    out: Path,
+    grid: dict[str, Any] | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+    options: Mapping[str, Any],
+) -> Study:
+    if workers is not None and (scheduler or not 1 <= workers <= 1024):
+        raise InputError("--workers takes a number from 1 to 1024, and does not go with --scheduler.")
+    study = load_study(file, options, grid)
+    with ExitStack() as stack:
+        client = stack.enter_context(cluster(scheduler)) if scheduler else None
+        store = stack.enter_context(Store(out, study))
+        resumed = done = sum(store.done)
+        if client:
+            rows = cluster_rows(study, store.remaining(), client)
+        else:
+            if {"method", "inputs", "solver"} & {*study.grid, *study.base.values}:
+                load_solver_code()
+            rows = local_rows(study, store.remaining(), max(min(workers or _cores(), study.size - done), 1))
+        if progress:
+            progress(done, study.size)
+        for row in stack.enter_context(closing(rows)):  # type: ignore[type-var]
+            store.add(row)
+            done += 1
+            if progress:
+                progress(done, study.size)
+        store.sort()
+    return Study(study, out, store.manifest, resumed)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,138 @@
+"""A study's folder: study.json says what it is, and results.csv gains a line as each run ends."""
+
+import csv
+import json
+import os
+import platform
+import sys
+from collections.abc import Iterator
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError
+from ...formats.output import as_csv, as_json, check_folder, write_whole
+from ...formats.settings import FORMAT_VERSION
+from ...version import __version__
+from .definition import Definition
+from .runs import Row, header
+
+MANIFEST, RESULTS = "study.json", "results.csv"
+_PACKAGES = ("pyomo", "casadi", "numba", "numpy", "highspy", "pyscipopt")
+
+
+class Store:
+    def __init__(self, folder: Path, study: Definition) -> None:
+        check_folder(folder)
+        self.folder, self._study, self._header = folder, study, header(study)
+        self.manifest = self._open_manifest()
+        self._lock = (folder / MANIFEST).open("r+b")
+        try:
+            self._take_lock()
+            self.done = self._recover()
+        except BaseException:
+            self._lock.close()
+            raise
+        self._file = (folder / RESULTS).open("ab", buffering=0)
+
+    def __enter__(self) -> "Store":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+        self._lock.close()
+
+    def remaining(self) -> Iterator[int]:
+        return (run for run, done in enumerate(self.done) if not done)
+
+    def add(self, row: Row) -> None:
+        try:
+            self._file.write(as_csv([[row.get(name) for name in self._header]]).encode(errors="replace"))
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise InputError(
+                f"{self.folder / RESULTS}: cannot be written ({error.strerror}). Make room, and run again."
+            ) from None
+        self.done[row["run"]] = True
+
+    def sort(self) -> None:
+        """Rows arrive as they finish; put them in the order of the grid."""
+        self._file.close()
+        first, *lines = (self.folder / RESULTS).read_bytes().splitlines(keepends=True)
+        write_whole(
+            {self.folder / RESULTS: first + b"".join(sorted(lines, key=lambda line: int(line.split(b",", 1)[0])))}
+        )
+
+    def _open_manifest(self) -> dict[str, Any]:
+        path, study = self.folder / MANIFEST, self._study
+        if not path.exists():
+            if self.folder.exists() and any(not entry.name.endswith(".part") for entry in self.folder.iterdir()):
+                raise InputError(f"--out {self.folder}: holds other files, and is not a study. Choose an empty folder.")
+            manifest = {"format_version": FORMAT_VERSION, "version": __version__, "versions": _versions()}
+            manifest |= {"runs": study.size, "settings": study.base.values, "grid": study.labels}
+            write_whole({path: as_json(manifest | {"identity": study.identity})})
+        try:
+            manifest = json.loads(path.read_bytes())
+            changed = _differences(manifest["identity"], study.identity)
+            manifest["settings"] = study.base.values  # the same, but with the paths of today
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            raise InputError(f"{path}: damaged, so the study cannot be resumed. Choose another --out.") from None
+        if changed:
+            raise InputError(
+                f"--out {self.folder}: holds a study with another definition or other input files (changed: "
+                f"{', '.join(changed)}). Its rows will not be mixed with these; choose another folder."
+            )
+        return manifest
+
+    def _take_lock(self) -> None:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.lockf(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except (BlockingIOError, PermissionError):
+                raise InputError(
+                    f"--out {self.folder}: this study is running already. Wait for it, or stop it."
+                ) from None
+
+    def _recover(self) -> bytearray:
+        """Which runs are done. A last line that a kill cut short is dropped."""
+        path, done, first = self.folder / RESULTS, bytearray(self._study.size), as_csv([self._header]).encode()
+        if not path.exists():
+            write_whole({path: first})
+        with path.open("r+b") as file:
+            whole = 0
+            for number, line in enumerate(file, 1):
+                if not line.endswith(b"\n") and number > 1:
+                    break
+                cells = next(csv.reader([line.decode(errors="replace")]))
+                run = int(cells[0]) if cells and cells[0].isdecimal() else -1
+                fits = len(cells) == len(self._header) and 0 <= run < len(done) and not done[run]
+                if not (fits if number > 1 else line == first):
+                    raise InputError(
+                        f"{path}: line {number} was edited. Restore or remove it, or choose another --out."
+                    )
+                if number > 1:
+                    done[run] = True
+                whole += len(line)
+            file.truncate(whole)
+        return done
+
+
+def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    def flat(identity: dict[str, Any]) -> dict[str, Any]:
+        grid = {f"grid.{key}": (place, values) for place, (key, values) in enumerate(identity["grid"])}
+        return identity["settings"] | grid
+
+    before, now = flat(stored), flat(wanted)
+    return [key for key in before | now if before.get(key) != now.get(key)]
+
+
+def _versions() -> dict[str, str | None]:
+    def installed(name: str) -> str | None:
+        try:
+            return version(name)
+        except PackageNotFoundError:
+            return None
+
+    return {"python": platform.python_version()} | {name: installed(name) for name in _PACKAGES}

@@ -1,0 +1,92 @@
+"""The Pyomo model in users' hands: `build_model`."""
+
+from typing import Any, Unpack
+
+from ..errors import InputError, NoPlanError
+from ..formats.instance import Instance, InstanceName, load_instance
+from ..formats.options import ModelOptions, Settings, shows_options
+from ..formulation.data import Form
+from ..formulation.loaded import ModelInstance
+from ..planners.base import PlannerOptions
+from ..planners.follow import first_guess, follow
+from ..planners.search.search_planner import SearchPlanner
+from ..problem.plan import Origin
+from ..problem.replay import replay_blocks
+from ..solvers.discovery import require
+from .results import Solution, Stage
+from .setup import single_problem
+
+
+class TrainModel:
+    """One leg's model. `pyomo` is the instance, loaded with a first plan; add to it, and solve it with anything."""
+
+    def __init__(self, settings: Settings, instance: ModelInstance) -> None:
+        self._settings, self._instance = settings, instance
+        self.pyomo = instance.model
+
+    def load(self, solution: Solution) -> None:
+        """Set every variable to its value in a solution of the same problem."""
+        problem, plan = self._instance.problem, solution.stages[0].plan
+        if len(solution.stages) > 1 or len(plan.modes) != problem.steps or plan.ts != problem.ts:
+            raise InputError("This solution has other steps than the model. Solve the same instance.")
+        if not self._instance.form.exact:
+            self._instance.centre(plan.position, plan.speed, "value")
+        self._instance.load(plan)
+
+    def recentre(self) -> None:
+        """Move a rounded model's look-up windows to the present values of its variables."""
+        if not self._instance.form.exact:
+            self._instance.centre(*self._instance.states(), self._instance.form.fit)
+
+    def solve(self, solver: str = "ipopt", *, time_limit: float | None = None, passes: int = 3) -> float:
+        """Solve in this process, re-centring between passes. Returns the objective, in kWh."""
+        for _ in range(1 if self._instance.form.exact else passes):
+            self.recentre()
+            result = require(solver).attach(self.pyomo).solve(time_limit, warm=True)
+            if not result.loaded:
+                raise NoPlanError(f"No plan found: {solver} {result.stop}.")
+        return self._instance.objective()
+
+    def replay(self) -> Solution:
+        """The variables' inputs, run through the exact dynamics. Raises `NoPlanError` if that run is not valid."""
+        instance, problem = self._instance, self._instance.problem
+        if problem.discrete:
+            plan = replay_blocks(problem, instance.modes())
+        else:
+            plan = follow(problem, *instance.states(), instance.inputs())
+        if not plan.is_valid(problem):
+            raise NoPlanError(
+                f"The replay is not valid: it ends {plan.distance:.2f} m from the terminal set, and is up to "
+                f"{plan.overspeed:.2f} m/s over a limit. Re-centre and solve again, or widen --stop-tolerance."
+            )
+        return Solution(self._settings, [Stage(problem, plan.made_by(Origin("pyomo")))], 0.0)
+
+
+@shows_options
+def build_model(
+    instance: InstanceName = None,
+    *,
+    relaxed: bool = False,
+    exact: bool = False,
+    abstract: Any = None,
+    **options: Unpack[ModelOptions],
+) -> TrainModel:
+    """The NLP for continuous input; for modes the MINLP or, if `relaxed`, its relaxation.
+
+    `exact` keeps every table truly piecewise linear, for a global solver. `abstract` is an extended `abstract_model()`.
+    """
+    loaded = load_instance(instance, options)
+    return TrainModel(loaded.settings, loaded_model(loaded, relaxed, exact, abstract))
+
+
+def loaded_model(instance: Instance, relaxed: bool, exact: bool, abstract: Any = None) -> ModelInstance:
+    """The leg's model, loaded with a first plan and centred on it."""
+    problem = single_problem(instance)
+    if relaxed and not problem.discrete:
+        raise InputError("Only the model for modes has a relaxation. Drop --relaxed, or use --inputs modes.")
+    reference = SearchPlanner(PlannerOptions()).plan(problem) if problem.discrete else first_guess(problem)
+    fit = "value" if problem.discrete and not relaxed else "mean"
+    model = ModelInstance(problem, Form(relaxed=relaxed, exact=exact, fit=fit), reference, abstract=abstract)
+    if not exact:
+        model.centre(*model.states(), fit)
+    return model

@@ -1,0 +1,1 @@
+"""The `minlp` method: a MINLP solver improves an incumbent in neighbourhoods, or takes the whole model."""

@@ -1,0 +1,34 @@
+"""From the rounded model's solution to a plan that the replay agrees with."""
+
+from ...problem.plan import Plan
+from ..base import best_of
+from ..follow import follow
+from ..recentre import Recentred
+
+_LANDING_PASSES = 5
+_CLOSE = 1 / 4  # of the tolerance: a plan this near leaves a closed loop room for rounding errors
+
+
+def followed(model: Recentred) -> Plan:
+    return follow(model.instance.problem, *model.instance.states(), model.instance.inputs())
+
+
+def land(model: Recentred, plan: Plan) -> Plan:
+    """Remove the last disagreement: with each sample held in its section of track, the model is exact."""
+    problem, best = model.instance.problem, plan
+    for _ in range(_LANDING_PASSES):
+        model.instance.load(plan)
+        solved = model.solve(plan.position, plan.speed, "section").loaded
+        if solved:
+            plan = followed(model)
+            best = best_of(problem, [best, plan])
+        gamma = model.instance.model.gamma.value
+        wanted = problem.goal.allowed if problem.goal.hard else gamma
+        landed = solved and best.admissible and best.distance <= wanted + _CLOSE * problem.tolerance
+        if landed or model.clock.left() < 0:
+            break
+        # If the sections themselves are in the way, let the samples move between them.
+        hindered = not solved or gamma > wanted + problem.tolerance
+        if hindered and model.solve(plan.position, plan.speed, "value").loaded:
+            plan = followed(model)
+    return best

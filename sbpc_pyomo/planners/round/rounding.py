@@ -1,0 +1,106 @@
+"""From relaxed weights to one mode a block: sum-up rounding, and the combinatorial integral approximation."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...formulation.switching import add_switching_rules, as_pyomo_data, switching_data
+from ...problem.plan import Trajectory
+from ...problem.statement import Problem
+from ...rail.compiled import Floats, Ints
+from ...rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, MODE_COUNT, MODE_NAMES, NO_MODE
+from ...rail.probes import mode_forces
+from ...solvers.discovery import require
+
+# The modes of a continuous optimum. Part power is a mix of these, and is left for the repair to bring in.
+_PURE = np.array([FULL_POWER, CRUISE, COAST, BRAKE])
+_CHANGE_SECONDS = 0.5  # the deviation that a change of mode must save
+_TRACE = 1e-3  # a mode with less weight in a block is not taken there
+_DECIDED, _ABSENT = 0.98, 0.02  # weights from which a block belongs to a mode, and under which a mode is left out
+_EFFORT = {"mip_max_nodes": 20, "mip_abs_gap": 3.0}  # the repair undoes more than a longer solve would gain
+_NEAR = 8.0  # seconds within which a mode must have some weight to be a candidate
+
+
+def neighbouring_weights(problem: Problem, relaxed: Trajectory) -> Floats:
+    """Each block's force as a mix of the two pure modes on either side of it.
+
+    Many mixes give one force, and Ipopt returns the most mixed of them, which would round to flicker.
+    """
+    forces, starts = np.empty((problem.steps, MODE_COUNT)), problem.edges[:-1] - problem.k
+    mode_forces(problem.dynamics, relaxed.position, np.maximum(relaxed.speed, 0), forces)
+    offered = np.add.reduceat(forces, starts)[:, _PURE]
+    wanted = np.add.reduceat((relaxed.traction - relaxed.braking)[:-1], starts)
+    weights = np.zeros((len(starts), MODE_COUNT))
+    for block, (force, options) in enumerate(zip(wanted, offered, strict=True)):
+        order = np.argsort(options)
+        place = float(np.interp(force, options[order], np.arange(len(order))))
+        weights[block, _PURE[order]] = np.maximum(1 - np.abs(np.arange(len(order)) - place), 0)
+    return weights
+
+
+def sum_up(problem: Problem, weights: Floats) -> Ints:
+    """Take the mode that is most behind its relaxed share, once the dwell allows a change."""
+    owed, modes, history = np.zeros(MODE_COUNT), [], problem.history
+    for weight, samples in zip(weights, np.diff(problem.edges), strict=True):
+        owed += weight * samples
+        mode = int(np.argmax(np.where(weight > _TRACE, owed, -np.inf)))
+        stays = history.held < problem.min_dwell or history.changes >= problem.max_changes
+        if history.mode != NO_MODE and (stays or owed[mode] - owed[history.mode] < _CHANGE_SECONDS / problem.ts):
+            mode = history.mode
+        owed[mode] -= samples
+        history = history.after(mode, int(samples))
+        modes.append(mode)
+    return np.array(modes)
+
+
+def _integral_model() -> Any:
+    m = pyo.AbstractModel("combinatorial_integral_approximation")
+    m.blocks, m.modes = pyo.Set(dimen=1), pyo.Set(dimen=1)
+    m.edge, m.seconds = pyo.Param(m.blocks), pyo.Param(m.blocks)
+    m.weight = pyo.Param(m.blocks, m.modes)
+    m.choice = pyo.Var(m.blocks, m.modes, domain=pyo.Binary)
+    m.owed, m.worst = pyo.Var(m.blocks, m.modes), pyo.Var(bounds=(0, None))
+    add_switching_rules(m)
+
+    def integral(m: Any, b: int, mode: str) -> Any:
+        before = m.owed[b - 1, mode] if b else 0
+        return m.owed[b, mode] == before + m.seconds[b] * (m.weight[b, mode] - m.choice[b, mode])
+
+    m.integral = pyo.Constraint(m.blocks, m.modes, rule=integral)
+    m.deviation = pyo.Constraint(
+        m.blocks, m.modes, (1, -1), rule=lambda m, b, mode, side: side * m.owed[b, mode] <= m.worst
+    )
+    m.objective = pyo.Objective(rule=lambda m: m.worst + _CHANGE_SECONDS * m.changes)
+    return m
+
+
+def integral_approximation(problem: Problem, weights: Floats, seconds: float, verbose: bool = False) -> Ints | None:
+    """The modes whose running totals stay nearest the relaxed ones, within the switching rules: a MILP for HiGHS."""
+    # A run of blocks that the relaxation already gives to one mode is one block here, apart from its ends.
+    times, leading = problem.edges * problem.ts, np.where(weights.max(axis=1) > _DECIDED, weights.argmax(axis=1), -1)
+    doubtful = times[np.flatnonzero((leading < 0) | (np.diff(leading, prepend=-2, append=-2)[1:] != 0))]
+    after = np.minimum(np.searchsorted(doubtful, times[:-1]), len(doubtful) - 1)
+    gap = np.minimum(np.abs(doubtful[after] - times[:-1]), np.abs(times[:-1] - doubtful[np.maximum(after - 1, 0)]))
+    starts = np.union1d(0, np.flatnonzero(gap <= max(_NEAR / 2, problem.min_dwell * problem.ts)))
+    lengths = np.add.reduceat(np.diff(times), starts)
+    merged = np.add.reduceat(weights * np.diff(times)[:, None], starts) / lengths[:, None]
+    modes = np.union1d(_PURE, [max(problem.history.mode, FULL_POWER)])
+    data = switching_data(problem) | {
+        "ruled": 1,
+        "blocks": list(range(len(starts))),
+        "modes": [MODE_NAMES[mode] for mode in modes],
+        "edge": dict(enumerate(problem.edges[starts].tolist())),
+        "seconds": dict(enumerate(lengths.tolist())),
+        "weight": {(b, MODE_NAMES[mode]): float(row[mode]) for b, row in enumerate(merged) for mode in modes},
+    }
+    model = _integral_model().create_instance(as_pyomo_data(data))
+    if problem.max_changes - problem.history.changes >= len(starts):
+        for (b, name), choice in model.choice.items():
+            mode, near = MODE_NAMES.index(name), np.abs(times[starts] - times[starts[b]]) <= _NEAR
+            if merged[near, mode].max() < _ABSENT and mode != problem.history.mode:
+                choice.fix(0)
+    if not require("highs").attach(model, verbose, _EFFORT).solve(seconds).loaded:
+        return None
+    chosen = np.array([choice.value for choice in model.choice.values()]).reshape(len(starts), -1).argmax(axis=1)
+    return np.repeat(modes[chosen], np.diff(starts, append=len(weights)))

@@ -1,0 +1,110 @@
+"""How much searching a first plan and a closed-loop step each get. Work is counted, so answers repeat."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ...problem.plan import Origin, Plan, block_modes
+from ...problem.refining import SHORT_LEG
+from ...problem.replay import replay_blocks
+from ...problem.statement import FEW_BLOCKS, Problem
+from ...rail.modes import FULL_POWER
+from ..base import Countdown, PlannerOptions, best_of
+from ..cost_to_go import tables_for, time_price
+from ..retime import retime
+from .beam import beam_search
+
+# In Euler steps, of which a million take about 25 ms.
+_BEAM, _RETIME = 1.2e6, 4e5
+_STEP_BEAM, _STEP_RETIME = 3.5e4, 1.8e4
+_EFFORTS = (1, 6, 40)
+_WARMTHS = (2e-3, 4e-3, 1.2e-2)  # of the energy scale
+_LANDING = 45.0  # seconds before the clock from which a step may add a phase, to land the train
+_REVIEW = 5.0  # seconds between fresh searches, while the last plan still serves
+_FAR_MISS = 1.0  # metres of distance that do not call for one before the landing
+_GROWTH = 8  # the next effort takes about this many times as long
+_SPARING = 1e-3  # energy scales a change, for each unit of effort: where changes are rationed, the beam grows sparing
+_WALK_STEPS = 1600  # on a longer leg the walk's work grows with the steps
+_FAR_SHARE = 1 / 4  # of a step's walk, where the beam fills the step
+_HANDICAP, _SUDDEN_HANDICAP = 1, 3  # changes that a fresh plan must save; the second if it changes the mode at once
+_ORIGIN = Origin("search")
+
+
+class SearchPlanner:
+    def __init__(self, options: PlannerOptions) -> None:
+        self.options = options
+
+    def prepare(self, problem: Problem) -> None:
+        tables_for(problem)
+        tables_for(problem, fine=False)
+
+    def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
+        plan = self._first_plan(problem) if start is None else self._next_plan(problem, start)
+        return plan.made_by(_ORIGIN)
+
+    def _first_plan(self, problem: Problem) -> Plan:
+        clock = Countdown(self.options.seconds)
+        found: list[Plan] = []
+        for effort in _EFFORTS:
+            began = time.monotonic()
+            found += _attempt(problem, effort)
+            best = best_of(problem, found)
+            if _will_do(problem, best, effort) or clock.left() < _GROWTH * (time.monotonic() - began):
+                break
+        return best
+
+    def _next_plan(self, problem: Problem, start: Plan) -> Plan:
+        """Re-plan only what changed: move the last plan's switches, and search afresh if that is not enough."""
+        due = problem.k % max(round(_REVIEW / problem.ts), 1) == 0
+        # Far out even the narrowest beam fills a step, so the walks give way to it, and a miss waits for its turn.
+        far = problem.steps * problem.ts > SHORT_LEG
+        work = _STEP_RETIME / min(problem.ts, 1.0)
+        if far and due:
+            work *= _FAR_SHARE
+        landing = int(np.searchsorted(problem.edges, problem.k_f - _LANDING / problem.ts))
+        places = start.position[problem.edges - start.k] if landing else None
+        plan = replay_blocks(
+            problem, retime(problem, block_modes(problem, start), work, places=places, first_new=landing)
+        )
+        near = plan.distance <= problem.goal.allowed + (_FAR_MISS if landing else problem.tolerance)
+        if plan.admissible and not due and (near or far):
+            return plan
+        modes = beam_search(problem, tables_for(problem, fine=False), _STEP_BEAM)
+        if modes is None:
+            return plan
+        fresh = replay_blocks(problem, retime(problem, modes, work / 2, first_new=landing))
+        # Advice that is already given has a value of its own, so a fresh plan must be clearly better.
+        sudden = fresh.modes[0] not in (plan.modes[0], problem.history.mode)
+        handicap = problem.change_price * (_SUDDEN_HANDICAP if sudden else _HANDICAP)
+        *faults, merit = fresh.rank(problem)
+        return fresh if (*faults, merit + handicap) < plan.rank(problem) else plan
+
+
+def _will_do(problem: Problem, plan: Plan, effort: int) -> bool:
+    """A relaxed goal is content with a miss, so only a hard one is worth the greatest effort."""
+    if plan.arrives(problem):
+        return True
+    if problem.goal.hard or not plan.admissible:
+        return False
+    return effort > 1 or (math.isfinite(problem.goal.omega) and plan.distance <= _FAR_MISS)
+
+
+def _attempt(problem: Problem, effort: int) -> list[Plan]:
+    """One beam, and the walks that retime its plan."""
+    blocks, scale = len(problem.edges) - 1, problem.energy_scale
+    sparing = _SPARING * effort * scale if effort > 1 and problem.max_changes < blocks else 0.0
+    # A handful of blocks can be searched all but exhaustively.
+    width = _BEAM * (_EFFORTS[-1] if blocks <= FEW_BLOCKS else effort)
+    modes = beam_search(replace(problem, change_price=problem.change_price + sparing), tables_for(problem), width)
+    wish = np.full(blocks, FULL_POWER) if modes is None else modes
+    work, found = _RETIME * effort * max(problem.steps / _WALK_STEPS, 1), [replay_blocks(problem, wish)]
+    # A short leg has few good plans, far apart, so it gets several walks.
+    for seed, warmth in enumerate(_WARMTHS if problem.steps * problem.ts <= SHORT_LEG else _WARMTHS[:1]):
+        walked = retime(problem, wish, work, warmth * scale, time_price=time_price(problem), seed=seed)
+        found.append(replay_blocks(problem, walked))
+    best = best_of(problem, found)
+    if not (best.arrives(problem) and math.isinf(problem.goal.omega)):
+        found.append(replay_blocks(problem, retime(problem, block_modes(problem, best), work, _WARMTHS[0] * scale)))
+    return found

@@ -1,0 +1,136 @@
+"""A plan, which is always the exact replay of its inputs and never a solver's own figures."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..rail.compiled import Floats, Ints
+from ..rail.modes import BRAKE, NO_MODE
+from ..rail.train import JOULES_PER_KWH, Train
+from .statement import History, Problem, terminal_distance
+
+_OVERSPEED_WEIGHT = 100.0  # 1 m/s over a limit is as bad as this many broken rules, or seconds outside a window
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Samples from step k on. The inputs and forces of the last sample are zero."""
+
+    k: int
+    ts: float
+    table: Floats  # a row for each field of `Step`
+    modes: Ints  # one for each step; NO_MODE for continuous input
+
+    @property
+    def position(self) -> Floats:
+        return self.table[0]
+
+    @property
+    def speed(self) -> Floats:
+        return self.table[1]
+
+    @property
+    def inputs(self) -> Floats:
+        return self.table[2]
+
+    @property
+    def traction(self) -> Floats:
+        return self.table[3]
+
+    @property
+    def braking(self) -> Floats:
+        return self.table[4]
+
+    @property
+    def regenerating(self) -> Floats:
+        return self.table[5]
+
+    @property
+    def cost(self) -> float:
+        """The objective, in kWh."""
+        return float(self.table[6].sum())
+
+    @property
+    def time(self) -> Floats:
+        return np.arange(self.k, self.k + self.table.shape[1], dtype=float) * self.ts
+
+    @property
+    def mode_changes(self) -> int:
+        return int(np.count_nonzero(np.diff(self.modes)))
+
+    @property
+    def energy_kwh(self) -> float:
+        """Traction work at the wheel."""
+        return self._work(self.traction)
+
+    def net_energy_kwh(self, train: Train) -> float:
+        recovered = self._work(self.regenerating) * train.regeneration_efficiency
+        return self.energy_kwh / train.traction_efficiency - recovered
+
+    def _work(self, force: Floats) -> float:
+        return float((force[:-1] * (self.speed[:-1] + self.speed[1:])).sum()) * self.ts / 2 / JOULES_PER_KWH
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a plan was made, and what was proved on the way."""
+
+    method: str = ""
+    solver: str | None = None
+    notes: tuple[str, ...] = ()
+    relaxation: float | None = None  # a local optimum
+    bound: float | None = None  # proved
+    optimal: bool = False  # proved
+    start_cost: float | None = None  # of the plan that the solver was given
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Trajectory):
+    distance: float  # Δ at k_f
+    overspeed: float
+    window_miss: float
+    rule_breaks: int  # of the blocks, the dwell and the number of changes
+    origin: Origin = Origin()
+
+    @property
+    def admissible(self) -> bool:
+        """Whether it keeps every constraint but the terminal one."""
+        return self.overspeed == 0 and self.window_miss == 0 and self.rule_breaks == 0
+
+    @property
+    def faults(self) -> float:
+        """How badly it breaks them, for choosing among plans that all do."""
+        return _OVERSPEED_WEIGHT * self.overspeed + self.window_miss + self.rule_breaks
+
+    def arrives(self, problem: Problem) -> bool:
+        return self.admissible and not problem.goal.excess(self.distance, problem.tolerance)
+
+    def is_valid(self, problem: Problem) -> bool:
+        return self.arrives(problem) if problem.goal.hard else self.admissible
+
+    def rank(self, problem: Problem) -> tuple[float, ...]:
+        """Lower is better. Mode changes count at their price."""
+        cost = self.cost + problem.change_price * count_changes(problem.history, self.modes)
+        distance = terminal_distance(problem.terminal, self.table[0, -1], self.table[1, -1])
+        return self.faults, *problem.goal.rank(cost, distance, problem.tolerance)
+
+    def made_by(self, origin: Origin) -> "Plan":
+        return replace(self, origin=origin)
+
+
+def extended(plan: Plan, k_f: int) -> Plan:
+    """A plan that stands at its end, with the brake on, until a later deadline."""
+    more = k_f - plan.k - len(plan.modes)
+    if not more:
+        return plan
+    table = np.pad(plan.table, ((0, 0), (0, more)), "edge")
+    return replace(plan, table=table, modes=np.append(plan.modes, np.full(more, BRAKE)))
+
+
+def block_modes(problem: Problem, plan: Trajectory) -> Ints:
+    return plan.modes[problem.edges[:-1] - plan.k]
+
+
+def count_changes(history: History, modes: Ints) -> int:
+    later = int(np.count_nonzero(modes[1:] != modes[:-1]))
+    return later if history.mode in (NO_MODE, modes[0]) else later + 1

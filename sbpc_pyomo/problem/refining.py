@@ -1,0 +1,32 @@
+"""The blocking of a leg. `refined` gets its short blocks where timing matters."""
+
+import numpy as np
+
+from ..rail.envelope import FlatOut
+from ..rail.leg import Leg
+from .blocking import Blocking
+
+SHORT_LEG = 400.0  # seconds: up to here a second matters everywhere, and is cheap enough to search everywhere
+# Where `refined` has short blocks on a longer leg. Wider spans save a little energy, and take longer to search.
+_START_SECONDS = 60.0
+_APPROACH_SECONDS = 45.0  # before the last braking
+_DOUBT_SECONDS, _DOUBT_SHARE = 10.0, 1 / 8  # on each side of a change of limit: so much, and this share of the slack
+_BRAKING_PACE, _PULLING_PACE = 2.0, 3.0  # seconds for each m/s by which a limit falls, or rises
+
+
+def make_blocking(scheme: str, length: int, leg: Leg, fastest: FlatOut, ts: float, k_f: int) -> Blocking:
+    if scheme != "refined":
+        return Blocking(scheme, length)
+    short, duration = min(max(round(1 / ts), 1), length), k_f * ts
+    if duration <= SHORT_LEG or leg.passing:
+        return Blocking(scheme, length, short, ((0, k_f),))
+    stretch, slack = duration / fastest.duration, max(duration - fastest.duration, 0.0)
+    rises = np.flatnonzero(np.diff(fastest.speed) >= 0)
+    last_braking = fastest.duration - fastest.time[rises.max(initial=0)]
+    spans = [(0.0, _START_SECONDS), (duration - last_braking - _APPROACH_SECONDS, duration)]
+    for place, before, after in zip(*leg.limit_changes(), strict=True):
+        # The plan passes somewhere between flat-out timing and an even stretch of it.
+        passed, doubt = fastest.time_at(place), _DOUBT_SECONDS + _DOUBT_SHARE * slack
+        lead, lag = _BRAKING_PACE * max(before - after, 0.0), _PULLING_PACE * max(after - before, 0.0)
+        spans.append((passed * (1 + stretch) / 2 - lead - doubt, passed * stretch + lag + doubt))
+    return Blocking(scheme, length, short, tuple((int(first / ts), int(last / ts)) for first, last in spans))

@@ -1,0 +1,46 @@
+"""Inputs to a plan, through the exact step. Every plan is made here."""
+
+import numpy as np
+
+from ..rail.modes import NO_MODE
+from ..rail.physics import Step, run
+from .plan import Plan
+from .statement import Problem, terminal_distance
+
+
+def replay(problem: Problem, controls: np.ndarray) -> Plan:
+    """Run one mode, or one input, for each step through the exact Euler step."""
+    table = np.zeros((len(Step._fields), problem.steps + 1))
+    table[:2, 0] = problem.position, problem.speed
+    if problem.discrete:
+        modes = np.array(controls, np.int64)
+    else:
+        modes, table[2, :-1] = np.full(problem.steps, NO_MODE), np.clip(controls, -1, 1)
+    _, overspeed, miss = run(problem.dynamics, problem.k, modes, table)
+    distance = terminal_distance(problem.terminal, float(table[0, -1]), float(table[1, -1]))
+    return Plan(problem.k, problem.ts, table, modes, distance, overspeed, miss, _rule_breaks(problem, controls))
+
+
+def replay_blocks(problem: Problem, controls: np.ndarray) -> Plan:
+    """The same from one mode or input for each block: the paper's map g."""
+    return replay(problem, np.repeat(controls, problem.edges[1:] - problem.edges[:-1]))
+
+
+def tail(problem: Problem, plan: Plan) -> Plan:
+    """What is left of an earlier plan, replayed from the problem's state."""
+    controls = plan.modes if problem.discrete else plan.inputs[:-1]
+    return replay(problem, controls[problem.k - plan.k :]).made_by(plan.origin)
+
+
+def _rule_breaks(problem: Problem, controls: np.ndarray) -> int:
+    switches = problem.k + 1 + np.flatnonzero(controls[1:] != controls[:-1])
+    breaks = np.count_nonzero(problem.edges[np.searchsorted(problem.edges, switches)] != switches)
+    if not problem.discrete:
+        return int(breaks)
+    history = problem.history
+    starts = [problem.k - history.held, *switches.tolist()]
+    if history.mode not in (NO_MODE, controls[0]):
+        starts.insert(1, problem.k)
+    too_short = np.count_nonzero(np.diff(starts) < problem.min_dwell)
+    too_many = max(len(starts) - 1 - problem.changes_left, 0)
+    return int(breaks + too_short + too_many)

@@ -1,0 +1,151 @@
+"""One optimal control problem: a leg, a deadline, a state to start from, and the rules for the input."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from ..rail.compiled import inlined
+from ..rail.dynamics import NOMINAL, Response, build_dynamics
+from ..rail.envelope import FlatOut, flat_out
+from ..rail.leg import Leg
+from ..rail.modes import NO_MODE
+from ..rail.physics import Dynamics
+from ..rail.train import JOULES_PER_KWH
+from .blocking import Blocking, Edges
+from .goal import ARRIVE, Goal
+
+SPEED_WEIGHT = 5.0  # in the distance Δ, 1 m/s counts as this many metres
+POINT_TOLERANCE = 0.02  # the Δ within which a continuous plan has hit its terminal set
+UNLIMITED = 1 << 30
+_LEAST_SCALE = 1 / 5  # of the top kinetic energy: the energy scale of a leg that needs next to no traction
+MODEL_STEPS = 20_000  # the most for which a Pyomo model is built
+FEW_BLOCKS = 16  # with no more than these, advice cannot be restless, and a search can be all but exhaustive
+CALM_DWELL = 3.0  # seconds: the default, which a driver can follow and which costs little energy
+
+
+class Terminal(NamedTuple):
+    """The terminal set X_f: a box of positions and speeds."""
+
+    position: float
+    speed: float
+    position_tolerance: float
+    speed_tolerance: float
+
+
+class History(NamedTuple):
+    """The advice so far, so that dwell and change limits carry across steps."""
+
+    mode: int = int(NO_MODE)
+    held: int = 0  # samples
+    changes: int = 0
+
+    def after(self, mode: int, samples: int = 1) -> "History":
+        if mode == self.mode:
+            return History(mode, self.held + samples, self.changes)
+        if self.mode == NO_MODE:
+            return History(mode, samples, self.changes)
+        return History(mode, samples, self.changes + 1)
+
+
+def terminal_distance(terminal: Terminal, position: float, speed: float) -> float:
+    """The paper's Δ, in metres: a weighted maximum norm."""
+    position_miss = abs(position - terminal.position) - terminal.position_tolerance
+    speed_miss = abs(speed - terminal.speed) - terminal.speed_tolerance
+    return max(position_miss, SPEED_WEIGHT * speed_miss, 0.0)
+
+
+compiled_distance = inlined(terminal_distance)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The paper's problem (9) at step `k`; `goal` turns it into one of the relaxed problems."""
+
+    leg: Leg
+    ts: float
+    k_f: int
+    terminal: Terminal
+    blocking: Blocking
+    discrete: bool = True
+    objective: str = "traction"
+    end_speeds: tuple[float, float] = (0.0, 0.0)  # as timetabled, at the departure and the destination
+    min_dwell: int = 1  # samples; the last mode of a plan may be shorter
+    max_changes: int = UNLIMITED
+    change_price: float = 0.0  # kWh that a mode change must save
+    spare: int = 0  # samples between k_f and the real deadline, from which the blocks are counted
+    k: int = 0
+    position: float = 0.0
+    speed: float = 0.0
+    history: History = History()  # noqa: RUF009 (immutable)
+    response: Response = NOMINAL
+    goal: Goal = ARRIVE
+
+    @property
+    def steps(self) -> int:
+        return self.k_f - self.k
+
+    @property
+    def changes_left(self) -> int:
+        return max(self.max_changes - self.history.changes, 0)
+
+    @property
+    def tolerance(self) -> float:
+        return 1e-9 if self.discrete else POINT_TOLERANCE
+
+    @cached_property
+    def edges(self) -> Edges:
+        edges = self.blocking.edges(self.k, self.k_f + self.spare)
+        return edges[edges <= self.k_f]
+
+    @property
+    def stop_at(self) -> float:
+        return self.terminal.position + self.terminal.position_tolerance + self.tolerance
+
+    @property
+    def stop_speed(self) -> float:
+        return self.terminal.speed + self.terminal.speed_tolerance + self.tolerance
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        # A continuous plan states the input that the train delivers, so the response only bounds it.
+        response = self.response if self.discrete else NOMINAL
+        return build_dynamics(self.leg, self.ts, self.objective, self.stop_at, self.stop_speed, response)
+
+    @property
+    def fastest(self) -> FlatOut:
+        """The flat-out run of the whole leg."""
+        return flat_out(self.leg, *self.end_speeds)
+
+    @cached_property
+    def energy_scale(self) -> float:
+        """About the most that a plan can cost, in kWh, and never zero."""
+        kinetic = self.leg.train.inertia * self.fastest.top_speed**2 / 2 / JOULES_PER_KWH
+        return max(self.fastest.energy_kwh, kinetic * _LEAST_SCALE)
+
+    def whole(self) -> "Problem":
+        """The problem from its departure, without the rules that only shape the advice; a key for caches."""
+        return Problem(
+            *(self.leg, self.ts, self.k_f + self.spare, self.terminal, self.blocking),
+            objective=self.objective,
+            end_speeds=self.end_speeds,
+            speed=self.end_speeds[0],
+            response=self.response,
+        )
+
+    def with_continuous_input(self) -> "Problem":
+        return replace(self, discrete=False)
+
+    def at(self, k: int, position: float, speed: float, history: History | None = None) -> "Problem":
+        """The same problem from another step and state."""
+        return replace(self, k=k, position=position, speed=speed, history=history or self.history)
+
+
+def sample_count(seconds: float, ts: float) -> int:
+    """floor(seconds / ts), safe against 0.3 / 0.1."""
+    return math.floor(seconds / ts + 1e-9)
+
+
+def samples_covering(seconds: float, ts: float) -> int:
+    """ceil(seconds / ts), safe in the same way."""
+    return math.ceil(seconds / ts - 1e-9)

@@ -1,0 +1,30 @@
+"""What the terminal and the HTML report both show: a conclusion, facts, tables and notes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: tuple[str, ...]
+    rows: Sequence[tuple[str, ...]]
+    text_columns: tuple[int, ...] = ()  # the others hold numbers
+
+
+@dataclass(frozen=True)
+class Content:
+    title: str
+    conclusion: str
+    facts: list[tuple[str, str]] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def number(value: Any, form: str = ".2f", unit: str = "") -> str:
+    if value is None or value != value:
+        return "–"
+    text = format(value, form)
+    # A sign on a figure that rounds to zero only distracts.
+    return (text if text.strip("+-0.") else text.lstrip("+-")) + (f" {unit}" if unit else "")

@@ -1,0 +1,80 @@
+"""Results for the terminal."""
+
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+
+from .blocks import Content, Table
+
+
+def console(stderr: bool = False) -> Console:
+    # No markup: names come from users' files.
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def printable(text: str) -> str:
+    """Text without the control characters by which a file could take over a terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+
+
+def show(content: Content) -> None:
+    out = console()
+    out.print(printable(content.title), style="bold")
+    out.print(printable(content.conclusion), end="\n\n" if content.facts else "\n")
+    _show_pairs(out, content.facts)
+    for table in content.tables:
+        out.print(f"\n{table.title}", style="bold")
+        out.print(_table(table))
+    for note in content.notes:
+        out.print(printable(f"Note: {note}"), soft_wrap=True)
+
+
+def show_check(found: dict[str, Any]) -> None:
+    out = console()
+    out.print(printable(f"{found['file']}: {found['format']}"), style="bold", soft_wrap=True)
+    for kind in ("track", "train", "journey"):
+        for part in found[f"{kind}s"]:
+            out.print(printable(f"  {kind} {part['name']}"))
+            _show_pairs(out, [(f"    {key}", _plain(value)) for key, value in part.items() if key != "name"])
+    for key, label in (
+        ("not_modelled", "read but not modelled"),
+        ("assumed", "assumed"),
+        ("missing", "missing for a run"),
+        ("warnings", "warning"),
+    ):
+        for entry in found[key]:
+            out.print(printable(f"  {label}: {entry}"), soft_wrap=True)
+
+
+def show_solvers(solvers: list[dict[str, Any]]) -> None:
+    lines = [(s["name"], f"found: {s['source']}" if s["found"] else f"not found: {s['how_to_get']}") for s in solvers]
+    _show_pairs(console(), lines)
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_plain, value)) or "none"
+    if value is None:
+        return "none"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _show_pairs(out: Console, pairs: list[tuple[str, str]]) -> None:
+    grid = RichTable.grid(padding=(0, 2))
+    grid.add_column(style="dim", no_wrap=True)
+    grid.add_column(overflow="fold")
+    for label, text in pairs:
+        grid.add_row(label, printable(text))
+    if pairs:
+        out.print(grid)
+
+
+def _table(table: Table) -> RichTable:
+    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(table.header):
+        shown.add_column(name, justify="left" if index in table.text_columns else "right", overflow="fold")
+    for row in table.rows:
+        shown.add_row(*map(printable, row))
+    return shown
