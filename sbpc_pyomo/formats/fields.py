@@ -33,6 +33,16 @@ def brief(value: Any) -> str:
 
 
 @dataclass(frozen=True)
+class Uncalculated:
+    """A spreadsheet's formula that has no result."""
+
+    formula: str
+
+    def __str__(self) -> str:
+        return self.formula
+
+
+@dataclass(frozen=True)
 class Field:
     value: Any
     file: str
@@ -107,4 +117,9 @@ class Field:
         return number * scale
 
     def _wrong(self, wanted: str) -> NoReturn:
+        if isinstance(self.value, Uncalculated):
+            self.fail(
+                f"must be {wanted}, but is a formula that was never calculated, {brief(self.value.formula)}. "
+                "Open the workbook in a spreadsheet program, recalculate it, and save it again."
+            )
         self.fail(f"must be {wanted}, but is {brief(self.value) if self else 'empty'}.")

@@ -25,6 +25,7 @@ class Contents:
     journeys: dict[str, Journey] = field(default_factory=dict)
     unmodelled: list[str] = field(default_factory=list)  # read, but not part of the model
     assumed: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # which every command warns of
     missing: list[str] = field(default_factory=list)  # valid, but a run needs this too
 
 

@@ -1,9 +1,27 @@
-"""Values that are possible, but more likely a slip of the unit."""
+"""Values that are possible, but more likely a slip."""
 
+import re
 from collections.abc import Iterator
 
 from ..rail.track import Track
 from ..rail.train import GRAVITY, Train
+
+_SHORT_TABLE = 0.98  # of the top speed
+# Parts of words for what the model uses, in English, German and French.
+_MODELLED = re.compile(
+    "grad|slope|inclin|elev|altit|height|speed|limit|radi|curv|tunnel|force|effort|tracti|brak|power|mass|weight|"
+    "resist|davis|effici|steig|neig|gefäll|höhe|geschw|kraft|brems|pente|rampe|vitesse|rayon|frein"
+)
+_DOCUMENTED = ("etcs braking data",)  # which the docs list as not modelled
+
+
+def sounds_modelled(name: str) -> bool:
+    return bool(_MODELLED.search(name.casefold())) and name.casefold() not in _DOCUMENTED
+
+
+def key_doubts(key: str) -> Iterator[str]:
+    if sounds_modelled(key):
+        yield f"the key '{key}' is ignored, but looks as if it mattered. Check its name against the format's."
 
 
 def track_doubts(track: Track) -> Iterator[str]:
@@ -37,3 +55,15 @@ def train_doubts(train: Train) -> Iterator[str]:
         yield f"resistance at top speed is {share:.2g} ‰ of the weight. Check the units of its coefficients."
     if train.max_speed > 115:
         yield f"a top speed of {train.max_speed * 3.6:.0f} km/h is very high. Are km/h marked as m/s?"
+    yield from _short_tables(train)
+
+
+def _short_tables(train: Train) -> Iterator[str]:
+    for name, table in (("traction", train.traction), ("electric braking", train.electric_braking)):
+        end, force = table.speeds[-1], table.forces[-1]
+        if 0 < end < _SHORT_TABLE * train.max_speed and force > 0:
+            yield (
+                f"the {name} table ends at {end * 3.6:.0f} km/h, and its {force / 1e3:g} kN are held up to the top "
+                f"speed of {train.max_speed * 3.6:.0f} km/h, where {force * end / 1e6:.1f} MW become "
+                f"{force * train.max_speed / 1e6:.1f} MW. Add rows up to that speed."
+            )

@@ -25,6 +25,7 @@ _VEHICLE_KEYS = (
 _REFERENCE_SPEED = 100 * units.KMH
 _HEADWIND = 15 * units.KMH
 _PASSENGER_BRAKING, _FREIGHT_BRAKING = 0.375, 0.225
+_POWERED_FACTOR, _CAR_FACTOR = 1.09, 1.06  # for rotating masses, as TrainRuns.jl takes them
 _STRONG_BRAKE = 10.0  # m/s²: more than any train needs, so that its constant deceleration is what binds
 
 
@@ -131,7 +132,10 @@ def _vehicle(name: str, entry: Field, contents: Contents) -> _Vehicle:
     empty = units.MASS.read(entry.need("mass"), "t")
     loaded = empty + units.MASS.between(0).optional(entry.get("load_limit"), "t", 0.0)
     driven = units.MASS.between(0, empty).optional(entry.get("mass_traction"), "t", empty)
-    if absent := [key for key in ("rotation_mass", "base_resistance", "air_resistance") if not entry.get(key)]:
+    usual_factor = _POWERED_FACTOR if kind in _POWERED else _CAR_FACTOR
+    if not entry.get("rotation_mass"):
+        contents.assumed.append(f"vehicle '{name}' gives no rotation_mass, so has the usual {usual_factor:g}")
+    if absent := [key for key in ("base_resistance", "air_resistance") if not entry.get(key)]:
         contents.assumed.append(f"vehicle '{name}' gives no {' or '.join(absent)}, so has none")
     braking, effort = entry.get("a_braking"), entry.get("tractive_effort")
     if braking and abs(braking.number(1, -100, 100)) < units.ACCELERATION.low:
@@ -141,7 +145,7 @@ def _vehicle(name: str, entry: Field, contents: Contents) -> _Vehicle:
         length=length,
         empty_mass=empty,
         loaded_mass=loaded,
-        rotating_factor=units.FACTOR.optional(entry.get("rotation_mass"), "-", 1.0),
+        rotating_factor=units.FACTOR.optional(entry.get("rotation_mass"), "-", usual_factor),
         max_speed=units.LIMIT.optional(entry.get("speed_limit"), "km/h", math.inf),
         deceleration=abs(braking.number()) if braking else math.inf,
         davis=_davis(entry, kind, empty, loaded, driven),

@@ -14,7 +14,7 @@ from .bundle import source_path
 from .fields import Field, fold, suggestion
 from .options import File, Source
 from .parts import Contents
-from .plausibility import track_doubts, train_doubts
+from .plausibility import key_doubts, track_doubts, train_doubts
 from .settings import FORMAT_VERSION
 from .tables import sheets
 from .tables.spreadsheets import read_forces, read_spreadsheet
@@ -42,7 +42,11 @@ def open_file(path: Path, read: Reader = read_bytes) -> Field | list[sheets.Shee
 
 def read_contents(path: Path, read: Reader = read_bytes) -> Contents:
     opened = open_file(path, read)
-    contents = _read_document(opened, read) if isinstance(opened, Field) else read_spreadsheet(opened, str(path))
+    if isinstance(opened, Field):
+        contents = _read_document(opened, read)
+        contents.doubts += [doubt for key in dict.fromkeys(contents.unmodelled) for doubt in key_doubts(key)]
+    else:
+        contents = read_spreadsheet(opened, str(path))
     _warn_of_doubts(contents, str(path))
     return contents
 
@@ -118,7 +122,10 @@ def _read_document(root: Field, read: Reader) -> Contents:
         ttobench.TRAIN_KEYS: ttobench.read_train,
     }
     likeliest = max(readers, key=lambda known: len(keys.intersection(known)))
-    if not keys.intersection(likeliest):
+    # Other formats also have a `mass` or `stops`, but TTOBench gives each its unit.
+    tables = [value for value in root.mapping().values() if isinstance(value, dict)]
+    has_units = any({"unit", "units", "value", "values"} & {fold(key) for key in table} for table in tables)
+    if not (keys.intersection(likeliest) and has_units):
         root.fail("not a format that sbpc reads. It takes TTOBench, railtoolkit, CSV, xlsx and sbpc TOML files.")
     return readers[likeliest](root)
 
@@ -142,10 +149,14 @@ def _named_forces(field: Field, read: Reader) -> dict[str, Any]:
     opened = open_file(path, read)
     if isinstance(opened, Field):
         field.fail("must name a CSV or xlsx force table.")
-    return read_forces(opened, str(path))
+    contents = Contents("table")
+    forces = read_forces(opened, str(path), contents)
+    _warn_of_doubts(contents, str(path))
+    return forces
 
 
 def _warn_of_doubts(contents: Contents, name: str) -> None:
     doubts = [doubt for track in contents.tracks.values() for doubt in track_doubts(track)]
+    doubts += contents.doubts
     for doubt in doubts + [doubt for train in contents.trains.values() for doubt in train_doubts(train)]:
         warnings.warn(f"{name}: {doubt}", InputWarning, stacklevel=2)

@@ -18,7 +18,7 @@ TRACK_KEYS = ("metadata", "altitude", "stops", "speed limits", "gradients", "cur
 _QUANTITIES = {
     "length": units.TRAIN_LENGTH,
     "mass": units.MASS,
-    "rho": units.SHARE,
+    "rho": units.SHARE.between(0, units.FACTOR.high),
     "max traction power": units.POWER,
     "max reg braking power": units.POWER,
     "max traction force": units.FORCE,
@@ -66,7 +66,7 @@ def read_train(root: Field) -> Contents:
     def rated(key: str, default: float | None = None) -> float:
         return _quantity(root.need(key), _QUANTITIES[key]) if default is None or root.get(key) else default
 
-    top = rated("max speed")
+    top, rho = rated("max speed"), rated("rho", 0.0)
     electric = ForceTable.from_limits(rated("max reg braking force"), rated("max reg braking power"), top)
     tunnels = _rows(root.get("tunnel resistance"), {"cross section": units.AREA, "coefficient": units.SQUARE_DRAG})
     train = Train(
@@ -77,7 +77,7 @@ def read_train(root: Field) -> Contents:
         traction=ForceTable.from_limits(rated("max traction force"), rated("max traction power"), top),
         braking=electric.plus(ForceTable.constant(rated("max pn braking force", 0.0))),
         electric_braking=electric,
-        rotating_factor=1 + rated("rho", 0.0),
+        rotating_factor=rho if rho >= 1 else 1 + rho,  # files give the factor, or what it adds
         length=rated("length", 0.0),
         max_acceleration=rated("max acceleration", math.inf),
         max_deceleration=rated("max deceleration", math.inf),

@@ -16,6 +16,9 @@ class Kind(NamedTuple):
     low: float
     high: float
 
+    def knows(self, unit: str) -> bool:
+        return _plain(unit) in map(_plain, self.units)
+
     def scale(self, unit: Field) -> float:
         known = {_plain(name): scale for name, scale in self.units.items()}
         if _plain(unit.text()) not in known:
@@ -38,6 +41,7 @@ def _plain(unit: str) -> str:
 
 _FORCES = {"N": 1.0, "daN": 10.0, "kN": 1e3}
 _SPEEDS = {"km/h": KMH, "kmh": KMH, "kph": KMH, "m/s": 1.0, "mph": 0.44704}
+_MASS_PER_METRE = {"kg/m": 1.0, "t/m": 1e3}  # the same as N/(m/s)²
 _SLOPES = {"‰": 1e-3, "permil": 1e-3, "permille": 1e-3, "promille": 1e-3, "mm/m": 1e-3, "o/oo": 1e-3, "%": 1e-2}
 
 POSITION = Kind({"m": 1.0, "km": 1e3, "mi": 1609.344, "ft": 0.3048}, -1e8, 1e8)
@@ -58,4 +62,6 @@ EFFICIENCY = SHARE.between(0.01)
 FACTOR = Kind({"-": 1.0}, 1, 2)
 CURVE_CONSTANT = Kind({"m^2/s^2": 1.0}, 0, 100)
 LINEAR_DRAG = Kind({f"{f}/({v})": a / b for f, a in _FORCES.items() for v, b in _SPEEDS.items()}, 0, 1e7)
-SQUARE_DRAG = Kind({f"{f}/({v})^2": a / b**2 for f, a in _FORCES.items() for v, b in _SPEEDS.items()}, 0, 1e6)
+SQUARE_DRAG = Kind(
+    {f"{f}/({v})^2": a / b**2 for f, a in _FORCES.items() for v, b in _SPEEDS.items()} | _MASS_PER_METRE, 0, 1e6
+)

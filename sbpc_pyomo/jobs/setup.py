@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..errors import InfeasibleError, InputError
 from ..formats import limits
 from ..formats.instance import Instance
@@ -14,6 +16,7 @@ from ..rail.leg import Leg
 MODE_BOX = (1.0, 0.3)  # m, m/s
 BLOCK_SECONDS = 4.0
 CALM_PRICE = 1e-3  # of the energy scale, for each change
+_ROUNDING = 0.05  # m/s: what giving a speed to one decimal may add
 _SHORTEST_LEG = 0.01
 
 
@@ -42,6 +45,16 @@ def whole_leg(instance: Instance) -> Leg:
     return make_leg(instance, stops[0], stops[-1])
 
 
+def as_meant(leg: Leg, distance: float, speed: float) -> float:
+    """A speed that is the limit there but for rounding, such as 27.78 m/s for 100 km/h, stands for that limit."""
+    limit = float(leg.section_at(np.array([distance - 1e-6, distance]))["limit"].min())
+    return limit if limit < speed <= limit + _ROUNDING else speed
+
+
+def end_speeds(leg: Leg, settings: Settings) -> tuple[float, float]:
+    return as_meant(leg, 0.0, settings["start_speed"]), as_meant(leg, leg.length, settings["end_speed"])
+
+
 def running_time(settings: Settings, minimum: float, standing: float = 0.0) -> float:
     """The time allowed, given the minimum running time and the time spent standing at stops."""
     if settings["time"] is not None and settings["supplement"] is not None:
@@ -66,7 +79,7 @@ def single_problem(instance: Instance) -> Problem:
     if instance.journey or settings["all_stops"]:
         raise InputError("This command takes one leg. Use --from and --to in place of --journey or --all-stops.")
     leg = whole_leg(instance)
-    minimum = flat_out(leg, settings["start_speed"], settings["end_speed"]).duration
+    minimum = flat_out(leg, *end_speeds(leg, settings)).duration
     return make_problem(leg, running_time(settings, minimum), settings)
 
 
@@ -80,13 +93,13 @@ def make_problem(leg: Leg, seconds: float, settings: Settings) -> Problem:
     if k_f < 2:
         raise InputError(f"{seconds:g} s at --ts {ts:g} is fewer than two steps. Use a shorter --ts.")
     box = MODE_BOX if discrete else (0.0, 0.0)
+    speeds = end_speeds(leg, settings)
     terminal = Terminal(
         leg.length,
-        settings["end_speed"],
+        speeds[1],
         box[0] if settings["stop_tolerance"] is None else settings["stop_tolerance"],
         box[1] if settings["speed_tolerance"] is None else settings["speed_tolerance"],
     )
-    speeds = settings["start_speed"], settings["end_speed"]
     length = settings["block"] or max(round(BLOCK_SECONDS / ts), 1)
     problem = Problem(
         leg=leg,
@@ -96,7 +109,7 @@ def make_problem(leg: Leg, seconds: float, settings: Settings) -> Problem:
         blocking=make_blocking(settings["blocking"], length, leg, flat_out(leg, *speeds), ts, k_f),
         discrete=discrete,
         objective=settings["objective"],
-        speed=settings["start_speed"],
+        speed=speeds[0],
         end_speeds=speeds,
     )
     return with_mode_rules(problem, settings, calm=len(problem.edges) - 1 > FEW_BLOCKS)

@@ -1,5 +1,6 @@
 """Braking and traction curves along a leg, and the flat-out run that they give."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ..errors import InfeasibleError
 from .compiled import Floats, inlined, kernel
-from .leg import Leg
+from .leg import OVERRUN, Leg
 from .packing import leg_tables
 from .physics import Dynamics, conditions
 from .train import JOULES_PER_KWH
@@ -108,7 +109,12 @@ def flat_out(leg: Leg, start_speed: float = 0.0, end_speed: float = 0.0) -> Flat
     ceiling = np.minimum(braking, limits)
     if start_speed > ceiling[0] + 1e-9:
         raise InfeasibleError(
-            f"A start speed of {start_speed:g} m/s is too fast: the limits and the brakes allow {ceiling[0]:.2f} m/s."
+            f"A start speed of {start_speed:g} m/s is too fast: limits and brakes allow {_down(ceiling[0])} m/s."
+        )
+    if end_speed > 0 and end_speed > (onward := _onward_speed(leg)) + 1e-9:
+        raise InfeasibleError(
+            f"An end speed of {end_speed:g} m/s is too fast: the limits at and beyond the destination allow "
+            f"{_down(onward)} m/s ({onward * 3.6:.0f} km/h) there. Lower --end-speed."
         )
     pulling, stall = sweep(d, grid, ceiling, 1.0, start_speed, 0.0)
     if stall >= 0:
@@ -118,9 +124,23 @@ def flat_out(leg: Leg, start_speed: float = 0.0, end_speed: float = 0.0) -> Flat
         )
     speed = np.minimum(pulling, ceiling)
     if speed[-1] < end_speed - 1e-9:
-        raise InfeasibleError(f"An end speed of {end_speed:g} m/s is out of reach: the most is {speed[-1]:.2f} m/s.")
+        raise InfeasibleError(f"An end speed of {end_speed:g} m/s is out of reach: the most is {_down(speed[-1])} m/s.")
     widths, middles, mean = np.diff(grid), (grid[:-1] + grid[1:]) / 2, (speed[:-1] + speed[1:]) / 2
     drag = d.davis_c + leg.section_at(middles)["drag"]
     resistance = d.davis_a + mean * (d.davis_b + mean * drag) + leg.track_force(middles)
     work = np.maximum(d.inertia * np.diff(speed**2) / 2 + resistance * widths, 0).sum()
     return FlatOut(grid, speed, np.append(0.0, np.cumsum(widths / mean)), float(work) / JOULES_PER_KWH)
+
+
+def _onward_speed(leg: Leg) -> float:
+    """The most at the destination from which the train can keep the limits that follow."""
+    grid, limits = fine_grid(leg, leg.length + OVERRUN / 2)
+    beyond = grid > leg.length
+    here = min(leg.section_at(np.array([leg.length - 1e-6, leg.length]))["limit"])
+    grid, limits = np.append(leg.length, grid[beyond]), np.append(here, limits[beyond])
+    return float(min(sweep(leg_tables(leg), grid, limits, -1.0, np.inf, 0.0)[0][0], here))
+
+
+def _down(speed: float) -> str:
+    """Rounded down, so that the figure in a message is itself allowed."""
+    return f"{math.floor(speed * 100 + 1e-9) / 100:.2f}"

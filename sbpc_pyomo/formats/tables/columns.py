@@ -3,14 +3,21 @@
 import itertools
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 from .. import units
 from ..fields import Field, closest, fold
+from ..parts import Contents
+from ..plausibility import sounds_modelled
 from ..units import Kind
+from .ratios import is_ratio, is_ratio_unit, ratio_slope
 from .sheets import Sheet
 
 KINDS: dict[str, Kind | None] = {
     "position": units.POSITION,
+    "from": units.POSITION,
+    "to": units.POSITION,
+    "elevation": units.ALTITUDE,
     "speed limit": units.LIMIT,
     "gradient": units.SLOPE,
     "radius": units.POSITION,
@@ -36,6 +43,9 @@ KINDS: dict[str, Kind | None] = {
 }
 _ALIASES = {
     "position": ("distance", "chainage", "mileage", "location"),
+    "from": ("start", "begin", "from position", "start position", "position from", "from chainage", "start chainage"),
+    "to": ("end", "until", "to position", "end position", "position to", "to chainage", "end chainage"),
+    "elevation": ("altitude", "height"),
     "speed limit": ("limit", "line speed", "vmax"),
     "gradient": ("slope", "grade"),
     "radius": ("curve radius", "radius at start"),
@@ -47,9 +57,22 @@ _ALIASES = {
     "electric braking": ("regenerative braking", "electric brake", "electric braking force"),
 }
 _NAMES = {name: name for name in KINDS} | {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
+# Everyday words, which may as well head station names or notes. Without a unit of length they are other columns.
+_EVERYDAY = ("from", "to", "elevation")
+_DISTINCT_NAMES = [written for written, name in _NAMES.items() if name not in _EVERYDAY]
+_TELLING_KINDS = (units.SLOPE, units.SPEED, units.FORCE, units.POWER, units.MASS, units.LINEAR_DRAG, units.SQUARE_DRAG)
+_NUMBER = re.compile(r"[+-]?\.?\d")
 _HANDLE = re.compile(r"(.+?) (?:at )?(\d{1,3}) ?%?")
 _BRACKETED = re.compile(r"([^\[(]*?)\s*(?:\[(.*)\]|\((.*)\))")
-_SUFFIXES = {"km h": "km/h", "m s": "m/s", "m s2": "m/s^2", "pct": "%", "per mille": "‰"}
+_SUFFIXES = {
+    "km h": "km/h",
+    "m s": "m/s",
+    "m s2": "m/s^2",
+    "pct": "%",
+    "per mille": "‰",
+    "1 in": "1 in",
+    "1 in x": "1 in",
+}
 
 
 @dataclass(frozen=True)
@@ -58,8 +81,13 @@ class Column:
     unit: Field
     cells: list[Field]
     handle: float = 1.0
+    label: str = ""  # for messages
 
     def number(self, cell: Field) -> float:
+        if self.name == "gradient" and (is_ratio(cell) or is_ratio_unit(self.unit)):
+            return ratio_slope(Field(cell.value, cell.file, f"{cell.path} (gradient)"))
+        if self.name == "gradient" and not self.unit:
+            return 0.0  # the one bare number that such a column may hold
         kind = KINDS[self.name] or units.FACTOR
         unit = self.unit or Field("-", cell.file)
         # People repeat the unit in the cell, and spreadsheets do so for %.
@@ -69,26 +97,39 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Ignored:
+    label: str
+    numeric: bool
+    telling: bool  # its name or unit is one of a quantity that the model uses
+
+
+@dataclass(frozen=True)
 class Table:
     """The columns under the header, and the `name [unit], value` rows above it as columns of one cell."""
 
     columns: list[Column]
-    ignored: list[str]
+    ignored: list[Ignored]
 
     def find(self, name: str) -> Column | None:
         return next((column for column in self.columns if column.name == name and column.handle == 1), None)
+
+    def title(self, source: Field) -> str:
+        column = self.find("name")
+        return (
+            column.cells[0].text() if column and len(column.cells) == 1 and column.cells[0] else Path(source.file).stem
+        )
 
 
 def read_table(sheet: Sheet) -> Table:
     start = next((at for at, row in enumerate(sheet) if _is_header(row)), len(sheet))
     columns: list[Column] = []
-    ignored: list[str] = []
+    ignored: list[Ignored] = []
     for row in sheet[:start]:
         given = [cell for cell in row if cell]
-        if len(given) == 2 and (column := _column(given[0], given[1:])):
+        if len(given) == 2 and (column := _column(given[0], given[1:], "row")):
             columns.append(column)
         elif len(given) == 2 and _split(given[0].text())[1]:
-            ignored.append(f"row '{given[0].text()}'")
+            ignored.append(_ignored(f"row '{given[0].text()}'", given[0].text(), given[1:]))
     if start == len(sheet):
         return Table(columns, ignored)
     header, body = sheet[start], sheet[start + 1 :]
@@ -100,19 +141,29 @@ def read_table(sheet: Sheet) -> Table:
             stray.fail("this value has no header. If the file has decimal commas, separate its columns with ';'.")
     for at, title in enumerate(header):
         cells = [row[at] if at < len(row) else Field(None, row[0].file, row[0].path) for row in body]
-        column = _column(title, cells) if title else None
-        if column and any((other.name, other.handle) == (column.name, column.handle) for other in columns):
+        column = _column(title, cells, "column") if title else None
+        repeated = column and any((other.name, other.handle) == (column.name, column.handle) for other in columns)
+        if column and repeated and column.name not in _EVERYDAY:
             title.fail(f"a second '{column.name}' column. Keep one.")
-        if column:
+        if column and not repeated:
             columns.append(column)
-        elif title or any(cells):
-            ignored.append(f"column '{title.text()}'" if title else f"column {at + 1}, which has no header")
+        elif title:
+            ignored.append(_ignored(f"column '{title.text()}'", title.text(), cells))
+        elif any(cells):
+            ignored.append(_ignored(f"column {at + 1}, which has no header", "", cells))
     return Table(columns, ignored)
+
+
+def _ignored(label: str, title: str, cells: list[Field]) -> Ignored:
+    numeric = any(_NUMBER.match(cell.text()) or is_ratio(cell) for cell in cells if cell)
+    unit = _split(title)[1] or ""
+    telling = sounds_modelled(title) or any(kind.knows(unit) for kind in _TELLING_KINDS)
+    return Ignored(label, numeric, numeric and telling)
 
 
 def _is_unit(text: str) -> bool:
     known = {unit.casefold() for kind in KINDS.values() if kind for unit in kind.units}
-    return text.strip("[]() ").casefold() in known | {"m²", "m2", ""}
+    return text.strip("[]() ").casefold() in known | {"m²", "m2", "1 in", "1 in x", "1:n", ""}
 
 
 def _with_unit(title: Field, unit: Field | None) -> Field:
@@ -123,8 +174,9 @@ def _with_unit(title: Field, unit: Field | None) -> Field:
 
 
 def _is_header(row: list[Field]) -> bool:
-    titles = [_split(cell.text())[0] for cell in row if cell]
-    return len(titles) > 1 and any(_NAMES.get(title) in ("position", "speed") for title in titles)
+    names = [_NAMES.get(_split(cell.text())[0]) for cell in row if cell]
+    spans = {"from", "to"} <= set(names) and len(set(names) - {None}) > 2
+    return len(names) > 1 and ("position" in names or "speed" in names or spans)
 
 
 def _split(title: str) -> tuple[str, str | None]:
@@ -150,16 +202,34 @@ def _name_and_handle(name: str) -> tuple[str, float] | None:
     return None
 
 
-def _column(title: Field, cells: list[Field]) -> Column | None:
+def _column(title: Field, cells: list[Field], shape: str) -> Column | None:
     written, unit = _split(title.text())
     known = _name_and_handle(written)
     if known is None:
-        if meant := closest(written, _NAMES, 0.8):
+        if meant := closest(written, _DISTINCT_NAMES, 0.8):
             title.fail(f"unknown name '{title.text()}'. Did you mean '{meant}'?")
         return None
-    kind, field = KINDS[known[0]], Field(unit, title.file, f"{title.path} ({written})")
-    if kind and not field:
+    name, handle = known
+    kind, field = KINDS[name], Field(unit, title.file, f"{title.path} ({written})")
+    column = Column(name, field, cells, handle, f"{shape} '{title.text()}'")
+    if name in _EVERYDAY:
+        return column if shape == "column" and units.POSITION.knows(unit or "") else None
+    in_ratios = not field and all(is_ratio(cell) or cell.text() == "0" for cell in cells if cell)
+    if kind is None or (name == "gradient" and (in_ratios or is_ratio_unit(field))):
+        return column
+    if not field:
         title.fail(f"'{title.text()}' has no unit. Write it as '{written} [{next(iter(kind.units))}]', or with yours.")
-    if kind:
-        kind.scale(field)
-    return Column(known[0], field, cells, known[1])
+    kind.scale(field)
+    return column
+
+
+def note_ignored(table: Table, unused: list[Column], contents: Contents, any_numbers: bool = False) -> None:
+    """List a table's unknown and unused columns, and doubt those that look as if they mattered."""
+    known = [_ignored(column.label, column.label.partition("'")[2][:-1], column.cells) for column in unused]
+    for entry in (*table.ignored, *known):
+        contents.unmodelled.append(entry.label)
+        if entry.telling or (any_numbers and entry.numeric):
+            contents.doubts.append(
+                f"{entry.label} is ignored, but looks as if it mattered. "
+                "If so, give it a known name and unit, such as 'gradient [‰]' or 'traction [kN]'."
+            )

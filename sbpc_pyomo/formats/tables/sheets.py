@@ -6,15 +6,18 @@ import itertools
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from typing import Any
 
 from ...errors import InputError
 from .. import limits
-from ..fields import Field
+from ..fields import Field, Uncalculated
 
 Sheet = list[list[Field]]
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _NUMERIC = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+_RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+_FORMAT_TEXT = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')  # the parts of a number format that scale nothing
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(\D|$))")
 
 
@@ -33,7 +36,8 @@ def read_xlsx(data: bytes, name: str) -> list[Sheet]:
     import openpyxl
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > limits.UNPACKED_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(part.file_size for part in archive.infolist()) > limits.UNPACKED_BYTES:
             raise InputError(f"{name}: unpacks to more than the limit of {limits.UNPACKED_BYTES // 10**6} MB.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -41,7 +45,13 @@ def read_xlsx(data: bytes, name: str) -> list[Sheet]:
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
             )
             pages = list(zip(values.worksheets, formulas.worksheets, strict=True))
-            sheets = [_cells(enumerate(_page_rows(*page), 1), name, f"sheet '{page[0].title}', row") for page in pages]
+            stale = "xl/workbook.xml" in archive.namelist() and bool(
+                _RECALCULATE.search(archive.read("xl/workbook.xml"))
+            )
+            sheets = [
+                _cells(enumerate(_page_rows(shown, written, stale), 1), name, f"sheet '{shown.title}', row")
+                for shown, written in pages
+            ]
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
@@ -49,19 +59,36 @@ def read_xlsx(data: bytes, name: str) -> list[Sheet]:
     return [_with_decimal_points(sheet, None) for sheet in sheets]
 
 
-def _page_rows(values: Any, formulas: Any) -> Any:
+def _page_rows(values: Any, formulas: Any, stale: bool) -> Iterator[list[Any]]:
+    """`stale` says that the writer asks for every formula to be calculated again."""
     for page in (values, formulas):
         page.reset_dimensions()  # some writers state a wrong size, which would cut the sheet short
-    for shown, written in zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True):
-        yield [_cell_value(cell, formula) for cell, formula in zip(shown, written, strict=True)]
+    calculated = _calculated_columns(values, formulas) if stale else None
+    for shown, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
+        pairs = enumerate(zip(shown, written, strict=True))
+        yield [
+            _cell_value(cell, source, calculated is None or column in calculated) for column, (cell, source) in pairs
+        ]
 
 
-def _cell_value(cell: Any, formula: Any) -> Any:
-    if cell.value is None:
-        # A formula that was never calculated must be refused, not taken for a blank.
-        return formula if formula is None or cell.data_type in ("s", "str") else str(formula)
+def _calculated_columns(values: Any, formulas: Any) -> set[int]:
+    """Writers that cannot calculate store 0 for each formula, so a column of nothing but that has no results."""
+    rows = itertools.islice(zip(values.iter_rows(), formulas.iter_rows(), strict=True), limits.SECTIONS)
+    return {
+        column
+        for shown, written in rows
+        for column, (cell, source) in enumerate(zip(shown, written, strict=True))
+        if source.data_type == "f" and cell.value
+    }
+
+
+def _cell_value(cell: Any, source: Any, calculated: bool) -> Any:
+    # A formula that was never calculated must be refused, not taken for a blank or a zero.
+    is_text = cell.data_type in ("s", "str")
+    if source.data_type == "f" and not is_text and (cell.value is None or not calculated):
+        return Uncalculated(str(source.value))
     # A cell shown as 1.2% holds 0.012; its header says %, so read what the user sees.
-    if isinstance(cell.value, int | float) and re.search(r'(?<!["\\])%', cell.number_format or ""):
+    if isinstance(cell.value, int | float) and "%" in _FORMAT_TEXT.sub("", cell.number_format or ""):
         return f"{cell.value * 100:.10f}%"
     return cell.value
 
