@@ -6,6 +6,7 @@ from typing import Generic, Protocol, TypeVar
 
 from ..errors import InputError
 from ..problem.goal import ARRIVE, CLOSEST, Goal
+from ..solvers.result import NoAnswerError
 
 STRATEGIES = ("nominal", "two-step", "weighted")
 
@@ -19,10 +20,6 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"  # the tail, because the nominal problem has no solution that could be found
     TOO_FAST = "too_fast"  # full braking, which will still not be enough
     ARRIVED = "arrived"  # the deadline is past and the stop is reached, or within braking distance
-
-
-class SolveError(Exception):
-    """A solve gave no answer."""
 
 
 class Course(Protocol):
@@ -49,7 +46,7 @@ class Horizon(Protocol[C]):
         """What is left of a plan, replayed from this state."""
 
     def solve(self, goal: Goal, start: C | None) -> C | None:
-        """The best plan found, or None if there is none. Raises `SolveError`."""
+        """The best plan found, or None if there is none. Raises `NoAnswerError`."""
 
     def rank(self, plan: C, goal: Goal) -> tuple[float, ...]:
         """Lower is better."""
@@ -78,7 +75,7 @@ class Sbpc(Generic[C]):
         tail = None if self.plan is None else horizon.tail(self.plan)
         try:
             plan = self._optimise(horizon, tail)
-        except SolveError as error:
+        except NoAnswerError as error:
             decision = Decision(horizon.rescue(tail), Status.FALLBACK, str(error))
         else:
             if self.strategy == "nominal" and not _meets(horizon, plan, ARRIVE):

@@ -11,9 +11,10 @@ import pyomo.environ as pyo
 from ..errors import InputError, NoPlanError
 from ..problem.blocking import Blocking
 from ..problem.goal import CLOSEST, Goal
+from ..solvers.abilities import first_able, needs_of
 from ..solvers.discovery import require
-from ..solvers.result import Stop
-from .strategies import Sbpc, SolveError, Status
+from ..solvers.result import NoAnswerError, Stop
+from .strategies import Sbpc, Status
 
 Rule = Callable[[Sequence[Any]], Iterable[Any]]
 
@@ -38,6 +39,7 @@ class SystemStep:
     status: Status
     gamma: float  # the plan's terminal distance, in the maximum norm
     cost_to_go: float
+    note: str = ""  # why it fell back
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,10 @@ class _Course:
 
 
 class SystemController:
-    """Call `step` once a sample, from k = 0 to `horizon` − 1."""
+    """Call `step` once a sample, from k = 0 to `horizon` − 1.
+
+    By default the solver is the first that can take the system: HiGHS, Ipopt or SCIP. `solver` says which it is.
+    """
 
     def __init__(
         self,
@@ -61,21 +66,21 @@ class SystemController:
         blocking: str = "fixed",
         strategy: str = "two-step",
         omega: float = 1e3,
-        solver: str = "highs",
+        solver: str | None = None,
         time_limit: float | None = None,
     ) -> None:
         if blocking not in ("fixed", "constant") or horizon < 1 or block < 1:
             raise InputError("A system needs `fixed` or `constant` blocking, and a horizon and block of at least 1.")
         self._horizon = _Horizon(system, horizon, Blocking(blocking, block), solver, time_limit)
         self._sbpc: Sbpc[_Course] = Sbpc(strategy, omega)
-        self.k = 0
+        self.k, self.solver = 0, self._horizon.name
 
     def step(self, state: Sequence[float]) -> SystemStep:
         self._horizon.move_to(self.k, state)
         decision = self._sbpc.step(self._horizon)
         self.k += 1
         plan = decision.plan
-        return SystemStep(tuple(plan.inputs[0].tolist()), decision.status, plan.distance, plan.cost)
+        return SystemStep(tuple(plan.inputs[0].tolist()), decision.status, plan.distance, plan.cost, decision.note)
 
 
 class _Horizon:
@@ -83,10 +88,11 @@ class _Horizon:
 
     tolerance, breaks_ties = 1e-6, False
 
-    def __init__(self, system: System, k_f: int, blocking: Blocking, solver: str, seconds: float | None) -> None:
+    def __init__(self, system: System, k_f: int, blocking: Blocking, solver: str | None, seconds: float | None) -> None:
         self.system, self.k_f, self.blocking, self.seconds, self.k = system, k_f, blocking, seconds, 0
-        self.model = _build(system, k_f)
-        self.solver = require(solver).attach(self.model)
+        self.model, self._outcome = _build(system, k_f), ""
+        self.name = solver or first_able(needs_of(self.model), ("highs", "ipopt"))
+        self.solver = require(self.name).attach(self.model)
 
     def move_to(self, k: int, state: Sequence[float]) -> None:
         if k >= self.k_f or len(state) != self.system.states or not np.isfinite(state).all():
@@ -107,23 +113,30 @@ class _Horizon:
         inputs = plan.inputs[self.k - plan.k :]
         for variable, value in zip(self._free_inputs(), inputs.ravel().tolist(), strict=True):
             variable.fix(value, skip_validation=True)
+        # With every input fixed these rows are left with no variable, which Ipopt takes for too many equations.
+        held = [row for row in self.model.held.values() if row.active]
+        for row in held:
+            row.deactivate()
         try:
             return self.solve(CLOSEST, None) or _Course(self.k, inputs)
-        except SolveError:
+        except NoAnswerError:
             return _Course(self.k, inputs)
         finally:
             for variable in self._free_inputs():
                 variable.unfix()
+            for row in held:
+                row.activate()
 
     def solve(self, goal: Goal, start: _Course | None) -> _Course | None:
         m, weighted = self.model, math.isfinite(goal.omega)
         m.cost_weight, m.omega = int(goal.hard or weighted), goal.omega if weighted else int(not goal.hard)
         m.gamma.bounds = (goal.allowed, goal.allowed + self.tolerance / 4 if goal.hard else None)
         result = self.solver.solve(self.seconds)
+        self._outcome = result.told(self.name)
         if result.stop in (Stop.PROVED_INFEASIBLE, Stop.FOUND_NOTHING):
             return None
         if not result.converged:
-            raise SolveError(f"the solver {result.stop}")
+            raise NoAnswerError(self._outcome)
         inputs = np.array([variable.value or 0.0 for variable in self._free_inputs()]).reshape(-1, self.system.inputs)
         inputs[:, self.system.integer_inputs] = inputs[:, self.system.integer_inputs].round()
         return _Course(self.k, inputs, pyo.value(m.cost), max(m.gamma.value, 0.0), True)
@@ -133,7 +146,9 @@ class _Horizon:
 
     def rescue(self, tail: _Course | None) -> _Course:
         if tail is None:
-            raise NoPlanError("No plan was found at the first step, so there is none to fall back on.")
+            raise NoPlanError(
+                f"No plan was found at the first step ({self._outcome}), so there is none to fall back on."
+            )
         return tail
 
     def _free_inputs(self) -> list[Any]:

@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from pyomo.core.expr import UnaryFunctionExpression
+from .absolute import teach_scip_abs
+
+# Here, so that users can hand the model to Pyomo's own interface too.
+teach_scip_abs()
 
 
 def ramp(m: Any, value: Any, width: Any = 0) -> Any:
-    # Pyomo's SCIP interface takes abs as a plain function, but not the node that `abs` builds.
-    return 0.5 * (value + UnaryFunctionExpression((value,), "abs", abs))
+    return 0.5 * (value + abs(value))
 
 
 def at_most(m: Any, force: Any, table: Any) -> Any:

@@ -11,7 +11,7 @@ from ..formats.instance import Instance, InstanceName, load_instance
 from ..formats.options import LoopOptions, shows_options
 from ..problem.statement import Problem, sample_count, samples_covering
 from .choice import chosen_method, options_of
-from .setup import single_problem, with_mode_rules
+from .setup import as_meant, single_problem, whole_leg, with_mode_rules
 
 
 class Controller(TrainController):
@@ -58,7 +58,7 @@ def plant_options(instance: Instance) -> PlantOptions:
         brake_loss=settings["brake_loss"] / 100,
         reaction_time=settings["reaction_time"],
         position=settings["start_position"],
-        speed=settings["start_speed"],
+        speed=as_meant(whole_leg(instance), settings["start_position"], settings["start_speed"]),
     )
 
 

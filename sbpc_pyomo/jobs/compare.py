@@ -13,6 +13,7 @@ from ..problem.plan import Plan, Trajectory
 from ..problem.statement import Problem
 from ..rail.leg import Leg
 from ..solvers.discovery import family
+from ..solvers.result import NoAnswerError
 from ..solvers.worker import Worker, WorkerError
 from .choice import options_of
 from .planning import get_ready, plan_problem, proved_bound
@@ -72,7 +73,7 @@ def compare(
         loaded = loaded.with_settings(blocking="fixed")
     leg = single_problem(loaded).leg
     for settings in _settings_by_method(loaded.settings).values():
-        get_ready(settings)
+        get_ready(settings, verbose)
     lengths: list[int | None] = [*blocks] or [loaded.settings["block"]]
     entries = [entry for length in lengths for entry in _at_block(loaded.with_settings(block=length), verbose)]
     if not any(run for row, run in entries if row["method"] != "relaxation"):
@@ -135,11 +136,11 @@ def _relaxed(
     began = time.perf_counter()
     with Worker(Relaxer(options_of(settings, verbose)).relax, verbose) as worker:
         try:
-            found, reason = worker.call(problem, start, seconds=settings["time_limit"]), "did not converge"
-        except WorkerError as error:
-            found, reason = None, str(error)
+            found, reason = worker.call(problem, start, seconds=settings["time_limit"]), "Ipopt did not converge"
+        except NoAnswerError as error:
+            found, reason = None, f"Ipopt {error}" if isinstance(error, WorkerError) else str(error)
     if found is None or found.cost is None:
-        return _row("relaxation", "no_plan", time.perf_counter() - began, f"Ipopt {reason}"), None
+        return _row("relaxation", "no_plan", time.perf_counter() - began, reason), None
     run = found.trajectory
     note = "mixes modes, so it is no plan; these are the model's figures, at a local optimum"
     return _row("relaxation", "feasible", time.perf_counter() - began, note, *found.notes) | {

@@ -6,13 +6,14 @@ from dataclasses import replace
 from ..errors import NoPlanError
 from ..formats.options import Settings
 from ..planners.base import MINLP_SECONDS, Countdown, PlannerOptions
-from ..planners.methods import load_solver_code, make_planner
+from ..planners.methods import get_code_ready, load_solver_code, make_planner
 from ..planners.warmup import warm_up
 from ..problem.plan import Plan
 from ..problem.replay import tail
 from ..problem.statement import MODEL_STEPS, Problem
 from ..solvers.discovery import look_for
-from ..solvers.worker import Worker, WorkerError
+from ..solvers.result import NoAnswerError
+from ..solvers.worker import Worker, WorkerError, have_ready
 from .choice import chosen_method, options_of
 
 _EXTRA_SECONDS = 60.0  # for the relaxation and the bound, unless there is a time limit
@@ -20,12 +21,14 @@ _TOLD_SHARE = 0.95  # of its time limit: a planner that stops itself can hand ov
 _RESCUE_SECONDS = 0.25  # kept back for the search, should `round` run out of time
 
 
-def get_ready(settings: Settings) -> None:
+def get_ready(settings: Settings, verbose: bool = False) -> None:
     """Check the settings, and do the imports and the compiling that no clock should count."""
-    chosen_method(settings)
+    method = chosen_method(settings)
     warm_up()
     if settings["method"] != "search":
         load_solver_code()
+        # For the bound and the relaxation, and for the MINLP beside them.
+        have_ready(get_code_ready, 3 if method == "minlp" else 2, verbose)
 
 
 def plan_problem(
@@ -88,8 +91,8 @@ def _valid_plan(
         plan, reason = _attempt(posed, name, options, clock)
         if plan and plan.is_valid(posed):
             notes = tuple(text for text in (note.format(*reasons), reason) if text)
-            return posed, plan.made_by(replace(plan.origin, notes=plan.origin.notes + notes))
-        reasons.append(reason or _shortcoming(plan))
+            return posed, plan.noting(*notes)
+        reasons.append(_shortcoming(plan) if plan and not reason else reason)
     advice = (
         "more time, shorter blocks (--block), or looser --min-dwell and --max-changes"
         if problem.discrete
@@ -104,26 +107,27 @@ def _valid_plan(
 
 def _attempt(problem: Problem, method: str, options: PlannerOptions, clock: Countdown) -> tuple[Plan | None, str]:
     """A plan, and why the attempt was cut short if it was."""
-    if method in ("search", "minlp"):  # the one has no solver, and the other keeps its solver in a worker
-        return make_planner(method, replace(options, seconds=clock.limit())).plan(problem), ""
     seconds = clock.limit()
+    if method in ("search", "minlp"):  # the one has no solver, and the other keeps its solver in a worker
+        try:
+            return make_planner(method, replace(options, seconds=seconds)).plan(problem), ""
+        except NoAnswerError as error:
+            return None, str(error)
     if seconds is not None and method == "round":
         seconds = max(seconds - _RESCUE_SECONDS, 1e-3)
     planner = make_planner(method, replace(options, seconds=None if seconds is None else _TOLD_SHARE * seconds))
     with Worker(planner.plan, options.verbose) as worker:
         try:
             return worker.call(problem, seconds=seconds), ""
-        except WorkerError as error:
-            return worker.offered, f"{method} {error}"
+        except NoAnswerError as error:
+            return worker.offered, f"{method} {error}" if isinstance(error, WorkerError) else str(error)
         except KeyboardInterrupt:
             if worker.offered is None:
                 raise
             return worker.offered, "interrupted: this is the best plan so far"
 
 
-def _shortcoming(plan: Plan | None) -> str:
-    if plan is None:
-        return "the solver returned none"
+def _shortcoming(plan: Plan) -> str:
     if plan.window_miss:
         return "the best attempt missed a timing window"
     if not plan.admissible:
@@ -144,16 +148,13 @@ def _collect(worker: Worker, wait: Countdown, what: str) -> tuple[float | None, 
 def _bound(problem: Problem) -> tuple[float | None, tuple[str, ...]]:
     from ..planners.bound import lower_bound
 
-    bound = lower_bound(problem)
-    if bound is None and problem.objective != "paper":
-        return None, ("no bound: the convex solve did not converge",)
-    return bound, ()
+    return lower_bound(problem), ()
 
 
 def _relaxation(problem: Problem, options: PlannerOptions, start: Plan | None) -> tuple[float | None, tuple[str, ...]]:
     from ..planners.relaxation import Relaxer
 
     relaxation = Relaxer(options).relax(problem, tail(problem, start) if start else None)
-    if relaxation is None or relaxation.cost is None:
+    if relaxation.cost is None:
         return None, ("no relaxation: Ipopt did not converge",)
     return relaxation.cost, relaxation.notes

@@ -1,5 +1,6 @@
 """`simulate`: one closed-loop run, and its figures."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
@@ -16,6 +17,7 @@ from ..problem.statement import SPEED_WEIGHT, terminal_distance
 from ..rail.leg import Leg
 from ..rail.modes import MODE_COUNT
 from ..rail.probes import advance, input_of_mode
+from .choice import chosen_method
 from .closed_loop import run_loop
 from .results import Columns, advice_columns, frame, summary_of, title_of, trajectory_columns
 
@@ -82,8 +84,9 @@ class Simulation:
             "name": title_of(self.settings, problem.leg),
             "status": self._status(lost, has_arrived(problem, position, speed) and problem.k_f >= run.k),
             "strategy": self.settings["strategy"],
-            "method": loop.method,
-            "solver": first.origin.solver if first else None,
+            "method": loop.origin.method if loop.origin else chosen_method(self.settings),
+            "solver": loop.origin.solver if loop.origin else None,
+            "notes": self._notes(),
             "energy_kwh": run.energy_kwh,
             "net_energy_kwh": run.net_energy_kwh(problem.leg.train),
             "objective_kwh": run.cost,
@@ -108,6 +111,12 @@ class Simulation:
             },
         }
         return summary_of("simulate", self.settings, figures | self._theorem())
+
+    def _notes(self) -> list[str]:
+        too_fast = sum(step.status == Status.TOO_FAST for step in self.loop.advice)
+        notes = [f"too fast for a limit or the stop in {too_fast} steps, and braked fully"] if too_fast else []
+        causes = Counter(step.note for step in self.loop.advice if step.status == Status.FALLBACK)
+        return notes + [f"{count} steps fell back: {cause}" for cause, count in causes.items()]
 
     def _status(self, lost: int | None, on_time: bool) -> str:
         loop, terminal = self.loop, self.loop.problem.terminal

@@ -14,7 +14,7 @@ from .journey.legs import plan_journey
 from .journey.timetable import sections_of
 from .planning import get_ready, plan_problem
 from .results import MinTime, Solution, Stage, frame, rows_as_columns, summary_of, title_of
-from .setup import make_problem, single_problem, whole_leg
+from .setup import end_speeds, make_problem, single_problem, whole_leg
 
 if TYPE_CHECKING:
     import pandas
@@ -29,7 +29,7 @@ def solve(instance: InstanceName = None, *, verbose: bool = False, **options: Un
     settings = loaded.settings
     if settings["start_position"] or settings["start_time"]:
         raise InputError("--start-position and --start-time belong to `simulate`, which re-plans from any state.")
-    get_ready(settings)
+    get_ready(settings, verbose)
     began = time.perf_counter()
     if loaded.journey or settings["all_stops"]:
         stages, even = plan_journey(loaded, verbose)
@@ -73,7 +73,7 @@ def energy_curve(
     single_problem(loaded.with_settings(time=None, supplement=max(supplements)))
     get_ready(settings)
     leg = whole_leg(loaded)
-    fastest = flat_out(leg, settings["start_speed"], settings["end_speed"])
+    fastest = flat_out(leg, *end_speeds(leg, settings))
     points: list[dict[str, Any]] = []
     for supplement in sorted(supplements):
         problem = make_problem(leg, fastest.duration * (1 + supplement / 100), settings)

@@ -2,19 +2,29 @@
 
 from typing import Any, Unpack
 
+import pyomo.environ as pyo
+
 from ..errors import InputError, NoPlanError
 from ..formats.instance import Instance, InstanceName, load_instance
 from ..formats.options import ModelOptions, Settings, shows_options
 from ..formulation.data import Form
 from ..formulation.loaded import ModelInstance
-from ..planners.base import PlannerOptions
+from ..planners.base import Countdown, PlannerOptions
 from ..planners.follow import first_guess, follow
+from ..planners.methods import load_solver_code
 from ..planners.search.search_planner import SearchPlanner
 from ..problem.plan import Origin
 from ..problem.replay import replay_blocks
-from ..solvers.discovery import require
+from ..solvers.abilities import check_ability, discrete_needs, first_able
+from ..solvers.discovery import Installed, require
+from ..solvers.feasibility import worst_breach
+from ..solvers.result import NoAnswerError
+from ..solvers.worker import Worker, WorkerError, have_ready, offer
 from .results import Solution, Stage
 from .setup import single_problem
+
+_TOLD_SHARE = 0.85  # of its time: a solver is told to stop early, because it may well overrun
+_ROW_TOLERANCE = 1e-4
 
 
 class TrainModel:
@@ -38,14 +48,46 @@ class TrainModel:
         if not self._instance.form.exact:
             self._instance.centre(*self._instance.states(), self._instance.form.fit)
 
-    def solve(self, solver: str = "ipopt", *, time_limit: float | None = None, passes: int = 3) -> float:
-        """Solve in this process, re-centring between passes. Returns the objective, in kWh."""
-        for _ in range(1 if self._instance.form.exact else passes):
-            self.recentre()
-            result = require(solver).attach(self.pyomo).solve(time_limit, warm=True)
-            if not result.loaded:
-                raise NoPlanError(f"No plan found: {solver} {result.stop}.")
+    def solve(
+        self, solver: str | None = None, *, time_limit: float | None = None, passes: int = 3, verbose: bool = False
+    ) -> float:
+        """Solve, re-centring between passes, within `time_limit` seconds in all. Returns the objective, in kWh.
+
+        The default solver is the first that can take the model. Raises `NoPlanError`, and leaves the variables as
+        they were, unless a pass ends on a point that keeps every row.
+        """
+        preferred = ("ipopt", "scip") if self._instance.form.exact else ("ipopt", "bonmin")
+        installed = require(solver or first_able(discrete_needs(self.pyomo), preferred))
+        check_ability(installed.name, self.pyomo)
+        load_solver_code()
+        have_ready(load_solver_code, 1, verbose)
+        with Worker(self._solve_here, verbose) as worker:
+            try:
+                worker.call(installed, time_limit, passes, verbose, seconds=time_limit)
+            except NoAnswerError as error:
+                if worker.offered is None:
+                    cause = f"{installed.name} {error}" if isinstance(error, WorkerError) else error
+                    raise NoPlanError(f"No plan found: {cause}.") from None
+        (position, speed), values = worker.offered
+        if not self._instance.form.exact:
+            self._instance.centre(position, speed, self._instance.form.fit)
+        for variable, value in zip(self.pyomo.component_data_objects(pyo.Var), values, strict=True):
+            variable.set_value(value, skip_validation=True)
         return self._instance.objective()
+
+    def _solve_here(self, installed: Installed, seconds: float | None, passes: int, verbose: bool) -> None:
+        """Offers each pass's point, with the run that the model was centred on."""
+        clock = Countdown(None if seconds is None else _TOLD_SHARE * seconds)
+        for _ in range(1 if self._instance.form.exact else max(passes, 1)):
+            self.recentre()
+            centre = self._instance.states()
+            result = installed.attach(self.pyomo, verbose).solve(clock.limit(), warm=True)
+            if not result.loaded:
+                raise result.as_error(installed.name)
+            breach, row = worst_breach(self.pyomo)
+            if breach > _ROW_TOLERANCE:
+                raise NoAnswerError(f"{installed.name} {result.stop}, at a point that breaks {row} by {breach:.3g}")
+            offer((centre, [variable.value for variable in self.pyomo.component_data_objects(pyo.Var)]))
 
     def replay(self) -> Solution:
         """The variables' inputs, run through the exact dynamics. Raises `NoPlanError` if that run is not valid."""

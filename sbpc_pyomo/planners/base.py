@@ -27,8 +27,11 @@ class Planner(Protocol):
     def prepare(self, problem: Problem) -> None:
         """Build what later calls share. Optional: `plan` does so itself."""
 
-    def plan(self, problem: Problem, start: Plan | None = None) -> Plan | None:
-        """The best plan found, which may still miss the goal. `start` is a plan from this or an earlier step."""
+    def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
+        """The best plan found, which may still miss the goal. `start` is a plan from this or an earlier step.
+
+        Raises `NoAnswerError`, with the cause, if there is none.
+        """
 
 
 class Countdown:

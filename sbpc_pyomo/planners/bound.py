@@ -14,6 +14,7 @@ from ..rail.compiled import Floats
 from ..rail.leg import range_min
 from ..rail.train import JOULES_PER_KWH
 from ..solvers.discovery import look_for, require
+from ..solvers.result import NoAnswerError, Stop
 
 _MOST_CELLS = 500
 _SLACK = 1e-4  # of the energy scale, taken off for the solver's tolerance
@@ -33,7 +34,7 @@ class _Cells(NamedTuple):
 
 
 def lower_bound(problem: Problem) -> float | None:
-    """In kWh. None for the paper's objective, which is not a work, or if the convex solve does not converge."""
+    """In kWh. None for the paper's objective, which is not a work. Raises `NoAnswerError` short of full convergence."""
     start, end = problem.position + problem.ts * problem.speed / 2, 2 * problem.terminal.position - problem.stop_at
     if problem.objective == "paper":
         return None
@@ -41,8 +42,8 @@ def lower_bound(problem: Problem) -> float | None:
         return 0.0 if problem.objective == "traction" else None
     model = _convex_model(problem, _cells(problem, start, end), problem.stop_at - end)
     result = (look_for("ipopt-casadi") or require("ipopt")).attach(model, options={"acceptable_iter": 0}).solve()
-    if not result.converged:
-        return None
+    if result.stop != Stop.CONVERGED:
+        raise NoAnswerError(result.told("ipopt"))
     bound = pyo.value(model.objective) * problem.leg.train.inertia / JOULES_PER_KWH - _SLACK * problem.energy_scale
     return max(bound, 0.0) if problem.objective == "traction" else bound
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..problem.plan import Plan
+from ..problem.plan import Origin, Plan
 from ..problem.replay import replay_blocks
 from ..problem.statement import Problem
 from ..rail.compiled import Floats, Ints, kernel
@@ -56,6 +56,5 @@ def first_guess(problem: Problem) -> Plan:
     samples = np.arange(problem.k, problem.k_f + 1) * problem.ts
     if problem.terminal.speed and times[-1] > times[0]:
         samples = np.linspace(times[0], times[-1], len(samples))
-    return follow(
-        problem.with_continuous_input(), np.interp(samples, times, positions), np.interp(samples, times, speeds)
-    )
+    run = np.interp(samples, times, positions), np.interp(samples, times, speeds)
+    return follow(problem.with_continuous_input(), *run).made_by(Origin("sketch"))

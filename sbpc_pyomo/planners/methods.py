@@ -1,6 +1,7 @@
 """A planner by the name of its method."""
 
 from .base import Planner, PlannerOptions
+from .warmup import warm_up
 
 
 def make_planner(method: str, options: PlannerOptions) -> Planner:
@@ -27,3 +28,9 @@ def load_solver_code() -> None:
         from ..solvers import wheel
 
         wheel.load_plugin()
+
+
+def get_code_ready() -> None:
+    """All that a spawned worker must load before its first solve."""
+    warm_up()
+    load_solver_code()

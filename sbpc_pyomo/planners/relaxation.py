@@ -32,7 +32,7 @@ class Relaxer:
             self._model = Recentred(problem, reference, self.options)
         return self._model
 
-    def relax(self, problem: Problem, start: Plan | None = None, clock: Countdown | None = None) -> Relaxation | None:
+    def relax(self, problem: Problem, start: Plan | None = None, clock: Countdown | None = None) -> Relaxation:
         reference = first_guess(problem) if start is None else tail(problem, start)
         stepping = self.options.loop and start is not None
         if start is not None and stepping:
@@ -41,7 +41,7 @@ class Relaxer:
         model.begin(problem, reference, clock or Countdown(None))
         result = model.step(reference) if stepping else model.settle(reference)
         if not result.loaded:
-            return None
+            raise result.as_error(model.installed.name)
         trajectory, installed = model.instance.trajectory(), model.installed
         m = model.instance.model
         arrives = result.converged and max(m.gamma.value - problem.goal.allowed, m.window_slack.value) <= ARRIVED

@@ -82,6 +82,7 @@ class Origin:
     bound: float | None = None  # proved
     optimal: bool = False  # proved
     start_cost: float | None = None  # of the plan that the solver was given
+    unanswered: str = ""  # why the solver gave no answer at all, so that the plan is its start
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +117,9 @@ class Plan(Trajectory):
 
     def made_by(self, origin: Origin) -> "Plan":
         return replace(self, origin=origin)
+
+    def noting(self, *notes: str) -> "Plan":
+        return self.made_by(replace(self.origin, notes=self.origin.notes + notes))
 
 
 def extended(plan: Plan, k_f: int) -> Plan:

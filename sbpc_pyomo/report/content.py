@@ -204,9 +204,5 @@ def _simulation(result: Any) -> Content:
         beta = "β overflows" if s["beta_m"] is None else f"β = {s['beta_m']:.3g} m"
         loose = "" if s["beta_is_useful"] else ", far too loose to help"
         facts.append(("Theorem 1", f"measured Δ = {s['terminal_distance_m']:.2f} m; {beta}{loose}"))
-    notes = []
-    if s["too_fast_steps"]:
-        notes.append(f"too fast for a limit or the stop in {s['too_fast_steps']} steps, and braked fully")
-    notes += dict.fromkeys(step.note for step in result.loop.advice if step.status == "fallback")
     conclusion = f"{_ENDINGS[s['status']]}{detail.get(s['status'], '')}, using {s['energy_kwh']:.2f} kWh."
-    return Content(s["name"], conclusion, facts, [_advice(result.loop.trajectory, "As driven")], notes)
+    return Content(s["name"], conclusion, facts, [_advice(result.loop.trajectory, "As driven")], s["notes"])

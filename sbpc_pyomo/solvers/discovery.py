@@ -39,7 +39,13 @@ class Installed:
         return (f"{self.name} was the executable {self.executable}",) if self.executable else ()
 
     def attach(self, model: Any, verbose: bool = False, options: dict[str, Any] | None = None) -> Solver:
-        """`options` are the solver's own, and reach only a solver from a package."""
+        """`options` are the solver's own, and reach only a solver from a package.
+
+        Raises `InputError` for a model that the solver cannot take.
+        """
+        from .abilities import check_ability
+
+        check_ability(self.name, model)
         if self.executable:
             from .executable import ExecutableSolver
 
@@ -49,9 +55,13 @@ class Installed:
 
             with paused_collection():
                 return WheelSolver(model, self.name, verbose, options)
-        from .direct import DirectSolver
+        if self.name == "scip":
+            from .scip import ScipSolver
 
-        return DirectSolver(model, self.name, verbose, options)
+            return ScipSolver(model, verbose, options)
+        from .highs import HighsSolver
+
+        return HighsSolver(model, verbose, options)
 
 
 def family(name: str) -> str:

@@ -10,10 +10,20 @@ class Stop(StrEnum):
 
     PROVED_OPTIMAL = "proved its solution optimal"
     CONVERGED = "converged, with no global proof"
+    ACCEPTABLE = "converged only to its looser tolerances"
     LIMIT = "reached its time or iteration limit"
     PROVED_INFEASIBLE = "proved the model infeasible"
+    PROVED_NO_BETTER = "proved that no point lies under the cutoff"
     FOUND_NOTHING = "found no feasible point, with no proof"
     FAILED = "failed"
+
+
+class NoAnswerError(Exception):
+    """A solve gave no answer. The message says why."""
+
+
+class NothingFoundError(NoAnswerError):
+    """The solver worked as it should, and found no point."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +36,14 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        return self.loaded and self.stop in (Stop.PROVED_OPTIMAL, Stop.CONVERGED)
+        """Near enough to plan with. A proof needs more than `ACCEPTABLE`."""
+        return self.loaded and self.stop in (Stop.PROVED_OPTIMAL, Stop.CONVERGED, Stop.ACCEPTABLE)
+
+    def as_error(self, solver: str) -> NoAnswerError:
+        return (NoAnswerError if self.stop == Stop.FAILED else NothingFoundError)(self.told(solver))
+
+    def told(self, solver: str) -> str:
+        return f"{solver} {self.stop}: {self.detail}" if self.detail else f"{solver} {self.stop}"
 
 
 class Solver(Protocol):

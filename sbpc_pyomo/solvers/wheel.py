@@ -1,7 +1,7 @@
 """Ipopt and Bonmin from the CasADi wheel, attached to a Pyomo model.
 
 The model is translated once. Between solves its parameters, bounds and fixed variables may change, and
-constraints may be switched off and on again.
+constraints and blocks may be switched off and on again.
 """
 
 import time
@@ -41,7 +41,7 @@ _WARM = {
 _ROUGH = {"mu_init": 2e-5, "mu_target": 2e-5, "tol": 1e-3, "compl_inf_tol": 1e-3, "constr_viol_tol": 1e-4}
 _STOPS = {
     "Solve_Succeeded": Stop.CONVERGED,
-    "Solved_To_Acceptable_Level": Stop.CONVERGED,
+    "Solved_To_Acceptable_Level": Stop.ACCEPTABLE,
     "Infeasible_Problem_Detected": Stop.FOUND_NOTHING,
     "Maximum_Iterations_Exceeded": Stop.LIMIT,
     "Maximum_WallTime_Exceeded": Stop.LIMIT,
@@ -58,6 +58,12 @@ class WheelSolver:
         self.plugin, self.verbose, self.options = plugin, verbose, options or {}
         objective = next(model.component_data_objects(pyo.Objective, active=True))
         self._rows = [row for part in model.component_objects(pyo.Constraint) for row in part.values()]
+        self._blocks: dict[Any, list[int]] = {block: [] for block in model.block_data_objects()}  # and their rows
+        for index, row in enumerate(self._rows):
+            block = row.parent_block()
+            while block is not model:
+                self._blocks[block].append(index)
+                block = block.parent_block()
         self._shapes = Shapes()
         self._sign = 1 if objective.is_minimizing() else -1
         self._shapes.add(0, objective.expr if self._sign > 0 else -1 * objective.expr)
@@ -83,7 +89,7 @@ class WheelSolver:
         self, seconds: float | None = None, warm: bool = False, cutoff: float | None = None, rough: bool = False
     ) -> Result:
         began, variables = time.monotonic(), self._shapes.variables
-        active = np.array([row.active for row in self._rows], bool)
+        active = self._active_rows()
         if (
             self._functions is None
             or (active & ~self._loaded).any()
@@ -101,7 +107,8 @@ class WheelSolver:
         bounds = np.array([(v.value, v.value) if v.fixed else _bounds(*v.bounds) for v in variables], float)
         if (bounds[:, 0] > bounds[:, 1]).any():
             return Result(Stop.FOUND_NOTHING, detail="a variable's bounds cross")
-        solver = self._solver(seconds and seconds - (time.monotonic() - began), warm and self._has_duals, cutoff, rough)
+        left = None if seconds is None else seconds - (time.monotonic() - began)
+        solver = self._solver(left, warm and self._has_duals, cutoff, rough)
         try:
             found = solver(
                 x0=np.array([v.value or 0.0 for v in variables]),
@@ -117,14 +124,23 @@ class WheelSolver:
             return Result(Stop.FAILED, detail=str(error).splitlines()[-1])
         return self._take(found, solver.stats())
 
+    def _active_rows(self) -> np.ndarray:
+        """A row in a deactivated block still calls itself active."""
+        active = np.array([row.active for row in self._rows], bool)
+        for block, rows in self._blocks.items():
+            if not block.active:
+                active[rows] = False
+        return active
+
     def _take(self, found: dict[str, Any], statistics: dict[str, Any]) -> Result:
         status, point = statistics["return_status"], found["x"].full().ravel()
         stop, self.iterations = _STOPS.get(status, Stop.FAILED), statistics.get("iter_count", 0)
-        self._has_duals = self.plugin == "ipopt" and stop == Stop.CONVERGED
+        self._has_duals = self.plugin == "ipopt" and stop in (Stop.CONVERGED, Stop.ACCEPTABLE)
         if self._has_duals:
             self._variable_duals = found["lam_x"].full().ravel()
             self._row_duals[self._loaded] = found["lam_g"].full().ravel()
-        usable = stop in (Stop.CONVERGED, Stop.LIMIT) and np.isfinite(point).all() and abs(float(found["f"])) < _NOTHING
+        ended_well = stop in (Stop.CONVERGED, Stop.ACCEPTABLE, Stop.LIMIT)
+        usable = ended_well and np.isfinite(point).all() and abs(float(found["f"])) < _NOTHING
         if usable:
             for variable, value in zip(self._shapes.variables, point.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)

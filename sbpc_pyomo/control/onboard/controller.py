@@ -7,12 +7,13 @@ from typing import Self
 
 from ...errors import InputError
 from ...planners.base import PlannerOptions
-from ...planners.methods import load_solver_code
+from ...planners.methods import get_code_ready, load_solver_code
 from ...planners.warmup import warm_up
-from ...problem.plan import Plan
+from ...problem.plan import Origin, Plan
 from ...problem.statement import History, Problem, sample_count
 from ...rail.modes import BRAKE, CRUISE, MODE_NAMES, NO_MODE
 from ...rail.probes import input_of_mode, is_safe
+from ...solvers.worker import have_ready
 from ..strategies import Decision, Sbpc, Status
 from .advice import Advice, next_change
 from .arrival import NEAR, State, is_finishing, lenient_dynamics
@@ -45,7 +46,8 @@ class TrainController:
         warm_up()
         if options.method != "search":
             load_solver_code()
-        self.method = options.method
+            have_ready(get_code_ready, 1, options.planner.verbose)
+        self.origin: Origin | None = None  # of the first plan that a solver took part in, or else of the first plan
         self.first_plan: Plan | None = None
         self._options, self._k, self._history = options, options.first_step, History()
         self._deadline = Deadline(problem)
@@ -133,6 +135,8 @@ class TrainController:
             self._move_deadline(state)
             decision = self._solve(state)
         self.first_plan = self.first_plan or decision.plan
+        if self.origin is None or (decision.plan.origin.solver and not self.origin.solver):
+            self.origin = decision.plan.origin
         return decision
 
     def _solve(self, state: State) -> Decision[Plan]:
@@ -141,7 +145,9 @@ class TrainController:
         problem = replace(problem, response=self._estimator.response(margins.reserve))
         if self._horizon is None:
             relaxed = options.strategy != "nominal"
-            self._horizon = TrainHorizon(problem, self.method, options.planner, relaxed, cautious=margins.reserve > 0)
+            self._horizon = TrainHorizon(
+                problem, options.method, options.planner, relaxed, cautious=margins.reserve > 0
+            )
         self._horizon.move_to(problem, self._sbpc.plan)
         return self._sbpc.step(self._horizon)
 

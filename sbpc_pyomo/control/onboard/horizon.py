@@ -15,13 +15,28 @@ from ...problem.goal import CLOSEST, Goal
 from ...problem.plan import Plan, block_modes
 from ...problem.replay import replay_blocks, tail
 from ...problem.statement import Problem
-from ...solvers.worker import Worker, WorkerError
-from ..strategies import SolveError
+from ...solvers.result import NoAnswerError, NothingFoundError
+from ...solvers.worker import OverrunError, Worker, WorkerError
 from .margins import aim_at_middle
 
 _STEP_SECONDS = {"nlp": 10.0, "round": 10.0, "minlp": 2.0}  # unless the user sets a limit
 _FIRST_SECONDS = 120.0  # the first plan is made before the train moves
-_GRACE = 0.5  # for a MINLP planner, which keeps its own time limit
+
+
+class _Stepper:
+    """A planner with its model built. A spawned worker builds its own, as a solver cannot be sent to it."""
+
+    def __init__(self, method: str, options: PlannerOptions, problem: Problem) -> None:
+        self._recipe = method, options, problem
+        self._leg, self._planner = problem.leg, make_planner(method, options)
+        self._planner.prepare(problem)
+
+    def __reduce__(self) -> tuple[type, tuple[str, PlannerOptions, Problem]]:
+        return _Stepper, self._recipe
+
+    def __call__(self, problem: Problem, start: Plan | None) -> Plan:
+        # The leg is not sent with each step: the worker has it.
+        return self._planner.plan(replace(problem, leg=self._leg), start)
 
 
 class TrainHorizon:
@@ -33,14 +48,15 @@ class TrainHorizon:
         self.cautious = cautious and problem.discrete
         self.problem, self.method, self.relaxed, self.tolerance = problem, method, relaxed, problem.tolerance
         self._seconds = options.seconds or _STEP_SECONDS.get(method)
-        self._planner = make_planner(method, replace(options, seconds=self._seconds if method == "minlp" else None))
-        self._leg, self._last_problem = problem.leg, problem
+        self._last_problem = problem
         self._by_goal: dict[Goal, Problem] = {}
         self._time_price = time_price(problem) if self.cautious else 0.0
-        self._planner.prepare(self._posed(CLOSEST))
+        own_limit = self._seconds if method == "minlp" else None
+        self._stepper = _Stepper(method, replace(options, seconds=own_limit), self._posed(CLOSEST))
         self._last: Plan | None = None
-        # The search has no solver to hang, and its work is counted.
-        self._worker = None if method == "search" else Worker(self._plan, options.verbose)
+        self._stand_in: Plan | None = None  # this step's plan by the search, if the MINLP solver gave none
+        # The search has no solver to hang, and `minlp` keeps its solver in a worker of its own.
+        self._worker = Worker(self._stepper, options.verbose) if method in ("nlp", "round") else None
 
     def close(self) -> None:
         if self._worker:
@@ -48,7 +64,7 @@ class TrainHorizon:
 
     def move_to(self, problem: Problem, last: Plan | None) -> None:
         self._last_problem, self.problem = self.problem, problem
-        self._last, self._by_goal = last, {}
+        self._last, self._stand_in, self._by_goal = last, None, {}
 
     def tail(self, plan: Plan) -> Plan:
         return tail(self.problem, plan)
@@ -60,37 +76,42 @@ class TrainHorizon:
         if start and self.method in ("search", "nlp") and self._unchanged(start):
             return start
         problem = self._posed(goal)
-        began, seconds = time.monotonic(), self._seconds if start else _FIRST_SECONDS
         try:
-            if self._worker is None:
-                found = self._planner.plan(problem, self._last)
-            else:
-                limit = seconds + _GRACE if seconds and self.method == "minlp" else seconds
-                found = self._worker.call(replace(problem, leg=None), self._last, seconds=limit)  # type: ignore[arg-type]
+            found = self._plan(problem, self._seconds if start else _FIRST_SECONDS)
         except InfeasibleError:
             return None
         except WorkerError as error:
-            raise SolveError(f"the solve {error}") from None
+            raise NoAnswerError(f"the solve {error}") from None
+        except NoAnswerError as error:
+            if problem.goal.hard and isinstance(error, NothingFoundError):
+                return None
+            raise
         except Exception as error:  # a step must answer, whatever went wrong
-            raise SolveError(f"the solve failed ({type(error).__name__}: {error})") from None
-        if self._worker is None and seconds and time.monotonic() - began > seconds:
-            raise SolveError("the solve overran its time limit")
-        if found is None and not problem.goal.hard:
-            self.close()
-            raise SolveError("the solver returned no plan")
-        if found is None or problem.terminal == self.problem.terminal:
-            return found
-        return self.tail(found)
+            raise NoAnswerError(f"the solve failed ({type(error).__name__}: {error})") from None
+        if problem.terminal != self.problem.terminal:
+            found = self.tail(found)
+        if found.origin.unanswered:
+            self._stand_in = found
+            raise NoAnswerError(found.origin.unanswered)
+        return found
+
+    def _plan(self, problem: Problem, seconds: float | None) -> Plan:
+        if self._worker:
+            return self._worker.call(replace(problem, leg=None), self._last, seconds=seconds)  # type: ignore[arg-type]
+        began, found = time.monotonic(), self._stepper(problem, self._last)
+        if self.method == "search" and seconds and time.monotonic() - began > seconds:
+            raise OverrunError("overran its time limit")
+        return found
 
     def rescue(self, tail: Plan | None) -> Plan:
         """The last plan, steered or guarded so that it still keeps the limits and the stop."""
         problem, last = self.problem, self._last
+        if self._stand_in:
+            return self._stand_in
         if not problem.discrete:
             return follow_on(problem, last) if last else first_guess(problem)
         if tail is None or last is None:
-            plan = make_planner("search", PlannerOptions()).plan(replace(problem, goal=CLOSEST))
-            assert plan
-            return plan
+            return make_planner("search", PlannerOptions()).plan(replace(problem, goal=CLOSEST))
         places = last.position[problem.edges - last.k]
         return replay_blocks(problem, retime(problem, block_modes(problem, tail), 1, places=places))
 
@@ -109,10 +130,6 @@ class TrainHorizon:
             if goal.omega >= careful.goal.omega:
                 return careful
         return replace(problem, goal=replace(goal, hard=False))  # a near miss is still an answer
-
-    def _plan(self, problem: Problem, start: Plan | None) -> Plan | None:
-        # The leg is not sent with each step: the worker has it.
-        return self._planner.plan(replace(problem, leg=self._leg), start)
 
     def _unchanged(self, start: Plan) -> bool:
         """Whether this is the last problem, one step on as foreseen; its answer's tail is then this one's answer."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problem.plan import Plan, Trajectory
+from ...problem.plan import Origin, Plan, Trajectory
 from ...problem.statement import Problem, sample_count
 from ...rail.modes import MODE_NAMES, NO_MODE
 from ...rail.physics import Step
@@ -21,7 +21,7 @@ _PATIENCE, _OVERTIME = 3, 600.0  # a run is given up after this many running tim
 @dataclass(frozen=True, eq=False)
 class Run:
     problem: Problem  # by the timetable
-    method: str
+    origin: Origin | None
     first_plan: Plan | None
     trajectory: Trajectory
     advice: list[Advice]
@@ -50,4 +50,4 @@ def drive(controller: TrainController, plant: Plant, problem: Problem, first: in
     table[:2, 0], table[:2, 1:], table[2:, :-1] = start, steps[:2], steps[2:]
     trajectory = Trajectory(first, problem.ts, table, np.array([outcome.mode for outcome in outcomes], np.int64))
     stopped = has_arrived(problem, plant.position, plant.speed)
-    return Run(problem, controller.method, controller.first_plan, trajectory, advice, outcomes, stopped)
+    return Run(problem, controller.origin, controller.first_plan, trajectory, advice, outcomes, stopped)

@@ -42,9 +42,12 @@ def plan_journey(instance: Instance, verbose: bool) -> tuple[list[Stage], float 
             times = even if name == "even" else shared_times(sections, settings)
             part = Countdown(clock.limit(0.5 if name == "even" else 1.0))
             found[name] = _plan_legs(sections, times, settings, part, verbose)
-        except NoPlanError:
+        except NoPlanError as error:
             if name == "shared" and not found:
                 raise
+            if name == "shared":
+                first = found["even"][0]
+                found["even"][0] = replace(first, plan=first.plan.noting(f"the slack is spread evenly. {error}"))
     costs = {name: sum(stage.plan.cost for stage in stages) for name, stages in found.items()}
     return found[min(costs, key=costs.__getitem__)], costs.get("even")
 

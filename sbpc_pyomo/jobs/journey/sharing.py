@@ -8,6 +8,7 @@ from ...formats.options import Settings
 from ...planners.cost_to_go import energy_curve
 from ...problem.statement import Problem, samples_covering
 from ...solvers.discovery import require
+from ...solvers.result import Stop
 from ..setup import make_problem
 from .timetable import Section
 
@@ -32,7 +33,10 @@ def shared_times(sections: list[Section], settings: Settings) -> Times:
     curves = [energy_curve(problem) for problem in problems]
     for margin in _MARGINS:
         model = _sharing_model(sections, problems, curves, settings, margin)
-        if require("highs").attach(model).solve().loaded:
+        result = require("highs").attach(model).solve()
+        if result.stop == Stop.FAILED:
+            raise NoPlanError(f"The slack could not be shared: {result.told('highs')}.")
+        if result.loaded:
             return [
                 (round(model.departure[leg].value), round(model.arrival[leg].value)) for leg in range(len(sections))
             ]

@@ -9,7 +9,7 @@ from ...formats.instance import Instance
 from ...rail.envelope import FlatOut, flat_out
 from ...rail.leg import Leg
 from ...rail.track import TimingPoint
-from ..setup import make_leg, stop_range
+from ..setup import end_speeds, make_leg, stop_range
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ def sections_of(instance: Instance) -> list[Section]:
                 for p in section.passing
             ]
             sections.append(replace(section, leg=replace(leg, passing=tuple(untimed))))
-    sections[0] = replace(sections[0], speeds=(settings["start_speed"], 0.0))
-    sections[-1] = replace(sections[-1], speeds=(sections[-1].speeds[0], settings["end_speed"]))
+    sections[0] = replace(sections[0], speeds=(end_speeds(sections[0].leg, settings)[0], 0.0))
+    sections[-1] = replace(sections[-1], speeds=(sections[-1].speeds[0], end_speeds(sections[-1].leg, settings)[1]))
     return sections
 
 

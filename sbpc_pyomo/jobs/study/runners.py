@@ -2,9 +2,7 @@
 
 import itertools
 import logging
-import multiprocessing
-import os
-import signal
+import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
@@ -13,14 +11,16 @@ from contextlib import contextmanager
 from typing import Any
 
 from ...errors import InputError, SbpcError, SolverMissingError
+from ...planners.base import Countdown
 from ...planners.warmup import warm_up
-from ...solvers.worker import START_METHOD, exit_with
+from ...solvers.processes import become_child, context
 from ...version import __version__
 from .definition import Definition
 from .runs import Row, failed_row, run_row
 
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 20
+_POLL_SECONDS = 0.05
 _CRASHED = "the worker process crashed"
 _study: list[Definition] = []  # in a local worker
 
@@ -39,7 +39,7 @@ def local_rows(study: Definition, runs: Iterator[int], workers: int) -> Iterator
 
 def _pooled(study: Definition, runs: Iterator[int], workers: int, lost: deque[int]) -> Iterator[Row]:
     """Rows until the runs end or the pool breaks; the runs then in hand go to `lost`."""
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context(START_METHOD), _join, (study, os.getpid()))
+    pool = ProcessPoolExecutor(workers, context(), _join, (study,))
     pending: dict[Future[Row], int] = {}
     try:
         while True:
@@ -60,9 +60,8 @@ def _pooled(study: Definition, runs: Iterator[int], workers: int, lost: deque[in
         pool.shutdown(cancel_futures=True)
 
 
-def _join(study: Definition, parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    exit_with(parent)
+def _join(study: Definition) -> None:
+    become_child()
     _study[:] = [study]
 
 
@@ -115,16 +114,32 @@ def cluster_rows(study: Definition, runs: Iterator[int], client: Any) -> Iterato
                 finished.add(future)
             if not pending:
                 return
+            _wait_for_a_row(finished, client)
             for future in finished.next_batch():
                 run = pending.pop(future.key)
                 try:
                     yield future.result()
                 except KilledWorker:
                     yield failed_row(study, run, _CRASHED)
+    except SbpcError:
+        raise
     except Exception as error:  # the runs themselves never raise, so this is the cluster
         raise SbpcError(
             f"The cluster failed ({type(error).__name__}: {error}). Run the study again to resume it."
         ) from None
+
+
+def _wait_for_a_row(finished: Any, client: Any) -> None:
+    """A scheduler holds its tasks for ever once its last worker has gone."""
+    patience = Countdown(_WORKER_SECONDS)
+    while not finished.has_ready():
+        time.sleep(_POLL_SECONDS)
+        if client.nthreads():
+            patience = Countdown(_WORKER_SECONDS)
+        elif patience.left() < 0:
+            raise SbpcError(
+                f"The cluster has had no worker for {_WORKER_SECONDS} s. Start one, and run the study again."
+            )
 
 
 def _identity(study: Definition) -> Definition:

@@ -8,13 +8,13 @@ import pyomo.environ as pyo
 
 from ...formulation.data import Form
 from ...formulation.loaded import ModelInstance, check_model_size
-from ...problem.plan import Origin, Plan
+from ...problem.plan import Plan
 from ...problem.replay import replay, replay_blocks, tail
 from ...problem.statement import FEW_BLOCKS, Problem
 from ...rail.modes import MODE_COUNT, MODE_NAMES
 from ...solvers.discovery import require
 from ...solvers.result import Result, Stop
-from ...solvers.worker import Worker, WorkerError
+from ...solvers.worker import OverrunError, Worker, WorkerError
 from ..base import MINLP_SECONDS, Countdown, PlannerOptions
 from ..follow import first_guess
 from ..search.search_planner import SearchPlanner
@@ -39,25 +39,22 @@ class MinlpPlanner:
     def prepare(self, problem: Problem) -> None:
         self._search.prepare(problem)
 
-    def plan(self, problem: Problem, start: Plan | None = None) -> Plan | None:
+    def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         check_model_size(problem)
-        clock, name = Countdown(self.options.seconds or MINLP_SECONDS), self.installed.name
-        first = self._incumbent(problem, start)
-        found = Findings(problem, name, first, list(self.installed.notes))
-        try:
-            for task in _tasks(found, clock):
-                try:
-                    found.take(task, *self._attempt(problem, found.best, task, clock))
-                except WorkerError as error:
-                    found.notes.append(f"{name} {error}")
-        except KeyboardInterrupt:
-            found.notes.append("interrupted: this is the best plan so far")
-        if first is not None:
-            outcome = "did not improve" if found.best is first else "improved"
-            found.notes.append(f"{name} {outcome} its start of {first.cost:.3f} kWh, from the search")
-        notes = tuple(dict.fromkeys(found.notes))
-        origin = Origin("minlp", name, notes, None, found.bound, found.optimal, first.cost if first else None)
-        return found.best.made_by(origin) if found.best else None
+        with Worker(self._solve, self.options.verbose) as worker:
+            clock, name = Countdown(self.options.seconds or MINLP_SECONDS), self.installed.name
+            found = Findings(problem, name, self._incumbent(problem, start), list(self.installed.notes))
+            try:
+                for task in _tasks(found, clock):
+                    try:
+                        found.take(task, *_attempt(worker, problem, found.best, task, clock))
+                    except WorkerError as error:
+                        found.miss(f"{name} {error}", failed=not isinstance(error, OverrunError))
+            except KeyboardInterrupt:
+                if self.options.loop or found.best is None:
+                    raise
+                found.notes.append("interrupted: this is the best plan so far")
+        return found.conclusion()
 
     def _incumbent(self, problem: Problem, start: Plan | None) -> Plan | None:
         if not self.options.warm_start:
@@ -66,12 +63,6 @@ class MinlpPlanner:
         if plan is None or not plan.arrives(problem):
             plan = self._search.plan(problem, start)
         return plan if plan.is_valid(problem) else None
-
-    def _attempt(self, problem: Problem, best: Plan | None, task: Task, clock: Countdown) -> tuple[Result, Plan | None]:
-        seconds = clock.left() if task.allowed is None else min(clock.left(), _NEIGHBOURHOOD_SECONDS)
-        with Worker(self._solve, self.options.verbose) as worker:
-            told = _TOLD_SHARE * seconds - _START_SECONDS
-            return worker.call(problem, best, task, told, seconds=seconds - _START_SECONDS / 2)
 
     def _solve(self, problem: Problem, best: Plan | None, task: Task, seconds: float) -> tuple[Result, Plan | None]:
         clock, done = Countdown(seconds), int(problem.edges[task.first]) - problem.k
@@ -124,6 +115,14 @@ class MinlpPlanner:
                 if not free or row.sum() == 1:
                     choice.fix(int(free))
         return instance
+
+
+def _attempt(
+    worker: Worker, problem: Problem, best: Plan | None, task: Task, clock: Countdown
+) -> tuple[Result, Plan | None]:
+    seconds = clock.left() if task.allowed is None else min(clock.left(), _NEIGHBOURHOOD_SECONDS)
+    told = _TOLD_SHARE * seconds - _START_SECONDS
+    return worker.call(problem, best, task, told, seconds=seconds - _START_SECONDS / 2)
 
 
 def _tasks(found: Findings, clock: Countdown) -> Iterator[Task]:

@@ -18,14 +18,14 @@ class NlpPlanner:
     def prepare(self, problem: Problem) -> None:
         self._model = Recentred(problem, first_guess(problem), self.options)
 
-    def plan(self, problem: Problem, start: Plan | None = None) -> Plan | None:
+    def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         clock = Countdown(None if self.options.loop else self.options.seconds)
         reference = first_guess(problem) if start is None else follow_on(problem, start)
         model = self._model = self._model or Recentred(problem, reference, self.options)
         model.begin(problem, reference, Countdown(clock.limit(_SETTLING_SHARE)))
         result = model.settle(reference) if start is None else model.step(reference)
         if not result.loaded:
-            return None
+            raise result.as_error(model.installed.name)
         plan = followed(model)
         # In a relaxed closed loop, feedback takes care of what is left.
         if start is None or (problem.goal.hard and not plan.is_valid(problem)):

@@ -6,6 +6,7 @@ from ...problem.plan import Origin, Plan, Trajectory
 from ...problem.replay import replay_blocks
 from ...problem.statement import Problem
 from ...rail.compiled import Ints
+from ...solvers.result import NoAnswerError
 from ...solvers.worker import offer
 from ..base import Countdown, PlannerOptions, best_of
 from ..cost_to_go import time_price
@@ -32,11 +33,9 @@ class RoundPlanner:
     def prepare(self, problem: Problem) -> None:
         self._relaxer.prepare(problem, first_guess(problem))
 
-    def plan(self, problem: Problem, start: Plan | None = None) -> Plan | None:
+    def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         clock = Countdown(self.options.seconds)
         relaxation = self._relaxer.relax(problem, start, Countdown(clock.limit(_RELAXATION_SHARE)))
-        if relaxation is None:
-            return None
         found: list[Plan] = []
         for name, modes in self._roundings(problem, relaxation.trajectory, clock):
             notes = (*relaxation.notes, f"rounded by {name}, then repaired by moving switching times")
@@ -44,7 +43,9 @@ class RoundPlanner:
             found.append(self._repair(problem, modes, relaxation, start is None, clock).made_by(origin))
             if best_of(problem, found).is_valid(problem):
                 offer(best_of(problem, found))
-        return best_of(problem, found) if found else None
+        if not found:
+            raise NoAnswerError("HiGHS found no rounding in time")
+        return best_of(problem, found)
 
     def _roundings(self, problem: Problem, relaxed: Trajectory, clock: Countdown) -> Iterator[tuple[str, Ints]]:
         weights = neighbouring_weights(problem, relaxed)

@@ -1,0 +1,57 @@
+"""What each solver can take. Given more, most would drop it without a word, and report success."""
+
+from enum import StrEnum
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..errors import InputError
+
+
+class Need(StrEnum):
+    INTEGERS = "integer variables"
+    SOS = "SOS sets"
+    NONLINEAR = "nonlinear terms"
+
+
+_ABILITIES = {
+    "highs": {Need.INTEGERS},
+    "ipopt": {Need.NONLINEAR},
+    "bonmin": {Need.INTEGERS, Need.NONLINEAR},
+    "couenne": {Need.INTEGERS, Need.NONLINEAR},
+    "scip": set(Need),
+}
+
+
+def discrete_needs(model: Any) -> set[Need]:
+    needs = set()
+    if any(variable.is_integer() and not variable.fixed for variable in model.component_data_objects(pyo.Var)):
+        needs.add(Need.INTEGERS)
+    if any(True for _ in model.component_data_objects(pyo.SOSConstraint, active=True)):
+        needs.add(Need.SOS)
+    return needs
+
+
+def needs_of(model: Any) -> set[Need]:
+    needs = discrete_needs(model)
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    # HiGHS takes a quadratic objective, but not beside integers.
+    allowed = (0, 1) if needs else (0, 1, 2)
+    objectives = model.component_data_objects(pyo.Objective, active=True)
+    if any(row.body.polynomial_degree() not in (0, 1) for row in rows) or any(
+        objective.polynomial_degree() not in allowed for objective in objectives
+    ):
+        needs.add(Need.NONLINEAR)
+    return needs
+
+
+def first_able(needs: set[Need], preferred: tuple[str, ...]) -> str:
+    return next((name for name in preferred if needs <= _ABILITIES[name]), "scip")
+
+
+def check_ability(solver: str, model: Any) -> None:
+    # Only HiGHS is worth the walk through every row.
+    needs = needs_of(model) if solver == "highs" else discrete_needs(model)
+    if lacking := sorted(needs - _ABILITIES[solver]):
+        able = [name for name, abilities in _ABILITIES.items() if needs <= abilities]
+        raise InputError(f"The model has {' and '.join(lacking)}, which {solver} cannot take. Use {' or '.join(able)}.")
