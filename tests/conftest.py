@@ -19,7 +19,8 @@ def pytest_configure(config):
         # Compile once here, and not in every parallel worker.
         from sbpc_pyomo.planners.warmup import warm_up
 
-        warm_up()
+        warm_up(False)
+        warm_up(True)
 
 
 def pytest_runtest_setup(item):

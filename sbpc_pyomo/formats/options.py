@@ -71,6 +71,12 @@ class ModelGroup(TypedDict, total=False):
     inputs: Annotated[
         Literal["modes", "continuous"], About("modes", "KIND", "Advice for a driver, or automatic operation")
     ]
+    dynamics: Annotated[
+        Literal["euler", "accurate"], About("euler", "NAME", "The paper's step, or one that a real train follows")
+    ]
+    landing: Annotated[
+        Literal["modes", "graded"], About("modes", "KIND", "Stop by full braking, or by one braking with its effort")
+    ]
     objective: Annotated[Literal["traction", "paper", "net"], About("traction", "NAME", "The energy to minimise")]
     ts: Annotated[float, About(1.0, "S", "The sampling period.", between(1e-3, 60))]
     block: Annotated[int | None, About(None, "L", "The block length, in samples. Default: 4 s.", between(1, 10**6))]

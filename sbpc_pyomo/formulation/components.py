@@ -12,13 +12,18 @@ _MOST_FORCE = 30  # m/s²: more than any train feels, but a finite bound for a g
 def declare_data(m: Any) -> None:
     for name in ("discrete", "relaxed", "exact", "k", "k_f"):
         m.add_component(name, pyo.Param(within=pyo.NonNegativeIntegers))
+    # With defaults, because the data that earlier releases exported do not give them.
+    m.accurate, m.graded = (pyo.Param(within=pyo.Binary, default=0) for _ in range(2))
     for name in (
-        *("ts", "davis_a", "davis_b", "davis_c", "max_acceleration", "max_deceleration", "start_weight", "end_weight"),
-        *("regeneration_weight", "x_f", "v_f", "position_tolerance", "speed_tolerance", "x_0", "v_0", "change_price"),
+        *("ts", "max_acceleration", "max_deceleration", "start_weight", "end_weight"),
+        *("regeneration_weight", "v_f", "x_0", "v_0", "change_price"),
         *("x_max", "v_max", "speed_gain", "descent", "window_margin"),
     ):
         m.add_component(name, pyo.Param(within=pyo.Reals))
-    for name in ("omega", "gamma_max", "slack_price", "rounding", "highest", "lowest"):
+    for name in (
+        *("omega", "gamma_max", "slack_price", "rounding", "highest", "lowest", "davis_a", "davis_b", "davis_c"),
+        *("x_f", "position_tolerance", "speed_tolerance"),
+    ):
         m.add_component(name, pyo.Param(within=pyo.Reals, mutable=True))
     m.samples = pyo.Set(initialize=lambda m: range(m.k.value, m.k_f.value + 1))
     m.steps = pyo.Set(initialize=lambda m: range(m.k.value, m.k_f.value))
@@ -40,11 +45,16 @@ def declare_data(m: Any) -> None:
     m.level, m.trend = (pyo.Param(m.windows, within=pyo.Any, mutable=True) for _ in range(2))
     m.knot, m.bend = (pyo.Param(m.corners, within=pyo.Any, mutable=True) for _ in range(2))
     m.jump = pyo.Param(m.jumps, within=pyo.Reals)
+    m.crossings = pyo.Set(dimen=3, initialize=())
+    m.step_up = pyo.Param(m.crossings, within=pyo.Reals)
     m.gates = pyo.Set(dimen=2)
     m.gate, m.gate_speed, m.gate_sense = (pyo.Param(m.gates, within=pyo.Any, mutable=True) for _ in range(3))
     m.points, m.opening, m.closing = (pyo.Set(dimen=1) for _ in range(3))
     m.point_position = pyo.Param(m.points, within=pyo.Reals)
     m.earliest, m.latest = pyo.Param(m.opening, within=pyo.Reals), pyo.Param(m.closing, within=pyo.Reals)
+    m.window_ends = pyo.Set(
+        dimen=2, initialize=lambda m: [*((p, "earliest") for p in m.opening), *((p, "latest") for p in m.closing)]
+    )
     # The run that the windows surround, which is also the first guess, and how far a sample may stray from it.
     m.x_guess, m.v_guess = (pyo.Param(m.samples, within=pyo.Any, default=0.0) for _ in range(2))
     m.x_reach, m.v_reach = pyo.Param(within=pyo.Reals), pyo.Param(within=pyo.Reals)
@@ -74,6 +84,9 @@ def declare_variables(m: Any) -> None:
         m.blocks, m.modes, domain=lambda m, *_: pyo.Reals if m.relaxed else pyo.Binary, bounds=_choice_bounds
     )
     m.hold = pyo.Var(m.halting_steps, bounds=lambda m, _: (0, _MOST_FORCE * m.ts), initialize=0)
+    m.idle_steps = pyo.Set(initialize=lambda m: m.halting_steps if m.accurate else ())
+    m.idle = pyo.Var(m.idle_steps, bounds=(0, 1), initialize=0)
+    m.share_past = pyo.Var(m.crossings, bounds=(0, 1), initialize=0)
     m.regenerating_steps = pyo.Set(initialize=lambda m: m.steps if m.regeneration_weight else ())
     m.regenerating = pyo.Var(m.regenerating_steps, bounds=(0, _MOST_FORCE), initialize=0)
     m.working_steps = pyo.Set(initialize=lambda m: m.steps if m.exact else ())

@@ -43,7 +43,7 @@ class Form:
 def model_data(problem: Problem, form: Form, position: Floats, speed: Floats, edges: Edges) -> dict[str, Any]:
     """`position` and `speed` are the reference run. `edges` may be finer than the problem's own."""
     steps, blocks = range(problem.k, problem.k_f), range(len(edges) - 1)
-    data = _physics(problem) | response_data(problem) | _mode_sets(problem, form, edges) | _passing(problem, form)
+    data = _physics(problem) | changing_data(problem) | _mode_sets(problem, form, edges) | _passing(problem, form)
     if not form.exact:
         data["speed_gain"] = FAR  # it only serves a global solver, and would not hold from a later state
     data |= switching_data(problem, ruled=problem.discrete and not form.relaxed)
@@ -51,6 +51,8 @@ def model_data(problem: Problem, form: Form, position: Floats, speed: Floats, ed
         "discrete": int(problem.discrete),
         "relaxed": int(form.relaxed),
         "exact": int(form.exact),
+        "accurate": int(problem.accurate),
+        "graded": int(problem.graded and not form.relaxed),
         "k": problem.k,
         "k_f": problem.k_f,
         "blocks": list(blocks),
@@ -81,17 +83,23 @@ def model_data(problem: Problem, form: Form, position: Floats, speed: Floats, ed
     return data | _rounded_tables(problem, form, names, position, speed)
 
 
-def response_data(problem: Problem) -> dict[str, Any]:
-    response = problem.response
+def changing_data(problem: Problem) -> dict[str, Any]:
+    """What may change from step to step: the train's response, and the terminal set."""
+    response, terminal, train = problem.response, problem.terminal, problem.leg.train
+    davis = [float(part * response.resistance_gain / train.inertia) for part in train.davis]
     inputs = np.clip(np.array(MODE_INPUTS) + response.bias, response.lowest, response.highest)
     inputs[[FULL_POWER, BRAKE]] = response.highest, response.lowest
     modes = {name: float(u) for name, u in zip(MODE_NAMES, inputs, strict=True) if problem.discrete}
     modes.pop(MODE_NAMES[CRUISE], None)
     return {
-        "highest": response.highest,
-        "lowest": response.lowest,
-        "mode_pull": {name: max(u, 0.0) for name, u in modes.items()},
-        "mode_brake": {name: max(-u, 0.0) for name, u in modes.items()},
+        "highest": response.highest * response.traction_gain,
+        "lowest": response.lowest * response.brake_gain,
+        **dict(zip(("davis_a", "davis_b", "davis_c"), davis, strict=True)),
+        "x_f": float(terminal.position),
+        "position_tolerance": float(terminal.position_tolerance),
+        "speed_tolerance": float(terminal.speed_tolerance),
+        "mode_pull": {name: response.traction_gain * max(u, 0.0) for name, u in modes.items()},
+        "mode_brake": {name: response.brake_gain * max(-u, 0.0) for name, u in modes.items()},
     }
 
 
@@ -141,12 +149,9 @@ def _physics(problem: Problem) -> dict[str, Any]:
             binding[name] = "comfort" if table.min() >= high else "either"
     return {
         "ts": d.ts,
-        "davis_a": d.davis_a / d.inertia,
-        "davis_b": d.davis_b / d.inertia,
-        "davis_c": d.davis_c / d.inertia,
         "max_acceleration": min(d.max_acceleration, FAR),
         "max_deceleration": min(d.max_deceleration, FAR),
-        "speed_gain": d.ts * (max(train.traction.forces) / d.inertia + max(-least, 0)) + 1e-3,
+        "speed_gain": d.ts * (d.traction_gain * max(train.traction.forces) / d.inertia + max(-least, 0)) + 1e-3,
         "descent": max(-least, 0.0),
         "binding": binding,
         "may_vanish": [name for name, (low, _) in comfort.items() if low < 0],
@@ -155,10 +160,7 @@ def _physics(problem: Problem) -> dict[str, Any]:
         "start_weight": d.start_weight * d.inertia,
         "end_weight": d.end_weight * d.inertia,
         "regeneration_weight": d.regeneration_weight * d.inertia if max(train.electric_braking.forces) > 0 else 0.0,
-        "x_f": terminal.position,
         "v_f": terminal.speed,
-        "position_tolerance": terminal.position_tolerance,
-        "speed_tolerance": terminal.speed_tolerance,
     }
 
 
@@ -226,11 +228,12 @@ def _exact_tables(problem: Problem, form: Form, names: list[str], position: Floa
     )
     low, high = position - form.position_reach, np.minimum(position + form.position_reach, furthest)
     low, high = np.maximum(low, problem.position), np.minimum(high, problem.stop_at + problem.goal.allowed + 1)
-    data: dict[str, Any] = {part: {} for part in ("corner_count", "level", "trend", "knot", "bend", "jump")}
+    data: dict[str, Any] = {part: {} for part in ("corner_count", "level", "trend", "knot", "bend", "jump", "step_up")}
     for name in names:
         table = tables[name]
         span = (low, high) if name in along else (speed - form.speed_reach, speed + form.speed_reach)
-        first, last = (table.index(ends[1:] if name == "limit" else ends[:-1]) for ends in span)
+        first, last = (table.index(ends) for ends in _reach(problem, name, *span))
+        averaged = problem.accurate and name in ("track_force", "drag")
         bends, jumps = table.bends, table.jumps
         for k, begin, end in zip(range(problem.k, problem.k_f), first, last, strict=True):
             data["corner_count"][name, k] = int(end - begin)
@@ -238,14 +241,29 @@ def _exact_tables(problem: Problem, form: Form, names: list[str], position: Floa
             data["level"][name, k] = float(table.values[begin] - table.slopes[begin] * table.starts[begin])
             for j, row in enumerate(range(begin + 1, end + 1)):
                 data["knot"][name, k, j], data["bend"][name, k, j] = float(table.starts[row]), float(bends[row])
-                if jumps[row]:
+                if averaged:
+                    data["step_up"][name, k, j] = float(jumps[row])
+                elif jumps[row]:
                     data["jump"][name, k, j] = float(jumps[row])
     reachable = {
         (problem.k + int(step), j): row
         for j, row in enumerate(gates(problem.leg))
         for step in np.flatnonzero((low[:-1] <= row[0]) & (row[0] <= high[1:]))
     }
-    return data | {"corners": list(data["knot"]), "jumps": list(data["jump"])} | _gate_data(reachable)
+    return (
+        data
+        | {"corners": list(data["knot"]), "jumps": list(data["jump"]), "crossings": list(data["step_up"])}
+        | _gate_data(reachable)
+    )
+
+
+def _reach(problem: Problem, table: str, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """From the bounds of each sample, the range in which each step looks a table up."""
+    if table == "limit":
+        return low[1:], high[1:]
+    if problem.accurate:
+        return np.minimum(low[:-1], low[1:]), np.maximum(high[:-1], high[1:])
+    return low[:-1], high[:-1]
 
 
 def _gate_data(rows: dict[tuple[int, int], Floats]) -> dict[str, Any]:

@@ -21,6 +21,11 @@ from .encoding import (
 # (1) The dynamics
 
 
+def step_speed(m: Any, k: int) -> Any:
+    """The speed at which a step takes its forces: Euler's takes them at its start."""
+    return m.speed[k]
+
+
 def position_step(m: Any, k: int) -> Any:
     """(1), first row."""
     return m.position[k + 1] == m.position[k] + m.ts * m.speed[k]
@@ -54,21 +59,21 @@ def resistance(m: Any, k: int) -> Any:
 
 def full_traction(m: Any, k: int) -> Any:
     """The traction table, cut so that acceleration stays within the train's limit."""
-    return capped_look_up(m, "traction", k, m.speed[k], m.max_acceleration + m.resistance[k])
+    return capped_look_up(m, "traction", k, m.step_speed[k], m.max_acceleration + m.resistance[k])
 
 
 def full_braking(m: Any, k: int) -> Any:
     """The braking table, cut in the same way."""
-    return capped_look_up(m, "braking", k, m.speed[k], m.max_deceleration - m.resistance[k])
+    return capped_look_up(m, "braking", k, m.step_speed[k], m.max_deceleration - m.resistance[k])
 
 
 def handle_share(m: Any, k: int, u: Any) -> Any:
     """The share of full traction at handle position u: u itself, unless the train has a table per position."""
     if not m.handles:
         return u
-    full = look_up(m, "traction", k, m.speed[k]) + 1e-9
+    full = look_up(m, "traction", k, m.step_speed[k]) + 1e-9
     places = [0, *(m.handle[h] for h in m.handles), 1]
-    shares = [0, *(look_up(m, f"handle_{h}", k, m.speed[k]) / full for h in m.handles), 1]
+    shares = [0, *(look_up(m, f"handle_{h}", k, m.step_speed[k]) / full for h in m.handles), 1]
     slopes = [(shares[i + 1] - shares[i]) / (places[i + 1] - places[i]) for i in range(len(places) - 1)]
     bends = ((slopes[i] - slopes[i - 1]) * ramp(m, u - places[i], HANDLE_ROUNDING) for i in range(1, len(slopes)))
     return slopes[0] * u + sum(bends)
@@ -98,6 +103,8 @@ def braking(m: Any, k: int) -> Any:
     if not m.discrete:
         return m.full_braking[k] * m.brake[b]
     share = sum(m.choice[b, mode] * m.mode_brake[mode] for mode in m.braking_modes)
+    if m.graded:
+        share -= m.eased[b]
     if k not in m.cruising_steps:
         return m.full_braking[k] * share
     cruise = least(m, m.cruise_pull[k] - m.resistance[k], -m.lowest * m.full_braking[k])
@@ -119,19 +126,27 @@ def passing_speed(m: Any, k: int, j: int) -> Any:
     return where_passed(m, k, j, m.gate_sense[k, j] * excess)
 
 
-def _position_at(m: Any, time: float) -> Any:
+def window_end(m: Any, point: int, side: str) -> tuple[int, float]:
+    """The step in which a passing point's window opens or closes, and the seconds into it."""
+    time = m.earliest[point] if side == "earliest" else m.latest[point]
     k = min(int(time / m.ts), m.k_f - 1)
-    return m.position[k] + (time - k * m.ts) * m.speed[k]
+    return k, time - k * m.ts
+
+
+def position_at(m: Any, point: int, side: str) -> Any:
+    """Where the train is then."""
+    k, into = window_end(m, point, side)
+    return m.position[k] + into * m.speed[k]
 
 
 def not_too_early(m: Any, point: int) -> Any:
     """A passing point is still ahead when its window opens."""
-    return _position_at(m, m.earliest[point]) <= m.point_position[point] - m.window_margin + m.window_slack
+    return m.position_at[point, "earliest"] <= m.point_position[point] - m.window_margin + m.window_slack
 
 
 def not_too_late(m: Any, point: int) -> Any:
     """And behind when it closes."""
-    return _position_at(m, m.latest[point]) >= m.point_position[point] + m.window_margin - m.window_slack
+    return m.position_at[point, "latest"] >= m.point_position[point] + m.window_margin - m.window_slack
 
 
 def terminal_position(m: Any, side: int) -> Any:
@@ -162,7 +177,7 @@ def energy(m: Any) -> Any:
 def regeneration_limit(m: Any, k: int, by: str) -> Any:
     """The electric brake takes what it can of the braking force, and fades out as the train halts."""
     if by == "electric":
-        return at_most(m, m.regenerating[k], look_up(m, "electric", k, m.speed[k]))
+        return at_most(m, m.regenerating[k], look_up(m, "electric", k, m.step_speed[k]))
     return m.regenerating[k] <= (m.braking[k] if by == "braking" else m.speed[k + 1] / m.ts)
 
 

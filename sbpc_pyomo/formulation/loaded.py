@@ -9,21 +9,23 @@ from ..errors import InputError
 from ..memory import paused_collection
 from ..problem.blocking import Edges
 from ..problem.plan import Plan, Trajectory
-from ..problem.statement import MODEL_STEPS, Problem
+from ..problem.replay import final_braking
+from ..problem.statement import MODEL_STEPS, Problem, samples_covering
 from ..rail.compiled import Floats, Ints
 from ..rail.modes import MODE_COUNT, MODE_NAMES, NO_MODE
-from ..rail.physics import Step
+from ..rail.stepping import Step
 from .aids import add_branching_order
-from .data import FAR, Form, crossed_gates, model_data, response_data
+from .data import FAR, Form, changing_data, crossed_gates, model_data
 from .exact import jump_place
 from .model import abstract_model
 from .switching import as_pyomo_data
-from .windows import LIMIT_ROUNDING, Window, rounded_windows, rounding_of
+from .windows import LIMIT_ROUNDING, Window, in_steps, rounded_windows, rounding_of
 
-_PER_STEP = ("position_step", "speed_step", "held_only_at_rest", "speed_limit", "regeneration_limit")
+_PER_STEP = ("position_step", "speed_step", "held_only_at_rest", "speed_limit", "regeneration_limit", "idle_share")
 _FULL_BRAKE_SECONDS = 2.0  # a braking reserve is kept for later, and may be spent this soon
 _WINDOW_PRICE = 2.0  # energy scales for each metre by which a window is missed: more than the stop's
 TRUST = 0.1  # m/s that the trend of a track window may add in a step; more converges sooner, or not at all
+_ARRIVAL_SECONDS = 2.0  # by which a solver may arrive before its reference
 _INSIDE = 1e-4  # metres by which a pinned sample stays clear of the ends of its section
 
 
@@ -63,7 +65,8 @@ class ModelInstance:
 
     def inputs(self) -> Floats:
         """The continuous input of each block of the current problem."""
-        return (_values(self.model.pull.values()) - _values(self.model.brake.values()))[self._blocks()]
+        response, pull, brake = self.problem.response, self.model.pull.values(), self.model.brake.values()
+        return (_values(pull) / response.traction_gain - _values(brake) / response.brake_gain)[self._blocks()]
 
     def weights(self) -> Floats:
         """The weight of each mode in each block of the current problem."""
@@ -79,17 +82,14 @@ class ModelInstance:
         """A rounded model's own states and net forces, for a relaxation, which cannot be replayed."""
         problem, d = self.problem, self.problem.dynamics
         position, speed = self.states()
-        x, v, done = (
-            np.append(self._reference[0, : problem.k - self.first], position[:-1]),
-            speed[:-1],
-            problem.k - self.first,
-        )
+        done = problem.k - self.first
+        x, v = in_steps(problem, np.append(self._reference[0, :done], position)), in_steps(problem, speed)
         drag, track = (self._windows[name].value(x, 0.0)[done:] * d.inertia for name in ("drag", "track_force"))
         force = d.inertia * np.diff(speed) / d.ts + d.davis_a + v * (d.davis_b + v * (d.davis_c + drag)) + track
         table = np.zeros((len(Step._fields), problem.steps + 1))
         table[:2], table[3, :-1], table[4, :-1] = (position, speed), np.maximum(force, 0), np.maximum(-force, 0)
         table[5, :-1] = np.minimum(table[4, :-1], problem.leg.train.electric_braking.at(v))
-        return Trajectory(problem.k, problem.ts, table, np.full(problem.steps, NO_MODE))
+        return Trajectory(problem.k, problem.sampling, table, np.full(problem.steps, NO_MODE))
 
     def load(self, plan: Trajectory) -> None:
         """Set every variable to its value in a plan that starts at the current step."""
@@ -99,29 +99,34 @@ class ModelInstance:
         rows, inertia = np.maximum(self.edges[:-1] - plan.k, 0), self.problem.leg.train.inertia
         inputs = plan.inputs[rows]
         if not self.problem.discrete:
-            _assign(m.pull.values(), np.maximum(inputs, 0))
-            _assign(m.brake.values(), np.maximum(-inputs, 0))
+            _assign(m.pull.values(), self.problem.response.traction_gain * np.maximum(inputs, 0))
+            _assign(m.brake.values(), self.problem.response.brake_gain * np.maximum(-inputs, 0))
         elif plan.modes[0] >= 0 and not self.form.lean:
             choice = np.eye(MODE_COUNT)[plan.modes[rows]]
             before = [[name == m.previous_mode.value for name in MODE_NAMES]]
             _assign(m.choice.values(), choice)
             _assign(m.begins.values(), np.maximum(np.diff(choice, axis=0, prepend=before), 0))
+            _assign(m.landing.values(), (rows >= final_braking(plan.modes)).astype(float))
+            _assign(m.effort.values(), np.clip(inputs[-1:] / self.problem.response.lowest, 0, 1))
         else:
             pull, brake, none = np.maximum(inputs, 0), np.maximum(-inputs, 0), np.zeros(len(rows))
             _assign(m.choice.values(), np.column_stack([pull, none, none, none, 1 - pull - brake, brake]))
         _assign(list(m.regenerating.values())[done:], plan.regenerating / inertia)
         for (table, k, j), past in m.past.items():
             past.value = int(jump_place(m, table, k).value >= m.knot[table, k, j].value)
+        for (table, k, j), share in m.share_past.items():
+            start, end, knot = m.position[k].value, m.position[k + 1].value, m.knot[table, k, j].value
+            share.value = min(max((end - knot) / (end - start), 0), 1) if end > start else int(start >= knot)
         for key, law in m.force_law.items():  # in the order in which they depend on each other
             m.force[key].set_value(pyo.value(law.expr.args[1]), skip_validation=True)
-        _assign(
-            m.work.values(), np.cumsum(plan.traction[:-1] / inertia * (plan.speed[:-1] + plan.speed[1:])) * plan.ts / 2
-        )
+        _assign(m.work.values(), np.cumsum(plan.traction[:-1] / inertia * plan.travel))
         for k, hold in m.hold.items():
             pushed = 0.0
             if k >= plan.k and m.speed[k + 1].value == 0:
                 pushed = m.speed[k].value + m.ts.value * (m.traction[k]() - m.braking[k]() - m.resistance[k]())
             hold.set_value(max(-pushed, 0), skip_validation=True)
+            if k in m.idle:
+                m.idle[k].value = hold.value / (hold.value + m.speed[k].value) if hold.value else 0
         m.gamma.set_value(plan.distance if isinstance(plan, Plan) else 0.0, skip_validation=True)
 
     def move_to(self, problem: Problem) -> None:
@@ -134,13 +139,13 @@ class ModelInstance:
         for k in passed:
             m.position[k].fix()
             m.speed[k].fix()
-            for unused in (m.hold, m.regenerating):
+            for unused in (m.hold, m.idle, m.regenerating):
                 if k in unused:
                     unused[k].fix(0)
         self.problem = problem
         m.position[problem.k].bounds = (problem.position, problem.position)
         m.speed[problem.k].bounds = (problem.speed, problem.speed)
-        for name, value in response_data(problem).items():
+        for name, value in changing_data(problem).items():
             m.component(name).store_values(value)
         self._shape_blocks()
 
@@ -150,6 +155,15 @@ class ModelInstance:
         self.model.gamma.setlb(allowed)
         if self.problem.leg.passing:
             self.model.slack_price.value, self.model.window_slack.upper = _WINDOW_PRICE * self.problem.energy_scale, FAR
+
+    def keep_moving(self, reference: Trajectory) -> None:
+        """Keep the model moving wherever a run does: to it, standing is as cheap on the way as at the stop."""
+        slowest = min(self.problem.leg.sections["limit"][:-1].min(), reference.speed.mean() / 2)
+        floors = np.minimum(reference.speed, slowest) / 2
+        last_move = int(np.flatnonzero(reference.speed > 0).max(initial=0))
+        floors[max(last_move - samples_covering(_ARRIVAL_SECONDS, self.problem.ts), 0) :] = 0
+        for variable, floor in zip(self._speeds[reference.k - self.first + 1 :], floors[1:].tolist(), strict=True):
+            variable.lower = floor
 
     def centre(
         self,
@@ -213,7 +227,8 @@ class ModelInstance:
                 row.deactivate()
         ahead = np.arange(len(self.edges) - 1) >= current
         braking = np.where(self.edges[:-1] < soon, 1.0, -problem.response.lowest)
-        uppers = np.array([np.where(ahead, problem.response.highest, 0.0), np.where(ahead, braking, 0.0)])
+        pulling = problem.response.highest * problem.response.traction_gain
+        uppers = np.where(ahead, [np.full(len(ahead), pulling), braking * problem.response.brake_gain], 0.0)
         for part, b in np.argwhere(uppers != self._uppers).tolist() if not problem.discrete else ():
             (m.pull, m.brake)[part][b].upper = float(uppers[part, b])
         self._uppers = uppers

@@ -5,12 +5,14 @@ for each block and mode; `relaxed` = 1 its relaxation. With `exact` = 1 every ta
 for a global solver; otherwise corners are rounded, for Ipopt and Bonmin. `data` supplies the data.
 """
 
+import functools
 from typing import Any
 
 import pyomo.environ as pyo
 
-from . import aids, equations, exact
+from . import aids, equations, exact, midpoint
 from .components import declare_data, declare_variables
+from .grading import add_grading
 from .switching import add_switching_rules
 
 
@@ -20,33 +22,51 @@ def abstract_model() -> Any:
     declare_data(m)
     declare_variables(m)
     add_switching_rules(m)
+    add_grading(m)
     m.force, m.force_law = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any)
 
-    _add(m, pyo.Expression, aids.lifted(equations.resistance, signed=True), m.steps)
+    _add(m, pyo.Expression, _by_step(equations.step_speed), m.steps)
+    _add(m, pyo.Expression, _by_step(equations.position_at), m.window_ends)
+    _add(m, pyo.Expression, aids.lifted(_by_step(equations.resistance), signed=True), m.steps)
     _add(m, pyo.Expression, aids.lifted(equations.full_traction), m.steps)
     _add(m, pyo.Expression, aids.lifted(equations.full_braking), m.steps)
     _add(m, pyo.Expression, aids.lifted(equations.cruise_pull), m.cruising_steps)
     _add(m, pyo.Expression, aids.lifted(equations.traction), m.steps)
     _add(m, pyo.Expression, aids.lifted(equations.braking), m.steps)
-    _add(m, pyo.Expression, equations.stage_cost, m.steps)
+    _add(m, pyo.Expression, _by_step(equations.stage_cost), m.steps)
     _add(m, pyo.Expression, equations.energy)
 
-    _add(m, pyo.Constraint, equations.position_step, m.steps)
+    _add(m, pyo.Constraint, _by_step(equations.position_step), m.steps)
     _add(m, pyo.Constraint, equations.speed_step, m.steps)
     _add(m, pyo.Constraint, equations.held_only_at_rest, m.halting_steps)
     _add(m, pyo.Constraint, aids.scaled(equations.speed_limit, aids.SQUARED_SPEED_SCALE), m.steps)
-    _add(m, pyo.Constraint, equations.passing_speed, m.gates)
+    _add(m, pyo.Constraint, _by_step(equations.passing_speed), m.gates)
     _add(m, pyo.Constraint, equations.not_too_early, m.opening)
     _add(m, pyo.Constraint, equations.not_too_late, m.closing)
     _add(m, pyo.Constraint, equations.terminal_position, m.sides)
     _add(m, pyo.Constraint, equations.terminal_speed, m.sides)
     _add(m, pyo.Constraint, exact.jump_side, m.jumps, m.sides)
-    _add(m, pyo.Constraint, equations.regeneration_limit, m.regenerating_steps, ("braking", "electric", "halt"))
-    _add(m, pyo.Constraint, aids.work_so_far, m.working_steps)
-    _add(m, pyo.Constraint, aids.work_covers_speed, m.working_steps)
+    _add(
+        m, pyo.Constraint, _by_step(equations.regeneration_limit), m.regenerating_steps, ("braking", "electric", "halt")
+    )
+    _add(m, pyo.Constraint, _by_step(aids.work_so_far), m.working_steps)
+    _add(m, pyo.Constraint, _by_step(aids.work_covers_speed), m.working_steps)
     _add(m, pyo.Constraint, aids.same_input, m.joined, ("pull", "brake"))
+    _add(m, pyo.Constraint, midpoint.idle_share, m.idle_steps)
+    _add(m, pyo.Constraint, midpoint.travel_past, m.crossings)
     _add(m, pyo.Objective, equations.objective)
     return m
+
+
+def _by_step(euler: aids.Rule) -> aids.Rule:
+    """The rule or, for the accurate step, its namesake in `midpoint`."""
+    accurate = getattr(midpoint, euler.__name__)
+
+    @functools.wraps(euler)
+    def rule(m: Any, *index: Any) -> Any:
+        return accurate(m, *index) if m.accurate else euler(m, *index)
+
+    return rule
 
 
 def _add(m: Any, kind: Any, rule: aids.Rule, *sets: Any) -> None:

@@ -14,12 +14,14 @@ import numpy as np
 
 from ..problem.statement import Problem
 from ..rail.compiled import Floats
-from ..rail.dynamics import speed_ceiling
+from ..rail.dynamics import Response, speed_ceiling
 from ..rail.leg import Leg
 from ..rail.train import ForceTable
 
 SPEED_ROUNDING = 0.15  # m/s
 LIMIT_ROUNDING = 4.0  # m
+_STEEPER = Response(lowest=-1.15, highest=1.3)
+_SHORTEST = 1e-4  # metres of travel, over which a mean is still more than rounding error
 _CHORD = 2.0  # m/s: beyond its own segment, a force table is a chord at least this long
 
 
@@ -41,6 +43,11 @@ class Pieces:
     def __call__(self, at: Floats) -> Floats:
         row = self.index(at)
         return self.values[row] + self.slopes[row] * (at - self.starts[row])
+
+    def integral(self, at: Floats) -> Floats:
+        widths, row = np.diff(self.starts), self.index(at)
+        before = np.append(0.0, np.cumsum(widths * (self.values[:-1] + self.slopes[:-1] * widths / 2)))
+        return before[row] + (at - self.starts[row]) * (self.values[row] + self(at)) / 2
 
     @property
     def jumps(self) -> Floats:
@@ -100,13 +107,13 @@ def track_tables(leg: Leg) -> dict[str, Pieces]:
 
 
 def ceiling_table(problem: Problem) -> Pieces:
-    return _ceiling_table(problem.leg, problem.ts, problem.stop_at + 0.5, problem.stop_speed)
+    return _ceiling_table(problem.leg, problem.sampling.lag, problem.stop_at + 0.5, problem.stop_speed)
 
 
 @lru_cache(maxsize=8)
-def _ceiling_table(leg: Leg, ts: float, end: float, end_speed: float) -> Pieces:
+def _ceiling_table(leg: Leg, lag: float, end: float, end_speed: float) -> Pieces:
     """Stepped limits defeat Ipopt, so join them by curves a little steeper than the train can follow."""
-    grid, ceiling = speed_ceiling(leg, ts, end, end_speed, -1.15, 1.3)
+    grid, ceiling = speed_ceiling(leg, lag, end, end_speed, _STEEPER)
     squares = ceiling**2
     keep = np.isin(grid, [0.0, end, *leg.limit_changes()[0]])
     kept = np.flatnonzero(keep)
@@ -154,12 +161,15 @@ def rounded_windows(problem: Problem, position: Floats, speed: Floats, fit: str,
     `value` is exact on the run itself; `section` is exact for as long as no sample leaves its section.
     Sample `known` is the measured state, where the track is always exact.
     """
-    leg, x, v = problem.leg, position[:-1], speed[:-1]
+    leg, x, v = problem.leg, in_steps(problem, position), in_steps(problem, speed)
     rounding = rounding_of(fit)
     windows = {name: around(table, v, rounding * SPEED_ROUNDING, _CHORD) for name, table in speed_tables(leg).items()}
     travel = np.maximum(v * problem.ts, 1.0)
     for name in ("track_force", "drag"):
         table = track_tables(leg)[name]
+        if problem.accurate:
+            windows[name] = _mean_line(table, position, travel if fit == "mean" else travel / 2)
+            continue
         # Over a whole run, these differences add up to the effect of passing each step in the table sooner.
         trend = (
             table.slopes[table.index(x)] if fit == "section" else (table(x + travel) - table(x - travel)) / travel / 2
@@ -174,6 +184,20 @@ def rounded_windows(problem: Problem, position: Floats, speed: Floats, fit: str,
     if fit == "section":
         window = Window(limit(ends), 0 * window.trend, window.knot, 0 * window.bend)
     return windows | {"limit": window}
+
+
+def in_steps(problem: Problem, samples: Floats) -> Floats:
+    """The positions or speeds at which each step takes its forces."""
+    return (samples[:-1] + samples[1:]) / 2 if problem.accurate else samples[:-1]
+
+
+def _mean_line(table: Pieces, position: Floats, reach: Floats) -> Window:
+    """A table's mean over each step, and how that changes as the step moves along the track."""
+    start, travel = position[:-1], np.diff(position)
+    middle = start + travel / 2
+    mean = (table.integral(position[1:]) - table.integral(start)) / np.maximum(travel, _SHORTEST)
+    trend = (table(middle + reach) - table(middle - reach)) / reach / 2
+    return line(middle, np.where(travel > _SHORTEST, mean, table(start)), trend)
 
 
 def rounding_of(fit: str) -> float:

@@ -18,7 +18,7 @@ def chosen_method(settings: Settings) -> str:
         method = "nlp"
     elif method == "auto":
         method = "minlp" if solver in _SOLVERS["minlp"] else "search"
-    if discrete == (method == "nlp"):
+    if method != "search" and discrete == (method == "nlp"):
         needed = "continuous" if discrete else "modes"
         raise InputError(f"--method {method} needs --inputs {needed}. Change one of them.")
     if solver and solver not in _SOLVERS[method] and not (settings["method"] == "auto" and solver == "ipopt"):
@@ -27,6 +27,10 @@ def chosen_method(settings: Settings) -> str:
     rule = next((name for name in _MODE_RULES if settings.get(name) is not None), None)
     if rule and not discrete and not (settings["quantise"] and rule == "min_dwell"):
         raise InputError(f"--{rule.replace('_', '-')} is a rule for modes. Drop it, or use --inputs modes.")
+    if settings["landing"] == "graded" and (not discrete or settings["end_speed"]):
+        raise InputError(
+            "--landing graded is for modes that end at a stop. Drop it, --inputs continuous or --end-speed."
+        )
     if not settings["warm_start"] and method != "minlp":
         raise InputError("--no-warm-start is for --method minlp. Drop it, or use that method.")
     if discrete and settings["stop_tolerance"] == 0:

@@ -1,15 +1,21 @@
 """Settings to a controller, a plant and a run."""
 
+from functools import lru_cache
 from typing import Unpack
 
 from ..control.onboard.controller import ControlOptions, TrainController
 from ..control.onboard.loop import Progress, Run, drive
 from ..control.onboard.margins import usual_reserve
 from ..control.onboard.plant import Plant, PlantOptions
-from ..errors import InputError
+from ..errors import InputError, NoPlanError
 from ..formats.instance import Instance, InstanceName, load_instance
 from ..formats.options import LoopOptions, shows_options
+from ..formats.settings import validated
+from ..planners.base import Countdown
+from ..planners.warmup import warm_up
+from ..problem.plan import Plan
 from ..problem.statement import Problem, sample_count, samples_covering
+from .attempts import Attempts
 from .choice import chosen_method, options_of
 from .setup import as_meant, single_problem, whole_leg, with_mode_rules
 
@@ -26,8 +32,8 @@ def run_loop(instance: Instance, verbose: bool = False, progress: Progress | Non
     settings, plant = instance.settings, plant_options(instance)
     if settings["reserve"] is None and not (plant.differs or settings["quantise"]):
         instance = instance.with_settings(reserve=0.0)
-    problem, options = _controlled(instance, verbose)
-    with TrainController(problem, options) as controller:
+    problem, options, known = _controlled(instance, verbose)
+    with TrainController(problem, options, known) as controller:
         return drive(controller, Plant(problem, plant), problem, options.first_step, progress)
 
 
@@ -62,7 +68,7 @@ def plant_options(instance: Instance) -> PlantOptions:
     )
 
 
-def _controlled(instance: Instance, verbose: bool) -> tuple[Problem, ControlOptions]:
+def _controlled(instance: Instance, verbose: bool) -> tuple[Problem, ControlOptions, Plan | None]:
     settings, reserve = instance.settings, instance.settings["reserve"]
     method, problem = chosen_method(settings), timetabled_problem(instance)
     if reserve is None:
@@ -70,7 +76,8 @@ def _controlled(instance: Instance, verbose: bool) -> tuple[Problem, ControlOpti
     if reserve:
         # Re-planning under disturbance can make advice restless, however few the blocks.
         problem = with_mode_rules(problem, settings, calm=True)
-    return problem, ControlOptions(
+    problem, known = _as_solved(problem, settings["supplement"], settings["min_dwell"])
+    options = ControlOptions(
         method=method,
         planner=options_of(settings, verbose, loop=True),
         strategy=settings["strategy"],
@@ -82,3 +89,18 @@ def _controlled(instance: Instance, verbose: bool) -> tuple[Problem, ControlOpti
         driver_lag=samples_covering(settings["reaction_time"], settings["ts"]) if settings["anticipate"] else 0,
         first_step=sample_count(settings["start_time"], settings["ts"]),
     )
+    return problem, options, known
+
+
+@lru_cache(maxsize=16)
+def _as_solved(problem: Problem, supplement: float | None, min_dwell: float | None) -> tuple[Problem, Plan | None]:
+    """What `solve` makes of the problem, so that the loop can drive whatever it can plan."""
+    warm_up(problem.accurate)
+    given = {"supplement": supplement, "min_dwell": min_dwell}
+    settings = validated(
+        given if problem.discrete else {"supplement": supplement, "inputs": "continuous", "method": "search"}, {}
+    )
+    try:
+        return Attempts(settings, options_of(settings), Countdown(None)).valid_plan(problem)
+    except NoPlanError:
+        return problem, None  # the run will be late, and say so

@@ -84,6 +84,13 @@ def advice_columns(run: Trajectory) -> Columns:
     }
 
 
+def standing_notes(run: Trajectory, leg: Leg) -> list[str]:
+    notes = [f"the train halts for {seconds:g} s at {leg.place(place)}" for place, seconds in run.halts()]
+    if run.wait:
+        notes.insert(0, f"the train waits {run.wait * run.ts:g} s before it departs")
+    return notes
+
+
 def _phases(run: Trajectory) -> np.ndarray:
     u, steady = run.inputs[:-1], np.abs(np.diff(run.speed)) < _STEADY * run.ts
     labels = np.select([np.abs(u) < _IDLE, steady & (np.abs(u) < 1 - _IDLE), u > 0], [2, 1, 0], 3)
@@ -106,6 +113,11 @@ class Stage:
     @property
     def stop_error(self) -> float:
         return float(self.plan.position[-1]) - self.problem.leg.length
+
+    @property
+    def notes(self) -> list[str]:
+        reason = "no plan was found that keeps the timetable and the rules without"
+        return [*self.plan.origin.notes, *(f"{note}: {reason}" for note in standing_notes(self.plan, self.problem.leg))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +152,8 @@ class Solution:
             standing = following.departure - stage.departure - len(plan.modes) if following else 1
             tables += [table[:, :-1], np.repeat(table[:, -1:], standing, axis=1)]
             modes += [plan.modes, np.full(standing, BRAKE if stage.problem.discrete else NO_MODE)]
-        return Trajectory(self.stages[0].departure, self.settings["ts"], np.hstack(tables), np.concatenate(modes)[:-1])
+        first = self.stages[0]
+        return Trajectory(first.departure, first.plan.sampling, np.hstack(tables), np.concatenate(modes)[:-1])
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -174,7 +187,7 @@ class Solution:
             "blocks": sum(len(stage.problem.edges) - 1 for stage in stages),
             "start_kwh": start,
             "improved_start": None if start is None else run.cost < start - 1e-9,
-            "notes": list(dict.fromkeys(note for origin in origins for note in origin.notes)),
+            "notes": list(dict.fromkeys(note for stage in stages for note in stage.notes)),
         }
         if not single or self.settings["journey"]:
             figures["legs"] = [_leg_figures(stage) for stage in stages]
@@ -203,7 +216,7 @@ def _leg_figures(stage: Stage) -> dict[str, Any]:
     ]
     return {
         "to_km": leg.track.mileage(leg.destination) / 1000,
-        "departure_s": round(departure, 9),
+        "departure_s": round(departure + plan.wait * problem.ts, 9),
         "arrival_s": round(departure + problem.k_f * problem.ts, 9),
         "min_time_s": problem.fastest.duration,
         "energy_kwh": plan.energy_kwh,

@@ -37,7 +37,8 @@ def stop_range(instance: Instance) -> list[float]:
 def make_leg(instance: Instance, origin: float, destination: float) -> Leg:
     if abs(destination - origin) < _SHORTEST_LEG:
         raise InputError(f"The stops at {origin:g} m and {destination:g} m are in the same place. Choose others.")
-    return Leg(instance.track, instance.train, origin, destination, instance.settings["point_mass"])
+    train = instance.train.with_fine_tables() if instance.settings["dynamics"] == "accurate" else instance.train
+    return Leg(instance.track, train, origin, destination, instance.settings["point_mass"])
 
 
 def whole_leg(instance: Instance) -> Leg:
@@ -83,23 +84,27 @@ def single_problem(instance: Instance) -> Problem:
     return make_problem(leg, running_time(settings, minimum), settings)
 
 
+def terminal_box(settings: Settings) -> tuple[float, float]:
+    metres, speed = MODE_BOX if settings["inputs"] == "modes" else (0.0, 0.0)
+    return (
+        metres if settings["stop_tolerance"] is None else settings["stop_tolerance"],
+        speed if settings["speed_tolerance"] is None else settings["speed_tolerance"],
+    )
+
+
 def make_problem(leg: Leg, seconds: float, settings: Settings) -> Problem:
     ts, discrete = settings["ts"], settings["inputs"] == "modes"
     k_f = sample_count(seconds, ts)
+    if settings["supplement"] is not None:
+        k_f = max(k_f, 2)  # which may grow further, to the first time that has a plan
     if k_f > limits.STEPS:
         raise InputError(
             f"{seconds:g} s at --ts {ts:g} is {k_f:,} steps, and the limit is {limits.STEPS:,}. Use a longer --ts."
         )
     if k_f < 2:
         raise InputError(f"{seconds:g} s at --ts {ts:g} is fewer than two steps. Use a shorter --ts.")
-    box = MODE_BOX if discrete else (0.0, 0.0)
     speeds = end_speeds(leg, settings)
-    terminal = Terminal(
-        leg.length,
-        speeds[1],
-        box[0] if settings["stop_tolerance"] is None else settings["stop_tolerance"],
-        box[1] if settings["speed_tolerance"] is None else settings["speed_tolerance"],
-    )
+    terminal = Terminal(leg.length, speeds[1], *terminal_box(settings))
     length = settings["block"] or max(round(BLOCK_SECONDS / ts), 1)
     problem = Problem(
         leg=leg,
@@ -108,6 +113,8 @@ def make_problem(leg: Leg, seconds: float, settings: Settings) -> Problem:
         terminal=terminal,
         blocking=make_blocking(settings["blocking"], length, leg, flat_out(leg, *speeds), ts, k_f),
         discrete=discrete,
+        accurate=settings["dynamics"] == "accurate",
+        graded=discrete and settings["landing"] == "graded" and not speeds[1],
         objective=settings["objective"],
         speed=speeds[0],
         end_speeds=speeds,

@@ -19,7 +19,7 @@ from ..rail.modes import MODE_COUNT
 from ..rail.probes import advance, input_of_mode
 from .choice import chosen_method
 from .closed_loop import run_loop
-from .results import Columns, advice_columns, frame, summary_of, title_of, trajectory_columns
+from .results import Columns, advice_columns, frame, standing_notes, summary_of, title_of, trajectory_columns
 
 if TYPE_CHECKING:
     import pandas
@@ -116,7 +116,8 @@ class Simulation:
         too_fast = sum(step.status == Status.TOO_FAST for step in self.loop.advice)
         notes = [f"too fast for a limit or the stop in {too_fast} steps, and braked fully"] if too_fast else []
         causes = Counter(step.note for step in self.loop.advice if step.status == Status.FALLBACK)
-        return notes + [f"{count} steps fell back: {cause}" for cause, count in causes.items()]
+        notes += standing_notes(self.loop.trajectory, self.loop.problem.leg)
+        return [*self.loop.notes, *notes] + [f"{count} steps fell back: {cause}" for cause, count in causes.items()]
 
     def _status(self, lost: int | None, on_time: bool) -> str:
         loop, terminal = self.loop, self.loop.problem.terminal

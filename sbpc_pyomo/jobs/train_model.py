@@ -10,8 +10,9 @@ from ..formats.options import ModelOptions, Settings, shows_options
 from ..formulation.data import Form
 from ..formulation.loaded import ModelInstance
 from ..planners.base import Countdown, PlannerOptions
-from ..planners.follow import first_guess, follow
+from ..planners.follow import follow
 from ..planners.methods import load_solver_code
+from ..planners.pacing.pacer import first_guess
 from ..planners.search.search_planner import SearchPlanner
 from ..problem.plan import Origin
 from ..problem.replay import replay_blocks

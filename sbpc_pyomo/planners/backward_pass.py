@@ -11,7 +11,16 @@ import numpy as np
 from ..rail.compiled import Floats, Ints, helper, inlined, kernel, vectorised
 from ..rail.envelope import speed_after
 from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER
-from ..rail.physics import ELECTRIC, Conditions, Dynamics, conditions_on, mode_input, table_force, traction_at
+from ..rail.physics import (
+    ELECTRIC,
+    Conditions,
+    Dynamics,
+    conditions_on,
+    is_accurate,
+    mode_input,
+    table_force,
+    traction_at,
+)
 
 PRICES = 16  # one or two vector registers
 NEVER = 1e9  # kWh
@@ -47,17 +56,17 @@ def _acceleration(d: Dynamics, now: Conditions, speed: float, mode: int) -> floa
 def _move(d: Dynamics, t: Tables, node: int, now: Conditions, speed: float, mode: int) -> Move:
     """Hold a mode up to the next node, eased so as to stay under the ceiling."""
     width, top = t.nodes[node + 1] - t.nodes[node], t.ceiling[node + 1]
-    acceleration = _acceleration(d, now, speed, mode)
-    after = speed_after(speed, acceleration, width, d.ts)
+    acceleration, lag = _acceleration(d, now, speed, mode), 0.0 if is_accurate(d) else d.ts
+    after = speed_after(speed, acceleration, width, lag)
     if mode == FULL_POWER and after > 0:
-        # Traction falls quickly with speed, so take it where the Euler steps would on average.
-        middle = max((speed + after - acceleration * d.ts) / 2, 0.0)
+        # Traction falls quickly with speed, so take it where the steps would on average.
+        middle = max((speed + after - acceleration * lag) / 2, 0.0)
         now = conditions_on(d, t.track_force[node], t.drag[node], np.inf, middle)
-        after = speed_after(speed, _acceleration(d, now, middle, mode), width, d.ts)
+        after = speed_after(speed, _acceleration(d, now, middle, mode), width, lag)
     after = min(after, top)
     if after < 0 or speed + after < 1e-3:
         return Move(0.0, 0.0, NEVER)
-    seconds = max(2 * width + d.ts * (after - speed), width / 2) / (speed + after)
+    seconds = max(2 * width + lag * (after - speed), width / 2) / (speed + after)
     force = now.resistance + d.inertia * (after - speed) / seconds
     if force < 0:
         force = max(force, -table_force(d, now.row, now.beyond, ELECTRIC))

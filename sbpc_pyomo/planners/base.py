@@ -20,6 +20,7 @@ class PlannerOptions:
     warm_start: bool = True
     rounding: str = "best"
     verbose: bool = False
+    thorough: bool = True  # the search may take seconds before it gives up
     loop: bool = False  # the planner will be called at every step of a closed loop
 
 

@@ -106,11 +106,11 @@ def _build(
 ) -> Tables:
     leg, terminal = problem.leg, problem.terminal
     end = terminal.position + terminal.position_tolerance / 2
-    grid, ceiling = speed_ceiling(leg, problem.ts, end, terminal.speed, problem.response.lowest)
+    grid, ceiling = speed_ceiling(leg, problem.sampling.lag, end, terminal.speed, problem.response.in_braking())
     nodes = _nodes(problem, grid, ceiling, pace)
     top = np.maximum(np.interp(nodes, grid, ceiling), _CRAWL)
     # An Euler step feels the slope where it starts, so on average half a step behind.
-    behind = np.maximum.accumulate(nodes - top * problem.ts / 2 + np.arange(len(nodes)) * 1e-6)
+    behind = np.maximum.accumulate(nodes - top * problem.sampling.lag / 2 + np.arange(len(nodes)) * 1e-6)
     due, floor = np.full(len(nodes), problem.k_f * problem.ts), np.zeros(len(nodes))
     for place, time in sorted((checkpoints or {}).items(), reverse=True):
         due[nodes < place] = min(time, due[np.searchsorted(nodes, place)] - 1e-3)

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ..problem.plan import Origin, Plan
+from ..problem.plan import Plan
 from ..problem.replay import replay_blocks
 from ..problem.statement import Problem
 from ..rail.compiled import Floats, Ints, kernel
-from ..rail.physics import Dynamics, conditions, euler_step, input_for, protected_input
-from .cost_to_go import sketch, tables_for
+from ..rail.modes import NO_MODE
+from ..rail.physics import Dynamics, conditions, input_for, traction_at
+from ..rail.safety import protected_input
+from ..rail.stepping import take_step
 
 _SETTLING = 8.0  # seconds over which an error in position is made up
 
@@ -25,13 +27,16 @@ def _steer(
                 u = protected_input(d, position, speed, min(u, highest), samples)
             x, v = position, speed
             for _ in range(samples):
-                step = euler_step(d, conditions(d, x, v), x, v, u)
+                step = take_step(d, x, v, NO_MODE, u)
                 x, v = step.position, step.speed
             lag = (aim[0, end] - x) / settling if block < len(inputs) - 1 else 0.0
             wanted = max(aim[1, end] + lag, 0.0)
             if attempt < 2 and abs(wanted - v) > 1e-7:
-                step = euler_step(d, now, position, speed, u)
-                force = step.traction - step.braking if v > 0 else now.resistance - d.inertia * speed / seconds
+                force = (
+                    traction_at(d, now, u) + now.braking * min(u, 0.0)
+                    if v > 0
+                    else now.resistance - d.inertia * speed / seconds
+                )
                 u = input_for(d, now, force + d.inertia * (wanted - v) / seconds)
         inputs[block], position, speed = u, x, v
 
@@ -48,13 +53,3 @@ def follow_on(problem: Problem, plan: Plan) -> Plan:
     """Steer from the problem's state back to an earlier plan."""
     done = problem.k - plan.k
     return follow(problem, plan.position[done:], plan.speed[done:], plan.inputs[problem.edges[:-1] - plan.k])
-
-
-def first_guess(problem: Problem) -> Plan:
-    """A rough continuous plan, for a solver to start from."""
-    times, positions, speeds = sketch(problem, tables_for(problem))
-    samples = np.arange(problem.k, problem.k_f + 1) * problem.ts
-    if problem.terminal.speed and times[-1] > times[0]:
-        samples = np.linspace(times[0], times[-1], len(samples))
-    run = np.interp(samples, times, positions), np.interp(samples, times, speeds)
-    return follow(problem.with_continuous_input(), *run).made_by(Origin("sketch"))

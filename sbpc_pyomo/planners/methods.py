@@ -30,7 +30,7 @@ def load_solver_code() -> None:
         wheel.load_plugin()
 
 
-def get_code_ready() -> None:
+def get_code_ready(accurate: bool) -> None:
     """All that a spawned worker must load before its first solve."""
-    warm_up()
+    warm_up(accurate)
     load_solver_code()

@@ -8,7 +8,8 @@ from ..problem.plan import Plan, Trajectory
 from ..problem.replay import tail
 from ..problem.statement import Problem
 from .base import Countdown, PlannerOptions
-from .follow import first_guess, follow_on
+from .follow import follow_on
+from .pacing.pacer import first_guess
 from .recentre import ARRIVED, Recentred
 
 
@@ -28,7 +29,8 @@ class Relaxer:
         self._model: Recentred | None = None
 
     def prepare(self, problem: Problem, reference: Trajectory) -> Recentred:
-        if self._model is None or not np.isin(problem.edges[1:], self._model.instance.edges).all():
+        built = self._model.instance.edges if self._model else problem.edges[:1]
+        if self._model is None or built[-1] != problem.k_f or not np.isin(problem.edges[1:], built).all():
             self._model = Recentred(problem, reference, self.options)
         return self._model
 

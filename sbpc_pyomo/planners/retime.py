@@ -12,14 +12,28 @@ from ..problem.statement import Problem, compiled_distance
 from ..rail.compiled import ZERO, Floats, Ints, helper, inlined, kernel
 from ..rail.modes import BRAKE, COAST, CRUISE, MODE_COUNT, NO_MODE
 from ..rail.physics import Dynamics, conditions
-from .rules import Rules, Stretch, distance_price, hold, hold_inline, is_allowed, rules_of
+from ..rail.running import graded_input
+from .rules import (
+    Rules,
+    Stretch,
+    distance_price,
+    hold,
+    hold_inline,
+    is_allowed,
+    landing_reach,
+    rules_of,
+    stretch_cost,
+    window_price,
+)
 
 # The state at the start of a block, with the mode that led to it.
 MARK = np.dtype(
-    [(name, "f8") for name in ("position", "speed", "cost")] + [(name, "i8") for name in ("mode", "held", "changes")],
+    [(name, "f8") for name in ("position", "speed", "cost", "miss")]
+    + [(name, "i8") for name in ("mode", "held", "changes")],
     align=True,
 )
 _LEEWAY = 30.0  # seconds late at which time costs double, when a paced walk begins; it ends at 1
+_WINDOW_PRICE = 4.0  # energy scales over the flat-out time: more than a second saves, unless there is no slack
 _EARLY = 0.5  # seconds by which a paced walk aims early, because only trials that are not late can land
 
 
@@ -32,6 +46,8 @@ class Workshop(NamedTuple):
     random: Ints  # the generator's state
     tally: Floats  # the steps spent
     time_price: float
+    window_price: float  # of a paced walk, for each second
+    early: float
     first_new: int  # no new phase may start before this block
 
 
@@ -54,7 +70,7 @@ def _span(rules: Rules, block: int, samples: int) -> int:
 @helper
 def _can_start(d: Dynamics, rules: Rules, block: int, position: float, speed: float, mode: int) -> bool:
     samples = _span(rules, block, rules.min_dwell)
-    return is_allowed(d, mode, hold(d, rules.edges[block], samples, position, speed, mode))
+    return is_allowed(d, mode, hold(d, rules.edges[block], samples, position, speed, mode, 0.0))
 
 
 @helper
@@ -63,8 +79,16 @@ def _lands(d: Dynamics, rules: Rules, block: int, position: float, speed: float)
     k = rules.edges[block]
     if rules.terminal.speed > 0 or position + 10 * speed**2 + 5 < d.stop_at:
         return False
-    end = hold(d, k, rules.edges[-1] - k, position, speed, BRAKE)
-    return end.position >= rules.terminal.position - rules.terminal.position_tolerance
+    end = hold(d, k, rules.edges[-1] - k, position, speed, BRAKE, 0.0)
+    return end.position >= rules.terminal.position - landing_reach(d, rules, block, speed)
+
+
+@helper
+def _only_brakes(shop: Workshop, first: int) -> bool:
+    block = first
+    while block < len(shop.wish) and shop.wish[block] == BRAKE:
+        block += 1
+    return block == len(shop.wish)
 
 
 @helper
@@ -103,6 +127,9 @@ def _lateness(d: Dynamics, rules: Rules, shop: Workshop, first: int) -> float:
     late = last.speed / slowing + min(spare / max(last.speed, 1e-9), 4 * (spare / slowing) ** 0.5)
     while spare == 0 and block > first and shop.trial[block - 1].speed == 0:
         block -= 1
+    if rules.graded and block > first and shop.trial[block].speed == 0 and spare == 0:
+        # Such a landing can end at any moment, so the part of its last block in which the train stands counts too.
+        return shop.trial[block - 1].speed / slowing - (rules.edges[-1] - rules.edges[block - 1]) * d.ts
     return late - (rules.edges[-1] - rules.edges[block]) * d.ts
 
 
@@ -113,7 +140,7 @@ def _drive(d: Dynamics, rules: Rules, shop: Workshop, first: int, by_place: bool
     By place, each wish applies where the kept plan had it and not when, so an early change leaves later ones be.
     """
     shop.trial[first] = shop.kept[first]
-    landing, at = False, first
+    landing, graded, at = False, 0.0, first
     for block in range(first, len(shop.wish)):
         mark, k = shop.trial[block], rules.edges[block]
         samples, mode = rules.edges[block + 1] - k, mark.mode
@@ -123,21 +150,27 @@ def _drive(d: Dynamics, rules: Rules, shop: Workshop, first: int, by_place: bool
             if not (shop.kept[at + 1].position < middle if by_place and moves else at < block):
                 break
             at += 1
-        end = hold_inline(d, k, samples, mark.position, mark.speed, BRAKE if mode == NO_MODE else mode)
+        held = NO_MODE if graded else (BRAKE if mode == NO_MODE else mode)
+        end = hold_inline(d, k, samples, mark.position, mark.speed, held, graded)
         if not landing and (mode != shop.wish[at] or not is_allowed(d, mode, end)):
             mode = _choose(d, rules, shop, block, at, end)
             shop.tally[0] += 2 * rules.min_dwell
             if mode != mark.mode:
-                end = hold(d, k, samples, mark.position, mark.speed, mode)
+                end = hold(d, k, samples, mark.position, mark.speed, mode, 0.0)
             if mode == BRAKE and (mode != mark.mode or block == first):
                 landing = _lands(d, rules, block, mark.position, mark.speed)
+        if rules.graded and mode == BRAKE and (mode != mark.mode or block == 0):
+            landing = landing or _lands(d, rules, block, mark.position, mark.speed) or _only_brakes(shop, at)
+            if landing:
+                graded = graded_input(d, mark.position, mark.speed, rules.terminal.position)
+                end = hold(d, k, samples, mark.position, mark.speed, NO_MODE, graded)
         change = mode != mark.mode and mark.mode != NO_MODE
         breaks = (change and mark.held < rules.min_dwell) + (change and mark.changes >= rules.changes_left)
         after = shop.trial[block + 1]
         after.position, after.speed, after.mode, after.changes = end.position, end.speed, mode, mark.changes + change
         after.held = samples + (mark.held if mode == mark.mode else 0)
-        after.cost = mark.cost + end.cost + change * rules.change_price
-        after.cost += rules.fault_price * (breaks + end.miss + end.overspeed)
+        after.miss = mark.miss + end.miss
+        after.cost = mark.cost + stretch_cost(rules, end) + change * rules.change_price + rules.fault_price * breaks
         shop.tally[0] += samples + 1
         if after.cost > give_up and d.regeneration_weight == 0:
             return np.inf
@@ -223,36 +256,41 @@ def _keep(shop: Workshop, first: int) -> None:
 
 
 @inlined
-def _paced(shop: Workshop, cost: float, late: float, leeway: float) -> float:
-    """A smooth stand-in for the terminal set, under which each small gain of time or energy counts by itself."""
-    late = max(late + _EARLY, -leeway)
-    return cost + shop.time_price * (late + late**2 / (2 * leeway))
+def _paced(shop: Workshop, cost: float, late: float, missed: float, leeway: float) -> float:
+    """A smooth stand-in for the terminal set and the windows, under which each small gain counts by itself."""
+    late = max(late + shop.early, -leeway)
+    return cost + shop.time_price * (late + late**2 / (2 * leeway)) + shop.window_price * missed * (1 + missed / leeway)
 
 
 @kernel
 def _improve(d: Dynamics, rules: Rules, shop: Workshop, work: float, warmth: float, by_place: bool) -> None:
     """Threshold accepting: the walk may go on from a trial that is worse by `warmth`, which falls to zero."""
     start = shop.kept[0]
-    start.position, start.speed, start.cost = rules.position, rules.speed, 0.0
+    start.position, start.speed, start.cost, start.miss = rules.position, rules.speed, 0.0, 0.0
     start.mode, start.held, start.changes = rules.mode, rules.held, 0
     first, best, kept_cost, kept_miss = ZERO, np.inf, np.inf, 0.0
     paced = shop.time_price > 0
     while True:
         left = max(1 - shop.tally[0] / work, 0.0)
         leeway = _LEEWAY**left
-        bar = _paced(shop, kept_cost, kept_miss, leeway) if paced else kept_cost + kept_miss
+        bar = (
+            _paced(shop, kept_cost, kept_miss, shop.kept[len(shop.wish)].miss, leeway)
+            if paced
+            else kept_cost + kept_miss
+        )
         bar += warmth * left * _below(shop, 100) / 100
         cost = _drive(d, rules, shop, first, by_place, bar + shop.time_price * leeway / 2)
         if cost < np.inf:
             last = shop.trial[len(shop.wish)]
             miss = distance_price(rules, compiled_distance(rules.terminal, last.position, last.speed))
+            miss += window_price(rules, last.miss)
             if cost + miss < best - 1e-12:
                 best = cost + miss
                 for block in range(len(shop.best)):
                     shop.best[block] = shop.kept[block + 1].mode if block < first else shop.trial[block + 1].mode
             if paced:
                 miss = _lateness(d, rules, shop, first)
-            if (_paced(shop, cost, miss, leeway) if paced else cost + miss) < bar:
+            if (_paced(shop, cost, miss, last.miss, leeway) if paced else cost + miss) < bar:
                 kept_cost, kept_miss = cost, miss
                 _keep(shop, first)
         if left == 0 or shop.tally[0] >= work:
@@ -262,6 +300,8 @@ def _improve(d: Dynamics, rules: Rules, shop: Workshop, work: float, warmth: flo
         for _ in range(1 + _below(shop, 3)):
             first = min(first, _mutate(rules, shop, count))
         first = min(first, len(shop.wish) - 1)
+        while rules.graded and first > 0 and shop.kept[first].mode == BRAKE:
+            first -= 1  # a graded braking has one effort from its start
         shop.tally[0] += 20 + len(shop.wish) / 10
 
 
@@ -291,6 +331,8 @@ def retime(
         random=np.array([seed * 7919 + problem.k + 1], np.int64),
         tally=np.zeros(1),
         time_price=float(time_price),
+        window_price=_WINDOW_PRICE * problem.energy_scale / problem.fastest.duration,
+        early=0.0 if problem.graded else _EARLY,
         first_new=int(first_new),
     )
     if places is not None:

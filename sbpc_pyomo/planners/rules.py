@@ -6,7 +6,12 @@ from typing import NamedTuple
 from ..problem.statement import Problem, Terminal
 from ..rail.compiled import Ints, helper, inlined
 from ..rail.modes import BRAKE
-from ..rail.physics import Dynamics, can_brake, mode_step, overspeed, window_miss
+from ..rail.physics import Dynamics
+from ..rail.safety import can_brake, overspeed, restarts, window_miss
+from ..rail.stepping import take_step
+
+_LANDING_BLOCKS = 3
+_MISS_RESTARTS = 10  # a plan with fewer restarts than this that arrives beats any that does not
 
 
 class Rules(NamedTuple):
@@ -19,7 +24,9 @@ class Rules(NamedTuple):
     growth: float
     allowed: float
     miss_price: float  # kWh for any distance at all beyond it, where distance comes first
-    fault_price: float  # kWh for each broken rule, and for each second outside a window
+    fault_price: float  # kWh for each broken rule, and for each m/s over a limit
+    restart_price: float
+    graded: bool
     position: float
     speed: float
     mode: int
@@ -27,13 +34,14 @@ class Rules(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """The outcome of holding one mode."""
+    """The outcome of holding one mode or input."""
 
     position: float
     speed: float
     cost: float
     overspeed: float
     miss: float
+    restarts: int
 
 
 def rules_of(problem: Problem) -> Rules:
@@ -48,7 +56,9 @@ def rules_of(problem: Problem) -> Rules:
         omega=scale if first else float(goal.omega),
         growth=float(goal.growth),
         allowed=goal.allowed + problem.tolerance,
-        miss_price=scale if first else 0.0,
+        miss_price=_MISS_RESTARTS * problem.restart_price if first else 0.0,
+        restart_price=problem.restart_price,
+        graded=problem.graded,
         fault_price=1e4 * max(scale, 0.0 if first else goal.omega),
         position=float(problem.position),
         speed=float(problem.speed),
@@ -64,23 +74,47 @@ def distance_price(rules: Rules, distance: float) -> float:
 
 
 @inlined
-def hold_inline(d: Dynamics, k: int, samples: int, position: float, speed: float, mode: int) -> Stretch:
+def hold_inline(d: Dynamics, k: int, samples: int, position: float, speed: float, mode: int, u: float) -> Stretch:
     cost = excess = miss = 0.0
+    restarted = 0
     for j in range(samples):
-        step = mode_step(d, position, speed, mode)
+        step = take_step(d, position, speed, mode, u)
         if speed == 0 and step.speed == 0:
             break
         cost += step.cost
         excess = max(excess, overspeed(d, position, speed, step))
         miss += window_miss(d, k + j, position, speed, step)
+        if restarts(d, k + j, position, speed, step):
+            restarted += 1
         position, speed = step.position, step.speed
-    return Stretch(position, speed, cost, excess, miss)
+    return Stretch(position, speed, cost, excess, miss, restarted)
 
 
 @helper
-def hold(d: Dynamics, k: int, samples: int, position: float, speed: float, mode: int) -> Stretch:
+def hold(d: Dynamics, k: int, samples: int, position: float, speed: float, mode: int, u: float) -> Stretch:
     """For all but the hottest loops, where a call would cost as much as a step; inlining slows compilation."""
-    return hold_inline(d, k, samples, position, speed, mode)
+    return hold_inline(d, k, samples, position, speed, mode, u)
+
+
+@inlined
+def stretch_cost(rules: Rules, stretch: Stretch) -> float:
+    """Without the price of missing a window."""
+    return stretch.cost + rules.fault_price * stretch.overspeed + rules.restart_price * stretch.restarts
+
+
+@inlined
+def window_price(rules: Rules, miss: float) -> float:
+    """Above the price of a near miss at the stop, but not so far that never passing the point would be better."""
+    return rules.restart_price * (2 * _MISS_RESTARTS + miss) if miss > 0 else 0.0
+
+
+@inlined
+def landing_reach(d: Dynamics, rules: Rules, block: int, speed: float) -> float:
+    """How far short of the mark full braking from a block's start may end, for that to be the final braking."""
+    if not rules.graded:
+        return rules.terminal.position_tolerance
+    # Braking that could have waited for another block only costs time.
+    return _LANDING_BLOCKS * max(speed, 1.0) * d.ts * (rules.edges[block + 1] - rules.edges[block])
 
 
 @inlined

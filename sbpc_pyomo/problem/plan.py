@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..rail.compiled import Floats, Ints
+from ..rail.dynamics import Sampling
 from ..rail.modes import BRAKE, NO_MODE
 from ..rail.train import JOULES_PER_KWH, Train
 from .statement import History, Problem, terminal_distance
@@ -17,9 +18,13 @@ class Trajectory:
     """Samples from step k on. The inputs and forces of the last sample are zero."""
 
     k: int
-    ts: float
+    sampling: Sampling
     table: Floats  # a row for each field of `Step`
     modes: Ints  # one for each step; NO_MODE for continuous input
+
+    @property
+    def ts(self) -> float:
+        return self.sampling.ts
 
     @property
     def position(self) -> Floats:
@@ -67,8 +72,27 @@ class Trajectory:
         recovered = self._work(self.regenerating) * train.regeneration_efficiency
         return self.energy_kwh / train.traction_efficiency - recovered
 
+    @property
+    def wait(self) -> int:
+        """The samples for which it stands before it first moves."""
+        return max(int(np.argmax(self.speed > 0)) - 1, 0)
+
+    def halts(self) -> list[tuple[float, float]]:
+        """The place and the seconds of each halt between its first move and its last."""
+        moving = np.flatnonzero(self.speed > 0)
+        before = moving[:-1][np.diff(moving) > 1]
+        after = moving[1:][np.diff(moving) > 1]
+        return [(float(self.position[a + 1]), float(b - a - 1) * self.ts) for a, b in zip(before, after, strict=True)]
+
+    @property
+    def travel(self) -> Floats:
+        """The distance over which each step's forces do their work."""
+        if self.sampling.accurate:
+            return np.diff(self.position)
+        return (self.speed[:-1] + self.speed[1:]) * self.ts / 2
+
     def _work(self, force: Floats) -> float:
-        return float((force[:-1] * (self.speed[:-1] + self.speed[1:])).sum()) * self.ts / 2 / JOULES_PER_KWH
+        return float((force[:-1] * self.travel).sum()) / JOULES_PER_KWH
 
 
 @dataclass(frozen=True)
@@ -91,6 +115,7 @@ class Plan(Trajectory):
     overspeed: float
     window_miss: float
     rule_breaks: int  # of the blocks, the dwell and the number of changes
+    restarts: int  # after waiting at the origin, or halting on the way
     origin: Origin = Origin()
 
     @property
@@ -110,8 +135,9 @@ class Plan(Trajectory):
         return self.arrives(problem) if problem.goal.hard else self.admissible
 
     def rank(self, problem: Problem) -> tuple[float, ...]:
-        """Lower is better. Mode changes count at their price."""
+        """Lower is better. Mode changes and restarts count at their price."""
         cost = self.cost + problem.change_price * count_changes(problem.history, self.modes)
+        cost += problem.restart_price * self.restarts
         distance = terminal_distance(problem.terminal, self.table[0, -1], self.table[1, -1])
         return self.faults, *problem.goal.rank(cost, distance, problem.tolerance)
 

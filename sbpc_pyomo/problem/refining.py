@@ -1,10 +1,13 @@
 """The blocking of a leg. `refined` gets its short blocks where timing matters."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..rail.envelope import FlatOut
 from ..rail.leg import Leg
 from .blocking import Blocking
+from .statement import Problem
 
 SHORT_LEG = 400.0  # seconds: up to here a second matters everywhere, and is cheap enough to search everywhere
 # Where `refined` has short blocks on a longer leg. Wider spans save a little energy, and take longer to search.
@@ -30,3 +33,12 @@ def make_blocking(scheme: str, length: int, leg: Leg, fastest: FlatOut, ts: floa
         lead, lag = _BRAKING_PACE * max(before - after, 0.0), _PULLING_PACE * max(after - before, 0.0)
         spans.append((passed * (1 + stretch) / 2 - lead - doubt, passed * stretch + lag + doubt))
     return Blocking(scheme, length, short, tuple((int(first / ts), int(last / ts)) for first, last in spans))
+
+
+def with_deadline(problem: Problem, k_f: int) -> Problem:
+    if k_f == problem.k_f:
+        return problem
+    scheme, length = problem.blocking.scheme, problem.blocking.length
+    return replace(
+        problem, k_f=k_f, blocking=make_blocking(scheme, length, problem.leg, problem.fastest, problem.ts, k_f)
+    )

@@ -2,23 +2,34 @@
 
 import numpy as np
 
-from ..rail.modes import NO_MODE
-from ..rail.physics import Step, run
+from ..rail.compiled import Ints
+from ..rail.modes import BRAKE, NO_MODE
+from ..rail.running import run
+from ..rail.stepping import Step
 from .plan import Plan
 from .statement import Problem, terminal_distance
 
 
 def replay(problem: Problem, controls: np.ndarray) -> Plan:
-    """Run one mode, or one input, for each step through the exact Euler step."""
+    """Run one mode, or one input, for each step through the exact step."""
     table = np.zeros((len(Step._fields), problem.steps + 1))
     table[:2, 0] = problem.position, problem.speed
     if problem.discrete:
         modes = np.array(controls, np.int64)
     else:
         modes, table[2, :-1] = np.full(problem.steps, NO_MODE), np.clip(controls, -1, 1)
-    _, overspeed, miss = run(problem.dynamics, problem.k, modes, table)
+    landing = final_braking(modes) if problem.graded else problem.steps
+    mark = float(problem.terminal.position)
+    overspeed, miss, restarts = run(problem.dynamics, problem.k, modes, table, landing, mark)
     distance = terminal_distance(problem.terminal, float(table[0, -1]), float(table[1, -1]))
-    return Plan(problem.k, problem.ts, table, modes, distance, overspeed, miss, _rule_breaks(problem, controls))
+    return Plan(
+        problem.k, problem.sampling, table, modes, distance, overspeed, miss, _rule_breaks(problem, controls), restarts
+    )
+
+
+def final_braking(modes: Ints) -> int:
+    """The first sample from which the train only brakes."""
+    return int(np.flatnonzero(modes != BRAKE).max(initial=-1)) + 1
 
 
 def replay_blocks(problem: Problem, controls: np.ndarray) -> Plan:
@@ -30,6 +41,16 @@ def tail(problem: Problem, plan: Plan) -> Plan:
     """What is left of an earlier plan, replayed from the problem's state."""
     controls = plan.modes if problem.discrete else plan.inputs[:-1]
     return replay(problem, controls[problem.k - plan.k :]).made_by(plan.origin)
+
+
+def without_waiting(problem: Problem, plan: Plan) -> Plan:
+    """A solver may as well stand at the origin as at the stop. This moves such waiting to the end, where it can."""
+    moves = (plan.speed[:-1] > 0) | (plan.speed[1:] > 0)
+    if not plan.restarts or moves.all():
+        return plan
+    controls, hold = (plan.modes, BRAKE) if problem.discrete else (plan.inputs[:-1], -1.0)
+    moved = replay(problem, np.append(controls[moves], np.full(np.count_nonzero(~moves), hold)))
+    return moved.made_by(plan.origin) if moved.rank(problem) < plan.rank(problem) else plan
 
 
 def _rule_breaks(problem: Problem, controls: np.ndarray) -> int:

@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ..rail.compiled import inlined
-from ..rail.dynamics import NOMINAL, Response, build_dynamics
+from ..rail.dynamics import NOMINAL, Response, Sampling, build_dynamics
 from ..rail.envelope import FlatOut, flat_out
 from ..rail.leg import Leg
 from ..rail.modes import NO_MODE
 from ..rail.physics import Dynamics
+from ..rail.probes import deceleration
 from ..rail.train import JOULES_PER_KWH
 from .blocking import Blocking, Edges
 from .goal import ARRIVE, Goal
@@ -18,6 +21,7 @@ from .goal import ARRIVE, Goal
 SPEED_WEIGHT = 5.0  # in the distance Δ, 1 m/s counts as this many metres
 POINT_TOLERANCE = 0.02  # the Δ within which a continuous plan has hit its terminal set
 UNLIMITED = 1 << 30
+_LEAST_DECELERATION = 0.02
 _LEAST_SCALE = 1 / 5  # of the top kinetic energy: the energy scale of a leg that needs next to no traction
 MODEL_STEPS = 20_000  # the most for which a Pyomo model is built
 FEW_BLOCKS = 16  # with no more than these, advice cannot be restless, and a search can be all but exhaustive
@@ -68,6 +72,8 @@ class Problem:
     terminal: Terminal
     blocking: Blocking
     discrete: bool = True
+    accurate: bool = False  # the step is of second order, and not Euler's
+    graded: bool = False  # the final braking is one instruction, with the effort that halts the train on the mark
     objective: str = "traction"
     end_speeds: tuple[float, float] = (0.0, 0.0)  # as timetabled, at the departure and the destination
     min_dwell: int = 1  # samples; the last mode of a plan may be shorter
@@ -96,7 +102,7 @@ class Problem:
     @cached_property
     def edges(self) -> Edges:
         edges = self.blocking.edges(self.k, self.k_f + self.spare)
-        return edges[edges <= self.k_f]
+        return np.append(edges[edges < self.k_f], self.k_f)
 
     @property
     def stop_at(self) -> float:
@@ -108,9 +114,21 @@ class Problem:
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        # A continuous plan states the input that the train delivers, so the response only bounds it.
-        response = self.response if self.discrete else NOMINAL
-        return build_dynamics(self.leg, self.ts, self.objective, self.stop_at, self.stop_speed, response)
+        response = self.response
+        if not self.discrete:
+            # A continuous plan states the input that the train delivers, so these only bound it.
+            response = replace(response, bias=0.0, highest=1.0, lowest=-1.0, jitter=0.0)
+        d = build_dynamics(self.leg, self.sampling, self.objective, self.stop_at, self.stop_speed, response)
+        return d._replace(departure=int(self.k), origin=float(self.position))
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(self.ts, self.accurate)
+
+    @property
+    def restart_price(self) -> float:
+        """In kWh: more than waiting or halting on the way could save."""
+        return self.energy_scale
 
     @property
     def fastest(self) -> FlatOut:
@@ -127,6 +145,7 @@ class Problem:
         """The problem from its departure, without the rules that only shape the advice; a key for caches."""
         return Problem(
             *(self.leg, self.ts, self.k_f + self.spare, self.terminal, self.blocking),
+            accurate=self.accurate,
             objective=self.objective,
             end_speeds=self.end_speeds,
             speed=self.end_speeds[0],
@@ -134,7 +153,7 @@ class Problem:
         )
 
     def with_continuous_input(self) -> "Problem":
-        return replace(self, discrete=False)
+        return replace(self, discrete=False, graded=False)
 
     def at(self, k: int, position: float, speed: float, history: History | None = None) -> "Problem":
         """The same problem from another step and state."""
@@ -149,3 +168,9 @@ def sample_count(seconds: float, ts: float) -> int:
 def samples_covering(seconds: float, ts: float) -> int:
     """ceil(seconds / ts), safe in the same way."""
     return math.ceil(seconds / ts - 1e-9)
+
+
+def final_deceleration(problem: Problem) -> float:
+    """In m/s², as the train halts at its stop under the most braking that a plan may use."""
+    d = problem.dynamics
+    return max(deceleration(d, float(problem.terminal.position), 0.5, problem.response.lowest), _LEAST_DECELERATION)

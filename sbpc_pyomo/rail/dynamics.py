@@ -1,7 +1,8 @@
 """The sampled dynamics of a leg: its physics with a step, a cost, a response and safety curves."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,19 +10,28 @@ from .compiled import Floats, kernel
 from .envelope import fine_grid, sweep
 from .leg import Leg
 from .packing import leg_tables
-from .physics import Dynamics
+from .physics import AccurateDynamics, Dynamics
 from .train import JOULES_PER_KWH
+
+_CURVE_DOUBT = 0.1  # m/s², beside what an Euler step makes of the slopes
 
 
 @dataclass(frozen=True)
 class Response:
-    """The input that the train really delivers: u + bias, between `lowest` at u = -1 and `highest` at u = 1."""
+    """How the train really answers, where that differs from its file.
+
+    The input that it delivers is u + bias, between `lowest` at u = -1 and `highest` at u = 1. The gains scale the
+    accelerations from traction, braking and running resistance.
+    """
 
     bias: float = 0.0
     highest: float = 1.0
     lowest: float = -1.0
     # The mean of max(d, 0) for noise d. On a coasting train noise does not cancel, as traction and braking differ.
     jitter: float = 0.0
+    traction_gain: float = 1.0
+    brake_gain: float = 1.0
+    resistance_gain: float = 1.0
 
     def command_for(self, delivered: float) -> float:
         """The input to ask for, so that the train delivers this one."""
@@ -29,51 +39,67 @@ class Response:
         return 1.0 if at_full else min(max(delivered - self.bias, -1.0), 1.0)
 
     def rounded(self, step: float) -> "Response":
-        return Response(*(round(part / step) * step for part in (self.bias, self.highest, self.lowest, self.jitter)))
+        return Response(*(round(part / step) * step for part in astuple(self)))
+
+    def in_braking(self) -> "Response":
+        """The part of it on which a braking curve depends."""
+        return Response(lowest=self.lowest, brake_gain=self.brake_gain, resistance_gain=self.resistance_gain)
 
 
 NOMINAL = Response()
 
 
-def curve_margin(leg: Leg, ts: float) -> float:
-    """How far, in m/s, sampling the slope can take a run off a curve that was integrated along the track."""
+class Sampling(NamedTuple):
+    ts: float
+    accurate: bool = False
+
+    @property
+    def lag(self) -> float:
+        """The period in the curves of `envelope`. An Euler train runs half of it behind a real one."""
+        return 0.0 if self.accurate else self.ts
+
+
+def curve_margin(leg: Leg, sampling: Sampling) -> float:
+    """How far, in m/s, sampling can take a run off a curve that was integrated along the track."""
     forces = leg.sections["force"][leg.sections["start"] <= leg.length]
-    return ts * (0.1 + float(np.ptp(forces)) / leg.train.inertia / 2)
+    return sampling.ts * _CURVE_DOUBT + sampling.lag * float(np.ptp(forces)) / leg.train.inertia / 2
 
 
 def build_dynamics(
-    leg: Leg, ts: float, objective: str, stop_at: float, stop_speed: float, response: Response = NOMINAL
+    leg: Leg, sampling: Sampling, objective: str, stop_at: float, stop_speed: float, response: Response = NOMINAL
 ) -> Dynamics:
-    d = _with_curves(leg, ts, objective, stop_at, stop_speed, response.lowest)
-    return (
-        d
-        if response == NOMINAL
-        else d._replace(bias=float(response.bias), highest=float(response.highest), jitter=float(response.jitter))
-    )
+    return responding(_with_curves(leg, sampling, objective, stop_at, stop_speed, response.in_braking()), response)
+
+
+def responding(d: Dynamics, response: Response) -> Dynamics:
+    parts: dict[str, Any] = {name: float(value) for name, value in vars(response).items()}
+    return d._replace(**parts)
 
 
 @lru_cache(maxsize=32)
-def _with_curves(leg: Leg, ts: float, objective: str, stop_at: float, stop_speed: float, lowest: float) -> Dynamics:
-    train, half = leg.train, ts / JOULES_PER_KWH / 2
+def _with_curves(
+    leg: Leg, sampling: Sampling, objective: str, stop_at: float, stop_speed: float, braking: Response
+) -> Dynamics:
+    train, ts = leg.train, sampling.ts
+    half = ts / JOULES_PER_KWH / 2
     start, end, regeneration = {
         "traction": (half, half, 0.0),
         "paper": (2 * half, 0.0, 0.0),
         "net": (*[half / train.traction_efficiency] * 2, half * train.regeneration_efficiency),
     }[objective]
-    d = leg_tables(leg)._replace(
+    d = responding(leg_tables(leg), braking)._replace(
         ts=float(ts),
         start_weight=start,
         end_weight=end,
         regeneration_weight=regeneration,
         stop_at=float(stop_at),
         stop_speed=float(stop_speed),
-        lowest=float(lowest),
     )
     grid, limits = fine_grid(leg, stop_at)
-    curve, _ = sweep(d, grid, limits, d.lowest, stop_speed, ts)
+    curve, _ = sweep(d, grid, limits, d.lowest, stop_speed, sampling.lag)
     d = d._replace(clear=np.full(len(d.clear), np.inf), lost=np.zeros(len(d.lost)))
-    _fill_cells(d, grid, limits, curve, curve_margin(leg, ts))
-    return d
+    _fill_cells(d, grid, limits, curve, curve_margin(leg, sampling))
+    return AccurateDynamics(*d) if sampling.accurate else d
 
 
 @kernel
@@ -100,16 +126,14 @@ def _fill_cells(d: Dynamics, grid: Floats, limits: Floats, curve: Floats, margin
 
 
 @lru_cache(maxsize=32)
-def speed_ceiling(
-    leg: Leg, ts: float, end: float, end_speed: float, lowest: float, highest: float = 1.0
-) -> tuple[Floats, Floats]:
+def speed_ceiling(leg: Leg, lag: float, end: float, end_speed: float, response: Response) -> tuple[Floats, Floats]:
     """The limits made continuous: a braking curve before each drop and a traction curve after each rise."""
-    d = leg_tables(leg)
+    d = responding(leg_tables(leg), response)
     grid, limits = fine_grid(leg, end)
-    ceiling = np.minimum(sweep(d, grid, limits, lowest, end_speed, ts)[0], limits)
+    ceiling = np.minimum(sweep(d, grid, limits, response.lowest, end_speed, lag)[0], limits)
     # Only the rises matter here, so a train that slows on a climb does not lower the ceiling.
     level = d._replace(sections=_without_climbs(d.sections))
-    return grid, np.minimum(sweep(level, grid, ceiling, highest, np.inf, ts)[0], ceiling)
+    return grid, np.minimum(sweep(level, grid, ceiling, response.highest, np.inf, lag)[0], ceiling)
 
 
 def _without_climbs(sections: np.ndarray) -> np.ndarray:

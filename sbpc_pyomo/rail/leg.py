@@ -10,7 +10,10 @@ from .track import TimingPoint, Track
 from .train import GRAVITY, Train
 
 # `force` is the paper's R_g at the start of the section and `trend` its change per metre; `drag` adds to C.
-SECTION = np.dtype([(name, "f8") for name in ("start", "force", "trend", "drag", "limit")], align=True)
+# `work` and `drag_sum` are their integrals up to the start.
+SECTION = np.dtype(
+    [(name, "f8") for name in ("start", "force", "trend", "drag", "limit", "work", "drag_sum")], align=True
+)
 OVERRUN = 2000.0  # metres of line kept past the stop, for a train that fails to stop
 _POINT = 0.005  # half the length over which a passing point's top speed holds
 
@@ -55,6 +58,8 @@ class Leg:
         rows["force"][:-1] = early - rows["trend"][:-1] * widths / 4
         rows["drag"][:-1] = self._drag(starts + widths / 2)
         rows["limit"][:-1] = self._limit(starts + widths / 2)
+        rows["work"][1:] = np.cumsum(widths * (rows["force"][:-1] + rows["trend"][:-1] * widths / 2))
+        rows["drag_sum"][1:] = np.cumsum(widths * rows["drag"][:-1])
         return rows
 
     def section_at(self, distance: Floats) -> np.ndarray:
@@ -65,18 +70,15 @@ class Leg:
         rows = self.section_at(distance)
         return rows["force"] + rows["trend"] * (distance - rows["start"])
 
+    def track_work(self, distance: Floats) -> Floats:
+        """R_g integrated from the departure."""
+        rows = self.section_at(distance)
+        into = distance - rows["start"]
+        return rows["work"] + into * (rows["force"] + rows["trend"] * into / 2)
+
     def mean_track_force(self, first: Floats, last: Floats) -> Floats:
         """R_g averaged between two distances."""
-        rows = self.sections[:-1]
-        widths = np.diff(rows["start"])
-        work = np.append(0.0, np.cumsum(widths * (rows["force"][:-1] + rows["trend"][:-1] * widths / 2)))
-
-        def work_to(distance: Floats) -> Floats:
-            row = _row_at(rows["start"], distance)
-            into = distance - rows["start"][row]
-            return work[row] + into * (rows["force"][row] + rows["trend"][row] * into / 2)
-
-        return (work_to(last) - work_to(first)) / (last - first)
+        return (self.track_work(last) - self.track_work(first)) / (last - first)
 
     def limit_changes(self) -> tuple[Floats, Floats, Floats]:
         """Where the limit changes before the stop, with the limit before and after."""

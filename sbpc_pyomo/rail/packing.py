@@ -45,6 +45,9 @@ def leg_tables(leg: Leg) -> Dynamics:
         highest=1.0,
         lowest=-1.0,
         jitter=0.0,
+        traction_gain=1.0,
+        brake_gain=1.0,
+        resistance_gain=1.0,
         start_weight=0.0,
         end_weight=0.0,
         regeneration_weight=0.0,
@@ -53,6 +56,8 @@ def leg_tables(leg: Leg) -> Dynamics:
         stop_speed=np.inf,
         clear=np.zeros(len(cells)),
         lost=np.full(len(cells), np.inf),
+        departure=0,
+        origin=0.0,
     )
 
 

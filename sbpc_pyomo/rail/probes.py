@@ -1,17 +1,10 @@
 """The physics one question at a time, for Python callers such as the controller and the plant."""
 
 from .compiled import ONE, Floats, kernel
-from .physics import (
-    Dynamics,
-    can_brake,
-    conditions,
-    euler_step,
-    input_for,
-    mode_input,
-    mode_step,
-    overspeed,
-    protected_input,
-)
+from .modes import NO_MODE
+from .physics import Dynamics, conditions, input_for
+from .safety import can_brake, overspeed, protected_input
+from .stepping import take_step
 
 
 @kernel
@@ -29,13 +22,13 @@ def is_safe(d: Dynamics, position: float, speed: float) -> bool:
 
 @kernel
 def input_of_mode(d: Dynamics, position: float, speed: float, mode: int) -> float:
-    return mode_input(d, conditions(d, position, speed), speed, mode)
+    return take_step(d, position, speed, mode, 0.0).input
 
 
 @kernel
 def advance(d: Dynamics, position: float, speed: float, u: float) -> tuple[float, ...]:
     """One step: the fields of `Step`, and then the overspeed."""
-    step = euler_step(d, conditions(d, position, speed), position, speed, u)
+    step = take_step(d, position, speed, NO_MODE, u)
     excess = overspeed(d, position, speed, step)
     return step.position, step.speed, u, step.traction, step.braking, step.regenerating, step.cost, excess
 
@@ -47,7 +40,7 @@ def fewest_steps(d: Dynamics, position: float, speed: float, near: float, most: 
         if position >= d.stop_at - near and speed <= d.stop_speed:
             return count
         u = protected_input(d, position, speed, d.highest, ONE)
-        step = euler_step(d, conditions(d, position, speed), position, speed, u)
+        step = take_step(d, position, speed, NO_MODE, u)
         position, speed = step.position, step.speed
     return most
 
@@ -57,5 +50,12 @@ def mode_forces(d: Dynamics, position: Floats, speed: Floats, forces: Floats) ->
     """Fill a row of `forces` for each state, with the net force of each mode."""
     for j in range(len(forces)):
         for mode in range(forces.shape[1]):
-            step = mode_step(d, position[j], speed[j], mode)
+            step = take_step(d, position[j], speed[j], mode, 0.0)
             forces[j, mode] = step.traction - step.braking
+
+
+@kernel
+def deceleration(d: Dynamics, position: float, speed: float, u: float) -> float:
+    """Under an input that brakes or coasts."""
+    now = conditions(d, position, speed)
+    return (now.resistance - u * now.braking) / d.inertia

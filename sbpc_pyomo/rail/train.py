@@ -1,7 +1,7 @@
 """A train: its mass, resistance and force tables."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ GRAVITY = 9.81
 JOULES_PER_KWH = 3.6e6
 # Chords of a constant-power curve whose ends differ by this ratio stay within 0.25 % of it.
 _CHORD_RATIO = 1.105
+_FINE_CHORD_RATIO = 1.03  # within 0.022 %: a plan that is obeyed for 50 km must not drift
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class ForceTable:
 
     speeds: tuple[float, ...]
     forces: tuple[float, ...]
+    finer: "ForceTable | None" = None  # where the table stands for a curve
 
     @classmethod
     def constant(cls, force: float) -> "ForceTable":
@@ -30,16 +32,23 @@ class ForceTable:
         corner = power / force
         if corner >= top_speed:
             return cls.constant(force)
-        chords = math.ceil(math.log(top_speed / corner) / math.log(_CHORD_RATIO))
-        speeds = np.geomspace(corner, top_speed, chords + 1)
-        return cls((0.0, *speeds.tolist()), (force, *(power / speeds).tolist()))
+
+        def chords(ratio: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
+            speeds = np.geomspace(corner, top_speed, math.ceil(math.log(top_speed / corner) / math.log(ratio)) + 1)
+            return (0.0, *speeds.tolist()), (force, *(power / speeds).tolist())
+
+        return cls(*chords(_CHORD_RATIO), cls(*chords(_FINE_CHORD_RATIO)))
+
+    def finest(self) -> "ForceTable":
+        return self.finer or self
 
     def at(self, speeds: np.ndarray) -> np.ndarray:
         return np.interp(speeds, self.speeds, self.forces)
 
     def plus(self, other: "ForceTable") -> "ForceTable":
         speeds = np.union1d(self.speeds, other.speeds)
-        return ForceTable(tuple(speeds.tolist()), tuple((self.at(speeds) + other.at(speeds)).tolist()))
+        finer = self.finest().plus(other.finest()) if self.finer or other.finer else None
+        return ForceTable(tuple(speeds.tolist()), tuple((self.at(speeds) + other.at(speeds)).tolist()), finer)
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,15 @@ class Train:
     def inertia(self) -> float:
         """The paper's M: the mass with its rotating parts."""
         return self.mass * self.rotating_factor
+
+    def with_fine_tables(self) -> "Train":
+        return replace(
+            self,
+            traction=self.traction.finest(),
+            braking=self.braking.finest(),
+            electric_braking=self.electric_braking.finest(),
+            handles=tuple((position, table.finest()) for position, table in self.handles),
+        )
 
     def drag_in_tunnel(self, cross_section: float) -> float:
         """What a tunnel adds to C: linear between the known cross sections, constant beyond them."""

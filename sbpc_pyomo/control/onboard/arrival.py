@@ -19,7 +19,7 @@ class State(NamedTuple):
 def lenient_dynamics(problem: Problem, response: Response = NOMINAL, beyond: float = NEAR) -> Dynamics:
     """The problem's dynamics for a train that may halt `beyond` the terminal set."""
     stop_at, stop_speed = problem.stop_at + beyond, problem.stop_speed + beyond / SPEED_WEIGHT
-    return build_dynamics(problem.leg, problem.ts, problem.objective, stop_at, stop_speed, response)
+    return build_dynamics(problem.leg, problem.sampling, problem.objective, stop_at, stop_speed, response)
 
 
 def has_arrived(problem: Problem, position: float, speed: float) -> bool:

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 from ...errors import InputError
@@ -42,12 +43,15 @@ class ControlOptions:
 
 
 class TrainController:
-    def __init__(self, problem: Problem, options: ControlOptions) -> None:
-        warm_up()
+    def __init__(self, problem: Problem, options: ControlOptions, known: Plan | None = None) -> None:
+        """`known` is a valid plan for the problem, from its departure."""
+        warm_up(problem.accurate)
         if options.method != "search":
             load_solver_code()
-            have_ready(get_code_ready, 1, options.planner.verbose)
+            have_ready(partial(get_code_ready, problem.accurate), 1, options.planner.verbose)
         self.origin: Origin | None = None  # of the first plan that a solver took part in, or else of the first plan
+        self.notes = list(known.origin.notes) if known else []
+        self._known = known
         self.first_plan: Plan | None = None
         self._options, self._k, self._history = options, options.first_step, History()
         self._deadline = Deadline(problem)
@@ -146,7 +150,7 @@ class TrainController:
         if self._horizon is None:
             relaxed = options.strategy != "nominal"
             self._horizon = TrainHorizon(
-                problem, options.method, options.planner, relaxed, cautious=margins.reserve > 0
+                problem, options.method, options.planner, relaxed, margins.reserve > 0, self._known
             )
         self._horizon.move_to(problem, self._sbpc.plan)
         return self._sbpc.step(self._horizon)

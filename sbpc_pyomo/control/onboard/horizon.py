@@ -1,5 +1,6 @@
 """A train's problem and planner, as the strategies see them."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -8,8 +9,9 @@ import numpy as np
 from ...errors import InfeasibleError
 from ...planners.base import PlannerOptions
 from ...planners.cost_to_go import time_price
-from ...planners.follow import first_guess, follow_on
+from ...planners.follow import follow_on
 from ...planners.methods import make_planner
+from ...planners.pacing.pacer import first_guess
 from ...planners.retime import retime
 from ...problem.goal import CLOSEST, Goal
 from ...problem.plan import Plan, block_modes
@@ -44,7 +46,10 @@ class TrainHorizon:
 
     breaks_ties = True
 
-    def __init__(self, problem: Problem, method: str, options: PlannerOptions, relaxed: bool, cautious: bool) -> None:
+    def __init__(
+        self, problem: Problem, method: str, options: PlannerOptions, relaxed: bool, cautious: bool, known: Plan | None
+    ) -> None:
+        self._known = tail(problem, known) if known and len(known.modes) == problem.k_f else None
         self.cautious = cautious and problem.discrete
         self.problem, self.method, self.relaxed, self.tolerance = problem, method, relaxed, problem.tolerance
         self._seconds = options.seconds or _STEP_SECONDS.get(method)
@@ -75,7 +80,9 @@ class TrainHorizon:
     def solve(self, goal: Goal, start: Plan | None) -> Plan | None:
         if start and self.method in ("search", "nlp") and self._unchanged(start):
             return start
-        problem = self._posed(goal)
+        problem, known = self._posed(goal), None if start else self._known
+        if known and known.arrives(problem) and self.method == "search" and math.isinf(problem.goal.omega):
+            return known
         try:
             found = self._plan(problem, self._seconds if start else _FIRST_SECONDS)
         except InfeasibleError:
@@ -90,6 +97,8 @@ class TrainHorizon:
             raise NoAnswerError(f"the solve failed ({type(error).__name__}: {error})") from None
         if problem.terminal != self.problem.terminal:
             found = self.tail(found)
+        if known and not found.arrives(problem) and known.rank(problem) < found.rank(problem):
+            found = known
         if found.origin.unanswered:
             self._stand_in = found
             raise NoAnswerError(found.origin.unanswered)

@@ -8,7 +8,7 @@ import numpy as np
 from ...problem.plan import Origin, Plan, Trajectory
 from ...problem.statement import Problem, sample_count
 from ...rail.modes import MODE_NAMES, NO_MODE
-from ...rail.physics import Step
+from ...rail.stepping import Step
 from .advice import Advice
 from .arrival import has_arrived
 from .controller import TrainController
@@ -27,6 +27,7 @@ class Run:
     advice: list[Advice]
     outcomes: list[Outcome]
     stopped: bool  # at the stop or beyond it
+    notes: tuple[str, ...]
 
 
 def drive(controller: TrainController, plant: Plant, problem: Problem, first: int, progress: Progress | None) -> Run:
@@ -48,6 +49,15 @@ def drive(controller: TrainController, plant: Plant, problem: Problem, first: in
     steps = np.array([outcome.step for outcome in outcomes]).T
     table = np.zeros((len(Step._fields), len(outcomes) + 1))
     table[:2, 0], table[:2, 1:], table[2:, :-1] = start, steps[:2], steps[2:]
-    trajectory = Trajectory(first, problem.ts, table, np.array([outcome.mode for outcome in outcomes], np.int64))
+    trajectory = Trajectory(first, problem.sampling, table, np.array([outcome.mode for outcome in outcomes], np.int64))
     stopped = has_arrived(problem, plant.position, plant.speed)
-    return Run(problem, controller.origin, controller.first_plan, trajectory, advice, outcomes, stopped)
+    return Run(
+        problem,
+        controller.origin,
+        controller.first_plan,
+        trajectory,
+        advice,
+        outcomes,
+        stopped,
+        tuple(controller.notes),
+    )

@@ -12,8 +12,9 @@ from ...problem.statement import Problem, samples_covering
 from ...rail.dynamics import build_dynamics
 from ...rail.leg import OVERRUN
 from ...rail.modes import NO_MODE
-from ...rail.physics import Step, protected_input
 from ...rail.probes import advance, input_of_mode
+from ...rail.safety import protected_input
+from ...rail.stepping import Step
 from ...rail.train import ForceTable, Train
 
 
@@ -61,7 +62,7 @@ class Plant:
     def __init__(self, problem: Problem, options: PlantOptions) -> None:
         train = _true_train(problem.leg.train, options.heavier, options.brake_loss)
         leg = replace(problem.leg, train=train)
-        self._dynamics = build_dynamics(leg, problem.ts, problem.objective, leg.length + OVERRUN / 2, np.inf)
+        self._dynamics = build_dynamics(leg, problem.sampling, problem.objective, leg.length + OVERRUN / 2, np.inf)
         self._disturbances = options.disturbances()
         self._lag = samples_covering(options.reaction_time, problem.ts)
         self._advice: deque[tuple[int, float]] = deque(maxlen=self._lag + 1)

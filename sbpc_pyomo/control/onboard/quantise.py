@@ -2,8 +2,9 @@
 
 from ...problem.statement import CALM_DWELL, History, samples_covering
 from ...rail.modes import COAST, CRUISE, MODE_COUNT
-from ...rail.physics import Dynamics, protected_input
+from ...rail.physics import Dynamics
 from ...rail.probes import input_of_mode
+from ...rail.safety import protected_input
 from .arrival import State
 
 

@@ -66,6 +66,7 @@ def _sharing_model(
                 # Sampled plans, and modes above all, need a little more than the flat-out time.
                 extra = (_MODE_MARGIN * (flat[at] - flat[at - 1]) + 2 * ts) if problem.discrete else ts
                 m.rules.add(time - times[at - 1] >= flat[at] - flat[at - 1] + margin * extra)
+        m.rules.add(m.arrival[leg] >= m.departure[leg] + 2)
         if leg:
             m.rules.add(m.departure[leg] >= m.arrival[leg - 1] + samples_covering(settings["dwell"], ts))
         for price, value in zip(prices.tolist(), values.tolist(), strict=True):

@@ -2,9 +2,11 @@
 
 import itertools
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from ...errors import InfeasibleError, InputError
+from ...errors import InfeasibleError, InputError, SbpcError
 from ...formats.instance import Instance
 from ...rail.envelope import FlatOut, flat_out
 from ...rail.leg import Leg
@@ -24,7 +26,15 @@ class Section:
 
     @property
     def fastest(self) -> FlatOut:
-        return flat_out(self.leg, *self.speeds)
+        with self.named_in_errors():
+            return flat_out(self.leg, *self.speeds)
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except SbpcError as error:
+            raise type(error)(f"On the leg to {self.arrival.name}: {error}") from None
 
     def distance_to(self, point: TimingPoint) -> float:
         return abs(point.position - self.leg.origin)

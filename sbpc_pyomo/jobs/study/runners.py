@@ -26,7 +26,8 @@ _study: list[Definition] = []  # in a local worker
 
 
 def local_rows(study: Definition, runs: Iterator[int], workers: int) -> Iterator[Row]:
-    warm_up()  # once here, and not once in each worker
+    for layer in study.grid.get("dynamics") or [study.base]:
+        warm_up(layer.settings()["dynamics"] == "accurate")  # once here, and not once in each worker
     suspects: deque[int] = deque()
     while True:
         yield from _pooled(study, runs, workers, suspects)

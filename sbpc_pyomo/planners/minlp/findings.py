@@ -75,4 +75,6 @@ class Findings:
 
 def _improves(problem: Problem, found: Plan, best: Plan) -> bool:
     closer = found.distance < best.distance and best.distance > problem.goal.allowed
-    return found.rank(problem) < best.rank(problem) and (closer or found.cost < best.cost - 1e-9)
+    return found.rank(problem) < best.rank(problem) and (
+        closer or found.cost < best.cost - 1e-9 or found.restarts < best.restarts
+    )

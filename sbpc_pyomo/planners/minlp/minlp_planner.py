@@ -9,14 +9,14 @@ import pyomo.environ as pyo
 from ...formulation.data import Form
 from ...formulation.loaded import ModelInstance, check_model_size
 from ...problem.plan import Plan
-from ...problem.replay import replay, replay_blocks, tail
+from ...problem.replay import replay, replay_blocks, tail, without_waiting
 from ...problem.statement import FEW_BLOCKS, Problem
 from ...rail.modes import MODE_COUNT, MODE_NAMES
 from ...solvers.discovery import require
 from ...solvers.result import Result, Stop
 from ...solvers.worker import OverrunError, Worker, WorkerError
 from ..base import MINLP_SECONDS, Countdown, PlannerOptions
-from ..follow import first_guess
+from ..pacing.pacer import first_guess
 from ..search.search_planner import SearchPlanner
 from .findings import Findings
 from .neighbourhoods import SWITCHES, Task, neighbourhood
@@ -87,7 +87,8 @@ class MinlpPlanner:
             modes = instance.modes()
             found = replay_blocks(part, modes)
             if found.is_valid(part):
-                return result, replay(problem, np.append(best.modes[:done] if best else [], found.modes))
+                whole = replay(problem, np.append(best.modes[:done] if best else [], found.modes))
+                return result, without_waiting(problem, whole)
             result = replace(result, stop=Stop.LIMIT)
             if clock.left() < 2 * _START_SECONDS:
                 break

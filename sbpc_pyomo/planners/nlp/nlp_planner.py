@@ -1,12 +1,15 @@
 """A first plan, or a step, from one model that is kept."""
 
 from ...problem.plan import Origin, Plan
+from ...problem.replay import without_waiting
 from ...problem.statement import Problem
 from ..base import Countdown, PlannerOptions
-from ..follow import first_guess, follow_on
+from ..follow import follow_on
+from ..pacing.pacer import first_guess
 from ..recentre import Recentred
 from .pinning import followed, land
 
+_TIE = 1e-5  # of the energy scale: among equals, the search's plan is the steadier
 _SETTLING_SHARE = 0.7  # of a time limit; the rest is for pinning
 
 
@@ -21,14 +24,25 @@ class NlpPlanner:
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         clock = Countdown(None if self.options.loop else self.options.seconds)
         reference = first_guess(problem) if start is None else follow_on(problem, start)
-        model = self._model = self._model or Recentred(problem, reference, self.options)
+        if start is None and reference.cost == 0 and problem.objective != "net" and reference.arrives(problem):
+            return reference.noting("the search's plan needs no traction, so there was nothing for Ipopt to improve")
+        if self._model is None or self._model.instance.problem.k_f != problem.k_f:
+            self._model = Recentred(problem, reference, self.options)
+        model, name = self._model, self._model.installed.name
         model.begin(problem, reference, Countdown(clock.limit(_SETTLING_SHARE)))
+        model.instance.keep_moving(reference)
         result = model.settle(reference) if start is None else model.step(reference)
         if not result.loaded:
-            raise result.as_error(model.installed.name)
+            raise result.as_error(name)
         plan = followed(model)
         # In a relaxed closed loop, feedback takes care of what is left.
         if start is None or (problem.goal.hard and not plan.is_valid(problem)):
             model.clock = clock
             plan = land(model, plan)
-        return plan.made_by(Origin("nlp", model.installed.name, model.installed.notes))
+        origin = Origin("nlp", name, model.installed.notes)
+        plan = without_waiting(problem, plan)
+        *faults, merit = plan.rank(problem)
+        if start is None and reference.rank(problem) < (*faults, merit + _TIE * problem.energy_scale):
+            note = f"{name} did not improve its start of {reference.cost:.3f} kWh, from the search"
+            return reference.made_by(origin).noting(note)
+        return plan.made_by(origin)

@@ -10,7 +10,7 @@ from ...solvers.result import NoAnswerError
 from ...solvers.worker import offer
 from ..base import Countdown, PlannerOptions, best_of
 from ..cost_to_go import time_price
-from ..follow import first_guess
+from ..pacing.pacer import first_guess
 from ..relaxation import Relaxation, Relaxer
 from ..retime import retime
 from .rounding import integral_approximation, neighbouring_weights, sum_up

@@ -8,8 +8,22 @@ from ...problem.statement import Problem, compiled_distance
 from ...rail.compiled import ONE, Floats, Ints, helper, inlined, kernel
 from ...rail.modes import BRAKE, MODE_COUNT, NO_MODE
 from ...rail.physics import Dynamics, cell_at
+from ...rail.running import graded_input
+from ...rail.safety import CRAWL
 from ..backward_pass import Tables, estimate
-from ..rules import Rules, Stretch, distance_price, hold, hold_inline, is_allowed, rules_of
+from ..rules import (
+    Rules,
+    Stretch,
+    distance_price,
+    hold,
+    hold_inline,
+    is_allowed,
+    landing_reach,
+    rules_of,
+    stretch_cost,
+    window_price,
+)
+from .guide import NO_GUIDE
 
 STATE = np.dtype(
     [(name, "f8") for name in ("position", "speed", "cost", "rank")]
@@ -17,6 +31,7 @@ STATE = np.dtype(
     align=True,
 )
 _APPROACH = 90.0  # seconds before the deadline in which the beam widens and merges more finely
+_GUIDED = 0.02  # the share of the energy that a guided beam counts
 _WIDEST = 60_000
 _OVERHEAD = 3  # ranking and merging a child costs about as much as this many steps
 
@@ -31,10 +46,10 @@ class Beam(NamedTuple):
     children: np.ndarray
     slots: np.ndarray  # hash table into `children`
     scratch: Floats
+    guide: np.ndarray  # per block, or empty
+    only_guide: bool
     leaders: Floats  # the best rank in each group of children
-    best: (
-        Floats  # the best whole plan: its merit, and the block and parent at which its last mode begins, and that mode
-    )
+    best: Floats  # the best whole plan: its merit; the block and parent at which its last mode begins; that mode
 
 
 @inlined
@@ -49,8 +64,8 @@ def _final_merit(rules: Rules, cost: float, end: Stretch) -> float:
 
 
 @inlined
-def _stretch_cost(rules: Rules, stretch: Stretch) -> float:
-    return stretch.cost + rules.fault_price * (stretch.miss + stretch.overspeed)
+def _whole_cost(rules: Rules, stretch: Stretch) -> float:
+    return stretch_cost(rules, stretch) + window_price(rules, stretch.miss)
 
 
 @inlined
@@ -73,6 +88,18 @@ def _slot_of(beam: Beam, key: int, mask: int) -> int:
     return slot
 
 
+@inlined
+def _to_go(d: Dynamics, t: Tables, rules: Rules, beam: Beam, block: int, end: Stretch) -> float:
+    """What is still to pay: by the tables, and for straying from the guide."""
+    rest = 0.0 if beam.only_guide else estimate(t, rules.edges[block + 1] * d.ts, end.position, end.speed)
+    if len(beam.guide):
+        guide = beam.guide[block]
+        straying = end.position - guide.position + guide.foresight * (end.speed - guide.speed)
+        rest += guide.price * straying**2 + guide.speed_price * (end.speed - guide.speed) ** 2
+    halted = end.speed < CRAWL and end.position < rules.terminal.position - rules.terminal.position_tolerance - 1
+    return rest + rules.restart_price if halted else rest
+
+
 @helper
 def _expand(d: Dynamics, t: Tables, rules: Rules, beam: Beam, block: int, parents: int) -> int:
     """Try each mode on each state. Returns the number of distinct children."""
@@ -90,18 +117,20 @@ def _expand(d: Dynamics, t: Tables, rules: Rules, beam: Beam, block: int, parent
             # Only a train that is already in trouble may need to break a rule in order to brake.
             if breaks and not (mode == BRAKE and parents == 1):
                 continue
-            end = hold_inline(d, k, k_next - k, state.position, state.speed, mode)
-            cost = state.cost + _stretch_cost(rules, end) + change * rules.change_price + breaks * rules.fault_price
+            end = hold_inline(d, k, k_next - k, state.position, state.speed, mode, 0.0)
+            cost = state.cost + _whole_cost(rules, end) + change * rules.change_price + breaks * rules.fault_price
             if not is_allowed(d, mode, end) or (cost >= beam.best[0] and d.regeneration_weight == 0):
                 continue
             if k_next == k_f:
                 _offer(beam, _final_merit(rules, cost, end), block, parent, mode)
                 continue
-            if mode == BRAKE and (change or block == 0) and _may_land(d, rules, k_next, end):
-                rest = hold(d, k_next, k_f - k_next, end.position, end.speed, BRAKE)
-                _offer(beam, _final_merit(rules, cost + _stretch_cost(rules, rest), rest), block, parent, mode)
+            if mode == BRAKE and (change or block == 0) and _may_land(d, rules, block, end):
+                u = graded_input(d, state.position, state.speed, rules.terminal.position) if rules.graded else d.lowest
+                rest = hold(d, k, k_f - k, state.position, state.speed, NO_MODE, u)
+                whole = cost - _whole_cost(rules, end) + _whole_cost(rules, rest)
+                _offer(beam, _final_merit(rules, whole, rest), block, parent, mode)
             held = min(k_next - k + (state.held if mode == state.mode else 0), rules.min_dwell)
-            rank = cost + estimate(t, k_next * d.ts, end.position, end.speed)
+            rank = cost + _to_go(d, t, rules, beam, block, end)
             key = _merge_key(rules, beam, block, end, mode, held, state.changes + change)
             slot = _slot_of(beam, key, mask)
             if beam.slots[slot] < 0:
@@ -117,9 +146,10 @@ def _expand(d: Dynamics, t: Tables, rules: Rules, beam: Beam, block: int, parent
 
 
 @inlined
-def _may_land(d: Dynamics, rules: Rules, k: int, end: Stretch) -> bool:
+def _may_land(d: Dynamics, rules: Rules, block: int, end: Stretch) -> bool:
     """Whether braking from here to the end might stop near the mark."""
-    ahead = end.position + 2 * rules.terminal.position_tolerance + rules.allowed + 2
+    k, reach = rules.edges[block + 1], landing_reach(d, rules, block, end.speed)
+    ahead = end.position + rules.terminal.position_tolerance + reach + rules.allowed + 2
     close = rules.terminal.position - end.position <= end.speed * d.ts * (rules.edges[-1] - k) + 2
     return close and end.speed >= d.clear[cell_at(d, ahead)] and end.position + end.speed**2 * 10 + 5 > d.stop_at
 
@@ -208,8 +238,13 @@ def _search(d: Dynamics, t: Tables, rules: Rules, beam: Beam, modes: Ints) -> bo
     return True
 
 
-def beam_search(problem: Problem, tables: Tables, work: float) -> Ints | None:
-    """A mode for each block, or None. `work` is about the number of Euler steps to spend."""
+def beam_search(
+    problem: Problem, tables: Tables, work: float, guide: np.ndarray = NO_GUIDE, only_guide: bool = False
+) -> Ints | None:
+    """A mode for each block, or None. `work` is about the number of Euler steps to spend.
+
+    With a `guide`, states also pay for straying from it; with `only_guide`, the tables are not asked.
+    """
     rules = rules_of(problem)
     lengths, left = np.diff(problem.edges), (problem.k_f - problem.edges[1:]) * problem.ts
     weights = np.where(left < _APPROACH, 3.0, 1.0)
@@ -229,9 +264,17 @@ def beam_search(problem: Problem, tables: Tables, work: float) -> Ints | None:
         states=np.empty(widths.max(), STATE),
         children=np.empty(most, STATE),
         slots=np.empty(4 * most + 16, np.int32),
+        guide=guide,
+        only_guide=only_guide,
         leaders=np.empty(rules.changes_left + MODE_COUNT if rules.changes_left < 100 else MODE_COUNT),
         scratch=np.empty(most),
         best=np.full(4, np.inf),
     )
     modes = np.empty(len(lengths), np.int64)
-    return modes if _search(problem.dynamics, tables, rules, beam, modes) else None
+    d = problem.dynamics
+    if only_guide:
+        # Without an estimate of the energy to go, the energy so far would only make the beam lag behind its guide.
+        d = d._replace(
+            start_weight=_GUIDED * d.start_weight, end_weight=_GUIDED * d.end_weight, regeneration_weight=0.0
+        )
+    return modes if _search(d, tables, rules, beam, modes) else None

@@ -8,13 +8,15 @@ import numpy as np
 
 from ...problem.plan import Origin, Plan, block_modes
 from ...problem.refining import SHORT_LEG
-from ...problem.replay import replay_blocks
+from ...problem.replay import replay_blocks, without_waiting
 from ...problem.statement import FEW_BLOCKS, Problem
 from ...rail.modes import FULL_POWER
 from ..base import Countdown, PlannerOptions, best_of
 from ..cost_to_go import tables_for, time_price
+from ..pacing.pacer import Pacer, first_guess, steady_run
 from ..retime import retime
 from .beam import beam_search
+from .guide import guide_from
 
 # In Euler steps, of which a million take about 25 ms.
 _BEAM, _RETIME = 1.2e6, 4e5
@@ -24,6 +26,12 @@ _WARMTHS = (2e-3, 4e-3, 1.2e-2)  # of the energy scale
 _LANDING = 45.0  # seconds before the clock from which a step may add a phase, to land the train
 _REVIEW = 5.0  # seconds between fresh searches, while the last plan still serves
 _FAR_MISS = 1.0  # metres of distance that do not call for one before the landing
+# How strict a guide is, and whether it leads alone. Beside the tables it gives cheap plans; alone, it meets any window.
+_GUIDANCE = ((0.1, False), (1.0, False), (3.0, True))
+_WALKING, _CRAWLING_SECONDS = 1.0, 60.0  # m/s, and the time under it that is as bad as a change of mode
+_LEAST_PRICE = 0.1  # energy scales over the flat-out time: even where time is free, a walk must end on time
+_BLOCK_WORK = 6e3  # on a short horizon, more work than this for each block finds nothing new
+_POLISHING = (1, 0, 1, 0, 1, 0)  # shares of the price on time, in further walks from the best plan between windows
 _GROWTH = 8  # the next effort takes about this many times as long
 _SPARING = 1e-3  # energy scales a change, for each unit of effort: where changes are rationed, the beam grows sparing
 _WALK_STEPS = 1600  # on a longer leg the walk's work grows with the steps
@@ -34,24 +42,31 @@ _ORIGIN = Origin("search")
 
 class SearchPlanner:
     def __init__(self, options: PlannerOptions) -> None:
-        self.options = options
+        self.options, self._pacer = options, Pacer()
 
     def prepare(self, problem: Problem) -> None:
-        tables_for(problem)
-        tables_for(problem, fine=False)
+        if problem.discrete:
+            tables_for(problem)
+            tables_for(problem, fine=False)
 
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
+        if not problem.discrete:
+            return self._pacer.plan(problem, start)
         plan = self._first_plan(problem) if start is None else self._next_plan(problem, start)
         return plan.made_by(_ORIGIN)
 
     def _first_plan(self, problem: Problem) -> Plan:
         clock = Countdown(self.options.seconds)
         found: list[Plan] = []
-        for effort in _EFFORTS:
+        for effort in _EFFORTS if self.options.thorough else _EFFORTS[:2]:
             began = time.monotonic()
             found += _attempt(problem, effort)
-            best = best_of(problem, found)
-            if _will_do(problem, best, effort) or clock.left() < _GROWTH * (time.monotonic() - began):
+            if effort < _EFFORTS[-1] and not _is_smooth(problem, best_of(problem, found)):
+                found += _guided_attempt(problem, effort)
+            best = min(found, key=lambda plan: _rank_with_crawling(problem, plan))
+            # A handful of blocks has been searched all but exhaustively already.
+            exhausted = _never_departs(best) or len(problem.edges) - 1 <= FEW_BLOCKS
+            if _will_do(problem, best, effort) or exhausted or clock.left() < _GROWTH * (time.monotonic() - began):
                 break
         return best
 
@@ -85,10 +100,55 @@ class SearchPlanner:
 def _will_do(problem: Problem, plan: Plan, effort: int) -> bool:
     """A relaxed goal is content with a miss, so only a hard one is worth the greatest effort."""
     if plan.arrives(problem):
-        return True
+        return effort > 1 or not (plan.restarts or (problem.leg.passing and _crawling(plan) > _CRAWLING_SECONDS))
     if problem.goal.hard or not plan.admissible:
         return False
     return effort > 1 or (math.isfinite(problem.goal.omega) and plan.distance <= _FAR_MISS)
+
+
+def _rank_with_crawling(problem: Problem, plan: Plan) -> tuple[float, ...]:
+    """Of plans that are about as good, a driver would rather not follow one that crawls for minutes."""
+    *faults, merit = plan.rank(problem)
+    return *faults, merit + problem.change_price * _crawling(plan) / _CRAWLING_SECONDS
+
+
+def _never_departs(plan: Plan) -> bool:
+    """Every way of starting breaks a rule or a limit, which no greater effort will change."""
+    return plan.admissible and not plan.speed.any()
+
+
+def _crawling(plan: Plan) -> float:
+    return np.count_nonzero((plan.speed > 0) & (plan.speed < _WALKING)) * plan.ts
+
+
+def _is_smooth(problem: Problem, plan: Plan) -> bool:
+    """Whether the tables led to a plan that a guide is unlikely to beat."""
+    return _will_do(problem, plan, 1) and not plan.restarts and not problem.leg.passing
+
+
+def _guided_attempt(problem: Problem, effort: int) -> list[Plan]:
+    """Beams that stay near a continuous run, each with the walks that retime its plan."""
+    found, work, warmth = [], _walk_work(problem, effort), _WARMTHS[0] * problem.energy_scale
+    price = max(time_price(problem), _LEAST_PRICE * problem.energy_scale / problem.fastest.duration)
+    for run in (first_guess(problem), steady_run(problem)):
+        for seed, (strictness, alone) in enumerate(_GUIDANCE):
+            guide = guide_from(problem, run, strictness)
+            modes = beam_search(
+                problem, tables_for(problem), min(_BEAM / 2, _BLOCK_WORK * len(guide)) * effort, guide, alone
+            )
+            if modes is not None:
+                paced = retime(problem, modes, 2 * work, warmth, time_price=price, seed=seed)
+                found += [replay_blocks(problem, wish) for wish in (modes, retime(problem, paced, work, warmth))]
+    for seed, share in enumerate(_POLISHING if problem.leg.passing and found else ()):
+        best = block_modes(problem, min(found, key=lambda plan: _rank_with_crawling(problem, plan)))
+        found.append(
+            replay_blocks(problem, retime(problem, best, 4 * work, warmth, time_price=share * price, seed=seed))
+        )
+    return [without_waiting(problem, plan) for plan in found]
+
+
+def _walk_work(problem: Problem, effort: int) -> float:
+    return effort * min(_RETIME * max(problem.steps / _WALK_STEPS, 1), _BLOCK_WORK * problem.steps)
 
 
 def _attempt(problem: Problem, effort: int) -> list[Plan]:
@@ -96,10 +156,10 @@ def _attempt(problem: Problem, effort: int) -> list[Plan]:
     blocks, scale = len(problem.edges) - 1, problem.energy_scale
     sparing = _SPARING * effort * scale if effort > 1 and problem.max_changes < blocks else 0.0
     # A handful of blocks can be searched all but exhaustively.
-    width = _BEAM * (_EFFORTS[-1] if blocks <= FEW_BLOCKS else effort)
+    width = _BEAM * _EFFORTS[-1] if blocks <= FEW_BLOCKS else effort * min(_BEAM, 4 * _BLOCK_WORK * blocks)
     modes = beam_search(replace(problem, change_price=problem.change_price + sparing), tables_for(problem), width)
     wish = np.full(blocks, FULL_POWER) if modes is None else modes
-    work, found = _RETIME * effort * max(problem.steps / _WALK_STEPS, 1), [replay_blocks(problem, wish)]
+    work, found = _walk_work(problem, effort), [replay_blocks(problem, wish)]
     # A short leg has few good plans, far apart, so it gets several walks.
     for seed, warmth in enumerate(_WARMTHS if problem.steps * problem.ts <= SHORT_LEG else _WARMTHS[:1]):
         walked = retime(problem, wish, work, warmth * scale, time_price=time_price(problem), seed=seed)
@@ -107,4 +167,4 @@ def _attempt(problem: Problem, effort: int) -> list[Plan]:
     best = best_of(problem, found)
     if not (best.arrives(problem) and math.isinf(problem.goal.omega)):
         found.append(replay_blocks(problem, retime(problem, block_modes(problem, best), work, _WARMTHS[0] * scale)))
-    return found
+    return [without_waiting(problem, plan) for plan in found]

@@ -1,0 +1,89 @@
+"""The accurate step: the rules that stand in for those of `equations` when the data say `accurate`.
+
+The acceleration is constant within a step. Forces are taken at its mean speed, and gravity from the height gained.
+"""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from . import equations, exact
+from .encoding import look_up, where_passed
+
+_GATE_SCALE = 40  # m/s: squares of speeds make a gate's row about this much larger than Euler's
+
+
+def step_speed(m: Any, k: int) -> Any:
+    return (m.speed[k] + m.speed[k + 1]) / 2
+
+
+def _moving(m: Any, k: int) -> Any:
+    """The share of step k in which the train moves."""
+    return 1 - m.idle[k] if k in m.idle_steps else 1
+
+
+def idle_share(m: Any, k: int) -> Any:
+    """A train that halts within a step stands for the rest of it."""
+    return m.idle[k] * (m.speed[k] + m.speed[k + 1] + m.hold[k]) == m.hold[k]
+
+
+def position_step(m: Any, k: int) -> Any:
+    return m.position[k + 1] == m.position[k] + m.ts * _moving(m, k) * m.step_speed[k]
+
+
+def _mean(m: Any, table: str, k: int) -> Any:
+    """A table along the track, averaged over step k."""
+    middle = (m.position[k] + m.position[k + 1]) / 2
+    if not m.exact:
+        return look_up(m, table, k, middle)
+    total = m.level[table, k] + m.trend[table, k] * middle
+    for j in range(m.corner_count[table, k]):
+        before, after = _beyond(m, table, k, j)
+        total += m.share_past[table, k, j] * (m.step_up[table, k, j] + m.bend[table, k, j] * (before + after) / 2)
+    return total
+
+
+def _beyond(m: Any, table: str, k: int, j: int) -> tuple[Any, Any]:
+    return exact.ramp(m, m.position[k] - m.knot[table, k, j]), exact.ramp(m, m.position[k + 1] - m.knot[table, k, j])
+
+
+def travel_past(m: Any, table: str, k: int, j: int) -> Any:
+    """`share_past` is the share of a step's travel that lies beyond a corner of the track."""
+    before, after = _beyond(m, table, k, j)
+    return m.share_past[table, k, j] * (m.position[k + 1] - m.position[k]) == after - before
+
+
+def resistance(m: Any, k: int) -> Any:
+    v = m.step_speed[k]
+    drag = m.davis_c + _mean(m, "drag", k) if "drag" in m.tables else m.davis_c
+    return m.davis_a + v * (m.davis_b + v * drag) + _mean(m, "track_force", k)
+
+
+def passing_speed(m: Any, k: int, j: int) -> Any:
+    """The square of the speed is linear in distance."""
+    x, v, after = m.position[k], m.speed[k], m.speed[k + 1]
+    excess = (v**2 - m.gate_speed[k, j] ** 2) * (m.position[k + 1] - x) + (after**2 - v**2) * (m.gate[k, j] - x)
+    return where_passed(m, k, j, m.gate_sense[k, j] * excess / _GATE_SCALE)
+
+
+def position_at(m: Any, point: int, side: str) -> Any:
+    k, into = equations.window_end(m, point, side)
+    return m.position[k] + into * m.speed[k] + into**2 * (m.speed[k + 1] - m.speed[k]) / (2 * m.ts)
+
+
+def stage_cost(m: Any, k: int) -> Any:
+    return _moving(m, k) * equations.stage_cost(m, k)
+
+
+def regeneration_limit(m: Any, k: int, by: str) -> Any:
+    """The electric brake works until the train halts."""
+    return pyo.Constraint.Skip if by == "halt" else equations.regeneration_limit(m, k, by)
+
+
+def work_so_far(m: Any, k: int) -> Any:
+    before = m.work[k - 1] if k > m.k else 0
+    return m.work[k] == before + m.traction[k] * (m.position[k + 1] - m.position[k])
+
+
+def work_covers_speed(m: Any, k: int) -> Any:
+    return (m.speed[k + 1] ** 2 - m.v_0**2) / 2 <= m.work[k] + m.descent * (m.position[k + 1] - m.x_0)

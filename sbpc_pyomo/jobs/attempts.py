@@ -1,0 +1,165 @@
+"""One method after another, and one default rule after another giving way, until a plan is valid."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..errors import NoPlanError
+from ..formats.options import Settings
+from ..planners.base import Countdown, PlannerOptions
+from ..planners.methods import make_planner
+from ..problem.plan import Plan
+from ..problem.refining import with_deadline
+from ..problem.statement import MODEL_STEPS, Problem
+from ..rail.probes import fewest_steps
+from ..solvers.discovery import look_for
+from ..solvers.result import NoAnswerError
+from ..solvers.worker import Worker, WorkerError
+from .choice import chosen_method
+
+_TIGHT, _TIGHT_STEPS = 1.3, 10  # a time up to this share of the minimum, and so many steps more, may be too short
+_SINGLE_STEPS = 4  # that are added one at a time, before their number doubles
+_TOLD_SHARE = 0.95  # of its time limit: a planner that stops itself can hand over its plan
+_RESCUE_SECONDS = 0.25  # kept back for the search, should `round` run out of time
+
+
+class _Attempt(NamedTuple):
+    problem: Problem
+    method: str
+    note: str = ""  # for its plan; {} stands for why the first attempt failed
+
+
+class Attempts:
+    def __init__(self, settings: Settings, options: PlannerOptions, clock: Countdown) -> None:
+        self.settings, self.options, self.clock = settings, options, clock
+        self.method, self.reasons = chosen_method(settings), list[str]()
+
+    def valid_plan(self, problem: Problem, fallback: bool = True) -> tuple[Problem, Plan]:
+        """The plan, and the problem that it solves. Without `fallback` only the method itself is tried."""
+        if not fallback:
+            found = self._first_valid(iter([_Attempt(problem, self.method)]), self.options)
+        elif self.settings["supplement"] is not None and _is_tight(problem, problem.k_f):
+            found = self._with_time_enough(problem)
+        else:
+            found = self._first_valid(self._all(problem), self.options)
+        if found is None:
+            raise NoPlanError(self._apology(problem))
+        return found
+
+    def _all(self, problem: Problem) -> Iterator[_Attempt]:
+        yield _Attempt(problem, self.method)
+        if self.method in ("round", "nlp"):
+            name = "rounding" if self.method == "round" else "nlp"
+            yield _Attempt(problem, "search", name + " gave no plan ({}), so this one is by the search")
+        elif self.settings["method"] == "auto" and self.method == "search" and _can_round(problem):
+            yield _Attempt(problem, "round", "the search found no plan, so this one is by rounding")
+        yield from self._without_dwell(problem)
+
+    def _without_dwell(self, problem: Problem) -> Iterator[_Attempt]:
+        if problem.min_dwell > 1 and self.settings["min_dwell"] is None and self.method != "minlp":
+            yield _Attempt(replace(problem, min_dwell=1), "search", "no plan kept the default dwell, so it was dropped")
+
+    def _with_time_enough(self, problem: Problem) -> tuple[Problem, Plan] | None:
+        """A supplement is on the minimum in continuous time, which whole samples and modes may not reach."""
+        found = self._soonest(problem)
+        if found is None:
+            return self._first_valid(self._all(problem), self.options)
+        posed = found[0]
+        if self.method != "search":
+            self.reasons.clear()
+            found = self._first_valid(self._all(replace(posed, min_dwell=problem.min_dwell)), self.options) or found
+        if posed.k_f == problem.k_f:
+            return found
+        asked = problem.fastest.duration * (1 + (self.settings["supplement"] or 0) / 100)
+        note = f"the supplement gives {asked:.1f} s; {posed.k_f * posed.ts:g} s is the first whole sample with a plan"
+        return found[0], found[1].noting(note)
+
+    def _soonest(self, problem: Problem) -> tuple[Problem, Plan] | None:
+        """The search's plan for the least time, from the problem's own up, at which it finds one."""
+        quick = replace(self.options, thorough=False)
+
+        def at(k_f: int) -> tuple[Problem, Plan] | None:
+            later = with_deadline(problem, k_f)
+            return self._first_valid(iter([_Attempt(later, "search"), *self._without_dwell(later)]), quick)
+
+        k_f = max(problem.k_f, _fewest_steps(problem))
+        failed, first = k_f - 1, k_f
+        while (found := at(k_f)) is None:
+            failed, k_f = k_f, k_f + (1 if k_f - first < _SINGLE_STEPS else k_f - first)
+            if not _is_tight(problem, failed) or self.clock.left() <= 0:
+                return None
+        while k_f - failed > 1:
+            middle = (failed + k_f) // 2
+            if sooner := at(middle):
+                found, k_f = sooner, middle
+            else:
+                failed = middle
+        return found
+
+    def _first_valid(self, attempts: Iterator[_Attempt], options: PlannerOptions) -> tuple[Problem, Plan] | None:
+        for problem, method, note in attempts:
+            if self.reasons and self.clock.left() <= 0:
+                break
+            plan, reason = _attempt(problem, method, options, self.clock)
+            if plan and plan.is_valid(problem):
+                return problem, plan.noting(*(text for text in (note.format(*self.reasons), reason) if text))
+            self.reasons.append(_shortcoming(plan) if plan and not reason else reason)
+        return None
+
+    def _apology(self, problem: Problem) -> str:
+        remedies = ["more time", "shorter blocks (--block)"]
+        if problem.discrete:
+            remedies.append("looser --min-dwell and --max-changes")
+        if self.settings["time_limit"] or self.method == "minlp":
+            remedies.append("a longer --time-limit")
+        return (
+            f"No plan found by {self.method}: {self.reasons[0]}. That does not prove that there is none. The minimum "
+            f"running time is {problem.fastest.duration:.1f} s and the plan has {problem.k_f * problem.ts:g} s. "
+            f"Try {', or '.join(remedies)}."
+        )
+
+
+def _can_round(problem: Problem) -> bool:
+    return problem.discrete and problem.steps <= MODEL_STEPS and look_for("ipopt") is not None
+
+
+def _is_tight(problem: Problem, k_f: int) -> bool:
+    return k_f <= _TIGHT * problem.fastest.duration / problem.ts + _TIGHT_STEPS
+
+
+def _fewest_steps(problem: Problem) -> int:
+    """A little under what a flat-out train needs: it brakes for the far edge of the terminal set, not the best."""
+    if problem.terminal.speed:
+        return 0
+    near = 2 * (problem.terminal.position_tolerance + problem.tolerance)
+    return fewest_steps(problem.dynamics, 0.0, float(problem.speed), near, 2 * problem.k_f + _TIGHT_STEPS) - 1
+
+
+def _attempt(problem: Problem, method: str, options: PlannerOptions, clock: Countdown) -> tuple[Plan | None, str]:
+    """A plan, and why the attempt was cut short if it was."""
+    seconds = clock.limit()
+    if method in ("search", "minlp"):  # the one has no solver, and the other keeps its solver in a worker
+        try:
+            return make_planner(method, replace(options, seconds=seconds)).plan(problem), ""
+        except NoAnswerError as error:
+            return None, str(error)
+    if seconds is not None and method == "round":
+        seconds = max(seconds - _RESCUE_SECONDS, 1e-3)
+    planner = make_planner(method, replace(options, seconds=None if seconds is None else _TOLD_SHARE * seconds))
+    with Worker(planner.plan, options.verbose) as worker:
+        try:
+            return worker.call(problem, seconds=seconds), ""
+        except NoAnswerError as error:
+            return worker.offered, f"{method} {error}" if isinstance(error, WorkerError) else str(error)
+        except KeyboardInterrupt:
+            if worker.offered is None:
+                raise
+            return worker.offered, "interrupted: this is the best plan so far"
+
+
+def _shortcoming(plan: Plan) -> str:
+    if plan.window_miss:
+        return "the best attempt missed a timing window"
+    if not plan.admissible:
+        return "the best attempt broke a limit or a switching rule"
+    return f"the best attempt ended {plan.distance:.2f} m (weighted) from the terminal set"

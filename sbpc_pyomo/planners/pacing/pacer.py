@@ -1,0 +1,106 @@
+"""How much tuning a first plan and a closed-loop step each get. Work is counted, so answers repeat."""
+
+import math
+
+import numpy as np
+
+from ...problem.plan import Plan
+from ...problem.statement import Problem
+from ...rail.compiled import Floats
+from .driver import END, LOW, START
+from .trials import Trial, Trials
+from .tuning import Knob, Tuner
+from .zoning import first_trials, steady_trial, with_seeds
+
+_REACHES = (1.0, 0.3, 0.6, 0.15, 0.4, 0.1, 0.25, 0.05, 0.12)  # of each sweep
+_STEEPER = (1, 4, 4)
+_SEEDED = (0, 2, 5)  # the sweeps before which new zones are looked for
+_FIRST_SWEEPS = 3000  # the most work of a first plan, in runs of its length
+_STEP_WORK = 1.2e4
+_NEAR_KNOBS = 3  # among which a step's trimming chooses
+_CLOSE_ENOUGH, _CLOSEST = 3e-4, 0.01  # of the time left, and seconds: a step leaves a plan this early as it is
+_RESEEDING = 10  # steps
+
+
+class Pacer:
+    def __init__(self) -> None:
+        self._zones: Floats | None = None
+        self._price: float | None = None
+        self._turn = 0
+
+    def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
+        if start is None or self._zones is None:
+            tuner = _first(Trials(problem))
+        else:
+            tuner = self._next(Trials(problem, _STEP_WORK), self._zones)
+        assert tuner.trials.best
+        self._zones, self._price = tuner.trials.best.zones, tuner.price
+        return tuner.trials.plan()
+
+    def _next(self, trials: Trials, zones: Floats) -> Tuner:
+        """Meet the deadline again; and with any work left, tune the knobs whose turn it is."""
+        problem, here = trials.problem, trials.here
+        zones = zones[zones[:, END] > np.maximum(zones[:, START], here)]
+        if not (zones[-1, LOW] == np.inf and zones[-1, START] <= here):
+            zones = np.vstack([zones, [here, here, np.inf, np.inf]])  # for a train that must make up time at once
+        tuner = Tuner(trials, trials.of(zones), self._price)
+        early = _CLOSEST + _CLOSE_ENOUGH * problem.steps * problem.ts
+        if problem.k % _RESEEDING == 0:
+            tuner.trial = with_seeds(trials, tuner.trial)
+        tuner.trim(_trimming_knobs(tuner), early)
+        if trials.steps < _STEP_WORK / 2:
+            knobs, self._turn = tuner.knobs(), self._turn + 1
+            turn, reach = [knobs[self._turn % len(knobs)]], _REACHES[self._turn // len(knobs) % len(_REACHES)] / 2
+            if _may_fall_short(tuner):
+                tuner.weigh(turn, reach)
+            else:
+                tuner.sweep(turn, reach)
+                tuner.trim(_trimming_knobs(tuner), early)
+        return tuner
+
+
+def _trimming_knobs(tuner: Tuner) -> list[Knob]:
+    """The nearest, and the last: the start of the final coasting is cheap to try."""
+    knobs = tuner.knobs()
+    return list(dict.fromkeys([*knobs[:_NEAR_KNOBS], *knobs[-1:]]))
+
+
+def _may_fall_short(tuner: Tuner) -> bool:
+    """Whether a second costs more energy than the goal asks for the distance run in it."""
+    problem = tuner.trials.problem
+    return problem.goal.omega * problem.fastest.top_speed < tuner.price and not problem.goal.growth
+
+
+def _first(trials: Trials) -> Tuner:
+    tuners = [_tuned(trials, trial) for trial in first_trials(trials)]
+    return min(tuners, key=lambda tuner: tuner.trial.rank)
+
+
+def _tuned(trials: Trials, trial: Trial) -> Tuner:
+    tuner, problem = Tuner(trials, trial), trials.problem
+    most = trials.steps + _FIRST_SWEEPS * max(problem.steps, 1000)
+    # Windows may be far narrower than the slack, so there the prices grow steeper in further rounds.
+    for steeper in _STEEPER if len(trial.excesses) > 1 else _STEEPER[:1]:
+        tuner.steepen(steeper)
+        for sweep, reach in enumerate(_REACHES):
+            if sweep in _SEEDED:
+                tuner.trial = with_seeds(trials, tuner.trial)
+            if trials.steps < most:
+                tuner.sweep(tuner.knobs(), reach)
+    tuner.trim(tuner.knobs())
+    if math.isfinite(problem.goal.omega) and not problem.goal.growth:
+        for reach in _REACHES:
+            tuner.weigh(tuner.knobs(), reach)
+    return tuner
+
+
+def first_guess(problem: Problem) -> Plan:
+    """A continuous plan, for a solver to start from."""
+    return Pacer().plan(problem.with_continuous_input())
+
+
+def steady_run(problem: Problem) -> Plan:
+    """A continuous plan at steady speeds, which modes can stay near."""
+    trials = Trials(problem.with_continuous_input())
+    trials.best = steady_trial(trials, "steady")
+    return trials.plan()

@@ -1,0 +1,98 @@
+"""One sample of motion, by the paper's equation (1) or to second order. Every plan and replay steps through here."""
+
+from typing import NamedTuple
+
+from .compiled import inlined
+from .modes import NO_MODE
+from .physics import (
+    ELECTRIC,
+    Conditions,
+    Dynamics,
+    conditions,
+    is_accurate,
+    mean_conditions,
+    mode_input,
+    section_at,
+    table_force,
+    traction_at,
+)
+
+_SOLVED = 1e-6  # m/s²: a guess this near the accurate step's acceleration is taken
+_MOST_GUESSES = 8
+
+
+class Step(NamedTuple):
+    position: float
+    speed: float
+    input: float
+    traction: float
+    braking: float
+    regenerating: float
+    cost: float
+
+
+@inlined
+def take_step(d: Dynamics, position: float, speed: float, mode: int, u: float) -> Step:
+    """One step in a mode; or, with `NO_MODE`, at the input u."""
+    if is_accurate(d):
+        return accurate_step(d, position, speed, mode, u)
+    return euler_step(d, position, speed, mode, u)
+
+
+@inlined
+def _forces(d: Dynamics, now: Conditions, speed: float, mode: int, u: float) -> tuple[float, float, float]:
+    """The input, the traction and the braking."""
+    applied = u if mode == NO_MODE else mode_input(d, now, speed, mode)
+    return applied, traction_at(d, now, applied), now.braking * max(-applied, 0.0)
+
+
+@inlined
+def euler_step(d: Dynamics, position: float, speed: float, mode: int, u: float) -> Step:
+    now = conditions(d, position, speed)
+    applied, traction, braking = _forces(d, now, speed, mode, u)
+    after = max(speed + (traction - braking - now.resistance) * (d.ts / d.inertia), 0.0)
+    # The electric brake works first, and fades out in the step that brings the train to rest.
+    regenerating = min(braking, table_force(d, now.row, now.beyond, ELECTRIC), after * (d.inertia / d.ts))
+    cost = traction * (d.start_weight * speed + d.end_weight * after)
+    cost -= d.regeneration_weight * regenerating * (speed + after)
+    return Step(position + d.ts * speed, after, applied, traction, braking, regenerating, cost)
+
+
+@inlined
+def motion(speed: float, acceleration: float, seconds: float) -> tuple[float, float]:
+    """The speed after some seconds, and the share of them for which the train moves."""
+    after = speed + acceleration * seconds
+    return (after, 1.0) if after >= 0 else (0.0, speed / (speed - after))
+
+
+@inlined
+def accurate_step(d: Dynamics, position: float, speed: float, mode: int, u: float) -> Step:
+    """The implicit midpoint rule: the acceleration is constant, and is that of the step's own mean conditions."""
+    section, guess, last_guess, last_error = section_at(d, position), 0.0, 0.0, 0.0
+    for count in range(_MOST_GUESSES):
+        after, moving = motion(speed, guess, d.ts)
+        mean = (speed + after) / 2
+        now = mean_conditions(d, section, position, d.ts * moving * mean, mean)
+        applied, traction, braking = _forces(d, now, speed, mode, u)
+        acceleration = (traction - braking - now.resistance) / d.inertia
+        error = acceleration - guess
+        if abs(error) < _SOLVED:
+            break
+        secant = (guess - last_guess) / (last_error - error) if count and error != last_error else 1.0
+        last_guess, last_error, guess = guess, error, guess + secant * error
+    after, moving = motion(speed, acceleration, d.ts)
+    regenerating = min(braking, table_force(d, now.row, now.beyond, ELECTRIC))
+    cost = traction * (d.start_weight * speed + d.end_weight * after)
+    cost -= d.regeneration_weight * regenerating * (speed + after)
+    travel = d.ts * moving * (speed + after) / 2
+    return Step(position + travel, after, applied, traction, braking, regenerating, moving * cost)
+
+
+@inlined
+def passage(d: Dynamics, position: float, speed: float, step: Step, place: float) -> tuple[float, float]:
+    """The share of a step that is over when the train passes a place within it, and its speed there."""
+    share = (place - position) / (step.position - position)
+    if not is_accurate(d):
+        return share, speed + (step.speed - speed) * share
+    passing = max(speed**2 + (step.speed**2 - speed**2) * share, 0.0) ** 0.5
+    return 2 * (place - position) / max(speed + passing, 1e-12) / d.ts, passing
