@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -12,15 +13,21 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.fixture(params=["fork", "spawn"] if sys.platform == "linux" else ["spawn"])
+def each_start_method(request, monkeypatch):
+    """Runs a test with workers as on Linux, and as on macOS and Windows."""
+    monkeypatch.setenv("SBPC_START_METHOD", request.param)
+
+
 def pytest_configure(config):
     config.addinivalue_line("markers", "shared: needs the reference data in ../shared")
     config.addinivalue_line("filterwarnings", "ignore::sbpc_pyomo.InputWarning")
     if not hasattr(config, "workerinput"):
         # Compile once here, and not in every parallel worker.
-        from sbpc_pyomo.planners.warmup import warm_up
+        from sbpc_pyomo.control.onboard.compiling import warm_up_onboard
 
-        warm_up(False)
-        warm_up(True)
+        warm_up_onboard(False)
+        warm_up_onboard(True)
 
 
 def pytest_runtest_setup(item):

@@ -1,9 +1,12 @@
 """Small trains and tracks, and checks that share no code with the package."""
 
 import itertools
+import json
 import math
+import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +17,9 @@ from reference import SHARED, reference_legs
 
 from sbpc_pyomo.formats.instance import load_instance
 from sbpc_pyomo.jobs.setup import single_problem
+from sbpc_pyomo.planners.retime import retime
+from sbpc_pyomo.problem.replay import replay_blocks
+from sbpc_pyomo.solvers.processes import start_method
 
 ROOT = Path(__file__).resolve().parents[1]
 MASS = 100e3
@@ -124,3 +130,44 @@ def brute_force(length, time, slope, limit, block=2):
 
 
 TINY_CASES = [(24, 12, 0, 60), (20, 12, 15, 12), (28, 14, -20, 13), (16, 10, 8, 60)]
+
+
+# A patch reaches a worker only by fork.
+forked = pytest.mark.skipif(start_method() != "fork", reason="needs workers that are forked")
+posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and shell scripts")
+both_ways = pytest.mark.usefixtures("each_start_method")
+
+
+def wait_until(condition, seconds=120):
+    for _ in range(seconds * 100):
+        if condition():
+            return
+        time.sleep(0.01)
+    pytest.fail("waited in vain")
+
+
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout.strip()
+    return bool(state) and not state.startswith("Z")
+
+
+def journey_file(folder, *points):
+    """Rows of position, earliest and latest time, and least and greatest km/h."""
+    units = {"position": "m"}
+    for quantity, unit in (("time", "s"), ("speed", "km/h")):
+        units |= {f"{side} {quantity} constraint": unit for side in ("lower", "upper")}
+    (folder / "journey.json").write_text(json.dumps({"timing points": {"units": units, "values": points}}))
+    return folder / "journey.json"
+
+
+def stands_on_the_way(trajectory):
+    """The samples, from the first on, at which a train is at rest and has yet to move again."""
+    speed = trajectory.speed_m_s.to_numpy()
+    return int(np.count_nonzero(speed[1 : np.flatnonzero(speed > 0)[-1]] == 0))
+
+
+def poor_start(problem):
+    """Full power for as long as it is safe, and then a wait at the stop."""
+    poor = replay_blocks(problem, retime(problem, np.zeros(len(problem.edges) - 1, int), 1))
+    assert poor.is_valid(problem)
+    return poor

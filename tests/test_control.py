@@ -10,7 +10,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from reference import judge
-from support import RAILCAR, ROOT, legs, line, phase_lengths, random_legs
+from support import RAILCAR, ROOT, both_ways, forked, legs, line, phase_lengths, random_legs
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.nlp.nlp_planner import NlpPlanner
@@ -85,6 +85,7 @@ def test_disturbed_continuous_control_stops_on_the_mark(leg, case):
     assert judge(run, leg.options, disturbed=True)["faults"] == []
 
 
+@both_ways
 @pytest.mark.parametrize(("method", "solver"), [("round", None), ("minlp", "bonmin"), ("minlp", "scip")])
 @pytest.mark.parametrize(
     ("strategy", "blocking"), [("nominal", "constant"), ("two-step", "fixed"), ("weighted", "refined")]
@@ -163,6 +164,7 @@ def test_the_nominal_strategy_reports_where_it_lost_feasibility():
     assert run.summary["lost_feasibility_step"] == run.log.k[run.log.status == "infeasible"].min() > 0
 
 
+@both_ways
 @pytest.mark.parametrize("inputs", ["modes", "continuous"])
 def test_a_late_train_runs_on_and_reports_its_delay(inputs):
     summary = sbpc.simulate(**SHORT, inputs=inputs, start_time=30, start_position=40, start_speed=3).summary
@@ -202,6 +204,7 @@ def test_speed_protection_keeps_the_limit_and_is_counted():
     assert run.summary["protection_steps"] == run.log.protected.sum() > 0
 
 
+@both_ways
 def test_quantised_control_uses_the_modes():
     run = sbpc.simulate(**SHORT, inputs="continuous", quantise=True)
     assert set(run.trajectory["mode"]) <= {
@@ -226,7 +229,7 @@ def fail(*_):
     raise RuntimeError("on purpose")
 
 
-@pytest.mark.skipif(os.name != "posix", reason="the faults reach the worker by fork")
+@forked
 @pytest.mark.parametrize(
     ("planner", "trouble", "steps"),
     [

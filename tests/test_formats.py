@@ -101,6 +101,12 @@ def test_csv_as_people_save_it(how, saved):
         yaml.dump(running_path([(9000 + at, *rest) for at, *rest in SECTIONS])),
         yaml.dump(running_path([(9000 - at, *rest) for at, *rest in SECTIONS], "2024.07")),
         "position,limit,gradient\nm,km/h,‰\n" + TRACK_CSV.partition("\n")[2],
+        "from [m],to [m],limit [km/h],gradient [‰]\n0,700,80,2.5\n700,1200,80,-8\n1200,2500.5,50,-8\n",
+        "start km;end km;limit kmh;gradient\n5;4,3;80;1 in 400\n4,3;3,8;;1 in 125 F\n3,8;2,4995;50;-1:125\n",
+        "position [m],limit [km/h],gradient [1 in]\n0,80,400\n700,,-125\n1200,50,\n2500.5,,0\n",
+        "position [m],limit [km/h],elevation [m]\n0,80,10\n700,,11.75\n1200,50,\n2500.5,,-2.654\n",
+        TRACK_CSV.replace("700,,-8", "700,80,2.5\n700,80,-8").replace("1200,50", "1200,80,-8\n1200,50"),
+        TRACK_CSV.replace("[‰]", "[‰],from,to,height").replace("80,2.5", "80,2.5,West,East,low"),
         "Distance (km);Limit in km/h;slope_pct\n5;80;0,25\n4,3;80;-0,8\n3,8;50;-0,8\n2,4995;50;0\n",
     ],
 )
@@ -124,6 +130,48 @@ def test_a_workbook_with_a_sheet_for_each_table(tmp_path):
         sbpc.check(tmp_path / "line.xlsx")
 
 
+def test_a_sheet_may_list_only_the_curves_and_tunnels(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (
+        ["from [m]", "to [m]", "limit [km/h]", "gradient"],
+        [0, 900, 80, "level"],
+        [900, 2000, 60, "1 in 1,000"],
+    ):
+        book.active.append(row)
+    others = book.create_sheet()
+    for row in (["from [m]", "to [m]", "radius [m]", "tunnel [m2]"], [200, 400, 300, None], [1000, 1300, None, 30]):
+        others.append(row)
+    book.save(tmp_path / "line.xlsx")
+    same = line(2000, [[0, 80], [900, 60]], [[0, 0], [900, 1]], tunnels_m=[[1000, 300, 30]])
+    train = TRAIN | {"tunnel_drag_kn": [[30, 0.004]]}
+    expected = figures(same | {"curves_m": [[0, 0], [200, 300], [400, 0]]}, train)
+    assert figures(tmp_path / "line.xlsx", train).expected == expected
+
+
+@pytest.mark.parametrize("shown_as", ['0.0" %"', "0.0\\%", "0.0_%", '[Red]0.0"%"'])
+def test_a_per_cent_sign_that_is_only_text_scales_nothing(shown_as, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["position [m]", "limit [km/h]", "gradient [%]"], [0, 80, 0.8], [900]):
+        book.active.append(row)
+    book.active["C2"].number_format = shown_as
+    book.save(tmp_path / "line.xlsx")
+    assert sbpc.check(tmp_path / "line.xlsx")["tracks"][0]["gradients_permil"] == [8, 8]
+
+
+@pytest.mark.parametrize(
+    ("header", "matters"),
+    [("Steigung [‰]", True), ("elevation", True), ("rise [%]", True), ("cant [mm]", False), ("remark", False)],
+)
+def test_an_ignored_column_that_seems_to_matter_draws_a_warning(header, matters, saved):
+    file = saved(TRACK_CSV.replace("[‰]", f"[‰],{header}").replace("80,2.5", "80,2.5,12"))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figures(file)
+    assert [f"column '{header}' is ignored" in str(warning.message) for warning in caught] == (
+        [True] if matters else []
+    )
+
+
 def test_a_force_table_named_by_an_instance(saved):
     saved("speed [m/s],traction [daN]\n0,10000\n11.11111111111,10000\n50,3050\n", "forces.csv")
     text = "[train]\nmass_t = 100\nmax_speed_kmh = 180\n"
@@ -140,7 +188,7 @@ def test_stops_curves_and_tunnels_in_a_table(saved):
 
 def test_rolling_stock_runs_loaded_and_brakes_evenly(saved):
     summary = sbpc.min_time(track=line(2000), train=saved(STOCK)).summary
-    assert summary["min_time_s"] == pytest.approx(2000 / 20 + 20 / 2 + 20 / 0.375 / 2, rel=1e-4)
+    assert summary["min_time_s"] == pytest.approx(2000 / 20 + 1.09 * 20 / 2 + 20 / 0.375 / 2, rel=1e-4)
 
 
 def test_one_of_several_paths_must_be_chosen(saved):
@@ -178,6 +226,13 @@ BOMB = "paths:\n a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         (TRACK_CSV.replace("2.5", "2,5"), "decimal commas"),
         ("position [m];limit [km/h]\n0;80\n1.250;80\n", "may be a decimal or a number in thousands"),
         ("position [m];limit [km/h]\n0;80,5\n900.5;80\n", "decimal comma, but"),
+        (TRACK_CSV.replace("1200,50,", "1200,50,\n1200,60,"), "line 5.*whose value would then hold nowhere"),
+        ("from [m],to [m],limit [km/h]\n0,500,80\n600,900,60\n", "line 3.*leaves a gap"),
+        ("from [m],to [m],limit [km/h]\n0,500,80\n400,900,60\n", "line 3.*goes back"),
+        ("position [m],limit [km/h],elevation [m]\n0,80,\n500,,3\n900,,4\n", "do not cover the line"),
+        ("position [m],limit [km/h],elevation [km]\n0,80,1\n500,,3\n", "changes by 2000 m within 500 m"),
+        ("position [m],limit [km/h],gradient\n0,80,-1 in 90 up\n500,,\n", "both rises and falls"),
+        ('{"mass": 9e4, "max_speed": 30, "rolling_resistance": {"A": 1500}}', "not a format that sbpc reads"),
         ("format_version = 2\n", "Upgrade"),
         ('track = "metro"\nsuplement = 5\n', "Did you mean 'supplement'"),
     ],
@@ -194,6 +249,7 @@ def test_a_bad_file_is_refused_with_its_cause(content, words, saved):
         (LINE, TRAIN | {"mass_t": 0.1}, "tonnes marked as kg"),
         (LINE, TRAIN | {"traction_kn": 10}, "daN"),
         (line(3000, gradients=[[0, 0.2], [500, -1.1], [900, 2.5], [1500, 0]]), TRAIN, "% values marked as ‰"),
+        (LINE, TRAIN | {"traction_kn": [[0, 100], [90, 40]]}, "ends at 90 km/h.*1.0 MW become 2.0 MW"),
         (line(3000, gradients=[[0, 0], [500, -80], [600, 0]]), TRAIN, "‰ values marked as %"),
     ],
 )

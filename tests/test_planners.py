@@ -15,6 +15,7 @@ from support import (
     brute_force,
     line,
     phase_lengths,
+    poor_start,
     problem_of,
     random_legs,
     tiny_case,
@@ -26,9 +27,7 @@ from sbpc_pyomo.planners.base import PlannerOptions
 from sbpc_pyomo.planners.bound import lower_bound
 from sbpc_pyomo.planners.minlp.minlp_planner import MinlpPlanner
 from sbpc_pyomo.planners.minlp.neighbourhoods import neighbourhood
-from sbpc_pyomo.planners.retime import retime
 from sbpc_pyomo.planners.search.search_planner import SearchPlanner
-from sbpc_pyomo.problem.replay import replay_blocks
 
 HILLY = {
     "track": line(700, [[0, 70], [300, 40], [306, 70]], [[0, -8], [180, 12], [520, -5]], tunnels_m=[[350, 120, 30]]),
@@ -76,13 +75,6 @@ def test_proved_infeasible_differs_from_no_plan_found():
         sbpc.solve(**options, method="minlp", solver="scip")
     with pytest.raises(sbpc.NoPlanError, match="does not prove"):
         sbpc.solve(**options, method="search")
-
-
-def poor_start(problem):
-    """Full power for as long as it is safe, and then a wait at the stop."""
-    poor = replay_blocks(problem, retime(problem, np.zeros(len(problem.edges) - 1, int), 1))
-    assert poor.is_valid(problem)
-    return poor
 
 
 @pytest.mark.parametrize("solver", ["bonmin", "scip"])

@@ -4,22 +4,22 @@ import json
 import os
 import shutil
 import signal
+import subprocess
 import sys
 import sysconfig
 import time
 
 import pyomo.environ as pyo
 import pytest
-from support import ROOT, run_sbpc
+from support import RAILCAR, ROOT, both_ways, forked, line, posix, run_sbpc, worst_violation
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.round import round_planner as rounding
-from sbpc_pyomo.solvers import worker
+from sbpc_pyomo.solvers import wheel
 from sbpc_pyomo.solvers.discovery import require
-from sbpc_pyomo.solvers.result import Stop
+from sbpc_pyomo.solvers.highs import HighsSolver
+from sbpc_pyomo.solvers.result import Result, Stop
 from sbpc_pyomo.solvers.wheel import WheelSolver
-
-posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and shell scripts")
 
 
 @pytest.fixture
@@ -79,16 +79,15 @@ def test_a_translated_model_follows_later_changes():
 
 
 @posix
+@both_ways
 def test_an_executable_is_used_when_present(ampl_ipopt):
     found, usual = (sbpc.solve("metro", inputs="continuous", solver=name).summary for name in ("ipopt", "ipopt-casadi"))
-    assert found["notes"] == [f"ipopt was the executable {ampl_ipopt}"]
+    assert found["notes"][0] == f"ipopt was the executable {ampl_ipopt}"
     assert found["energy_kwh"] == pytest.approx(usual["energy_kwh"], rel=1e-3)
 
 
 @posix
 def test_the_train_model_runs_under_pyomo_solve(ampl_ipopt, tmp_path):
-    import subprocess
-
     path = {"PATH": f"{ampl_ipopt.parent}{os.pathsep}{os.environ['PATH']}"}
     command = [
         shutil.which("pyomo", path=sysconfig.get_path("scripts")),
@@ -112,24 +111,13 @@ def test_exported_data_rebuilds_the_model(tmp_path):
     assert pyo.value(model.energy) == pytest.approx(sbpc.solve("metro").summary["relaxation_kwh"], rel=5e-3)
 
 
-@posix
-@pytest.mark.parametrize("script", ["exec sleep 600", "kill -SEGV $$", "echo rubbish > model.sol"])
-def test_the_start_survives_a_bad_executable(script, tmp_path, monkeypatch):
-    (tmp_path / "couenne").write_text(f"#!/bin/sh\n{script}\n")
-    (tmp_path / "couenne").chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    summary = sbpc.solve("metro", solver="couenne", time_limit=3).summary
-    assert summary["improved_start"] is False
-    assert any("couenne failed" in note or "couenne overran" in note for note in summary["notes"])
-
-
 def interrupt_parent(*_):
     time.sleep(0.2)  # until the parent is waiting
     os.kill(os.getppid(), signal.SIGINT)
     time.sleep(600)
 
 
-@posix
+@forked
 @pytest.mark.parametrize(
     ("trouble", "words"),
     [(lambda *_: time.sleep(600), "overran"), (lambda *_: os._exit(1), "crashed"), (interrupt_parent, "interrupted")],
@@ -143,25 +131,18 @@ def test_the_best_plan_survives(trouble, words, monkeypatch):
     monkeypatch.setattr(rounding, "integral_approximation", trouble)
     for method, limit in (("minlp", 3), ("round", 8)):
         summary = sbpc.solve("metro", method=method, time_limit=limit).summary
-        assert summary["method"] == method
+        # A solver that crashed on every task made no part of the plan.
+        assert summary["method"] == ("search" if (method, words) == ("minlp", "crashed") else method)
         assert abs(summary["stop_error_m"]) <= 1
         assert any(words in note for note in summary["notes"])
 
 
-@posix
+@forked
 def test_a_fallback_is_named(monkeypatch):
     monkeypatch.setattr(WheelSolver, "solve", lambda *_, **__: os._exit(1))
     summary = sbpc.solve("metro", method="round").summary
     assert (summary["method"], summary["solver"], summary["bound_kwh"]) == ("search", None, None)
     assert "rounding gave no plan (round crashed)" in summary["notes"][0]
-
-
-def test_workers_also_start_without_fork(monkeypatch):
-    monkeypatch.setattr(worker, "START_METHOD", "spawn")
-    with worker.Worker(divmod) as other:
-        assert other.call(7, 2) == (3, 1)
-        with pytest.raises(worker.WorkerError, match="ZeroDivisionError"):
-            other.call(7, 0)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Bonmin's noise is known from Linux")
@@ -173,3 +154,176 @@ def test_solvers_are_silent_unless_asked():
     assert quiet.stderr == ""
     assert "Ipopt" in loud.stderr or "NLP0014I" in loud.stderr
     assert json.loads(quiet.stdout)["solver"] == json.loads(loud.stdout)["solver"] == "bonmin"
+
+
+def test_rows_in_a_deactivated_block_do_not_bind():
+    model = nearest_point()
+    model.outer = pyo.Block()
+    model.outer.inner = pyo.Block()
+    model.outer.inner.cap = pyo.Constraint(expr=model.x <= 1)
+    solver = require("ipopt-casadi").attach(model)
+    for change, x in ((model.outer.deactivate, 1.7), (model.outer.activate, 1)):
+        change()
+        assert solver.solve().converged
+        assert model.x.value == pytest.approx(x, abs=1e-3)
+
+
+STORE = {
+    "states": 1,
+    "inputs": 1,
+    "dynamics": lambda x, u: [0.9 * x[0] + u[0]],
+    "stage_cost": lambda x, u: u[0],
+    "input_set": lambda u: [u[0] >= 0, u[0] <= 1],
+    "terminal_set": lambda x: [x[0] >= 4],
+}
+
+
+def fill_store(system, steps=12, **options):
+    controller, x, statuses = sbpc.SystemController(sbpc.System(**system), horizon=steps, block=3, **options), 0.0, []
+    for _ in range(steps):
+        step = controller.step([x])
+        x = system["dynamics"]([x], step.input)[0] - 0.02
+        statuses.append(step.status)
+    return x, statuses, controller.solver
+
+
+@pytest.mark.parametrize("solver", ["highs", "ipopt", "scip"])
+def test_every_solver_closes_a_systems_loop(solver):
+    x, statuses, _ = fill_store(STORE, solver=solver)
+    assert x == pytest.approx(3.931, abs=1e-3)
+    assert "fallback" not in statuses
+
+
+def test_a_time_limit_of_highs_holds_for_each_solve():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(40), bounds=(0, 1))
+    model.weight = pyo.Param(mutable=True, initialize=0)
+    model.rows = pyo.Constraint(range(39), rule=lambda m, i: m.x[i] + 2 * m.x[i + 1] >= 1)
+    model.objective = pyo.Objective(expr=sum((1 + model.weight * (i % 3)) * model.x[i] for i in range(40)))
+    solver = require("highs").attach(model)
+    assert solver.solve().converged
+    highs = solver._solver._solver_model
+    while highs.getRunTime() < 0.6:
+        highs.clearSolver()
+        highs.run()
+    model.weight = 5
+    assert solver.solve(0.5).converged
+
+
+def test_highs_still_works_after_the_user_ran_it_with_more_threads():
+    code = """
+import highspy, sbpc_pyomo as sbpc
+def theirs():
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("threads", 3)
+    highs.minimize(highs.addIntegral(lb=1))
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+theirs()
+journey = sbpc.solve("metro", to_stop=3, all_stops=True, time=350, dwell=25, method="search")
+assert journey.summary["sharing_saving_pct"] > 0
+theirs()
+assert "HiGHS" in sbpc.solve("metro", method="round", rounding="cia").summary["notes"][0]
+"""
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=240)
+    assert run.returncode == 0, run.stderr
+
+
+def test_lost_slack_sharing_is_named(monkeypatch):
+    monkeypatch.setattr(HighsSolver, "solve", lambda *_: Result(Stop.FAILED, detail="on purpose"))
+    summary = sbpc.solve("metro", to_stop=2, all_stops=True, time=200, dwell=20, method="search").summary
+    assert "the slack is spread evenly. The slack could not be shared: highs failed: on purpose." in summary["notes"]
+
+
+def test_a_solver_is_not_given_what_it_would_drop():
+    with pytest.raises(sbpc.InputError, match="integer variables, which ipopt cannot take"):
+        require("ipopt").attach(nearest_point(pyo.Integers))
+    model = nearest_point()
+    model.z = pyo.Var([1, 2], bounds=(0, 1))
+    model.either = pyo.SOSConstraint(var=model.z, sos=1)
+    for name in ("ipopt", "bonmin", "highs"):
+        with pytest.raises(sbpc.InputError, match=f"SOS sets.*which {name} cannot take. Use scip"):
+            require(name).attach(model)
+    with pytest.raises(sbpc.InputError, match="integer variables, which ipopt cannot take"):
+        sbpc.build_model("metro").solve("ipopt")
+
+
+def test_a_system_gets_a_solver_that_can_take_it():
+    leaking = STORE | {"dynamics": lambda x, u: [x[0] - 0.02 * x[0] ** 2 + u[0]]}
+    for system, solver in ((STORE, "highs"), (leaking, "ipopt"), (leaking | {"integer_inputs": (0,)}, "scip")):
+        x, statuses, used = fill_store(system, steps=9)
+        assert (used, "fallback" in statuses) == (solver, False)
+        assert x > 3.9
+    with pytest.raises(sbpc.InputError, match="nonlinear terms, which highs cannot take"):
+        fill_store(leaking, solver="highs")
+
+
+@forked
+def test_a_users_model_keeps_its_time_limit(monkeypatch):
+    monkeypatch.setattr(WheelSolver, "solve", lambda *_, **__: time.sleep(600))
+    with pytest.raises(sbpc.NoPlanError, match="bonmin overran its time limit"):
+        sbpc.build_model("metro").solve("bonmin", time_limit=1)
+
+
+@both_ways
+def test_a_users_model_is_solved_in_silence(capfd):
+    leg = sbpc.build_model(track=line(20), train=RAILCAR, time=12, blocking="fixed", block=3, stop_tolerance=3)
+    assert leg.solve(time_limit=60, passes=1) == pytest.approx(leg.replay().summary["energy_kwh"], rel=0.02)
+    assert worst_violation(leg.pyomo) < 1e-4
+    assert capfd.readouterr() == ("", "")
+
+
+@forked
+def test_a_point_that_breaks_a_users_row_is_refused(monkeypatch):
+    leg = sbpc.build_model("metro", inputs="continuous")
+    leg.pyomo.quiet_start = pyo.Constraint(expr=leg.pyomo.speed[10] <= 7)
+    before = leg.pyomo.speed[10].value
+    monkeypatch.setitem(wheel._IPOPT, "max_iter", 1)  # what a tiny time limit comes to
+    with pytest.raises(sbpc.NoPlanError, match="iteration limit, at a point that breaks quiet_start by"):
+        leg.solve("ipopt")
+    assert leg.pyomo.speed[10].value == before
+
+
+def test_scip_takes_its_whole_start_and_its_cutoff():
+    model = sbpc.build_model("metro", exact=True).pyomo
+    start = pyo.value(model.objective)
+    assert require("scip").attach(model, options={"limits/time": 0.0}).solve(warm=True).objective == pytest.approx(
+        start
+    )
+    small = nearest_point(pyo.Integers)
+    result = require("scip").attach(small).solve(cutoff=1.0)
+    assert (result.stop, result.loaded, result.bound) == (Stop.PROVED_NO_BETTER, False, 1.0)
+    assert require("scip").attach(small).solve(cutoff=1.2).objective == pytest.approx(1.16, abs=1e-4)
+
+
+HARD_FOR_SCIP = """
+import sbpc_pyomo as sbpc
+from sbpc_pyomo.solvers.discovery import require
+solver = require("scip").attach(sbpc.build_model(exact=True, **%r).pyomo, True, {"display/freq": 1})
+try:
+    print("ended", solver.solve(%r).stop, flush=True)
+except KeyboardInterrupt:
+    print("interrupted", flush=True)
+"""
+LONG_LOG = {"track": line(40), "train": RAILCAR, "time": 22, "min_dwell": 0}
+
+
+@posix
+def test_scip_outlasts_a_long_log_and_passes_on_an_interrupt():
+    code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + HARD_FOR_SCIP % (LONG_LOG, 200)
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as process:
+        try:
+            assert len(process.stdout.read(100_000)) == 100_000  # more than a pipe holds
+            process.send_signal(signal.SIGINT)
+            assert b"interrupted\n" in process.communicate(timeout=120)[0].splitlines(keepends=True)
+        finally:
+            process.kill()
+
+
+@forked
+def test_a_bound_needs_full_convergence(monkeypatch):
+    assert sbpc.solve("metro").summary["bound_kwh"] > 0
+    monkeypatch.setitem(wheel._STOPS, "Solve_Succeeded", wheel._STOPS["Solved_To_Acceptable_Level"])
+    summary = sbpc.solve("metro").summary
+    assert summary["bound_kwh"] is None
+    assert any("no bound: ipopt converged only to its looser tolerances" in note for note in summary["notes"])

@@ -1,18 +1,18 @@
 """Studies: the same rows however they are run, and none lost when something is killed."""
 
 import json
+import logging
 import os
 import signal
 import subprocess
 import sys
-import time
 
 import pandas
 import pytest
-from support import RAILCAR, ROOT, line
+from support import RAILCAR, ROOT, both_ways, forked, line, wait_until
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.jobs.study import runs
+from sbpc_pyomo.jobs.study import runners, runs
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")
 TRACK = "position [m],speed limit [km/h]\n0,60\n400,60\n"
@@ -43,14 +43,6 @@ def rows_of(folder):
     return rows.drop(columns=[name for name in rows if name.startswith("step_seconds")])
 
 
-def wait_until(condition, seconds=120):
-    for _ in range(seconds * 100):
-        if condition():
-            return
-        time.sleep(0.01)
-    pytest.fail("waited in vain")
-
-
 def lines_in(path):
     return path.read_bytes().count(b"\n") if path.exists() else 0
 
@@ -65,6 +57,7 @@ def test_a_row_is_the_single_run(expected, tmp_path):
     assert float(row.energy_kwh) == alone.summary["energy_kwh"]
 
 
+@both_ways
 def test_a_killed_study_resumes(expected, tmp_path):
     file, results = write_study(tmp_path), tmp_path / "out/results.csv"
     command = [sys.executable, "-m", "sbpc_pyomo", "study", file, "--out", results.parent, "--workers", "2"]
@@ -77,6 +70,32 @@ def test_a_killed_study_resumes(expected, tmp_path):
     assert 0 < resumed.summary["resumed"] == kept.count(b"\n") - 1 < 24
     assert set(kept.splitlines()) <= set(results.read_bytes().splitlines())
     assert rows_of(results.parent).equals(expected)
+
+
+@both_ways
+def test_solvers_work_inside_a_studys_workers(tmp_path):
+    options = {"track": line(60), "train": RAILCAR, "time": 22, "disturbance": 0.03, "inputs": "continuous"}
+    rows = sbpc.study(out=tmp_path, grid={"seed": [0, 1]}, workers=1, **options).results
+    assert rows.status.tolist() == ["arrived"] * 2
+    assert (rows.solver_used.tolist(), rows.fallback_steps.tolist()) == (["ipopt"] * 2, [0, 0])
+
+
+def test_a_cluster_that_loses_its_last_worker_says_so(tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(runners, "_WORKER_SECONDS", 2)
+    quiet = {"dashboard_address": None, "host": "127.0.0.1", "protocol": "tcp", "silence_logs": logging.CRITICAL}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **quiet) as cluster:
+
+        def progress(done, _):
+            if done == 1:
+                cluster.scale(0)
+
+        with pytest.raises(sbpc.SbpcError, match="has had no worker for 2 s"):
+            sbpc.study(
+                write_study(tmp_path), out=tmp_path / "out", scheduler=cluster.scheduler_address, progress=progress
+            )
+    assert 1 < lines_in(tmp_path / "out/results.csv") < 25
 
 
 def test_a_cluster_gives_the_same_rows_and_survives_a_killed_worker(expected, tmp_path):
@@ -167,6 +186,7 @@ def test_a_mistake_is_refused_before_any_run(grid, words, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@forked
 def test_a_run_that_fails_is_a_row(tmp_path, monkeypatch):
     usual = runs.run_loop
     troubles = {1: lambda: 1 / 0, 2: lambda: os._exit(1)}
