@@ -115,11 +115,11 @@ class ControllerGroup(TypedDict, total=False):
         About(
             None,
             "PCT",
-            "Braking left unused in plans; 0 turns it off. Default: 5 or more if disturbed.",
+            "Braking left unused in plans; 0 turns all margins off. Default: by what is uncertain.",
             between(0, 80),
         ),
     ]
-    estimate: Annotated[bool, About(True, "", "Estimate a steady disturbance.")]
+    estimate: Annotated[bool, About(True, "", "Learn the train's state, gains and lag.")]
     anticipate: Annotated[bool, About(True, "", "Advise ahead of a late driver.")]
     quantise: Annotated[bool, About(False, "", "Round a continuous controller's output to the modes.")]
     lipschitz_x: Annotated[float | None, About(None, "C", "For Theorem 1. Default: estimated.", {"gt": 0})]
@@ -127,14 +127,24 @@ class ControllerGroup(TypedDict, total=False):
 
 
 class PlantGroup(TypedDict, total=False):
+    plant: Annotated[
+        Literal["model", "continuous"],
+        About("model", "KIND", "Drive the model's own step, or a train in continuous time"),
+    ]
     disturbance: Annotated[float, About(0.0, "D", "The bound on d(k), which adds to the input.", between(0, 0.9))]
     disturbance_kind: Annotated[Literal["uniform", "high", "low"], About("uniform", "KIND", "How d(k) is drawn")]
     disturbance_sequence: Annotated[
         File | Sequence[float] | None, About(None, "FILE", "Your own d(k), one number a line.")
     ]
-    seed: Annotated[int, About(0, "N", "For a uniform disturbance.", {"ge": 0, "lt": 2**63})]
+    seed: Annotated[int, About(0, "N", "For a uniform disturbance, and for noise.", {"ge": 0, "lt": 2**63})]
     mass_error: Annotated[float, About(0.0, "PCT", "The plant is this much heavier than the model.", between(-90, 900))]
     brake_loss: Annotated[float, About(0.0, "PCT", "The plant's brakes are this much weaker.", between(0, 90))]
+    resistance_error: Annotated[
+        float, About(0.0, "PCT", "The plant's running resistance is this much greater.", between(-100, 900))
+    ]
+    force_lag: Annotated[float, About(0.0, "S", "The plant's force follows with this time constant.", between(0, 10))]
+    speed_noise: Annotated[float, About(0.0, "M/S", "The standard deviation of the measured speed.", between(0, 5))]
+    position_noise: Annotated[float, About(0.0, "M", "And of the measured position.", between(0, 50))]
     reaction_time: Annotated[float, About(0.0, "S", "The driver acts this much later.", between(0, 60))]
 
 

@@ -3,9 +3,10 @@
 from functools import lru_cache
 from typing import Unpack
 
-from ..control.onboard.controller import ControlOptions, TrainController
+from ..control.onboard.choices import ControlOptions
+from ..control.onboard.controller import TrainController
 from ..control.onboard.loop import Progress, Run, drive
-from ..control.onboard.margins import usual_reserve
+from ..control.onboard.margins import MarginOptions
 from ..control.onboard.plant import Plant, PlantOptions
 from ..errors import InputError, NoPlanError
 from ..formats.instance import Instance, InstanceName, load_instance
@@ -62,6 +63,11 @@ def plant_options(instance: Instance) -> PlantOptions:
         seed=settings["seed"],
         heavier=settings["mass_error"] / 100,
         brake_loss=settings["brake_loss"] / 100,
+        rougher=settings["resistance_error"] / 100,
+        force_lag=settings["force_lag"],
+        position_noise=settings["position_noise"],
+        speed_noise=settings["speed_noise"],
+        continuous=settings["plant"] == "continuous",
         reaction_time=settings["reaction_time"],
         position=settings["start_position"],
         speed=as_meant(whole_leg(instance), settings["start_position"], settings["start_speed"]),
@@ -71,9 +77,14 @@ def plant_options(instance: Instance) -> PlantOptions:
 def _controlled(instance: Instance, verbose: bool) -> tuple[Problem, ControlOptions, Plan | None]:
     settings, reserve = instance.settings, instance.settings["reserve"]
     method, problem = chosen_method(settings), timetabled_problem(instance)
-    if reserve is None:
-        reserve = usual_reserve(settings["inputs"], settings["disturbance"], settings["brake_loss"])
-    if reserve:
+    margins = None
+    if reserve != 0:
+        margins = MarginOptions(
+            reserve=None if reserve is None else reserve / 100,
+            spread=settings["disturbance"] / 3**0.5,
+            brake_loss=settings["brake_loss"] / 100,
+            own_dwell=settings["min_dwell"],
+        )
         # Re-planning under disturbance can make advice restless, however few the blocks.
         problem = with_mode_rules(problem, settings, calm=True)
     problem, known = _as_solved(problem, settings["supplement"], settings["min_dwell"])
@@ -82,7 +93,7 @@ def _controlled(instance: Instance, verbose: bool) -> tuple[Problem, ControlOpti
         planner=options_of(settings, verbose, loop=True),
         strategy=settings["strategy"],
         omega=settings["omega"],
-        reserve=reserve / 100,
+        margins=margins,
         estimate=settings["estimate"],
         quantise=settings["quantise"],
         own_dwell=settings["min_dwell"],

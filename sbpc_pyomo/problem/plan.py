@@ -148,13 +148,16 @@ class Plan(Trajectory):
         return self.made_by(replace(self.origin, notes=self.origin.notes + notes))
 
 
-def extended(plan: Plan, k_f: int) -> Plan:
-    """A plan that stands at its end, with the brake on, until a later deadline."""
-    more = k_f - plan.k - len(plan.modes)
-    if not more:
-        return plan
+def lasting_until(plan: Plan, k_f: int) -> Plan:
+    """A plan cut short, or standing at its end with the brake on, for a deadline that has moved a little."""
+    steps, more = k_f - plan.k, k_f - plan.k - len(plan.modes)
+    if more <= 0:
+        return replace(plan, table=plan.table[:, : steps + 1], modes=plan.modes[:steps]) if more else plan
     table = np.pad(plan.table, ((0, 0), (0, more)), "edge")
-    return replace(plan, table=table, modes=np.append(plan.modes, np.full(more, BRAKE)))
+    table[2, -more - 1 : -1] = -1.0
+    return replace(
+        plan, table=table, modes=np.append(plan.modes, np.full(more, NO_MODE if plan.modes[0] == NO_MODE else BRAKE))
+    )
 
 
 def block_modes(problem: Problem, plan: Trajectory) -> Ints:

@@ -33,9 +33,14 @@ class Response:
     brake_gain: float = 1.0
     resistance_gain: float = 1.0
 
+    def delivered(self, u: float) -> float:
+        return min(max(u + self.bias, self.lowest), self.highest)
+
     def command_for(self, delivered: float) -> float:
         """The input to ask for, so that the train delivers this one."""
         at_full = delivered > self.highest - 1e-4 and self != NOMINAL
+        if delivered < self.lowest + 1e-4 and self != NOMINAL:
+            return -1.0
         return 1.0 if at_full else min(max(delivered - self.bias, -1.0), 1.0)
 
     def rounded(self, step: float) -> "Response":

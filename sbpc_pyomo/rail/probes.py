@@ -2,16 +2,9 @@
 
 from .compiled import ONE, Floats, kernel
 from .modes import NO_MODE
-from .physics import Dynamics, conditions, input_for
+from .physics import Dynamics, conditions
 from .safety import can_brake, overspeed, protected_input
-from .stepping import take_step
-
-
-@kernel
-def input_between(d: Dynamics, position: float, speed: float, after: float) -> float:
-    """The input that takes the train from one speed to another in a step, or the nearest to it."""
-    now = conditions(d, position, speed)
-    return input_for(d, now, now.resistance + d.inertia * (after - speed) / d.ts)
+from .stepping import Step, take_step
 
 
 @kernel
@@ -26,11 +19,8 @@ def input_of_mode(d: Dynamics, position: float, speed: float, mode: int) -> floa
 
 
 @kernel
-def advance(d: Dynamics, position: float, speed: float, u: float) -> tuple[float, ...]:
-    """One step: the fields of `Step`, and then the overspeed."""
-    step = take_step(d, position, speed, NO_MODE, u)
-    excess = overspeed(d, position, speed, step)
-    return step.position, step.speed, u, step.traction, step.braking, step.regenerating, step.cost, excess
+def advance(d: Dynamics, position: float, speed: float, u: float) -> Step:
+    return take_step(d, position, speed, NO_MODE, u)
 
 
 @kernel
@@ -59,3 +49,8 @@ def deceleration(d: Dynamics, position: float, speed: float, u: float) -> float:
     """Under an input that brakes or coasts."""
     now = conditions(d, position, speed)
     return (now.resistance - u * now.braking) / d.inertia
+
+
+@kernel
+def overspeed_of(d: Dynamics, position: float, speed: float, step: Step) -> float:
+    return overspeed(d, position, speed, step)

@@ -2,64 +2,66 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+import warnings
+from dataclasses import replace
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
-from ...errors import InputError
-from ...planners.base import PlannerOptions
+from ...errors import InputError, InputWarning
 from ...planners.methods import get_code_ready, load_solver_code
-from ...planners.warmup import warm_up
-from ...problem.plan import Origin, Plan
+from ...problem.plan import Plan
+from ...problem.replay import final_braking
 from ...problem.statement import History, Problem, sample_count
+from ...rail.dynamics import responding
 from ...rail.modes import BRAKE, CRUISE, MODE_NAMES, NO_MODE
-from ...rail.probes import input_of_mode, is_safe
+from ...rail.probes import input_of_mode
 from ...solvers.worker import have_ready
-from ..strategies import Decision, Sbpc, Status
+from ..strategies import Status
 from .advice import Advice, next_change
-from .arrival import NEAR, State, is_finishing, lenient_dynamics
-from .deadline import Deadline
+from .arrival import State, has_arrived, is_finishing, lenient_dynamics
+from .choices import ControlOptions
+from .compiling import warm_up_onboard
 from .driver_lag import DriverLag
-from .estimate import Estimator
-from .horizon import TrainHorizon
-from .margins import LAST_DWELL, Margins
+from .estimate import Belief, Estimator
+from .guard import Guard
+from .lag_free import is_too_fast, without_lag
+from .landing import Landing, begins_landing
 from .quantise import quantised
+from .replanning import Replanner
 
-_FAR_MISS = 2 * NEAR  # a plan that ends further off than this may be one for a train that is late
+_HALTING = 2.0  # m/s
+_TOO_FAST = "too fast for the next limit or the stop: braking fully"
+_NOT_EULER = (
+    "the measured states follow a train that moves in continuous time, not Euler's step. Use --dynamics accurate."
+)
+_NOT_ACCURATE = (
+    "the measured states follow Euler's step, not a train that moves in continuous time. Use --dynamics euler."
+)
 
 
-@dataclass(frozen=True)
-class ControlOptions:
-    method: str
-    planner: PlannerOptions
-    strategy: str
-    omega: float
-    reserve: float  # a share of the braking
-    estimate: bool
-    quantise: bool
-    own_dwell: float | None  # seconds, if the user set one
-    driver_lag: int  # samples to advise ahead
-    first_step: int
+class _Command(NamedTuple):
+    mode: int
+    input: float
+    status: Status
+    plan: Plan | None = None
+    gamma: float = math.nan
+    note: str = ""
 
 
 class TrainController:
     def __init__(self, problem: Problem, options: ControlOptions, known: Plan | None = None) -> None:
         """`known` is a valid plan for the problem, from its departure."""
-        warm_up(problem.accurate)
+        warm_up_onboard(problem.accurate)
         if options.method != "search":
             load_solver_code()
             have_ready(partial(get_code_ready, problem.accurate), 1, options.planner.verbose)
-        self.origin: Origin | None = None  # of the first plan that a solver took part in, or else of the first plan
         self.notes = list(known.origin.notes) if known else []
-        self._known = known
-        self.first_plan: Plan | None = None
-        self._options, self._k, self._history = options, options.first_step, History()
-        self._deadline = Deadline(problem)
-        self._margins = Margins(options.reserve, problem.min_dwell, options.own_dwell is not None)
+        self.planning = Replanner(problem, options, known)
+        self.estimator = Estimator(lenient_dynamics(problem), options.estimate, options.margins is not None)
         self._driver = DriverLag(options.driver_lag)
-        self._estimator = Estimator(lenient_dynamics(problem), options.estimate)
-        self._sbpc: Sbpc[Plan] = Sbpc(options.strategy, options.omega)
-        self._horizon: TrainHorizon | None = None
+        self._landing: Landing | None = None
+        self._options, self._k, self._history = options, options.first_step, History()
+        self._has_arrived = False
 
     def __enter__(self) -> Self:
         return self
@@ -68,118 +70,126 @@ class TrainController:
         self.close()
 
     def close(self) -> None:
-        if self._horizon:
-            self._horizon.close()
+        self.planning.close()
+
+    @property
+    def estimates(self) -> dict[str, float] | None:
+        """What has been learnt of the train, with each figure's standard deviation. None if it learns nothing."""
+        figures = self.estimator.figures()
+        if figures is None:
+            return None
+        return {
+            name + end: value for name, pair in figures.items() for end, value in zip(("", "_sd"), pair, strict=True)
+        }
 
     def step(
         self,
-        position: float,
-        speed: float,
+        position: float | None,
+        speed: float | None,
         time_s: float | None = None,
         *,
         applied: float | None = None,
         overridden: bool = False,
     ) -> Advice:
-        """The input for a measured state: metres from the departure stop, and m/s.
+        """The input for a measured state: metres from the departure stop, and m/s. None or NaN is a missing one.
 
         `time_s` is the time since the timetabled departure; by default one sample after the last call. For the
-        disturbance estimate, `applied` is the last sample's real input if it was not the advised one, and
-        `overridden` says that something else, such as speed protection, acted then.
+        estimate, `applied` is the last sample's real input if it was not the advised one, and `overridden` says
+        that something else, such as speed protection, acted then.
         """
         began, measured = time.perf_counter(), self._measured(position, speed, time_s)
-        self._estimator.observe(measured, applied, overridden)
-        problem = self._deadline.problem
-        state = self._driver.foresee(problem, self._estimator.response(0.0), measured)
-        status, note, plan = Status.ARRIVED, "", None
-        if not is_safe(lenient_dynamics(problem), state.position, state.speed):
-            status, note = Status.TOO_FAST, "too fast for the next limit or the stop: braking fully"
-        elif state.k < problem.k_f or not is_finishing(problem, state.position, state.speed):
-            decision = self._decide(state)
-            status, note, plan = decision.status, decision.note, decision.plan
-        mode, u = self._command(plan, status, state)
-        self._driver.tell(mode, u)
-        self._estimator.expect(measured, u)
-        self._k, self._history = measured.k + 1, self._history.after(mode)
-        next_mode, next_in = next_change(plan)
+        belief = self.estimator.observe(measured, applied, overridden)
+        command = self._command(self._driver.foresee(self.planning.deadline.problem, belief))
+        # Only cruise needs its mode to be foreseen; a graded braking has an input of its own.
+        self.estimator.expect(*self._driver.tell(int(CRUISE if command.mode == CRUISE else NO_MODE), command.input))
+        self._k, self._history = measured.k + 1, self._history.after(command.mode)
+        problem = self.planning.deadline.problem
+        self._has_arrived = (
+            self._k >= problem.k_f and is_finishing(problem, *belief.motion[:2]) and belief.motion.speed < _HALTING
+        )
+        next_mode, next_in = next_change(command.plan)
         return Advice(
-            input=u,
-            mode=None if mode == NO_MODE else MODE_NAMES[mode],
-            status=status,
-            gamma=plan.distance if plan else math.nan,
-            cost_to_go=plan.cost if plan else 0.0,
-            delay=self._deadline.delay,
+            input=command.input,
+            mode=None if command.mode == NO_MODE else MODE_NAMES[command.mode],
+            status=command.status,
+            gamma=command.gamma,
+            cost_to_go=command.plan.cost / belief.response.traction_gain if command.plan else 0.0,
+            delay=self.planning.deadline.delay,
             next_mode=next_mode,
             next_in=next_in,
             seconds=time.perf_counter() - began,
-            note=note,
+            note=command.note or self._mismatch(),
         )
 
-    def _measured(self, position: float, speed: float, time_s: float | None) -> State:
-        if all(map(math.isfinite, (position, speed, time_s or 0.0))):
-            k = self._k if time_s is None else sample_count(time_s, self._deadline.problem.ts)
+    def _measured(self, position: float | None, speed: float | None, time_s: float | None) -> State:
+        state = [math.nan if value is None else float(value) for value in (position, speed)]
+        under_way = self.estimator.can_bridge and not self._has_arrived
+        if math.isfinite(time_s or 0.0) and all(
+            math.isfinite(part) or (math.isnan(part) and under_way) for part in state
+        ):
+            k = self._k if time_s is None else sample_count(time_s, self.planning.deadline.problem.ts)
             if k >= max(self._k - 1, 0):
-                return State(k, max(float(position), 0.0), max(float(speed), 0.0))
+                return State(k, *state)
         raise InputError(
             f"A step needs a finite state and a time that does not go back: got {position, speed, time_s}."
         )
 
-    def _decide(self, state: State) -> Decision[Plan]:
-        last, deadline = self._sbpc.plan, self._deadline
-        if last is None:
-            self._margins.fit(deadline, state, self._estimator)
-        else:
-            self._sbpc.plan = self._margins.give_way(deadline.problem, state.k, last)
-        if state.k >= deadline.k_f or (last is None and self._is_late(state)):
-            self._move_deadline(state)
-        decision = self._solve(state)
-        self._margins.review(deadline.problem, state.k, decision.plan)
-        # A weighted plan that already meant to fall short has not become late.
-        meant = last is not None and last.distance > _FAR_MISS and self._options.strategy == "weighted"
-        if decision.plan.distance > _FAR_MISS and not meant and self._is_late(state):
-            self._move_deadline(state)
-            decision = self._solve(state)
-        self.first_plan = self.first_plan or decision.plan
-        if self.origin is None or (decision.plan.origin.solver and not self.origin.solver):
-            self.origin = decision.plan.origin
-        return decision
+    def _mismatch(self) -> str:
+        """Said once, when the states plainly do not follow the controller's step."""
+        note = _NOT_ACCURATE if self.planning.deadline.problem.accurate else _NOT_EULER
+        if not self.estimator.steps_otherwise or note in self.notes:
+            return ""
+        self.notes.append(note)
+        warnings.warn(note, InputWarning, stacklevel=3)
+        return note
 
-    def _solve(self, state: State) -> Decision[Plan]:
-        options, margins = self._options, self._margins
-        problem = margins.applied_to(self._deadline.problem).at(*state, self._history)
-        problem = replace(problem, response=self._estimator.response(margins.reserve))
-        if self._horizon is None:
-            relaxed = options.strategy != "nominal"
-            self._horizon = TrainHorizon(
-                problem, options.method, options.planner, relaxed, margins.reserve > 0, self._known
-            )
-        self._horizon.move_to(problem, self._sbpc.plan)
-        return self._sbpc.step(self._horizon)
+    def _command(self, belief: Belief) -> _Command:
+        problem, margins, response = self.planning.deadline.problem, self.planning.margins, self.estimator.planned
+        state = without_lag(problem, belief)
+        guard = Guard(problem, belief, response, margins.reserve(problem, belief)) if margins else None
+        if self._landing and belief.motion.speed == 0 and not has_arrived(problem, *belief.motion[:2]):
+            self._landing = None
+            self.planning.start_afresh()
+        if is_too_fast(problem, response, state, belief.lag):
+            return self._plain(BRAKE, state, Status.TOO_FAST)._replace(note=_TOO_FAST)
+        if guard and self._landing:
+            return self._landed(self._landing, guard, 0.0)
+        if state.k >= problem.k_f and is_finishing(problem, state.position, state.speed):
+            return self._plain(CRUISE if problem.terminal.speed else BRAKE, state, Status.ARRIVED)
+        decision = self.planning.decide(state, belief, response, self._history)
+        mode, u = self._first_move(decision.plan, state)
+        if guard and margins and margins.lands and begins_landing(problem, guard, decision.plan, mode, u):
+            self._landing = Landing(self.planning.deadline.problem, self._options.own_dwell, self._options.quantise)
+            return self._landed(self._landing, guard, max(u, 0.0))._replace(status=decision.status, note=decision.note)
+        if guard and mode == NO_MODE:
+            u = guard.trimmed(u)
+        elif guard and (safe := guard.safe_mode(mode, self._history.mode)) != mode:
+            mode, u = safe, self._input_of(safe, state)
+        return _Command(mode, u, decision.status, decision.plan, decision.plan.distance, decision.note)
 
-    def _is_late(self, state: State) -> bool:
-        """The nominal strategy keeps its deadline, and reports that it cannot be met."""
-        return self._options.strategy != "nominal" and self._deadline.is_lost(state, self._estimator.response(0.0))
+    def _landed(self, landing: Landing, guard: Guard, most: float) -> _Command:
+        problem, belief = self.planning.deadline.problem, guard.belief
+        mode, u, error = landing.command(guard, self._history, (problem.k_f - belief.k) * problem.ts, most)
+        status = Status.ARRIVED if belief.k >= problem.k_f else Status.SOLVED
+        return _Command(mode, u, status, gamma=max(error - problem.terminal.position_tolerance, 0.0))
 
-    def _move_deadline(self, state: State) -> None:
-        overdue = state.k >= self._deadline.k_f
-        self._deadline.move(state, self._estimator.response(self._margins.reserve))
-        self.close()
-        self._horizon, self._sbpc.plan, self._margins.spare = None, None, 0
-        if overdue:
-            self._margins.shorten_dwell(LAST_DWELL, self._deadline.problem.ts)
-        if overdue and self._options.strategy == "weighted":
-            self._sbpc = Sbpc("two-step", self._options.omega)
-
-    def _command(self, plan: Plan | None, status: Status, state: State) -> tuple[int, float]:
-        problem, options = self._deadline.problem, self._options
-        d, advises = lenient_dynamics(problem), problem.discrete or options.quantise
-        if plan is None:
-            passes_through = status == Status.ARRIVED and problem.terminal.speed > 0
-            mode = int(CRUISE if passes_through else BRAKE)
-        elif problem.discrete:
+    def _first_move(self, plan: Plan, state: State) -> tuple[int, float]:
+        problem = self.planning.deadline.problem
+        if problem.discrete:
             mode = int(plan.modes[0])
-        else:
-            u = self._estimator.response(0.0).command_for(float(plan.inputs[0]))
-            if not advises:
-                return int(NO_MODE), u
-            mode = quantised(d, state, u, self._history, options.own_dwell)
-        return mode if advises else int(NO_MODE), input_of_mode(d, state.position, state.speed, mode)
+            graded = problem.graded and final_braking(plan.modes) == 0
+            return mode, float(plan.inputs[0]) if graded else self._input_of(mode, state)
+        u = self.estimator.planned.command_for(float(plan.inputs[0]))
+        if not self._options.quantise:
+            return int(NO_MODE), u
+        mode = quantised(lenient_dynamics(problem), state, u, self._history, self._options.own_dwell)
+        return mode, self._input_of(mode, state)
+
+    def _plain(self, mode: int, state: State, status: Status) -> _Command:
+        advises = self.planning.deadline.problem.discrete or self._options.quantise
+        return _Command(int(mode if advises else NO_MODE), self._input_of(int(mode), state), status)
+
+    def _input_of(self, mode: int, state: State) -> float:
+        gains = replace(self.estimator.planned, bias=0.0, highest=1.0, lowest=-1.0, jitter=0.0)
+        d = responding(lenient_dynamics(self.planning.deadline.problem), gains)
+        return input_of_mode(d, state.position, state.speed, mode)

@@ -9,7 +9,6 @@ import numpy as np
 from ...errors import InfeasibleError
 from ...planners.base import PlannerOptions
 from ...planners.cost_to_go import time_price
-from ...planners.follow import follow_on
 from ...planners.methods import make_planner
 from ...planners.pacing.pacer import first_guess
 from ...planners.retime import retime
@@ -19,7 +18,7 @@ from ...problem.replay import replay_blocks, tail
 from ...problem.statement import Problem
 from ...solvers.result import NoAnswerError, NothingFoundError
 from ...solvers.worker import OverrunError, Worker, WorkerError
-from .margins import aim_at_middle
+from .choices import ControlOptions
 
 _STEP_SECONDS = {"nlp": 10.0, "round": 10.0, "minlp": 2.0}  # unless the user sets a limit
 _FIRST_SECONDS = 120.0  # the first plan is made before the train moves
@@ -46,29 +45,28 @@ class TrainHorizon:
 
     breaks_ties = True
 
-    def __init__(
-        self, problem: Problem, method: str, options: PlannerOptions, relaxed: bool, cautious: bool, known: Plan | None
-    ) -> None:
+    def __init__(self, problem: Problem, options: ControlOptions, known: Plan | None) -> None:
+        self.problem, self.method, self.tolerance = problem, options.method, problem.tolerance
+        self.time_price = time_price(problem) if options.margins else 0.0
+        self._relaxed, self._last_problem = options.strategy != "nominal", problem
         self._known = tail(problem, known) if known and len(known.modes) == problem.k_f else None
-        self.cautious = cautious and problem.discrete
-        self.problem, self.method, self.relaxed, self.tolerance = problem, method, relaxed, problem.tolerance
-        self._seconds = options.seconds or _STEP_SECONDS.get(method)
-        self._last_problem = problem
+        self._seconds = options.planner.seconds or _STEP_SECONDS.get(self.method)
+        self._careful: Problem | None = None
         self._by_goal: dict[Goal, Problem] = {}
-        self._time_price = time_price(problem) if self.cautious else 0.0
-        own_limit = self._seconds if method == "minlp" else None
-        self._stepper = _Stepper(method, replace(options, seconds=own_limit), self._posed(CLOSEST))
+        own_limit = self._seconds if self.method == "minlp" else None
+        self._stepper = _Stepper(self.method, replace(options.planner, seconds=own_limit), self._posed(CLOSEST))
         self._last: Plan | None = None
         self._stand_in: Plan | None = None  # this step's plan by the search, if the MINLP solver gave none
         # The search has no solver to hang, and `minlp` keeps its solver in a worker of its own.
-        self._worker = Worker(self._stepper, options.verbose) if method in ("nlp", "round") else None
+        self._worker = Worker(self._stepper, options.planner.verbose) if self.method in ("nlp", "round") else None
 
     def close(self) -> None:
         if self._worker:
             self._worker.close()
 
-    def move_to(self, problem: Problem, last: Plan | None) -> None:
-        self._last_problem, self.problem = self.problem, problem
+    def move_to(self, problem: Problem, careful: Problem | None, last: Plan | None) -> None:
+        """`careful` is the problem with the margins' own goal, which stands in for putting distance first."""
+        self._last_problem, self.problem, self._careful = self.problem, problem, careful
         self._last, self._stand_in, self._by_goal = last, None, {}
 
     def tail(self, plan: Plan) -> Plan:
@@ -118,7 +116,7 @@ class TrainHorizon:
         if self._stand_in:
             return self._stand_in
         if not problem.discrete:
-            return follow_on(problem, last) if last else first_guess(problem)
+            return first_guess(problem)
         if tail is None or last is None:
             return make_planner("search", PlannerOptions()).plan(replace(problem, goal=CLOSEST))
         places = last.position[problem.edges - last.k]
@@ -131,19 +129,20 @@ class TrainHorizon:
 
     def _pose(self, goal: Goal) -> Problem:
         """The problem that the planner is given for a goal."""
-        problem = self.problem
-        if not self.relaxed:
-            return replace(problem, goal=goal)
-        if self.cautious:
-            careful = aim_at_middle(problem, self._time_price)
-            if goal.omega >= careful.goal.omega:
-                return careful
-        return replace(problem, goal=replace(goal, hard=False))  # a near miss is still an answer
+        if not self._relaxed:
+            return replace(self.problem, goal=goal)
+        if self._careful and goal.omega >= self._careful.goal.omega * (1 + self._careful.goal.growth):
+            return self._careful
+        return replace(self.problem, goal=replace(goal, hard=False))  # a near miss is still an answer
 
     def _unchanged(self, start: Plan) -> bool:
         """Whether this is the last problem, one step on as foreseen; its answer's tail is then this one's answer."""
         now, before, last = self.problem, self._last_problem, self._last
-        if last is None or now.response != before.response or not start.arrives(now):
+        if (
+            last is None
+            or (now.response, now.terminal, now.k_f) != (before.response, before.terminal, before.k_f)
+            or not start.arrives(now)
+        ):
             return False
         foreseen = last.table[:2, now.k - last.k]
         same_state = abs(foreseen[0] - now.position) + abs(foreseen[1] - now.speed) < 1e-9

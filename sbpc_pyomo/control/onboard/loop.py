@@ -28,6 +28,8 @@ class Run:
     outcomes: list[Outcome]
     stopped: bool  # at the stop or beyond it
     notes: tuple[str, ...]
+    estimates: dict[str, float] | None
+    ignored: int  # measurements
 
 
 def drive(controller: TrainController, plant: Plant, problem: Problem, first: int, progress: Progress | None) -> Run:
@@ -40,7 +42,7 @@ def drive(controller: TrainController, plant: Plant, problem: Problem, first: in
     for k in range(first, give_up):
         if k >= problem.k_f and outcomes and has_arrived(problem, plant.position, plant.speed):
             break
-        advice.append(controller.step(plant.position, plant.speed, applied=applied, overridden=overridden))
+        advice.append(controller.step(*plant.measured(), applied=applied, overridden=overridden))
         mode = advice[-1].mode
         outcomes.append(plant.step(MODE_NAMES.index(mode) if mode else int(NO_MODE), advice[-1].input))
         applied, overridden = outcomes[-1].handle, outcomes[-1].protected
@@ -49,15 +51,17 @@ def drive(controller: TrainController, plant: Plant, problem: Problem, first: in
     steps = np.array([outcome.step for outcome in outcomes]).T
     table = np.zeros((len(Step._fields), len(outcomes) + 1))
     table[:2, 0], table[:2, 1:], table[2:, :-1] = start, steps[:2], steps[2:]
-    trajectory = Trajectory(first, problem.sampling, table, np.array([outcome.mode for outcome in outcomes], np.int64))
+    trajectory = Trajectory(first, plant.sampling, table, np.array([outcome.mode for outcome in outcomes], np.int64))
     stopped = has_arrived(problem, plant.position, plant.speed)
     return Run(
         problem,
-        controller.origin,
-        controller.first_plan,
+        controller.planning.origin,
+        controller.planning.first_plan,
         trajectory,
         advice,
         outcomes,
         stopped,
         tuple(controller.notes),
+        controller.estimates,
+        controller.estimator.ignored,
     )

@@ -1,118 +1,144 @@
-"""The margins with which a disturbed train is planned. A reserve of zero turns them all off.
+"""The margins with which a cautious run is planned, each sized by what is still uncertain.
 
-A plan that ends on full braking has nothing left if the brake proves weak, so plans leave a reserve. Reserve that
-is not needed leaves the train short of its stop. With modes it must then ease the brake for a moment, which takes
-time, so plans also aim a little early, and give that time back as the train lands.
+A plan that ends on full braking has nothing left if the brakes prove weak, so plans leave a reserve, which shrinks
+as the brakes are learnt. They aim early by the force's lag and by what a disturbance may cost. And since no exact
+landing survives the run up to it, they plan a graded one, and leave the real one to `landing`.
 """
 
-from dataclasses import replace
-
-import numpy as np
+import math
+from dataclasses import dataclass, replace
 
 from ...problem.goal import Goal
-from ...problem.plan import Plan, extended
-from ...problem.statement import Problem, samples_covering
-from ...rail.modes import BRAKE, CRUISE
+from ...problem.statement import SPEED_WEIGHT, UNLIMITED, Problem, final_deceleration, samples_covering
+from ...rail.dynamics import Response
 from .arrival import State
 from .deadline import Deadline
-from .estimate import Estimator
+from .estimate import Belief
+from .filters import USUAL
+from .guard import with_reserve
+from .landing import EASING
 
-_SPARE_SECONDS = 3.0
-_LAST_SPARE_SECONDS = 1.0  # kept during the final braking,
-_ENDING_SECONDS = 8.0  # until this long before the end
-_LANDING_DWELL = 2.0  # seconds; the default dwell gives way to this for the final braking,
-LAST_DWELL = 1.0  # and to this if,
-_LAST_SECONDS, _LAST_MISS = 12.0, 0.3  # this near the end, a plan still misses by this much
-_LONGEST_BRAKING = 150.0  # seconds
-# In per cent: the least, and for each unit of the disturbance bound. A continuous controller spends its reserve
-# on each step's noise; with modes only what the noise adds up to matters, and unused reserve is a nuisance.
-_RESERVES = {"modes": (5.0, 50.0), "continuous": (8.0, 120.0)}
-_MOST_RESERVE = 80.0
+_DOUBTS = 2.3  # standard deviations of the brake gain that the reserve covers
+_LEAST_RESERVE, _MOST_RESERVE = 0.015, 0.8
+# For each unit of the spread of a disturbance. An effort spends its reserve on each step's noise; under full
+# braking only what the noise adds up to matters.
+_EFFORT_SPREADS, _MODE_SPREADS = 1.8, 0.6
+_RESERVE_STEP = 0.005
 _RESERVE_SHARES = (1.0, 0.5, 0.25, 0.0)  # tried in turn, until the timetable has room
-_AIM_BEYOND = 0.2  # of the tolerance: unused reserve will leave the train a little short
-_AIM_WITHIN = 0.5  # of the tolerance: the rest is for the disturbance
+_CONTINUOUS_SHARE = 0.4  # of the reserve: what it costs a controller that spends it as soon as the brakes are seen
+_NOISE_SECONDS = 8.0  # that a disturbance with a spread of 1 may cost after the last traction
+_EASING_SHARE = 0.45  # of an easing: the time that it loses
+_APPROACH_SHARE = 0.7  # of the top speed: about where the final braking begins
+_TIME_STEP = 0.1  # seconds
+_LATE_PRICE, _LATE_GROWTH = 1.5, 0.5  # in prices of time; and its growth with each metre of Δ,
+_NOISE_GROWTH = 40.0  # and more for each unit of spread, as less can then be made up later
+_LEAST_PRICE = 0.1  # energy scales over the flat-out time: lateness has a price even where time is free
+_WAY_ROOM = 1.3
+_AIM_WITHIN = 0.3  # of the tolerance: the rest is for the disturbance
 _CHANGE_MARKUP = 2.0  # each step may find a new reason for a change
-_CHANGES_A_METRE, _LANDING_CHANGES_A_METRE = 1.0, 3.0  # what a metre of terminal distance is worth
+_EASING_CHANGES = 2
+_LAST_SECONDS = 30.0  # from which a change that was kept back may be spent
 
 
-def usual_reserve(inputs: str, disturbance: float, brake_loss: float) -> float:
-    """In per cent of the braking, sized for the disturbance and the loss that the user declares."""
-    least, per_disturbance = _RESERVES[inputs]
-    return min(max(least, per_disturbance * disturbance) + brake_loss, _MOST_RESERVE)
+@dataclass(frozen=True)
+class MarginOptions:
+    """What the user has said."""
+
+    reserve: float | None = None  # a share of the braking, in place of the one by what is uncertain
+    spread: float = 0.0  # of the disturbance
+    brake_loss: float = 0.0  # a share of the braking
+    own_dwell: float | None = None  # seconds
 
 
 class Margins:
-    """The reserve, the spare time and the dwell, as they give way during a run."""
+    def __init__(self, problem: Problem, options: MarginOptions) -> None:
+        self._options = options
+        self._share = 1.0
+        self._early = 0.0
+        self._kept_back = _EASING_CHANGES if problem.discrete and not problem.graded else 0
+        self.lands = not problem.terminal.speed  # `landing` makes the final braking
 
-    def __init__(self, reserve: float, dwell: int, dwell_is_fixed: bool) -> None:
-        self.reserve = reserve  # a share of the braking
-        self.spare = 0  # samples by which plans aim early
-        self.dwell = dwell  # samples
-        self._dwell_is_fixed = dwell_is_fixed
+    def reserve(self, problem: Problem, belief: Belief) -> float:
+        """The share of the braking to leave unused."""
+        options = self._options
+        if not self.lands and not problem.terminal.speed:
+            return 0.0  # it could not be given back
+        if options.reserve is not None:
+            return self._share * options.reserve
+        spreads = _MODE_SPREADS if problem.discrete and not problem.graded else _EFFORT_SPREADS
+        unseen = belief.brake_doubt / USUAL.brakes
+        reserve = max(_DOUBTS * belief.brake_doubt, _LEAST_RESERVE) + spreads * self._spread(belief)
+        reserve += options.brake_loss * unseen**2
+        return min(math.ceil(self._share * reserve / _RESERVE_STEP) * _RESERVE_STEP, _MOST_RESERVE)
 
-    def applied_to(self, problem: Problem) -> Problem:
-        return replace(problem, k_f=problem.k_f - self.spare, spare=self.spare, min_dwell=self.dwell)
-
-    def fit(self, deadline: Deadline, state: State, estimator: Estimator) -> None:
-        """Keep less if the timetable leaves no room for it all."""
-        if not self.reserve:
-            return
+    def fit(self, deadline: Deadline, state: State, belief: Belief, response: Response) -> None:
+        """Keep less reserve if the timetable leaves no room for it all."""
+        self._share = 1.0
+        reserve = self.reserve(deadline.problem, belief)
         for share in _RESERVE_SHARES:
-            slack = deadline.k_f - deadline.soonest(state, estimator.response(share * self.reserve))
-            if slack > 0:
-                self.reserve *= share
-                self.spare = _spare_samples(deadline.problem, state.k, _SPARE_SECONDS, slack - 1) if share else 0
+            if deadline.soonest(state, with_reserve(response, share * reserve)) < deadline.k_f:
+                self._share = share
                 return
 
-    def give_way(self, problem: Problem, k: int, plan: Plan) -> Plan:
-        """Hand back the spare time as the train lands. Returns the last plan, lasting until the new aim."""
-        if not (self.spare and _is_landing(plan, k)):
-            return plan
-        ending = (problem.k_f - k) * problem.ts <= _ENDING_SECONDS
-        most = min(self.spare, problem.k_f - k - 1)
-        self.spare = 0 if ending else _spare_samples(problem, k, _LAST_SPARE_SECONDS, most)
-        self.shorten_dwell(_LANDING_DWELL, problem.ts)
-        return extended(plan, problem.k_f - self.spare)
-
-    def review(self, problem: Problem, k: int, plan: Plan) -> None:
-        if self.reserve and (problem.k_f - k) * problem.ts <= _LAST_SECONDS and plan.distance > _LAST_MISS:
-            self.shorten_dwell(LAST_DWELL, problem.ts)
-
-    def shorten_dwell(self, seconds: float, ts: float) -> None:
-        """The default dwell gives way where the train must be placed exactly; the user's own never does."""
-        if not self._dwell_is_fixed:
-            self.dwell = min(samples_covering(seconds, ts), self.dwell)
-
-
-def _spare_samples(problem: Problem, k: int, seconds: float, most: int) -> int:
-    """How early to aim, in whole blocks so that the blocks still nest."""
-    if not problem.discrete or problem.terminal.speed:
-        return 0
-    choices = problem.k_f - problem.blocking.edges(k, problem.k_f)
-    return int(choices[choices <= min(samples_covering(seconds, problem.ts), most)].max(initial=0))
-
-
-def _is_landing(plan: Plan, k: int) -> bool:
-    """Whether the final braking is about to begin: from then on the plan mostly brakes, and never pulls."""
-    left = plan.modes[k - plan.k :]
-    if len(left) * plan.ts <= _ENDING_SECONDS or len(left) <= 1:
+    def spend_a_change(self, problem: Problem) -> bool:
+        """For a budget of changes that has no plan beside those kept back. False if there is none to spend."""
+        if problem.max_changes == UNLIMITED or not self._kept_back:
+            return False
+        self._kept_back -= 1
+        self.lands = False  # with no easing, the plans themselves must land the train
         return True
-    soon = BRAKE in left[:2] and len(left) * plan.ts < _LONGEST_BRAKING
-    return bool(soon and (left >= CRUISE).all() and np.count_nonzero(left == BRAKE) > len(left) / 2)
+
+    def applied_to(self, problem: Problem, belief: Belief) -> Problem:
+        """`problem` has the present state and the response as it was learnt."""
+        reserve = self.reserve(problem, belief)
+        share = 1.0 if problem.discrete else _CONTINUOUS_SHARE
+        posed = replace(problem, response=with_reserve(problem.response, round(share * reserve, 3)))
+        if problem.max_changes != UNLIMITED and (self.lands or problem.steps * problem.ts > _LAST_SECONDS):
+            posed = replace(posed, max_changes=problem.max_changes - self._kept_back)
+        if not self.lands:
+            return posed
+        slowing, early = final_deceleration(posed), belief.lag + _NOISE_SECONDS * self._spread(belief)
+        if problem.discrete and not problem.graded:
+            lost_anyway = reserve * _APPROACH_SHARE * problem.fastest.top_speed / slowing / 2
+            early += max(_EASING_SHARE * max(self._options.own_dwell or 0.0, EASING) - lost_anyway, 0.0)
+        if abs(early - self._early) > _TIME_STEP:
+            self._early = round(early / _TIME_STEP) * _TIME_STEP
+        return _aimed_early(replace(posed, graded=problem.discrete), self._early, slowing)
+
+    def goal(self, problem: Problem, time_price: float, belief: Belief) -> Problem:
+        """The problem with a price on the terminal distance, in place of distance first."""
+        problem = replace(problem, change_price=_CHANGE_MARKUP * problem.change_price)
+        if not self.lands:
+            return _aimed_at_middle(problem, time_price)
+        price = max(time_price, _LEAST_PRICE * problem.energy_scale / problem.fastest.duration)
+        # A train that is a second late is still as fast as it slows in a second.
+        omega = _LATE_PRICE * price / (SPEED_WEIGHT * final_deceleration(problem))
+        return replace(
+            problem, goal=Goal(omega, hard=False, growth=_LATE_GROWTH + _NOISE_GROWTH * self._spread(belief))
+        )
+
+    def _spread(self, belief: Belief) -> float:
+        return max(belief.spread, self._options.spread)
 
 
-def aim_at_middle(problem: Problem, time_price: float) -> Problem:
-    """The problem with a steep price on the distance from the middle of the box, in place of distance first.
+def _aimed_early(problem: Problem, seconds: float, slowing: float) -> Problem:
+    """Whole samples come off the horizon. What is too much of that is given back as speed at its end."""
+    spare = min(samples_covering(seconds, problem.ts), problem.steps - 1)
+    speed = round(slowing * max(spare * problem.ts - seconds, 0.0), 2)
+    way = speed * (speed / slowing + problem.sampling.lag) / 2
+    box = problem.terminal._replace(
+        position_tolerance=max(problem.terminal.position_tolerance, round(_WAY_ROOM * way, 2)), speed_tolerance=speed
+    )
+    return replace(problem, k_f=problem.k_f - spare, spare=spare, terminal=box)
 
-    A disturbance will undo any exact landing, so one is not worth any amount of energy and changes.
-    """
-    box, landing = problem.terminal, problem.spare * problem.ts <= _LAST_SPARE_SECONDS
+
+def _aimed_at_middle(problem: Problem, time_price: float) -> Problem:
+    """A disturbance will undo any exact landing, so one is not worth any amount of energy and changes."""
+    box = problem.terminal
     middle = box._replace(
-        position=box.position + _AIM_BEYOND * box.position_tolerance,
         position_tolerance=_AIM_WITHIN * box.position_tolerance,
         speed_tolerance=box.speed_tolerance if box.speed else 0.0,
     )
-    change_price = _CHANGE_MARKUP * problem.change_price
-    metre_price = change_price * (_LANDING_CHANGES_A_METRE if landing else _CHANGES_A_METRE)
-    goal = Goal(max(time_price / 2, metre_price), hard=False, growth=1.0)
-    return replace(problem, terminal=middle, change_price=change_price, goal=goal)
+    return replace(
+        problem, terminal=middle, goal=Goal(max(time_price / 2, problem.change_price), hard=False, growth=1.0)
+    )

@@ -1,0 +1,128 @@
+"""A bank of Kalman filters over a train's state and parameters.
+
+Nobody says how noisy the sensors are, or whether the input is disturbed. So each filter assumes one answer, and is
+weighted by how well it has foreseen the measurements. All share one linearisation, which makes the bank cheap.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ...rail.compiled import Floats
+
+POSITION, SPEED, FORCE, TRACTION_GAIN, BRAKE_GAIN, RESISTANCE_GAIN, BIAS, LAG = range(8)
+SIZE = 8
+# Deviations of the measured position and speed.
+_SENSORS = ((0.004, 0.002), (0.03, 0.015), (0.1, 0.05), (0.3, 0.15), (0.5, 0.004), (1.0, 0.03), (4.0, 0.1), (2.0, 0.4))
+_SPREADS = (0.0, 0.015, 0.03, 0.06, 0.15)  # of a random input disturbance
+_USUAL_LAG = 0.3  # seconds
+_MEMORY = 0.99  # of a filter's record, from one sample to the next
+_HOPELESS = 30.0  # no log-weight falls further behind, so that any filter can come back
+
+
+class Prior(NamedTuple):
+    """How far a train may be from its file, as standard deviations."""
+
+    mass: float
+    traction: float
+    brakes: float
+    resistance: float
+    bias: float
+    lag: float
+    odds: float
+
+
+USUAL = Prior(mass=0.08, traction=0.01, brakes=0.035, resistance=0.2, bias=0.0, lag=0.5, odds=1.0)
+_BIASED = USUAL._replace(bias=0.06, odds=0.02)
+_FAR_OUT = Prior(mass=0.4, traction=0.1, brakes=0.3, resistance=1.5, bias=0.0, lag=1.5, odds=1e-4)
+
+
+class Linear(NamedTuple):
+    """One step, linearised: the next state is `value` + `slopes` × (state − `point`)."""
+
+    point: Floats
+    value: Floats
+    slopes: Floats
+    noise: Floats  # the covariance that the step adds in any case
+    pushed: Floats  # what a disturbance with a spread of 1 does to the state, at random,
+    drift: Floats  # and on average
+    other_step: float  # how much further the train gets, if it moves by the other kind of step
+
+
+class Bank(NamedTuple):
+    states: Floats
+    covariances: Floats
+    scores: Floats  # log-weights
+    sensors: Floats  # variances
+    spreads: Floats
+    steps_otherwise: Floats  # 1 for a filter whose train moves by the other kind of step
+
+    @property
+    def weights(self) -> Floats:
+        weights = np.exp(self.scores - self.scores.max())
+        return weights / weights.sum()
+
+    def mean(self) -> Floats:
+        return self.weights @ self.states
+
+    def deviations(self) -> Floats:
+        weights = self.weights
+        return np.sqrt(weights @ (np.einsum("nii->ni", self.covariances) + (self.states - weights @ self.states) ** 2))
+
+    def predicted(self, step: Linear) -> "Bank":
+        states = step.value + (self.states - step.point) @ step.slopes.T + self.spreads[:, None] * step.drift
+        states[:, POSITION] += self.steps_otherwise * step.other_step
+        covariances = step.slopes @ self.covariances @ step.slopes.T + step.noise
+        covariances += self.spreads[:, None, None] ** 2 * np.outer(step.pushed, step.pushed)
+        return self._replace(states=states, covariances=covariances)
+
+    def surprise(self, index: int, measured: float) -> tuple[float, float]:
+        """How far a measurement is from the prediction: in its own unit, and in standard deviations."""
+        weights = self.weights
+        errors = measured - self.states[:, index]
+        variance = weights @ (self.covariances[:, index, index] + self.sensors[:, index])
+        return abs(float(weights @ errors)), abs(float(weights @ errors)) / float(variance) ** 0.5
+
+    def corrected(self, index: int, measured: float) -> "Bank":
+        column = self.covariances[:, :, index]
+        variances, errors = column[:, index] + self.sensors[:, index], measured - self.states[:, index]
+        gains = column / variances[:, None]
+        return self._replace(
+            states=self.states + gains * errors[:, None],
+            covariances=self.covariances - gains[:, :, None] * column[:, None, :],
+            scores=self.scores - (errors**2 / variances + np.log(variances)) / 2,
+        )
+
+    def placed(self, index: int, measured: float) -> "Bank":
+        """Take a measurement as it is, and learn nothing from it."""
+        states, covariances = self.states.copy(), self.covariances.copy()
+        states[:, index], covariances[:, index, :], covariances[:, :, index] = measured, 0.0, 0.0
+        covariances[:, index, index] = self.sensors[:, index] if index in (POSITION, SPEED) else 0.0
+        return self._replace(states=states, covariances=covariances)
+
+    def aged(self, start: Floats) -> "Bank":
+        """`start` are the first scores, towards which old evidence fades."""
+        scores = start + _MEMORY * (self.scores - self.scores.max() - start)
+        return self._replace(scores=np.maximum(scores, scores.max() - _HOPELESS))
+
+
+def new_bank() -> Bank:
+    kinds = [(prior, spread, 0.0) for prior in (USUAL, _BIASED) for spread in _SPREADS]
+    kinds += [(_FAR_OUT, 0.0, 0.0), (_FAR_OUT, _SPREADS[2], 0.0), (USUAL._replace(odds=1e-3), _SPREADS[2], 1.0)]
+    rows = list(itertools.product(kinds, _SENSORS))
+    return Bank(
+        states=np.tile([0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, _USUAL_LAG], (len(rows), 1)),
+        covariances=np.array([_covariance(prior) for (prior, _, _), _ in rows]),
+        scores=np.log([prior.odds * (1.0 if spread == 0 else 0.1) for (prior, spread, _), _ in rows]),
+        sensors=np.array([sensors for _, sensors in rows]) ** 2,
+        spreads=np.array([spread for (_, spread, _), _ in rows]),
+        steps_otherwise=np.array([other for (_, _, other), _ in rows]),
+    )
+
+
+def _covariance(prior: Prior) -> Floats:
+    covariance = np.diag([0, 0, 0, prior.traction, prior.brakes, prior.resistance, prior.bias, prior.lag]) ** 2
+    # A heavier train answers less to every force.
+    covariance[TRACTION_GAIN : RESISTANCE_GAIN + 1, TRACTION_GAIN : RESISTANCE_GAIN + 1] += prior.mass**2
+    return covariance

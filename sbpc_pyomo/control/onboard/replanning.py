@@ -1,0 +1,95 @@
+"""Each step's plan: the strategy, on the problem as the deadline and the margins make it."""
+
+from dataclasses import replace
+
+from ...problem.plan import Origin, Plan, lasting_until
+from ...problem.statement import UNLIMITED, History, Problem, samples_covering
+from ...rail.dynamics import Response
+from ..strategies import Decision, Sbpc
+from .arrival import NEAR, State
+from .choices import ControlOptions
+from .deadline import Deadline
+from .estimate import Belief
+from .guard import with_reserve
+from .horizon import TrainHorizon
+from .margins import Margins
+
+_FAR_MISS = 2 * NEAR  # a plan that ends further off than this may be one for a train that is late
+_LAST_DWELL = 1.0  # seconds: the default gives way to this, to place a train that has halted short
+
+
+class Replanner:
+    def __init__(self, problem: Problem, options: ControlOptions, known: Plan | None) -> None:
+        self.deadline = Deadline(problem)
+        self.margins = Margins(problem, options.margins) if options.margins else None
+        self.first_plan: Plan | None = None
+        self.origin: Origin | None = None  # of the first plan that a solver took part in, or else of the first plan
+        self._options, self._known = options, known
+        self._sbpc: Sbpc[Plan] = Sbpc(options.strategy, options.omega)
+        self._horizon: TrainHorizon | None = None
+
+    def close(self) -> None:
+        if self._horizon:
+            self._horizon.close()
+
+    def start_afresh(self) -> None:
+        self.close()
+        self._horizon = self._sbpc.plan = None
+
+    def decide(self, state: State, belief: Belief, response: Response, history: History) -> Decision[Plan]:
+        last, deadline = self._sbpc.plan, self.deadline
+        if last is None and self.margins:
+            self.margins.fit(deadline, state, belief, response)
+        if state.k >= deadline.k_f or (last is None and self._is_late(state, response)):
+            self._move_deadline(state, belief, response)
+        decision = self._solve(state, belief, response, history)
+        while self.first_plan is None and decision.plan.distance > _FAR_MISS and self._spends_a_change():
+            decision = self._solve(state, belief, response, history)
+        # A weighted plan that already meant to fall short has not become late.
+        meant = last is not None and last.distance > _FAR_MISS and self._options.strategy == "weighted"
+        if decision.plan.distance > _FAR_MISS and not meant and self._is_late(state, response):
+            self._move_deadline(state, belief, response)
+            decision = self._solve(state, belief, response, history)
+        self.first_plan = self.first_plan or decision.plan
+        if self.origin is None or (decision.plan.origin.solver and not self.origin.solver):
+            self.origin = decision.plan.origin
+        return decision
+
+    def _solve(self, state: State, belief: Belief, response: Response, history: History) -> Decision[Plan]:
+        options, margins = self._options, self.margins
+        problem = replace(self.deadline.problem.at(*state, history), response=response)
+        if margins:
+            problem = margins.applied_to(problem, belief)
+        if self._sbpc.plan:
+            self._sbpc.plan = lasting_until(self._sbpc.plan, problem.k_f)
+        if self._horizon is None:
+            self._horizon = TrainHorizon(problem, options, self._known)
+        careful = margins.goal(problem, self._horizon.time_price, belief) if margins else None
+        self._horizon.move_to(problem, careful, self._sbpc.plan)
+        return self._sbpc.step(self._horizon)
+
+    def _spends_a_change(self) -> bool:
+        if not (self.margins and self.margins.spend_a_change(self.deadline.problem)):
+            return False
+        self.start_afresh()
+        return True
+
+    def _is_late(self, state: State, response: Response) -> bool:
+        """The nominal strategy keeps its deadline, and reports that it cannot be met."""
+        return self._options.strategy != "nominal" and self.deadline.is_lost(state, response)
+
+    def _move_deadline(self, state: State, belief: Belief, response: Response) -> None:
+        deadline, overdue = self.deadline, state.k >= self.deadline.k_f
+        deadline.move(
+            state, with_reserve(response, self.margins.reserve(deadline.problem, belief)) if self.margins else response
+        )
+        self.start_afresh()
+        if not overdue:
+            return
+        # Past its time, a train must get to its stop, even if that takes more changes than it was allowed.
+        problem = replace(deadline.problem, max_changes=UNLIMITED)
+        if self._options.own_dwell is None:
+            problem = replace(problem, min_dwell=min(samples_covering(_LAST_DWELL, problem.ts), problem.min_dwell))
+        deadline.problem = problem
+        if self._options.strategy == "weighted":
+            self._sbpc = Sbpc("two-step", self._options.omega)
