@@ -24,7 +24,7 @@ from support import (
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.base import PlannerOptions
-from sbpc_pyomo.planners.bound import lower_bound
+from sbpc_pyomo.planners.bound.balance import lower_bound
 from sbpc_pyomo.planners.minlp.minlp_planner import MinlpPlanner
 from sbpc_pyomo.planners.minlp.neighbourhoods import neighbourhood
 from sbpc_pyomo.planners.search.search_planner import SearchPlanner

@@ -82,7 +82,7 @@ def _collect(worker: Worker, wait: Countdown, what: str) -> tuple[float | None, 
 
 
 def _bound(problem: Problem) -> tuple[float | None, tuple[str, ...]]:
-    from ..planners.bound import lower_bound
+    from ..planners.bound.balance import lower_bound
 
     return lower_bound(problem), ()
 

@@ -1,7 +1,7 @@
 """What `solve` and `min_time` return, and the tables that every result shares."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +13,10 @@ from ..problem.plan import Plan, Trajectory
 from ..problem.statement import Problem
 from ..rail.compiled import Floats
 from ..rail.envelope import FlatOut
+from ..rail.lagging import Motion, obey
 from ..rail.leg import Leg
 from ..rail.modes import BRAKE, MODE_NAMES, NO_MODE
+from ..rail.packing import leg_tables
 from ..version import __version__
 
 if TYPE_CHECKING:
@@ -67,7 +69,7 @@ def trajectory_columns(run: Trajectory) -> Columns:
     }
 
 
-def advice_columns(run: Trajectory) -> Columns:
+def advice_columns(run: Trajectory, settings: Settings) -> Columns:
     """A row for each phase. Continuous input is described in phases too, which ignore brief spells."""
     if run.modes[0] == NO_MODE:
         labels, names = _phases(run), _PHASES
@@ -75,13 +77,22 @@ def advice_columns(run: Trajectory) -> Columns:
         labels, names = run.modes, MODE_NAMES  # type: ignore[assignment]
     starts = np.append(0, np.flatnonzero(np.diff(labels)) + 1)
     ends = np.append(starts[1:], len(labels))
-    return {
+    columns = {
         "from_km": (run.position[starts] / 1000).tolist(),
         "at_time_s": np.round(run.time[starts], 9).tolist(),
         "action": [names[label] for label in labels[starts]],
         "to_speed_km_h": (run.speed[ends] * 3.6).tolist(),
         "for_s": np.round((ends - starts) * run.ts, 9).tolist(),
     }
+    if settings["landing"] == "graded":
+        columns["input"] = [_usual_input(run, first, end) for first, end in zip(starts, ends, strict=True)]
+    return columns
+
+
+def _usual_input(run: Trajectory, first: int, end: int) -> float:
+    """The median while the train moves."""
+    inputs, moving = run.inputs[first:end], run.speed[first:end] > 0
+    return float(np.median(inputs[moving] if moving.any() else inputs))
 
 
 def standing_notes(run: Trajectory, leg: Leg) -> list[str]:
@@ -115,6 +126,15 @@ class Stage:
         return float(self.plan.position[-1]) - self.problem.leg.length
 
     @property
+    def real_stop_error(self) -> float:
+        """That of a train that moves in continuous time, and obeys the plan to the second."""
+        leg, plan = self.problem.leg, self.plan
+        d = leg_tables(replace(leg, train=leg.train.with_fine_tables()))._replace(ts=float(plan.ts))
+        return (
+            obey(d, Motion(float(plan.position[0]), float(plan.speed[0]), 0.0), plan.modes, plan.inputs)[0] - leg.length
+        )
+
+    @property
     def notes(self) -> list[str]:
         reason = "no plan was found that keeps the timetable and the rules without"
         return [*self.plan.origin.notes, *(f"{note}: {reason}" for note in standing_notes(self.plan, self.problem.leg))]
@@ -135,7 +155,7 @@ class Solution:
 
     @property
     def advice(self) -> "pandas.DataFrame":
-        return frame(advice_columns(self.run))
+        return frame(advice_columns(self.run, self.settings))
 
     @property
     def legs(self) -> list[tuple[float, Leg]]:
@@ -163,7 +183,7 @@ class Solution:
         # The figures of a journey's legs hold for their chosen times, so their sum bounds nothing.
         relaxation, bound = (origins[0].relaxation, origins[0].bound) if single else (None, None)
         start = origins[0].start_cost if single else None
-        figures = {
+        figures: dict[str, Any] = {
             "name": title_of(self.settings, leg),
             "status": "optimal" if single and origins[0].optimal else "feasible",
             "method": "+".join(dict.fromkeys(origin.method for origin in origins)),
@@ -189,6 +209,12 @@ class Solution:
             "improved_start": None if start is None else run.cost < start - 1e-9,
             "notes": list(dict.fromkeys(note for stage in stages for note in stage.notes)),
         }
+        if not run.sampling.accurate:
+            error = figures["real_stop_error_m"] = max((stage.real_stop_error for stage in stages), key=abs)
+            figures["notes"].append(
+                f"this plan is for Euler's step: a real train that obeyed it would be {abs(error):.1f} m "
+                f"{'beyond' if error > 0 else 'short of'} its stop when due. Use --dynamics accurate"
+            )
         if not single or self.settings["journey"]:
             figures["legs"] = [_leg_figures(stage) for stage in stages]
         if self.even_cost is not None:

@@ -18,7 +18,8 @@ from ..rail.leg import Leg
 from ..rail.modes import MODE_COUNT
 from ..rail.probes import advance, input_of_mode
 from .choice import chosen_method
-from .closed_loop import run_loop
+from .closed_loop import plant_options, run_loop
+from .hindsight import least_energy
 from .results import Columns, advice_columns, frame, standing_notes, summary_of, title_of, trajectory_columns
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class Simulation:
 
     @property
     def advice(self) -> "pandas.DataFrame":
-        return frame(advice_columns(self.loop.trajectory))
+        return frame(advice_columns(self.loop.trajectory, self.settings))
 
     @property
     def log(self) -> "pandas.DataFrame":
@@ -78,7 +79,8 @@ class Simulation:
         due = max(problem.k_f - run.k, 0)
         position, speed = run.position[due], run.speed[due]
         statuses, seconds = [step.status for step in loop.advice], [step.seconds for step in loop.advice]
-        lost = run.k + statuses.index(Status.INFEASIBLE) if Status.INFEASIBLE in statuses else None
+        losses = (Status.INFEASIBLE, Status.TOO_FAST) if self.settings["strategy"] == "nominal" else ()
+        lost = next((k for k, status in enumerate(statuses, run.k) if status in losses), None)
         rest, first = seconds[1:] or seconds, loop.first_plan
         figures = {
             "name": title_of(self.settings, problem.leg),
@@ -110,13 +112,34 @@ class Simulation:
                 "max": max(rest),
             },
         }
-        return summary_of("simulate", self.settings, figures | self._theorem())
+        return summary_of("simulate", self.settings, figures | self._learnt(figures["status"]) | self._theorem())
+
+    @cached_property
+    def _hindsight(self) -> tuple[float | None, str]:
+        plant = plant_options(self.instance)
+        if not plant.is_another_train:
+            return None, ""
+        return least_energy(self.loop.problem, plant, self.loop.trajectory.k, self.settings["method"] != "search")
+
+    def _learnt(self, status: str) -> dict[str, Any]:
+        least = self._hindsight[0]
+        comparable = least is not None and least > 0 and status == "arrived"
+        return {
+            "estimates": self.loop.estimates,
+            "ignored_measurements": self.loop.ignored,
+            "least_energy_kwh": least,
+            "excess_pct": 100 * (self.loop.trajectory.cost / least - 1) if least and comparable else None,
+        }
 
     def _notes(self) -> list[str]:
         too_fast = sum(step.status == Status.TOO_FAST for step in self.loop.advice)
         notes = [f"too fast for a limit or the stop in {too_fast} steps, and braked fully"] if too_fast else []
         causes = Counter(step.note for step in self.loop.advice if step.status == Status.FALLBACK)
         notes += standing_notes(self.loop.trajectory, self.loop.problem.leg)
+        if self.loop.ignored:
+            notes.append(f"{self.loop.ignored} wild or missing measurements were ignored")
+        if self._hindsight[1]:
+            notes.append(f"no least energy for the plant: {self._hindsight[1]}")
         return [*self.loop.notes, *notes] + [f"{count} steps fell back: {cause}" for cause, count in causes.items()]
 
     def _status(self, lost: int | None, on_time: bool) -> str:
@@ -142,10 +165,8 @@ class Simulation:
             levels = [sorted(input_of_mode(d, *state, mode) for mode in range(MODE_COUNT)) for state in states]
             bound += float(np.diff(levels).max()) / 2
         # The theorem knows only a disturbance of the input.
-        applies = (
-            not (settings["mass_error"] or settings["brake_loss"] or settings["reaction_time"])
-            and settings["strategy"] != "nominal"
-        )
+        undisturbed = replace(plant_options(self.instance), disturbance=0.0, sequence=None)
+        applies = not undisturbed.differs and settings["strategy"] != "nominal"
         beta = terminal_bound(in_x, in_u, bound, problem.k_f - run.k) if applies else None
         useful = None if beta is None else beta < _USEFUL * problem.leg.length
         return {"beta_m": beta, "beta_is_useful": useful, "lipschitz_x": in_x, "lipschitz_u": in_u}

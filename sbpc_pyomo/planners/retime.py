@@ -12,11 +12,12 @@ from ..problem.statement import Problem, compiled_distance
 from ..rail.compiled import ZERO, Floats, Ints, helper, inlined, kernel
 from ..rail.modes import BRAKE, COAST, CRUISE, MODE_COUNT, NO_MODE
 from ..rail.physics import Dynamics, conditions
-from ..rail.running import graded_input
 from .rules import (
     Rules,
     Stretch,
+    change_cost,
     distance_price,
+    final_inputs,
     hold,
     hold_inline,
     is_allowed,
@@ -162,15 +163,17 @@ def _drive(d: Dynamics, rules: Rules, shop: Workshop, first: int, by_place: bool
         if rules.graded and mode == BRAKE and (mode != mark.mode or block == 0):
             landing = landing or _lands(d, rules, block, mark.position, mark.speed) or _only_brakes(shop, at)
             if landing:
-                graded = graded_input(d, mark.position, mark.speed, rules.terminal.position)
-                end = hold(d, k, samples, mark.position, mark.speed, NO_MODE, graded)
+                lighter, graded = final_inputs(d, rules, block, mark.position, mark.speed)
+                end = hold(d, k, samples, mark.position, mark.speed, NO_MODE, lighter)
         change = mode != mark.mode and mark.mode != NO_MODE
         breaks = (change and mark.held < rules.min_dwell) + (change and mark.changes >= rules.changes_left)
         after = shop.trial[block + 1]
         after.position, after.speed, after.mode, after.changes = end.position, end.speed, mode, mark.changes + change
         after.held = samples + (mark.held if mode == mark.mode else 0)
         after.miss = mark.miss + end.miss
-        after.cost = mark.cost + stretch_cost(rules, end) + change * rules.change_price + rules.fault_price * breaks
+        after.cost = mark.cost + stretch_cost(rules, end) + rules.fault_price * breaks
+        if change:
+            after.cost += change_cost(rules, mark.mode, mark.speed)
         shop.tally[0] += samples + 1
         if after.cost > give_up and d.regeneration_weight == 0:
             return np.inf

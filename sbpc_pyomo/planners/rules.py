@@ -3,10 +3,11 @@
 import math
 from typing import NamedTuple
 
-from ..problem.statement import Problem, Terminal
+from ..problem.statement import FIDGET_CHANGES, FIDGET_SPEED, Problem, Terminal
 from ..rail.compiled import Ints, helper, inlined
 from ..rail.modes import BRAKE
 from ..rail.physics import Dynamics
+from ..rail.running import landing_inputs
 from ..rail.safety import can_brake, overspeed, restarts, window_miss
 from ..rail.stepping import take_step
 
@@ -27,6 +28,7 @@ class Rules(NamedTuple):
     fault_price: float  # kWh for each broken rule, and for each m/s over a limit
     restart_price: float
     graded: bool
+    ramped: bool
     position: float
     speed: float
     mode: int
@@ -59,6 +61,7 @@ def rules_of(problem: Problem) -> Rules:
         miss_price=_MISS_RESTARTS * problem.restart_price if first else 0.0,
         restart_price=problem.restart_price,
         graded=problem.graded,
+        ramped=problem.ramped,
         fault_price=1e4 * max(scale, 0.0 if first else goal.omega),
         position=float(problem.position),
         speed=float(problem.speed),
@@ -97,6 +100,12 @@ def hold(d: Dynamics, k: int, samples: int, position: float, speed: float, mode:
 
 
 @inlined
+def change_cost(rules: Rules, before: int, speed: float) -> float:
+    """Of leaving a mode at a speed."""
+    return rules.change_price * (1 + FIDGET_CHANGES if before == BRAKE and speed < FIDGET_SPEED else 1)
+
+
+@inlined
 def stretch_cost(rules: Rules, stretch: Stretch) -> float:
     """Without the price of missing a window."""
     return stretch.cost + rules.fault_price * stretch.overspeed + rules.restart_price * stretch.restarts
@@ -115,6 +124,15 @@ def landing_reach(d: Dynamics, rules: Rules, block: int, speed: float) -> float:
         return rules.terminal.position_tolerance
     # Braking that could have waited for another block only costs time.
     return _LANDING_BLOCKS * max(speed, 1.0) * d.ts * (rules.edges[block + 1] - rules.edges[block])
+
+
+@helper
+def final_inputs(d: Dynamics, rules: Rules, block: int, position: float, speed: float) -> tuple[float, float]:
+    """Of a final braking that begins with this block: in it, and after it."""
+    if not rules.graded:
+        return d.lowest, d.lowest
+    ramp = rules.edges[block + 1] - rules.edges[block] if rules.ramped else 0
+    return landing_inputs(d, position, speed, rules.terminal.position, ramp)
 
 
 @inlined

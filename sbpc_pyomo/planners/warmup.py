@@ -8,6 +8,7 @@ from ..problem.blocking import Blocking
 from ..problem.replay import replay_blocks
 from ..problem.statement import Problem, Terminal
 from ..rail import probes
+from ..rail.lagging import Motion, obey
 from ..rail.leg import Leg
 from ..rail.safety import protected_input
 from ..rail.track import Track
@@ -39,3 +40,5 @@ def warm_up(accurate: bool) -> None:
     probes.advance(d, 0.0, 0.0, probes.input_of_mode(d, 0.0, 0.0, 0))
     protected_input(d, 0.0, 0.0, 0.0, 1)
     probes.fewest_steps(d, 0.0, 0.0, 1.0, 1)
+    if not accurate:
+        obey(d, Motion(0.0, 0.0, 0.0), np.zeros(1, np.int64), np.zeros(1))

@@ -8,7 +8,7 @@ from ..rail.compiled import Floats, Ints
 from ..rail.dynamics import Sampling
 from ..rail.modes import BRAKE, NO_MODE
 from ..rail.train import JOULES_PER_KWH, Train
-from .statement import History, Problem, terminal_distance
+from .statement import FIDGET_CHANGES, FIDGET_SPEED, History, Problem, terminal_distance
 
 _OVERSPEED_WEIGHT = 100.0  # 1 m/s over a limit is as bad as this many broken rules, or seconds outside a window
 
@@ -136,10 +136,16 @@ class Plan(Trajectory):
 
     def rank(self, problem: Problem) -> tuple[float, ...]:
         """Lower is better. Mode changes and restarts count at their price."""
-        cost = self.cost + problem.change_price * count_changes(problem.history, self.modes)
+        changes = count_changes(problem.history, self.modes) + FIDGET_CHANGES * self.fidgets(problem.history)
+        cost = self.cost + problem.change_price * changes
         cost += problem.restart_price * self.restarts
         distance = terminal_distance(problem.terminal, self.table[0, -1], self.table[1, -1])
         return self.faults, *problem.goal.rank(cost, distance, problem.tolerance)
+
+    def fidgets(self, history: History) -> int:
+        """How often the brake is released at a crawl."""
+        releases = (np.append(history.mode, self.modes[:-1]) == BRAKE) & (self.modes != BRAKE)
+        return int(np.count_nonzero(releases & (self.speed[:-1] < FIDGET_SPEED)))
 
     def made_by(self, origin: Origin) -> "Plan":
         return replace(self, origin=origin)

@@ -20,11 +20,16 @@ def replay(problem: Problem, controls: np.ndarray) -> Plan:
         modes, table[2, :-1] = np.full(problem.steps, NO_MODE), np.clip(controls, -1, 1)
     landing = final_braking(modes) if problem.graded else problem.steps
     mark = float(problem.terminal.position)
-    overspeed, miss, restarts = run(problem.dynamics, problem.k, modes, table, landing, mark)
+    ramp = _block_left(problem, problem.k + landing) if problem.ramped and landing < problem.steps else 0
+    overspeed, miss, restarts = run(problem.dynamics, problem.k, modes, table, landing, ramp, mark)
     distance = terminal_distance(problem.terminal, float(table[0, -1]), float(table[1, -1]))
     return Plan(
         problem.k, problem.sampling, table, modes, distance, overspeed, miss, _rule_breaks(problem, controls), restarts
     )
+
+
+def _block_left(problem: Problem, k: int) -> int:
+    return int(problem.edges[np.searchsorted(problem.edges, k, "right")]) - k
 
 
 def final_braking(modes: Ints) -> int:

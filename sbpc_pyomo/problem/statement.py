@@ -25,6 +25,8 @@ _LEAST_DECELERATION = 0.02
 _LEAST_SCALE = 1 / 5  # of the top kinetic energy: the energy scale of a leg that needs next to no traction
 MODEL_STEPS = 20_000  # the most for which a Pyomo model is built
 FEW_BLOCKS = 16  # with no more than these, advice cannot be restless, and a search can be all but exhaustive
+FIDGET_SPEED = 5.0  # m/s: to release the brake under this is a fidget, which a driver would not follow,
+FIDGET_CHANGES = 10  # and costs as much as this many more changes
 CALM_DWELL = 3.0  # seconds: the default, which a driver can follow and which costs little energy
 
 
@@ -74,6 +76,7 @@ class Problem:
     discrete: bool = True
     accurate: bool = False  # the step is of second order, and not Euler's
     graded: bool = False  # the final braking is one instruction, with the effort that halts the train on the mark
+    ramped: bool = False  # but its first block may be lighter
     objective: str = "traction"
     end_speeds: tuple[float, float] = (0.0, 0.0)  # as timetabled, at the departure and the destination
     min_dwell: int = 1  # samples; the last mode of a plan may be shorter
@@ -153,7 +156,7 @@ class Problem:
         )
 
     def with_continuous_input(self) -> "Problem":
-        return replace(self, discrete=False, graded=False)
+        return replace(self, discrete=False, graded=False, ramped=False)
 
     def at(self, k: int, position: float, speed: float, history: History | None = None) -> "Problem":
         """The same problem from another step and state."""

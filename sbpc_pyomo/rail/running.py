@@ -8,7 +8,7 @@ from .stepping import take_step
 
 _ON_THE_MARK = 1e-7  # metres
 _LIGHTEST = 0.02  # the least share of the braking that a graded landing may use
-_MOST_TRIES = 30
+_MOST_TRIES, _RAMP_TRIES = 30, 2
 
 
 @helper
@@ -42,20 +42,53 @@ def graded_input(d: Dynamics, position: float, speed: float, mark: float) -> flo
     return d.lowest / short
 
 
+@helper
+def _ramped_miss(d: Dynamics, position: float, speed: float, u: float, samples: int, mark: float) -> float:
+    beyond = 2 * mark - position
+    for _ in range(samples):
+        step = take_step(d, position, speed, NO_MODE, u)
+        position, speed = step.position, step.speed
+    return halting_place(d, position, speed, d.lowest, beyond) - mark
+
+
+@helper
+def landing_inputs(d: Dynamics, position: float, speed: float, mark: float, ramp: int) -> tuple[float, float]:
+    """The input for the first `ramp` samples of a graded braking, and for the rest.
+
+    A lighter start lets the rest be as hard as is allowed, as if the braking began between two samples.
+    """
+    low, high = d.lowest, 0.0
+    short = _ramped_miss(d, position, speed, low, ramp, mark) if ramp else 0.0
+    long = _ramped_miss(d, position, speed, high, ramp, mark) if short < 0 else 0.0
+    if long <= 0:
+        u = graded_input(d, position, speed, mark)
+        return u, u
+    for _ in range(_RAMP_TRIES):
+        u = low - short * (high - low) / (long - short)
+        miss = _ramped_miss(d, position, speed, u, ramp, mark)
+        if miss > 0:
+            high, long = u, miss
+        else:
+            low, short = u, miss
+    return u, d.lowest
+
+
 @kernel
-def run(d: Dynamics, k: int, modes: Ints, table: Floats, landing: int, mark: float) -> tuple[float, float, int]:
+def run(
+    d: Dynamics, k: int, modes: Ints, table: Floats, landing: int, ramp: int, mark: float
+) -> tuple[float, float, int]:
     """Fill `table`, whose rows are the fields of `Step`, from the state in its first column.
 
     A sample without a mode takes its input from the table. From sample `landing` on, the braking is graded so as to
     halt at the mark. Returns the overspeed, the window miss and the restarts.
     """
     position, speed = table[0, 0], table[1, 0]
-    excess = miss = graded = 0.0
+    excess = miss = first = later = 0.0
     restarted = 0
     for j in range(len(modes)):
         if j == landing:
-            graded = graded_input(d, position, speed, mark)
-        mode, u = (modes[j], table[2, j]) if j < landing else (NO_MODE, graded)
+            first, later = landing_inputs(d, position, speed, mark, ramp)
+        mode, u = (modes[j], table[2, j]) if j < landing else (NO_MODE, first if j < landing + ramp else later)
         step = take_step(d, position, speed, mode, u)
         excess = max(excess, overspeed(d, position, speed, step))
         miss += window_miss(d, k + j, position, speed, step)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from ..formats.options import Settings
 from ..jobs.results import advice_columns
 from .blocks import Content, Table, number
 from .study_content import study_content
@@ -43,10 +44,15 @@ def _clock(seconds: float) -> str:
     return f"{minutes:.0f}:{'0' if rest < 10 else ''}{rest:g}"
 
 
-def _advice(run: Any, title: str) -> Table:
+def _instruction(action: str, u: float = -1.0) -> str:
+    graded = action == "brake" and round(100 * u) > -100
+    return f"Brake, {-100 * u:.0f} %" if graded else ACTIONS[action]
+
+
+def _advice(run: Any, settings: Settings, title: str) -> Table:
     rows = [
-        (f"{km:.3f}", _clock(time), ACTIONS[action], f"{speed:.0f}", f"{seconds:g}")
-        for km, time, action, speed, seconds in zip(*advice_columns(run).values(), strict=True)
+        (f"{km:.3f}", _clock(time), _instruction(action, *effort), f"{speed:.0f}", f"{seconds:g}")
+        for km, time, action, speed, seconds, *effort in zip(*advice_columns(run, settings).values(), strict=True)
     ]
     return Table(title, ("From km", "At time", "Do this", "Reach km/h", "For s"), rows, (2,))
 
@@ -90,7 +96,10 @@ def _solution(result: Any) -> Content:
     facts.append(
         ("Method", s["method"] + (f" with {s['solver']}" if s["solver"] else "") + f", {s['solve_seconds']:.2f} s")
     )
-    tables = [*_journey_tables(s.get("legs", [])), _advice(result.run, "Advice" if modes else "Phases")]
+    tables = [
+        *_journey_tables(s.get("legs", [])),
+        _advice(result.run, result.settings, "Advice" if modes else "Phases"),
+    ]
     return Content(s["name"], conclusion, facts, tables, s["notes"])
 
 
@@ -200,9 +209,17 @@ def _simulation(result: Any) -> Content:
         ),
         ("Controller", f"{s['strategy']}, {s['method']}" + (f" with {s['solver']}" if s["solver"] else "")),
     ]
+    if s["least_energy_kwh"] is not None:
+        excess = "" if s["excess_pct"] is None else f"; this run is {s['excess_pct']:+.1f} % from that"
+        facts.insert(1, ("In hindsight", f"this plant needs {s['least_energy_kwh']:.2f} kWh{excess}"))
+    if learnt := s["estimates"]:
+        gains = (f"{name} × {learnt[name + '_gain']:.2f}" for name in ("traction", "brake", "resistance"))
+        facts.append(("Learnt", f"{', '.join(gains)}, lag {learnt['force_lag_s']:.1f} s"))
     if s["beta_is_useful"] is not None and s["beta_m"] != 0:
         beta = "β overflows" if s["beta_m"] is None else f"β = {s['beta_m']:.3g} m"
         loose = "" if s["beta_is_useful"] else ", far too loose to help"
         facts.append(("Theorem 1", f"measured Δ = {s['terminal_distance_m']:.2f} m; {beta}{loose}"))
     conclusion = f"{_ENDINGS[s['status']]}{detail.get(s['status'], '')}, using {s['energy_kwh']:.2f} kWh."
-    return Content(s["name"], conclusion, facts, [_advice(result.loop.trajectory, "As driven")], s["notes"])
+    return Content(
+        s["name"], conclusion, facts, [_advice(result.loop.trajectory, result.settings, "As driven")], s["notes"]
+    )

@@ -15,7 +15,7 @@ from pyomo.core.base.param import ParamData
 from .result import Result, Stop
 from .shapes import Shapes, nlp_functions
 
-_IPOPT = {
+IPOPT = {
     "tol": 1e-6,
     "constr_viol_tol": 1e-7,
     "acceptable_tol": 1e-4,
@@ -151,7 +151,7 @@ class WheelSolver:
         if key in self._solvers:
             return self._solvers[key]
         assert self._functions
-        own: dict[str, Any] = _IPOPT | {"print_level": 5 * self.verbose}
+        own: dict[str, Any] = IPOPT | {"print_level": 5 * self.verbose}
         extra: dict[str, Any] = {}
         if self.plugin == "ipopt":
             own |= (_WARM if warm else {}) | (_ROUGH if warm and rough else {})

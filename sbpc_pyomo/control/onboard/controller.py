@@ -18,11 +18,11 @@ from ...rail.probes import input_of_mode
 from ...solvers.worker import have_ready
 from ..strategies import Status
 from .advice import Advice, next_change
-from .arrival import State, has_arrived, is_finishing, lenient_dynamics
+from .arrival import NEAR, State, has_arrived, is_finishing, lenient_dynamics
 from .choices import ControlOptions
 from .compiling import warm_up_onboard
 from .driver_lag import DriverLag
-from .estimate import Belief, Estimator
+from .estimate import Belief, Estimator, unusual_traits
 from .guard import Guard
 from .lag_free import is_too_fast, without_lag
 from .landing import Landing, begins_landing
@@ -30,7 +30,9 @@ from .quantise import quantised
 from .replanning import Replanner
 
 _HALTING = 2.0  # m/s
+_LEARNING = 10  # samples before an estimate is worth a remark
 _TOO_FAST = "too fast for the next limit or the stop: braking fully"
+_FAR_OUT = "the train is far from its file, so check that: "
 _NOT_EULER = (
     "the measured states follow a train that moves in continuous time, not Euler's step. Use --dynamics accurate."
 )
@@ -61,7 +63,8 @@ class TrainController:
         self._driver = DriverLag(options.driver_lag)
         self._landing: Landing | None = None
         self._options, self._k, self._history = options, options.first_step, History()
-        self._has_arrived = False
+        self._must_arrive = options.strategy == "nominal"
+        self._has_arrived = self._said_far_out = False
 
     def __enter__(self) -> Self:
         return self
@@ -118,7 +121,7 @@ class TrainController:
             next_mode=next_mode,
             next_in=next_in,
             seconds=time.perf_counter() - began,
-            note=command.note or self._mismatch(),
+            note=command.note or self._mismatch() or self._far_out(belief),
         )
 
     def _measured(self, position: float | None, speed: float | None, time_s: float | None) -> State:
@@ -142,6 +145,16 @@ class TrainController:
         self.notes.append(note)
         warnings.warn(note, InputWarning, stacklevel=3)
         return note
+
+    def _far_out(self, belief: Belief) -> str:
+        """Said once. `notes` holds what is believed now."""
+        found = unusual_traits(belief) if belief.k >= self._options.first_step + _LEARNING else []
+        self.notes[:] = [note for note in self.notes if not note.startswith(_FAR_OUT)]
+        if not found:
+            return ""
+        self.notes.append(_FAR_OUT + ", ".join(found))
+        said, self._said_far_out = self._said_far_out, True
+        return "" if said else self.notes[-1]
 
     def _command(self, belief: Belief) -> _Command:
         problem, margins, response = self.planning.deadline.problem, self.planning.margins, self.estimator.planned
@@ -170,8 +183,10 @@ class TrainController:
     def _landed(self, landing: Landing, guard: Guard, most: float) -> _Command:
         problem, belief = self.planning.deadline.problem, guard.belief
         mode, u, error = landing.command(guard, self._history, (problem.k_f - belief.k) * problem.ts, most)
-        status = Status.ARRIVED if belief.k >= problem.k_f else Status.SOLVED
-        return _Command(mode, u, status, gamma=max(error - problem.terminal.position_tolerance, 0.0))
+        gamma = max(error - problem.terminal.position_tolerance, 0.0)
+        if belief.k >= problem.k_f:
+            return _Command(mode, u, Status.ARRIVED, gamma=gamma)
+        return _Command(mode, u, Status.INFEASIBLE if self._must_arrive and gamma > NEAR else Status.KEPT, gamma=gamma)
 
     def _first_move(self, plan: Plan, state: State) -> tuple[int, float]:
         problem = self.planning.deadline.problem

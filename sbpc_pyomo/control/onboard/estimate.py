@@ -11,7 +11,7 @@ from ...rail.lagging import Motion, step_lagging
 from ...rail.modes import NO_MODE
 from ...rail.physics import Dynamics
 from .arrival import State
-from .filters import BIAS, BRAKE_GAIN, FORCE, LAG, POSITION, SPEED, USUAL, Bank, new_bank
+from .filters import BIAS, BRAKE_GAIN, FORCE, LAG, POSITION, RESISTANCE_GAIN, SPEED, USUAL, Bank, new_bank
 from .linearising import HIGHEST, JITTER, LOWEST, linearised, response_at
 
 _AS_FORESEEN = 1e-5  # m and m/s
@@ -21,8 +21,10 @@ _RELINEARISINGS, _SETTLED = 3, 0.02
 _LONGEST_GAP = 60.0  # seconds without a measurement that are bridged by prediction
 _PLAIN = 0.999  # the weight from which the other kind of step is plainly the train's
 _PLAIN_SAMPLES = 4
+_LIKELY = 0.97  # the weight from which a random disturbance is believed
 # Each change of a plan's response costs new curves and tables, so it moves in steps.
 _RESOLUTION = Response(0.005, 0.005, 0.005, 0.004, traction_gain=0.002, brake_gain=0.005, resistance_gain=0.03)
+_UNUSUAL = 3.0  # standard deviations of the usual errors
 _SURE = 2.0  # standard deviations from which a bias is believed
 
 
@@ -35,6 +37,7 @@ class Belief:
     brake_doubt: float = USUAL.brakes  # a standard deviation, as a share of the braking
     place_doubt: float = 0.0  # metres
     spread: float = 0.0  # of a random input disturbance
+    resistance_doubt: float = 0.0  # as a share of the running resistance
 
 
 class Estimator:
@@ -156,21 +159,40 @@ class Estimator:
         point, doubts = _point(bank), bank.deviations()
         # What is not known of the mass is known after the first seconds of traction, long before any braking.
         brake_doubt = min(float(doubts[BRAKE_GAIN] / point[BRAKE_GAIN]), USUAL.brakes)
+        resistance_doubt = min(float(doubts[RESISTANCE_GAIN]), USUAL.resistance)
         if self._as_foreseen:
-            return Belief(k, raw, brake_doubt=brake_doubt)
+            return Belief(k, raw, brake_doubt=brake_doubt, resistance_doubt=resistance_doubt)
         if abs(point[BIAS]) < _SURE * doubts[BIAS] or abs(point[BIAS]) < _RESOLUTION.bias:
             point[BIAS] = 0.0
         if brake_doubt > USUAL.brakes / 2:
             # A light train's brakes may be cut to a set deceleration, so only the brakes themselves can raise this.
             point[BRAKE_GAIN] = min(point[BRAKE_GAIN], 1.0)
-        spread, response = float(bank.weights @ bank.spreads), response_at(point)
+        # Noisy sensors look much like a disturbance at first, and margins for one cost energy.
+        disturbed = bank.weights @ (bank.spreads > 0) > _LIKELY
+        spread, response = float(bank.weights @ bank.spreads) if disturbed else 0.0, response_at(point)
         jitter = JITTER * spread
         response = replace(response, highest=min(response.highest, 1 - jitter), lowest=max(response.lowest, jitter - 1))
         motion = Motion(*point[: FORCE + 1].tolist())
         if raw.speed == 0 and motion.speed < _WILD[SPEED]:
             motion = motion._replace(speed=0.0)
         response = replace(response, jitter=0.0 if response.bias else jitter)
-        return Belief(k, motion, response, float(point[LAG]), brake_doubt, float(doubts[POSITION]), spread)
+        return Belief(
+            k, motion, response, float(point[LAG]), brake_doubt, float(doubts[POSITION]), spread, resistance_doubt
+        )
+
+
+def unusual_traits(belief: Belief) -> list[str]:
+    """In words, what lies far outside the errors that a train's file usually has."""
+    response = belief.response
+    gains = (
+        ("traction", response.traction_gain, USUAL.mass),
+        ("braking", response.brake_gain, USUAL.mass),
+        ("running resistance", response.resistance_gain, 2 * USUAL.resistance),
+    )
+    found = [f"{name} has {gain:.0%} of its effect" for name, gain, usual in gains if abs(gain - 1) > _UNUSUAL * usual]
+    if belief.lag > (_UNUSUAL + 1) * USUAL.lag:
+        found.append(f"forces lag by {belief.lag:.1f} s")
+    return found
 
 
 def _point(bank: Bank) -> Floats:

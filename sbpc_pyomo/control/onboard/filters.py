@@ -31,11 +31,29 @@ class Prior(NamedTuple):
     bias: float
     lag: float
     odds: float
+    side: float = 0.0  # the mean of the bias, in its standard deviations
 
 
 USUAL = Prior(mass=0.08, traction=0.01, brakes=0.035, resistance=0.2, bias=0.0, lag=0.5, odds=1.0)
-_BIASED = USUAL._replace(bias=0.06, odds=0.02)
+_BIASED = [USUAL._replace(bias=0.05, odds=0.01, side=side) for side in (1.0, -1.0)]
 _FAR_OUT = Prior(mass=0.4, traction=0.1, brakes=0.3, resistance=1.5, bias=0.0, lag=1.5, odds=1e-4)
+
+
+class Handle(NamedTuple):
+    """A bias acts on traction, on the brake or, at a stop of the handle, on nothing. So it has no one slope."""
+
+    command: float
+    traction: float  # full, in m/s²
+    braking: float
+    effect: Floats  # of 1 m/s² on the state
+
+    def force(self, bias: Floats) -> Floats:
+        u = np.clip(self.command + bias, -1, 1)
+        return u * np.where(u > 0, self.traction, self.braking)
+
+    def slope(self, bias: Floats) -> Floats:
+        u = self.command + bias
+        return np.where(np.abs(u) < 1, np.where(u > 0, self.traction, self.braking), 0.0)
 
 
 class Linear(NamedTuple):
@@ -48,6 +66,7 @@ class Linear(NamedTuple):
     pushed: Floats  # what a disturbance with a spread of 1 does to the state, at random,
     drift: Floats  # and on average
     other_step: float  # how much further the train gets, if it moves by the other kind of step
+    handle: Handle
 
 
 class Bank(NamedTuple):
@@ -73,7 +92,11 @@ class Bank(NamedTuple):
     def predicted(self, step: Linear) -> "Bank":
         states = step.value + (self.states - step.point) @ step.slopes.T + self.spreads[:, None] * step.drift
         states[:, POSITION] += self.steps_otherwise * step.other_step
-        covariances = step.slopes @ self.covariances @ step.slopes.T + step.noise
+        handle, biases = step.handle, self.states[:, BIAS]
+        states += np.outer(handle.force(biases) - handle.force(step.point[BIAS]), handle.effect)
+        slopes = np.repeat(step.slopes[None], len(states), axis=0)
+        slopes[:, :, BIAS] += np.outer(handle.slope(biases), handle.effect)
+        covariances = slopes @ self.covariances @ slopes.transpose(0, 2, 1) + step.noise
         covariances += self.spreads[:, None, None] ** 2 * np.outer(step.pushed, step.pushed)
         return self._replace(states=states, covariances=covariances)
 
@@ -108,11 +131,12 @@ class Bank(NamedTuple):
 
 
 def new_bank() -> Bank:
-    kinds = [(prior, spread, 0.0) for prior in (USUAL, _BIASED) for spread in _SPREADS]
+    kinds = [(USUAL, spread, 0.0) for spread in _SPREADS]
+    kinds += [(prior, spread, 0.0) for prior in _BIASED for spread in (0.0, _SPREADS[3])]
     kinds += [(_FAR_OUT, 0.0, 0.0), (_FAR_OUT, _SPREADS[2], 0.0), (USUAL._replace(odds=1e-3), _SPREADS[2], 1.0)]
     rows = list(itertools.product(kinds, _SENSORS))
     return Bank(
-        states=np.tile([0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, _USUAL_LAG], (len(rows), 1)),
+        states=np.array([[0, 0, 0, 1, 1, 1, prior.side * prior.bias, _USUAL_LAG] for (prior, _, _), _ in rows]),
         covariances=np.array([_covariance(prior) for (prior, _, _), _ in rows]),
         scores=np.log([prior.odds * (1.0 if spread == 0 else 0.1) for (prior, spread, _), _ in rows]),
         sensors=np.array([sensors for _, sensors in rows]) ** 2,

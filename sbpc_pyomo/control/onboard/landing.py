@@ -11,8 +11,8 @@ import numpy as np
 
 from ...problem.plan import Plan
 from ...problem.replay import final_braking
-from ...problem.statement import History, Problem, samples_covering
-from ...rail.compiled import Floats
+from ...problem.statement import History, Problem, final_deceleration, samples_covering
+from ...rail.compiled import Floats, Ints
 from ...rail.modes import BRAKE, COAST, NO_MODE
 from .foresight import Ending, ending, fill_easings, greatest_input
 from .guard import LEEWAY, Guard
@@ -22,13 +22,16 @@ EASING = 2.0  # seconds: the shortest that is not a fidget; one sample is taken 
 _STEADY_SPEED = 4.0  # m/s from which a continuous controller also holds one effort
 _SHORT = 0.02  # metres: aiming this much short, and by the doubt, keeps the last effort from fading away
 _LONGEST_EASING = 8  # in shortest easings
+_EXACT_SPEED, _CREEPING = 6.0, 3.0  # m/s: an easing is exact under the first, and a fidget under the second
+_FOR_GOOD = 1 << 30  # samples
 _WAITS = 40  # samples that are looked ahead for a better moment to ease
 # Each of these costs 1.
-_MISS, _LATE = 0.7, 0.3  # metres and seconds
-_WALL, _WALL_MISS = 1.2, 0.12  # beyond this many metres, also this many
+_MISS, _LATE = 0.7, 0.2  # metres and seconds
+_HASTE = 0.1  # for each second that is left to a second easing
+_WALL, _WALL_MISS = 1.4, 0.12  # beyond this many metres, also this many
 _EASING_COST, _FIDGET_COST = 1.2, 2.0
-_GRACE = 0.25  # seconds: a train is then within its tolerance of speed at the due time
-_MOST_LATE = 2.0  # in `_LATE`: from here lateness costs linearly, so that a late train still stops on the mark
+_GRACE = 0.1  # seconds: a train is then within its tolerance of speed at the due time
+_MOST_LATE = 3.0  # in `_LATE`: from here lateness costs linearly, so that a late train still stops on the mark
 _DOUBTS = 2.0  # standard deviations of the braking that an easing leaves in hand
 
 
@@ -43,7 +46,7 @@ class Landing:
         self._problem, self._full_only = problem, quantises or (problem.discrete and not problem.graded)
         self._dwell = samples_covering(EASING if own_dwell is None else own_dwell, problem.ts)
         self._least = max(self._dwell if own_dwell is not None else samples_covering(EASING / 2, problem.ts), 1)
-        self._coasting = 0  # samples left of an easing
+        self._eases = False
 
     def command(self, guard: Guard, history: History, seconds_left: float, most: float) -> Touchdown:
         """`most` is the greatest input that the plan wished for."""
@@ -52,10 +55,10 @@ class Landing:
             return self._six_modes(guard, history, seconds_left)
         if belief.motion.speed == 0:
             u = -1.0
+        elif self._problem.graded and history.mode != BRAKE and self._is_pressed(guard, seconds_left):
+            u = guard.trimmed(0.0, guard.mark)  # a lighter start, as if the braking began within the sample
         elif self._problem.graded or belief.motion.speed < _STEADY_SPEED:
-            mark = guard.mark - _SHORT - belief.place_doubt
-            effort = greatest_input(guard.expected, belief.lag, belief.motion, 0.0, 1 << 30, math.inf, mark)
-            u = guard.trimmed(belief.response.command_for(effort))
+            u = guard.trimmed(belief.response.command_for(_steady_effort(guard)))
         else:
             u = guard.trimmed(most, guard.mark)
         error = max(self._full_braking(guard).place - guard.mark, 0.0)
@@ -63,41 +66,60 @@ class Landing:
             Touchdown(int(BRAKE), min(u, -1e-3), error) if self._problem.graded else Touchdown(int(NO_MODE), u, error)
         )
 
+    def _is_pressed(self, guard: Guard, seconds_left: float) -> bool:
+        """Whether one effort from now on would halt the train late."""
+        belief = guard.belief
+        end = ending(guard.expected, belief.lag, belief.motion, int(NO_MODE), _steady_effort(guard), _FOR_GOOD, True)
+        return end.seconds > seconds_left - _GRACE
+
     def _full_braking(self, guard: Guard) -> Ending:
         return ending(guard.expected, guard.belief.lag, guard.belief.motion, int(NO_MODE), 0.0, 0, True)
 
     def _six_modes(self, guard: Guard, history: History, seconds_left: float) -> Touchdown:
-        belief, braking = guard.belief, self._full_braking(guard)
-        error = braking.place - guard.mark
-        if self._coasting:
-            self._coasting -= 1
-            return Touchdown(int(COAST), 0.0, 0.0)
-        may_ease = (
-            history.mode == BRAKE and history.held >= self._dwell and history.changes + 2 <= self._problem.max_changes
-        )
-        if may_ease and belief.motion.speed > 0 and error < -_MISS:
-            wait, samples, cost = self._best_easing(guard, seconds_left)
-            if wait == 0 and cost < _cost(np.array(error), np.array(0.0), np.array(braking.seconds - seconds_left)):
-                self._coasting = samples - 1
-                return Touchdown(int(COAST), 0.0, 0.0)
-        return Touchdown(int(BRAKE), -1.0, max(error, 0.0))
+        error, spare = self._full_braking(guard).place - guard.mark, self._problem.max_changes - history.changes
+        if self._eases:
+            # Each sample of an easing is decided anew, since noise acts on it too.
+            more = np.arange(max(self._least - history.held, 0), self._least * _LONGEST_EASING)
+            costs = self._costs(guard, more, 1, history.held, seconds_left, spare > 2)
+            self._eases = bool(more[np.argmin(costs)] > 0)
+        elif history.mode == BRAKE and history.held >= self._dwell and spare >= 2 and error < -_MISS:
+            self._eases = guard.belief.motion.speed > 0 and self._is_time_to_ease(guard, seconds_left, spare >= 4)
+        return Touchdown(int(COAST), 0.0, 0.0) if self._eases else Touchdown(int(BRAKE), -1.0, max(error, 0.0))
 
-    def _best_easing(self, guard: Guard, seconds_left: float) -> tuple[int, int, float]:
-        """After how many more samples of braking to coast, for how many, and at what cost."""
-        belief, problem = guard.belief, self._problem
-        lengths = self._least + np.unique(np.arange(_LONGEST_EASING) * max(self._least // 2, 1))
-        waits = min(_WAITS, math.ceil(self._full_braking(guard).seconds / problem.ts))
-        table = np.empty((max(waits, 1), len(lengths), 4))
+    def _is_time_to_ease(self, guard: Guard, seconds_left: float, again: bool) -> bool:
+        braking = self._full_braking(guard)
+        lengths = self._least + np.arange(_LONGEST_EASING) * max(self._least // 2, 1)
+        waits = max(min(_WAITS, math.ceil(braking.seconds / self._problem.ts)), 1)
+        costs = self._costs(guard, lengths, waits, 0, seconds_left, again) + _EASING_COST
+        without = _cost(np.array(braking.place - guard.mark), np.array(0.0), np.array(braking.seconds - seconds_left))
+        return bool(costs[0].min() <= costs.min() < without)
+
+    def _costs(self, guard: Guard, lengths: Ints, waits: int, held: int, seconds_left: float, again: bool) -> Floats:
+        """Of braking for some samples, and then coasting for each of the lengths, `held` of which are over."""
+        belief, ts, slowing = guard.belief, self._problem.ts, final_deceleration(self._problem)
+        table = np.empty((waits, len(lengths), 4))
         fill_easings(guard.expected, belief.lag, belief.motion, lengths, table)
         overspeed, errors, seconds, remaining = table[..., 0], table[..., 1] - guard.mark, table[..., 2], table[..., 3]
-        # Noise on the input adds up as a walk over the steps that are left.
-        steps = np.maximum(seconds / problem.ts - np.arange(len(table))[:, None], 1)
-        doubts = remaining * np.hypot(belief.brake_doubt, belief.spread / np.sqrt(steps))
-        costs = _cost(errors, doubts, seconds - seconds_left) + _EASING_COST
-        costs += np.where(lengths < self._dwell, _FIDGET_COST, 0.0)
-        costs[(overspeed > LEEWAY) | (errors + _DOUBTS * doubts > OVERRUN + _MISS)] = np.inf
-        wait, index = np.unravel_index(np.argmin(costs), costs.shape)
-        return int(wait), int(lengths[index]), float(costs[wait, index])
+        # Noise on the input adds up as a walk over the steps of braking that are left.
+        speeds = np.sqrt(2 * slowing * remaining)
+        doubts = remaining * np.hypot(belief.brake_doubt, belief.spread / np.sqrt(speeds / slowing / ts + 1))
+        costs = _cost(errors, doubts, seconds - seconds_left)
+        if again:
+            # An easing may also fall well short, and leave the rest to one at a speed that is low enough to be exact.
+            dwell = self._dwell * ts
+            further = np.maximum((doubts - errors) / np.clip(speeds - slowing * dwell, 1e-3, _EXACT_SPEED), dwell)
+            late = seconds + further - seconds_left
+            twice = _cost(np.array(_MISS), np.array(0.0), late + _GRACE) + _EASING_COST + _HASTE * further
+            costs = np.where(errors + _DOUBTS * doubts < 0, np.minimum(costs, twice), costs)
+        costs += np.where((held + lengths < self._dwell) | (speeds < _CREEPING), _FIDGET_COST, 0.0)
+        costs[((overspeed > LEEWAY) | (errors + _DOUBTS * doubts > OVERRUN + _MISS)) & (lengths > 0)] = np.inf
+        return costs
+
+
+def _steady_effort(guard: Guard) -> float:
+    belief = guard.belief
+    mark = guard.mark - _SHORT - belief.place_doubt
+    return greatest_input(guard.expected, belief.lag, belief.motion, 0.0, _FOR_GOOD, math.inf, mark)
 
 
 def _cost(errors: Floats, doubts: Floats, lateness: Floats) -> Floats:

@@ -9,11 +9,12 @@ from ...rail.dynamics import Response, responding
 from ...rail.lagging import Motion, step_lagging
 from ...rail.modes import CRUISE
 from ...rail.physics import Conditions, Dynamics, is_accurate
-from .filters import BIAS, BRAKE_GAIN, FORCE, LAG, POSITION, RESISTANCE_GAIN, SIZE, SPEED, TRACTION_GAIN, Linear
+from .filters import BIAS, BRAKE_GAIN, FORCE, LAG, POSITION, RESISTANCE_GAIN, SIZE, SPEED, TRACTION_GAIN, Handle, Linear
 
 JITTER = 0.43  # the mean of max(d, 0) over the spread of d, for uniform noise
 LOWEST = np.array([0, 0, -np.inf, 0.2, 0.2, 0.0, -0.6, 0.0])  # the range of the estimates
 HIGHEST = np.array([np.inf, np.inf, np.inf, 3.0, 3.0, 10.0, 0.6, 4.0])
+_ONE_SIDED = 0.56  # of the spread: what is left of uniform noise at a stop of the handle
 _SATURATED = 0.999
 # What the model gets wrong in a second in any case: in m, in m/s, and as a share of the acceleration.
 _PLACE_DOUBT, _SPEED_DOUBT, _SHARE_DOUBT = 0.01, 0.001, 0.004
@@ -43,7 +44,6 @@ def linearised(nominal: Dynamics, point: Floats, mode: int, u: float, overridden
 
     wanted, speed = (step.traction - step.braking) / d.inertia, (point[SPEED] + after.speed) / 2
     running = (d.davis_a + speed * (d.davis_b + speed * d.davis_c)) / d.inertia
-    capacity = (now.traction if step.input > 0 else now.braking) / d.inertia
     slopes = np.eye(SIZE)
     slopes[POSITION, SPEED], slopes[:3, FORCE], slopes[:3, LAG] = ts, by_force, by_lag * (point[FORCE] - wanted)
     slopes[:3, RESISTANCE_GAIN] = by_resistance * running
@@ -52,11 +52,12 @@ def linearised(nominal: Dynamics, point: Floats, mode: int, u: float, overridden
     else:
         gain = TRACTION_GAIN if wanted > 0 else BRAKE_GAIN
         slopes[:3, gain] = by_wanted * wanted / point[gain]
-    if abs(step.input) < _SATURATED:
-        slopes[:3, BIAS] = by_wanted * capacity
 
     pushed, drift, unforeseen = np.zeros(SIZE), np.zeros(SIZE), np.zeros(SIZE)
-    pushed[:2], drift[:2] = -by_resistance[:2] * capacity, -by_resistance[:2] * _mean_push(d, now, step.input)
+    pushed[:2], drift[:2] = (
+        -by_resistance[:2] * _push(d, now, step.input),
+        -by_resistance[:2] * _mean_push(d, now, step.input),
+    )
     unforeseen[:2] = -by_resistance[:2] * (_OVERRIDE_DOUBT if overridden else _SHARE_DOUBT * abs(wanted))
     doubts = np.array(
         [_PLACE_DOUBT, _SPEED_DOUBT, 0, _WANDER * max(wanted, 0), _WANDER * max(-wanted, 0), _WANDER, 0, 0]
@@ -66,7 +67,16 @@ def linearised(nominal: Dynamics, point: Floats, mode: int, u: float, overridden
         doubts[:2] = _HALTING_DOUBT * min(point[SPEED], 1.0) + doubts[:2]
     noise = np.diag(ts * doubts**2) + np.outer(unforeseen, unforeseen)
     other = (1 - 2 * travels) * ts * (after.speed - point[SPEED]) / 2
-    return Linear(point, np.append(after, point[FORCE + 1 :]), slopes, noise, pushed, drift, other)
+    command = step.input - d.bias if mode == CRUISE else u
+    handle = Handle(command, now.traction / d.inertia, now.braking / d.inertia, np.pad(by_wanted, (0, SIZE - 3)))
+    return Linear(point, np.append(after, point[FORCE + 1 :]), slopes, noise, pushed, drift, other, handle)
+
+
+def _push(d: Dynamics, now: Conditions, u: float) -> float:
+    """The spread of the acceleration, for an input with a spread of 1."""
+    if abs(u) < _IDLE:
+        return (now.traction + now.braking) / 2 / d.inertia
+    return (now.traction if u > 0 else now.braking) / d.inertia * (_ONE_SIDED if abs(u) >= _SATURATED else 1.0)
 
 
 def _mean_push(d: Dynamics, now: Conditions, u: float) -> float:

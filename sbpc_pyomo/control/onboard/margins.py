@@ -22,20 +22,28 @@ _DOUBTS = 2.3  # standard deviations of the brake gain that the reserve covers
 _LEAST_RESERVE, _MOST_RESERVE = 0.015, 0.8
 # For each unit of the spread of a disturbance. An effort spends its reserve on each step's noise; under full
 # braking only what the noise adds up to matters.
-_EFFORT_SPREADS, _MODE_SPREADS = 1.8, 0.6
+_EFFORT_SPREADS, _MODE_SPREADS = 0.9, 0.6
 _RESERVE_STEP = 0.005
 _RESERVE_SHARES = (1.0, 0.5, 0.25, 0.0)  # tried in turn, until the timetable has room
 _CONTINUOUS_SHARE = 0.4  # of the reserve: what it costs a controller that spends it as soon as the brakes are seen
-_NOISE_SECONDS = 8.0  # that a disturbance with a spread of 1 may cost after the last traction
+# Standard deviations by which plans take the resistance to be lower. Speed that proves lacking can be added, but
+# speed to spare is lost.
+_CALM = 0.02  # of spread
+_HEDGE, _HEDGE_STEP = 0.6, 0.03
+_BLINDING = 0.2  # the spread at which the brakes are seen too slowly for that
+# What a disturbance with a spread of 1 may cost after the last traction: with an effort to adjust, and with easings.
+_NOISE_SECONDS, _EASING_NOISE_SECONDS = 2.0, 42.0
 _EASING_SHARE = 0.45  # of an easing: the time that it loses
 _APPROACH_SHARE = 0.7  # of the top speed: about where the final braking begins
 _TIME_STEP = 0.1  # seconds
-_LATE_PRICE, _LATE_GROWTH = 1.5, 0.5  # in prices of time; and its growth with each metre of Δ,
-_NOISE_GROWTH = 40.0  # and more for each unit of spread, as less can then be made up later
+_LATE_PRICE, _LATE_GROWTH = 1.1, 0.15  # in prices of time; and its growth with each metre of Δ,
+_NOISE_GROWTH = 100.0  # and more for each unit of spread, as less can then be made up later
+_EASING_GROWTH = 0.4  # an easing may add to a delay
+_STRICT_PRICE = 10.0  # a continuous input can make up any small delay, so need not accept one
 _LEAST_PRICE = 0.1  # energy scales over the flat-out time: lateness has a price even where time is free
 _WAY_ROOM = 1.3
 _AIM_WITHIN = 0.3  # of the tolerance: the rest is for the disturbance
-_CHANGE_MARKUP = 2.0  # each step may find a new reason for a change
+_CHANGE_MARKUP = 30.0  # for each unit of spread: under a disturbance, each step may find a new reason for a change
 _EASING_CHANGES = 2
 _LAST_SECONDS = 30.0  # from which a change that was kept back may be spent
 
@@ -55,7 +63,8 @@ class Margins:
         self._options = options
         self._share = 1.0
         self._early = 0.0
-        self._kept_back = _EASING_CHANGES if problem.discrete and not problem.graded else 0
+        self._eases = problem.discrete and not problem.graded  # the final braking has no effort to adjust
+        self._kept_back = _EASING_CHANGES if self._eases else 0
         self.lands = not problem.terminal.speed  # `landing` makes the final braking
 
     def reserve(self, problem: Problem, belief: Belief) -> float:
@@ -65,9 +74,9 @@ class Margins:
             return 0.0  # it could not be given back
         if options.reserve is not None:
             return self._share * options.reserve
-        spreads = _MODE_SPREADS if problem.discrete and not problem.graded else _EFFORT_SPREADS
+        spreads = _MODE_SPREADS if self._eases else _EFFORT_SPREADS
         unseen = belief.brake_doubt / USUAL.brakes
-        reserve = max(_DOUBTS * belief.brake_doubt, _LEAST_RESERVE) + spreads * self._spread(belief)
+        reserve = math.hypot(max(_DOUBTS * belief.brake_doubt, _LEAST_RESERVE), spreads * self._spread(belief))
         reserve += options.brake_loss * unseen**2
         return min(math.ceil(self._share * reserve / _RESERVE_STEP) * _RESERVE_STEP, _MOST_RESERVE)
 
@@ -91,31 +100,39 @@ class Margins:
     def applied_to(self, problem: Problem, belief: Belief) -> Problem:
         """`problem` has the present state and the response as it was learnt."""
         reserve = self.reserve(problem, belief)
-        share = 1.0 if problem.discrete else _CONTINUOUS_SHARE
-        posed = replace(problem, response=with_reserve(problem.response, round(share * reserve, 3)))
+        share = 1.0 if problem.discrete else min(_CONTINUOUS_SHARE + self._spread(belief) / _BLINDING, 1.0)
+        response = with_reserve(problem.response, round(share * reserve, 3))
+        # Under a disturbance the resistance is learnt too late to make up for it cheaply.
+        hedge = (
+            round((0.0 if self._spread(belief) > _CALM else _HEDGE) * belief.resistance_doubt / _HEDGE_STEP)
+            * _HEDGE_STEP
+        )
+        posed = replace(problem, response=replace(response, resistance_gain=max(response.resistance_gain - hedge, 0.0)))
         if problem.max_changes != UNLIMITED and (self.lands or problem.steps * problem.ts > _LAST_SECONDS):
             posed = replace(posed, max_changes=problem.max_changes - self._kept_back)
         if not self.lands:
             return posed
-        slowing, early = final_deceleration(posed), belief.lag + _NOISE_SECONDS * self._spread(belief)
-        if problem.discrete and not problem.graded:
+        slowing = final_deceleration(posed)
+        early = belief.lag + (_EASING_NOISE_SECONDS if self._eases else _NOISE_SECONDS) * self._spread(belief)
+        if self._eases:
             lost_anyway = reserve * _APPROACH_SHARE * problem.fastest.top_speed / slowing / 2
             early += max(_EASING_SHARE * max(self._options.own_dwell or 0.0, EASING) - lost_anyway, 0.0)
         if abs(early - self._early) > _TIME_STEP:
             self._early = round(early / _TIME_STEP) * _TIME_STEP
-        return _aimed_early(replace(posed, graded=problem.discrete), self._early, slowing)
+        return _aimed_early(replace(posed, graded=problem.discrete, ramped=problem.graded), self._early, slowing)
 
     def goal(self, problem: Problem, time_price: float, belief: Belief) -> Problem:
         """The problem with a price on the terminal distance, in place of distance first."""
-        problem = replace(problem, change_price=_CHANGE_MARKUP * problem.change_price)
+        markup = 1 + round(_CHANGE_MARKUP * self._spread(belief))
+        problem = replace(problem, change_price=markup * problem.change_price)
         if not self.lands:
             return _aimed_at_middle(problem, time_price)
         price = max(time_price, _LEAST_PRICE * problem.energy_scale / problem.fastest.duration)
         # A train that is a second late is still as fast as it slows in a second.
-        omega = _LATE_PRICE * price / (SPEED_WEIGHT * final_deceleration(problem))
-        return replace(
-            problem, goal=Goal(omega, hard=False, growth=_LATE_GROWTH + _NOISE_GROWTH * self._spread(belief))
-        )
+        omega = (_LATE_PRICE if problem.discrete else _STRICT_PRICE) * price
+        omega /= SPEED_WEIGHT * final_deceleration(problem)
+        growth = (_EASING_GROWTH if self._eases else _LATE_GROWTH) + _NOISE_GROWTH * self._spread(belief)
+        return replace(problem, goal=Goal(omega, hard=False, growth=growth))
 
     def _spread(self, belief: Belief) -> float:
         return max(belief.spread, self._options.spread)

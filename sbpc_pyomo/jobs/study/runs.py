@@ -24,15 +24,19 @@ FIGURES = (
     *("protection_steps", "too_fast_steps", "lost_feasibility_step", "beta_m"),
 )
 TIMINGS = tuple(f"step_seconds_{part}" for part in ("first", "median", "p99", "max"))
+HINDSIGHT = ("least_energy_kwh", "excess_pct")
+ESTIMATES = {f"estimated_{name}": name for name in ("traction_gain", "brake_gain", "resistance_gain", "force_lag_s")}
 Row = dict[str, Any]
 
 _one_at_a_time = threading.Lock()  # neither Pyomo nor CasADi may be used from two threads
 _kept: list[Definition] = []  # the study in hand, with its parsed files
 
 
-def header(study: Definition) -> list[str]:
+def headers(study: Definition) -> list[list[str]]:
+    """Today's columns, and then those of each earlier release, which a study that it began keeps."""
     names = ("run", *study.grid, "status", "reason", *FIGURES, *TIMINGS)
-    return list(dict.fromkeys((*names, "seed", "track_name", "train_name", "method_used", "solver_used", "version")))
+    first = list(dict.fromkeys((*names, "seed", "track_name", "train_name", "method_used", "solver_used", "version")))
+    return [[*first, *HINDSIGHT, *ESTIMATES], first]
 
 
 def failed_row(study: Definition, run: int, reason: str, status: str = "failed") -> Row:
@@ -60,6 +64,6 @@ def run_row(study: Definition, run: int) -> Row:
         except Exception as error:  # one run must not end the study
             return row | {"reason": str(error) if isinstance(error, SbpcError) else f"{type(error).__name__}: {error}"}
     row |= {"status": summary["status"], "method_used": summary["method"], "solver_used": summary["solver"]}
-    return (
-        row | {key: summary[key] for key in FIGURES} | dict(zip(TIMINGS, summary["step_seconds"].values(), strict=True))
-    )
+    row |= {key: summary[key] for key in (*FIGURES, *HINDSIGHT)}
+    row |= {column: (summary["estimates"] or {}).get(name) for column, name in ESTIMATES.items()}
+    return row | dict(zip(TIMINGS, summary["step_seconds"].values(), strict=True))

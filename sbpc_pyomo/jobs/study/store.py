@@ -15,7 +15,7 @@ from ...formats.output import as_csv, as_json, check_folder, write_whole
 from ...formats.settings import FORMAT_VERSION
 from ...version import __version__
 from .definition import Definition
-from .runs import Row, header
+from .runs import Row, headers
 
 MANIFEST, RESULTS = "study.json", "results.csv"
 _PACKAGES = ("pyomo", "casadi", "numba", "numpy", "highspy", "pyscipopt")
@@ -24,7 +24,7 @@ _PACKAGES = ("pyomo", "casadi", "numba", "numpy", "highspy", "pyscipopt")
 class Store:
     def __init__(self, folder: Path, study: Definition) -> None:
         check_folder(folder)
-        self.folder, self._study, self._header = folder, study, header(study)
+        self.folder, self._study, self._header = folder, study, _header_of(folder / RESULTS, study)
         self.manifest = self._open_manifest()
         self._lock = (folder / MANIFEST).open("r+b")
         try:
@@ -117,6 +117,14 @@ class Store:
                 whole += len(line)
             file.truncate(whole)
         return done
+
+
+def _header_of(path: Path, study: Definition) -> list[str]:
+    known, first = headers(study), b""
+    if path.is_file():
+        with path.open("rb") as file:
+            first = file.readline()
+    return next((header for header in known if as_csv([header]).encode() == first), known[0])
 
 
 def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:

@@ -8,13 +8,14 @@ from ...problem.statement import Problem, compiled_distance
 from ...rail.compiled import ONE, Floats, Ints, helper, inlined, kernel
 from ...rail.modes import BRAKE, MODE_COUNT, NO_MODE
 from ...rail.physics import Dynamics, cell_at
-from ...rail.running import graded_input
 from ...rail.safety import CRAWL
 from ..backward_pass import Tables, estimate
 from ..rules import (
     Rules,
     Stretch,
+    change_cost,
     distance_price,
+    final_inputs,
     hold,
     hold_inline,
     is_allowed,
@@ -118,16 +119,19 @@ def _expand(d: Dynamics, t: Tables, rules: Rules, beam: Beam, block: int, parent
             if breaks and not (mode == BRAKE and parents == 1):
                 continue
             end = hold_inline(d, k, k_next - k, state.position, state.speed, mode, 0.0)
-            cost = state.cost + _whole_cost(rules, end) + change * rules.change_price + breaks * rules.fault_price
+            cost = state.cost + _whole_cost(rules, end) + (rules.fault_price if breaks else 0.0)
+            if change:
+                cost += change_cost(rules, state.mode, state.speed)
             if not is_allowed(d, mode, end) or (cost >= beam.best[0] and d.regeneration_weight == 0):
                 continue
             if k_next == k_f:
                 _offer(beam, _final_merit(rules, cost, end), block, parent, mode)
                 continue
             if mode == BRAKE and (change or block == 0) and _may_land(d, rules, block, end):
-                u = graded_input(d, state.position, state.speed, rules.terminal.position) if rules.graded else d.lowest
-                rest = hold(d, k, k_f - k, state.position, state.speed, NO_MODE, u)
-                whole = cost - _whole_cost(rules, end) + _whole_cost(rules, rest)
+                first, later = final_inputs(d, rules, block, state.position, state.speed)
+                start = hold(d, k, k_next - k, state.position, state.speed, NO_MODE, first)
+                rest = hold(d, k_next, k_f - k_next, start.position, start.speed, NO_MODE, later)
+                whole = cost - _whole_cost(rules, end) + _whole_cost(rules, start) + _whole_cost(rules, rest)
                 _offer(beam, _final_merit(rules, whole, rest), block, parent, mode)
             held = min(k_next - k + (state.held if mode == state.mode else 0), rules.min_dwell)
             rank = cost + _to_go(d, t, rules, beam, block, end)

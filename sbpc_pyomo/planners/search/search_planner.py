@@ -26,6 +26,7 @@ _WARMTHS = (2e-3, 4e-3, 1.2e-2)  # of the energy scale
 _LANDING = 45.0  # seconds before the clock from which a step may add a phase, to land the train
 _REVIEW = 5.0  # seconds between fresh searches, while the last plan still serves
 _FAR_MISS = 1.0  # metres of distance that do not call for one before the landing
+_SECOND_LATE = 6.0  # metres of distance, about; a cautious run may well prefer that
 # How strict a guide is, and whether it leads alone. Beside the tables it gives cheap plans; alone, it meets any window.
 _GUIDANCE = ((0.1, False), (1.0, False), (3.0, True))
 _WALKING, _CRAWLING_SECONDS = 1.0, 60.0  # m/s, and the time under it that is as bad as a change of mode
@@ -103,7 +104,8 @@ def _will_do(problem: Problem, plan: Plan, effort: int) -> bool:
         return effort > 1 or not (plan.restarts or (problem.leg.passing and _crawling(plan) > _CRAWLING_SECONDS))
     if problem.goal.hard or not plan.admissible:
         return False
-    return effort > 1 or (math.isfinite(problem.goal.omega) and plan.distance <= _FAR_MISS)
+    near = _SECOND_LATE if problem.goal.growth else _FAR_MISS
+    return effort > 1 or (math.isfinite(problem.goal.omega) and plan.distance <= near)
 
 
 def _rank_with_crawling(problem: Problem, plan: Plan) -> tuple[float, ...]:

@@ -1,0 +1,46 @@
+"""The least energy that a simulated train could have needed, had its true parameters been known."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+from ..control.onboard.plant import PlantOptions, true_problem
+from ..errors import InfeasibleError, NoPlanError
+from ..formats.settings import validated
+from ..planners.base import Countdown
+from ..problem.blocking import Blocking
+from ..problem.statement import MODEL_STEPS, Problem
+from .attempts import Attempts
+from .choice import options_of
+from .planning import get_ready
+
+
+def least_energy(problem: Problem, plant: PlantOptions, first: int, use_solver: bool) -> tuple[float | None, str]:
+    """The objective of the best continuous plan found from the run's start, or None and the reason."""
+    if first >= problem.k_f - 1:
+        return None, "the run starts at its due time"
+    truth = true_problem(problem, plant).whole().with_continuous_input().at(first, plant.position, plant.speed)
+    # A lag counts as that much less time, in as many steps.
+    seconds = truth.steps * truth.ts
+    posed = replace(
+        truth,
+        ts=truth.ts * max(1 - plant.force_lag / seconds, 0.5),
+        terminal=truth.terminal._replace(position_tolerance=0.0, speed_tolerance=0.0),
+        blocking=Blocking("fixed", 1),
+    )
+    cost, reason = _least(posed, "nlp" if use_solver and posed.steps <= MODEL_STEPS else "search")
+    # In continuous time gains stand for the mass, so the plan's forces are those on a train as heavy as the file's.
+    return (cost * (1 + plant.heavier) if cost and plant.continuous else cost), reason
+
+
+@lru_cache(maxsize=64)
+def _least(problem: Problem, method: str) -> tuple[float | None, str]:
+    """A study asks this again for each seed."""
+    dynamics = "accurate" if problem.accurate else "euler"
+    settings = validated({"inputs": "continuous", "method": method, "dynamics": dynamics}, {})
+    get_ready(settings)
+    try:
+        return Attempts(settings, options_of(settings), Countdown(None)).valid_plan(problem)[1].cost, ""
+    except InfeasibleError as error:
+        return None, str(error)
+    except NoPlanError:
+        return None, "no plan was found that brings this plant in on time"
