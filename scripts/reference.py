@@ -29,22 +29,36 @@ def leg_options(track: str, train: str, first: int, last: int) -> dict[str, Any]
 def reference_legs() -> list[ReferenceLeg]:
     if not SHARED.is_dir():
         sys.exit(f"The reference data is not at {SHARED}. Set SBPC_SHARED to its folder.")
-    with (SHARED / "reference-legs.csv").open(newline="") as file:
-        rows = list(csv.DictReader(file))
     return [
         ReferenceLeg(
             f"{row['track']} {row['from']}→{row['to']}",
             leg_options(row["track"], row["train"], int(row["from"]), int(row["to"])) | {"time": float(row["time_s"])},
             *(float(row[key]) for key in ("length_m", "min_time_s", "energy_kwh")),
         )
-        for row in rows
+        for row in field_rows()
     ]
 
 
+def field_rows() -> list[dict[str, str]]:
+    with (SHARED / "reference-legs.csv").open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def field() -> Any:
+    """The judge that drives a controller on a train of its own."""
+    hindsight()
+    return _load("field")
+
+
+def hindsight() -> Any:
+    _load("referee")
+    return _load("hindsight")
+
+
 @cache
-def _referee() -> Any:
-    spec = importlib.util.spec_from_file_location("referee", SHARED / "referee.py")
-    module = importlib.util.module_from_spec(spec)
+def _load(name: str) -> Any:
+    spec = importlib.util.spec_from_file_location(name, SHARED / f"{name}.py")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
     writes, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     spec.loader.exec_module(module)
     sys.dont_write_bytecode = writes
@@ -53,11 +67,11 @@ def _referee() -> Any:
 
 def judge(result: Any, options: dict[str, Any], disturbed: bool = False) -> dict[str, Any]:
     """The referee's verdict on a result's trajectory."""
-    leg = _referee().Leg(Path(options["track"]), Path(options["train"]), options["from_stop"], options["to_stop"])
+    leg = _load("referee").Leg(Path(options["track"]), Path(options["train"]), options["from_stop"], options["to_stop"])
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "trajectory.csv")
         result.trajectory.to_csv(path, index=False)
-        return _referee().judge(leg, path, options.get("time") or result.summary["running_time_s"], disturbed)
+        return _load("referee").judge(leg, path, options.get("time") or result.summary["running_time_s"], disturbed)
 
 
 def print_table(header: list[str], rows: list[list[Any]]) -> None:

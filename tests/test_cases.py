@@ -51,8 +51,11 @@ def test_half_metre_leg():
 
 def test_change_budget():
     summary = sbpc.simulate(CASES / "change-budget.toml", disturbance=0.05).summary
-    assert summary["status"] == "arrived"
+    assert abs(summary["rest_error_m"]) <= 2
     assert summary["mode_changes"] <= 6
+    # The timetable alone takes all six.
+    assert summary["status"] == "late"
+    assert any("to keep changes of mode for the landing" in note for note in summary["notes"])
 
 
 def test_end_speed_over_limit():

@@ -18,6 +18,7 @@ from sbpc_pyomo.planners.search.search_planner import SearchPlanner
 
 SHORT = {"track": line(260, gradients=[[0, 5], [120, -5]]), "train": RAILCAR, "time": 46}
 BLOCKINGS = ["refined", "fixed", "constant"]
+STEPS = ["euler", "accurate"]
 TANKS = runpy.run_path(str(ROOT / "models/tanks.py"))
 
 
@@ -42,17 +43,21 @@ def check_proposition_1(options):
 
 
 @pytest.mark.parametrize("blocking", BLOCKINGS)
-@given(options=random_legs(900), block=st.integers(2, 4))
+@pytest.mark.parametrize("dynamics", STEPS)
+@given(options=random_legs(900), block=st.integers(2, 4), landing=st.sampled_from(["modes", "graded"]))
 @settings(max_examples=8)
-def test_proposition_1_for_modes(blocking, options, block):
-    check_proposition_1(options | {"blocking": blocking, "block": block, "method": "search"})
+def test_proposition_1_for_modes(dynamics, blocking, options, block, landing):
+    more = {"dynamics": dynamics, "landing": landing}
+    check_proposition_1(options | more | {"blocking": blocking, "block": block, "method": "search"})
 
 
 @pytest.mark.parametrize("blocking", BLOCKINGS)
-@given(options=random_legs(600), block=st.integers(2, 5))
+@pytest.mark.parametrize("dynamics", STEPS)
+@given(options=random_legs(600), block=st.integers(2, 5), method=st.sampled_from(["nlp", "search"]))
 @settings(max_examples=3)
-def test_proposition_1_for_continuous_input(blocking, options, block):
-    check_proposition_1(options | {"blocking": blocking, "block": block, "inputs": "continuous"})
+def test_proposition_1_for_continuous_input(dynamics, blocking, options, block, method):
+    more = {"dynamics": dynamics, "method": method}
+    check_proposition_1(options | more | {"blocking": blocking, "block": block, "inputs": "continuous"})
 
 
 @pytest.mark.parametrize("inputs", ["modes", "continuous"])
@@ -249,8 +254,8 @@ def test_the_train_stops_safely_when_solves_fail(planner, trouble, steps, monkey
         **SHORT, inputs="continuous" if planner is NlpPlanner else "modes", disturbance=0.03, time_limit=3
     )
     fell_back = run.log.k[run.log.status == "fallback"].tolist()
-    # A step at which the state is as foreseen needs no solve.
-    assert fell_back == [k for k in steps if k < len(run.log) and run.log.status[k] != "kept"] != []
+    # A step at which the state is as foreseen needs no solve, and nor does the landing.
+    assert fell_back == [k for k in steps if k < len(run.log) and run.log.status[k] not in ("kept", "arrived")] != []
     assert run.summary["fallback_steps"] == len(fell_back)
     assert abs(run.summary["rest_error_m"]) <= 2
     assert run.summary["max_overspeed_m_s"] == 0

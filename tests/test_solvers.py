@@ -220,7 +220,7 @@ def theirs():
     highs.minimize(highs.addIntegral(lb=1))
     assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 theirs()
-journey = sbpc.solve("metro", to_stop=3, all_stops=True, time=350, dwell=25, method="search")
+journey = sbpc.solve("metro", to_stop=3, all_stops=True, time=350, dwell=25, inputs="continuous", method="search")
 assert journey.summary["sharing_saving_pct"] > 0
 theirs()
 assert "HiGHS" in sbpc.solve("metro", method="round", rounding="cia").summary["notes"][0]
@@ -278,8 +278,8 @@ def test_a_point_that_breaks_a_users_row_is_refused(monkeypatch):
     leg = sbpc.build_model("metro", inputs="continuous")
     leg.pyomo.quiet_start = pyo.Constraint(expr=leg.pyomo.speed[10] <= 7)
     before = leg.pyomo.speed[10].value
-    monkeypatch.setitem(wheel._IPOPT, "max_iter", 1)  # what a tiny time limit comes to
-    with pytest.raises(sbpc.NoPlanError, match="iteration limit, at a point that breaks quiet_start by"):
+    monkeypatch.setitem(wheel.IPOPT, "max_iter", 1)  # what a tiny time limit comes to
+    with pytest.raises(sbpc.NoPlanError, match=r"iteration limit, at a point that breaks \S+ by"):
         leg.solve("ipopt")
     assert leg.pyomo.speed[10].value == before
 

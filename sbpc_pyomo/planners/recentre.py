@@ -1,6 +1,7 @@
 """A rounded model with Ipopt, re-centred on its own solution until it settles."""
 
 import math
+from dataclasses import replace
 
 from ..formulation.data import Form
 from ..formulation.loaded import TRUST, ModelInstance
@@ -8,7 +9,7 @@ from ..problem.plan import Trajectory
 from ..problem.statement import Problem
 from ..rail.compiled import Floats
 from ..solvers.discovery import require
-from ..solvers.result import Result
+from ..solvers.result import Result, Stop
 from .base import Countdown, PlannerOptions
 
 _PASSES = 4
@@ -57,5 +58,8 @@ class Recentred:
             # Once the run arrives, a shrinking reach stops it from swinging between two windows.
             if instance.model.gamma.value <= problem.goal.allowed + ARRIVED:
                 trust *= _SHRINKING
-            last, result = objective, self.solve(*instance.states(), "mean", trust=trust)
+            last, again = objective, self.solve(*instance.states(), "mean", trust=trust)
+            if not again.loaded:
+                return replace(result, stop=Stop.LIMIT)  # the variables still hold the pass before
+            result = again
         return result

@@ -116,7 +116,7 @@ class Worker:
             self._process = _Process(self._function, self._verbose)
         else:
             self._process = _idle_process(self._verbose) or _Process(None, self._verbose)
-            self._request("function", _pickled(self._function))
+            self._request("function", (_pickled(self._function), dict(os.environ)))
             self.receive()
 
     def send(self, *arguments: Any) -> None:
@@ -232,7 +232,10 @@ def _serve(function: Any, pipe: Any, verbose: bool) -> None:
             return
         try:
             if kind == "function":
-                function, answer = pickle.loads(value), None
+                # An idle process may be older than the user's last change to PATH.
+                os.environ.clear()
+                os.environ.update(value[1])
+                function, answer = pickle.loads(value[0]), None
             else:
                 answer = function(*value)
             unshare_locks()  # in case Pyomo was imported only now

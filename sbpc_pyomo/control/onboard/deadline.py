@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ...problem.refining import make_blocking
+from ...problem.refining import make_blocking, with_deadline
 from ...problem.statement import Problem, sample_count, samples_covering
 from ...rail.dynamics import Response
 from ...rail.probes import fewest_steps
@@ -38,6 +38,9 @@ class Deadline:
 
     def is_lost(self, state: State, response: Response) -> bool:
         return (self.soonest(state, response) - self.k_f) * self.problem.ts >= _LATE
+
+    def put_off(self, seconds: float) -> None:
+        self.problem = with_deadline(self.problem, self.k_f + samples_covering(seconds, self.problem.ts))
 
     def move(self, state: State, response: Response) -> None:
         """A late train runs on to its stop: plan for the first time at which it can be there."""

@@ -61,7 +61,7 @@ def drive(controller: TrainController, plant: Plant, problem: Problem, first: in
         advice,
         outcomes,
         stopped,
-        tuple(controller.notes),
+        (*controller.notes, *controller.planning.notes),
         controller.estimates,
         controller.estimator.ignored,
     )

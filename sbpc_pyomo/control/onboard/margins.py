@@ -45,7 +45,7 @@ _WAY_ROOM = 1.3
 _AIM_WITHIN = 0.3  # of the tolerance: the rest is for the disturbance
 _CHANGE_MARKUP = 30.0  # for each unit of spread: under a disturbance, each step may find a new reason for a change
 _EASING_CHANGES = 2
-_LAST_SECONDS = 30.0  # from which a change that was kept back may be spent
+_LAST_SECONDS = 12.0  # before the final braking, from which a change that was kept back may be spent
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Margins:
     def __init__(self, problem: Problem, options: MarginOptions) -> None:
         self._options = options
         self._share = 1.0
-        self._early = 0.0
+        self._early, self._insists = 0.0, False
         self._eases = problem.discrete and not problem.graded  # the final braking has no effort to adjust
         self._kept_back = _EASING_CHANGES if self._eases else 0
         self.lands = not problem.terminal.speed  # `landing` makes the final braking
@@ -89,13 +89,20 @@ class Margins:
                 self._share = share
                 return
 
-    def spend_a_change(self, problem: Problem) -> bool:
-        """For a budget of changes that has no plan beside those kept back. False if there is none to spend."""
-        if problem.max_changes == UNLIMITED or not self._kept_back:
-            return False
+    @property
+    def expects_disturbance(self) -> bool:
+        return self._options.spread > 0
+
+    def keeps_changes(self, problem: Problem) -> bool:
+        return problem.max_changes != UNLIMITED and self._kept_back > 0
+
+    def spend_a_change(self) -> None:
         self._kept_back -= 1
         self.lands = False  # with no easing, the plans themselves must land the train
-        return True
+
+    def insist(self, problem: Problem) -> None:
+        """Past its time, no price of energy or of changes is a reason for a train to stay short of its stop."""
+        self.lands, self._insists = not problem.terminal.speed, True
 
     def applied_to(self, problem: Problem, belief: Belief) -> Problem:
         """`problem` has the present state and the response as it was learnt."""
@@ -108,11 +115,13 @@ class Margins:
             * _HEDGE_STEP
         )
         posed = replace(problem, response=replace(response, resistance_gain=max(response.resistance_gain - hedge, 0.0)))
-        if problem.max_changes != UNLIMITED and (self.lands or problem.steps * problem.ts > _LAST_SECONDS):
-            posed = replace(posed, max_changes=problem.max_changes - self._kept_back)
+        slowing = final_deceleration(posed)
+        far = problem.steps * problem.ts > problem.speed / slowing + _LAST_SECONDS
+        if self.keeps_changes(problem) and (self.lands or far):
+            # The changes that are kept back will place the train, so until then a graded landing stands for them.
+            posed = replace(posed, max_changes=problem.max_changes - self._kept_back, graded=True)
         if not self.lands:
             return posed
-        slowing = final_deceleration(posed)
         early = belief.lag + (_EASING_NOISE_SECONDS if self._eases else _NOISE_SECONDS) * self._spread(belief)
         if self._eases:
             lost_anyway = reserve * _APPROACH_SHARE * problem.fastest.top_speed / slowing / 2
@@ -130,7 +139,7 @@ class Margins:
         price = max(time_price, _LEAST_PRICE * problem.energy_scale / problem.fastest.duration)
         # A train that is a second late is still as fast as it slows in a second.
         omega = (_LATE_PRICE if problem.discrete else _STRICT_PRICE) * price
-        omega /= SPEED_WEIGHT * final_deceleration(problem)
+        omega = problem.energy_scale if self._insists else omega / (SPEED_WEIGHT * final_deceleration(problem))
         growth = (_EASING_GROWTH if self._eases else _LATE_GROWTH) + _NOISE_GROWTH * self._spread(belief)
         return replace(problem, goal=Goal(omega, hard=False, growth=growth))
 

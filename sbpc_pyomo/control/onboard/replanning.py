@@ -15,6 +15,7 @@ from .horizon import TrainHorizon
 from .margins import Margins
 
 _FAR_MISS = 2 * NEAR  # a plan that ends further off than this may be one for a train that is late
+_LEAST_DELAY, _MOST_DELAY = 0.03, 0.3  # of the running time: for each try, and in all, to save changes for the landing
 _LAST_DWELL = 1.0  # seconds: the default gives way to this, to place a train that has halted short
 
 
@@ -24,6 +25,7 @@ class Replanner:
         self.margins = Margins(problem, options.margins) if options.margins else None
         self.first_plan: Plan | None = None
         self.origin: Origin | None = None  # of the first plan that a solver took part in, or else of the first plan
+        self.notes: list[str] = []
         self._options, self._known = options, known
         self._sbpc: Sbpc[Plan] = Sbpc(options.strategy, options.omega)
         self._horizon: TrainHorizon | None = None
@@ -43,7 +45,7 @@ class Replanner:
         if state.k >= deadline.k_f or (last is None and self._is_late(state, response)):
             self._move_deadline(state, belief, response)
         decision = self._solve(state, belief, response, history)
-        while self.first_plan is None and decision.plan.distance > _FAR_MISS and self._spends_a_change():
+        while self.first_plan is None and decision.plan.distance > _FAR_MISS and self._makes_room(decision.plan):
             decision = self._solve(state, belief, response, history)
         # A weighted plan that already meant to fall short has not become late.
         meant = last is not None and last.distance > _FAR_MISS and self._options.strategy == "weighted"
@@ -68,9 +70,18 @@ class Replanner:
         self._horizon.move_to(problem, careful, self._sbpc.plan)
         return self._sbpc.step(self._horizon)
 
-    def _spends_a_change(self) -> bool:
-        if not (self.margins and self.margins.spend_a_change(self.deadline.problem)):
+    def _makes_room(self, missed: Plan) -> bool:
+        """For a limit on changes that has no plan beside those kept for the landing. False if nothing is left to try."""
+        margins, deadline, problem = self.margins, self.deadline, self.deadline.problem
+        if not (margins and margins.keeps_changes(problem)):
             return False
+        seconds = problem.k_f * problem.ts
+        # A disturbed train cannot be placed without them, and to be late is better than to miss the platform.
+        if margins.expects_disturbance and deadline.delay < _MOST_DELAY * seconds:
+            deadline.put_off(max(missed.distance / problem.fastest.top_speed, _LEAST_DELAY * seconds))
+            self.notes[:] = [f"to keep changes of mode for the landing, the run aims {deadline.delay:g} s late"]
+        else:
+            margins.spend_a_change()
         self.start_afresh()
         return True
 
@@ -91,5 +102,7 @@ class Replanner:
         if self._options.own_dwell is None:
             problem = replace(problem, min_dwell=min(samples_covering(_LAST_DWELL, problem.ts), problem.min_dwell))
         deadline.problem = problem
+        if self.margins:
+            self.margins.insist(problem)
         if self._options.strategy == "weighted":
             self._sbpc = Sbpc("two-step", self._options.omega)

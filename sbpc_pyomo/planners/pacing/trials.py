@@ -14,6 +14,7 @@ from .driver import INPUT, POSITION, SPEED, Course, drive
 
 _TRIAL_STEPS = 600  # what the call and the brakings of a trial cost, in steps
 _SPEED_SECONDS = 5.0  # an excess of 1 m/s counts as this many
+_WALKING, _CRAWL_PRICE = 1.0, 2e-3  # m/s; and energy scales, for a run that is slower than that throughout
 _ROOM = 0.005  # seconds
 _OVERTIME = 200  # blocks after the deadline, which grow so that even a crawl arrives
 
@@ -71,6 +72,8 @@ class Trials:
         position, last_speed, spent = marks[-1, :3].tolist()
         distance = terminal_distance(problem.terminal, position, last_speed)
         missed = sum(self.misses(passed), 0.0) if self.points else 0.0
+        if self.points:
+            spent += _CRAWL_PRICE * problem.energy_scale * np.mean((marks[:, SPEED] > 0) & (marks[:, SPEED] < _WALKING))
         # A plan at the very edge of the tolerance would leave a closed loop no room for rounding.
         rank = missed, *problem.goal.rank(spent, distance, problem.tolerance / 2)
         trial = Trial(zones, marks, passed, cost, self._excesses(passed, arrival), rank)

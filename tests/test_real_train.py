@@ -1,0 +1,149 @@
+"""The saving on a train that is not the model: the accurate step, the estimate, and the graded landing."""
+
+import math
+
+import numpy as np
+import pytest
+from reference import field, field_rows
+from support import IDEAL, RAILCAR, line
+
+import sbpc_pyomo as sbpc
+
+ACCURATE = {"dynamics": "accurate"}
+REAL = ACCURATE | {"plant": "continuous", "method": "search"}
+# The options, and the worst waste in per cent and stop in metres.
+KINDS = {
+    "continuous": ({"inputs": "continuous", "method": "search"}, 10, 0.3),
+    "graded": ({"landing": "graded"}, 12, 0.5),
+    "modes": ({}, 25, 2),
+}
+
+
+def test_the_accurate_step_is_exact_under_a_constant_force():
+    run = sbpc.solve(track=line(400), train=IDEAL, time=50, method="search", **ACCURATE).trajectory
+    assert run["mode"][0].startswith("accelerate")
+    assert run.position_m[:4].tolist() == pytest.approx([run.input[0] * t**2 / 2 for t in range(4)])
+
+
+@pytest.mark.parametrize("method", ["search", "nlp"])
+def test_an_ideal_train_needs_what_the_closed_form_says(method):
+    # At 1 m/s² each way, 400 m in 50 s take a top speed with v² − 50 v + 400 = 0.
+    plan = sbpc.solve(track=line(400), train=IDEAL, time=50, inputs="continuous", method=method, **ACCURATE)
+    assert plan.summary["energy_kwh"] == pytest.approx(100e3 * 10**2 / 2 / 3.6e6, rel=2e-3)
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("leg", "case"), [(0, "sluggish"), (1, "laden"), (3, "mixed"), (4, "noisy")])
+def test_the_field_judge(kind, leg, case):
+    options, waste, metres = KINDS[kind]
+    run = field().drive(field_rows()[leg], field().CASES[case], **ACCURATE, **options)
+    assert run["waste_pct"] <= waste
+    assert abs(run["stop_m"]) <= metres
+    assert run["late_s"] <= 2
+    assert run["over_km_h"] <= 1
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("leg", [1, 4, 7])
+def test_a_real_train_can_obey_a_plan_blindly(kind, leg):
+    row = field_rows()[leg]
+    run = field().follow(row, **ACCURATE, **KINDS[kind][0] | {"method": "search"})
+    assert abs(run["stop_m"]) <= 2 + 5e-4 * float(row["length_m"])
+    assert run["over_km_h"] <= 0.5
+
+
+@pytest.mark.shared
+def test_an_euler_plan_says_where_a_real_train_would_end():
+    row = field_rows()[2]
+    summary = sbpc.solve(**field().set_up(row)[1], method="search").summary
+    assert summary["real_stop_error_m"] == pytest.approx(field().follow(row, method="search")["stop_m"], abs=0.5)
+    assert abs(summary["real_stop_error_m"]) > 5
+    assert "--dynamics accurate" in summary["notes"][-1]
+    assert not any("Euler" in note for note in sbpc.solve("metro", method="search", **ACCURATE).summary["notes"])
+
+
+def steps_of(controller, count, spoil=lambda k, x, v: (x, v)):
+    """An ideal train in continuous time."""
+    x = v = 0.0
+    for k in range(count):
+        advice = controller.step(*spoil(k, x, v))
+        moving = min(v / -advice.input, 1.0) if advice.input < 0 else 1.0
+        x, v = x + moving * (v + advice.input * moving / 2), v + advice.input * moving
+    return x, v
+
+
+def test_an_euler_controller_on_a_real_train_names_the_remedy():
+    with (
+        sbpc.Controller(track=line(900), train=IDEAL, time=80) as controller,
+        pytest.warns(sbpc.InputWarning, match="not Euler's step. Use --dynamics accurate"),
+    ):
+        steps_of(controller, 12)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("at", [5, 40, 72])
+@pytest.mark.parametrize("wild", [(300, 0), (0, 9), (math.nan, 0), (0, math.nan)])
+def test_one_wild_or_missing_measurement_does_no_harm(kind, at, wild):
+    def spoil(k, x, v):
+        return (x + wild[0], v + wild[1]) if k == at else (x, v)
+
+    with sbpc.Controller(track=line(900), train=IDEAL, time=80, **ACCURATE, **KINDS[kind][0]) as controller:
+        x, v = steps_of(controller, 82, spoil)
+        assert controller.estimates["traction_gain"] == pytest.approx(1, abs=0.01)
+    assert (x, v) == (pytest.approx(900, abs=KINDS[kind][2]), 0)
+
+
+def test_a_run_reports_what_it_learnt_and_what_the_plant_needed():
+    options = {"track": line(1500), "time": 125, "inputs": "continuous"}
+    summary = sbpc.simulate(**options, **REAL, train=RAILCAR, mass_error=8, force_lag=0.6, speed_noise=0.02).summary
+    assert summary["estimates"]["traction_gain"] == pytest.approx(1 / 1.08, abs=0.01)
+    assert summary["estimates"]["force_lag_s"] == pytest.approx(0.6, abs=0.1)
+    assert summary["excess_pct"] == pytest.approx(100 * (summary["energy_kwh"] / summary["least_energy_kwh"] - 1))
+    assert 0 < summary["excess_pct"] < 5
+    assert summary["beta_m"] is None
+
+
+def test_the_least_energy_of_a_heavier_plant_is_its_closed_form():
+    # 25 % heavier, it does 0.8 m/s² each way: v² / 0.8 − 50 v + 400 = 0.
+    summary = sbpc.simulate(track=line(400), train=IDEAL, time=50, inputs="continuous", mass_error=25, **REAL).summary
+    speed = min(np.roots([1 / 0.8, -50, 400]))
+    assert summary["least_energy_kwh"] == pytest.approx(125e3 * speed**2 / 2 / 3.6e6, rel=5e-3)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "plant", [{"mass_error": 70}, {"mass_error": -45}, {"force_lag": 3}, {"resistance_error": 400}]
+)
+def test_a_train_far_from_its_file_keeps_its_limits_and_stops(kind, plant):
+    track = line(1500, [[0, 70], [700, 40], [900, 70]])
+    summary = sbpc.simulate(track=track, train=RAILCAR, supplement=15, **REAL | KINDS[kind][0], **plant).summary
+    assert summary["max_overspeed_m_s"] <= 1 / 3.6
+    assert abs(summary["rest_error_m"]) <= 2
+    assert any("far from its file" in note for note in summary["notes"])
+
+
+@pytest.mark.parametrize("dynamics", ["euler", "accurate"])
+def test_a_graded_landing_is_one_instruction_with_its_effort(dynamics):
+    plan = sbpc.solve("metro", landing="graded", dynamics=dynamics, method="search")
+    run, last = plan.trajectory[:-1], plan.advice.iloc[-1]
+    assert (last.action, plan.advice.action.tolist().count("brake")) == ("brake", 1)
+    assert -1 <= last.input < 0
+    assert set(run.input[run["mode"] == "brake"]) == {last.input}
+    assert abs(plan.summary["stop_error_m"]) < 0.1
+
+
+@pytest.mark.parametrize("dynamics", ["euler", "accurate"])
+@pytest.mark.parametrize("name", ["metro", "mountain", "intercity", "freight"])
+def test_advice_does_not_release_the_brake_at_a_crawl(name, dynamics):
+    advice = sbpc.solve(name, dynamics=dynamics, method="search").advice[:-1]
+    assert (advice.to_speed_km_h[advice.action == "brake"] >= 18).all()
+
+
+@pytest.mark.parametrize("inputs", ["modes", "continuous"])
+def test_the_margins_alone_cost_little(inputs):
+    plan = sbpc.solve("metro", inputs=inputs, method="search").summary
+    careful = sbpc.simulate("metro", inputs=inputs, method="search", disturbance_sequence=[1e-9]).summary
+    assert careful["status"] == "arrived"
+    assert careful["energy_kwh"] < 1.05 * plan["energy_kwh"]
