@@ -38,6 +38,7 @@ from sbpc_pyomo.rail.modes import MODE_NAMES
 
 BONMIN_CAP = 10.0
 DISTURBED = {"disturbance": 0.1, "seed": 0}
+REAL = {"dynamics": "accurate", "plant": "continuous", "mass_error": 4, "force_lag": 0.5, "speed_noise": 0.03}
 # The first steps have the longest horizons, so they are the slowest.
 FIRST_STEPS = {"nlp": 60, "round": 3, "minlp": 2}
 # A child's peak memory starts at its parent's, so a small process stands between.
@@ -53,7 +54,7 @@ def forget_tables():
     """So that a first plan pays for all that it builds."""
     for item in gc.get_objects():
         ours = isinstance(item, functools._lru_cache_wrapper) and item.__module__.startswith("sbpc_pyomo")
-        if ours and item.__name__ != "warm_up":
+        if ours and not item.__name__.startswith("warm_up"):
             item.cache_clear()
 
 
@@ -113,11 +114,16 @@ def rebuild_and_solve(problem):
 def advice_steps():
     rows = []
     for leg in reference_legs():
-        step = sbpc.simulate(**leg.options, **DISTURBED).summary["step_seconds"]
+        steps = [
+            sbpc.simulate(**leg.options, **plant, inputs=inputs, method="search").summary["step_seconds"]
+            for plant in (DISTURBED, REAL)
+            for inputs in ("modes", "continuous")
+        ]
         baseline = rebuild_and_solve(first_steps(leg.options | DISTURBED, 2)[1])
-        times = (f"{seconds * 1e3:.1f}" for seconds in (step["median"], step["p99"]))
-        rows.append([f"{leg.length / 1000:.1f}", *times, f"{baseline:.2f}", f"{baseline / step['p99']:.0f}"])
-    print_table(["km", "search median ms", "p99 ms", "rebuild s", "rebuild ÷ p99"], rows)
+        times = (f"{step['median'] * 1e3:.1f}, {step['p99'] * 1e3:.1f}" for step in steps)
+        rows.append([f"{leg.length / 1000:.1f}", *times, f"{baseline:.2f}", f"{baseline / steps[0]['p99']:.0f}"])
+    header = ["km", "modes", "continuous", "real: modes", "real: continuous", "rebuild s", "rebuild ÷ p99 of modes"]
+    print_table(header, rows)
 
 
 def solver_steps():

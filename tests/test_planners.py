@@ -108,16 +108,25 @@ def test_nlp_matches_the_closed_form():
     assert abs(summary["stop_error_m"]) < 0.02
 
 
-@pytest.mark.parametrize("objective", ["traction", "paper", "net"])
+@pytest.mark.parametrize(
+    ("objective", "more"),
+    [
+        *((objective, {}) for objective in ("traction", "paper", "net")),
+        ("net", {"dynamics": "accurate"}),
+        ("traction", {"dynamics": "accurate", "landing": "graded"}),
+    ],
+)
 @pytest.mark.parametrize("method", ["search", "round", "minlp", "nlp"])
-def test_each_plan_is_feasible_in_the_pyomo_model(method, objective):
-    options = HILLY | {"objective": objective, "inputs": "continuous" if method == "nlp" else "modes"}
+def test_each_plan_is_feasible_in_the_pyomo_model(method, objective, more):
+    options = HILLY | more | {"objective": objective}
+    if method == "nlp":
+        options |= {"inputs": "continuous", "landing": None}
     solution = sbpc.solve(**options, method=method, time_limit=2 if method == "minlp" else None)
     leg = sbpc.build_model(**options, exact=True)
     leg.load(solution)
     assert solution.summary["method"] == method
     assert worst_violation(leg.pyomo) < 1e-4
-    assert pyo.value(leg.pyomo.energy) == pytest.approx(solution.summary["objective_kwh"], rel=1e-9)
+    assert pyo.value(leg.pyomo.energy) == pytest.approx(solution.summary["objective_kwh"], rel=1e-5 if more else 1e-9)
     assert pyo.value(leg.pyomo.changes) == solution.summary["mode_changes"]
 
 
@@ -129,10 +138,11 @@ def test_the_pyomo_model_rejects_what_the_replay_rejects():
     assert max(-row.uslack() for row in leg.pyomo.passing_speed.values()) > 0.1
 
 
+@pytest.mark.parametrize("dynamics", ["euler", "accurate"])
 @given(random_legs(), st.sampled_from(["traction", "net"]), st.sampled_from([0.5, 1.0, 2.0]), st.sampled_from([0, 4]))
 @settings(max_examples=10)
-def test_no_valid_plan_lies_below_the_bound(options, objective, ts, speed):
-    options |= {"objective": objective, "ts": ts, "start_speed": speed, "stop_tolerance": 2, "speed_tolerance": 0.3}
+def test_no_valid_plan_lies_below_the_bound(dynamics, options, objective, ts, speed):
+    options |= {"dynamics": dynamics, "objective": objective, "ts": ts, "start_speed": speed, "stop_tolerance": 2, "speed_tolerance": 0.3}
     # The continuous optimum with the same terminal set is the hardest plan to stay under.
     continuous = sbpc.solve(**options, inputs="continuous").summary
     problem = problem_of(**options)

@@ -71,7 +71,7 @@ class Replanner:
         return self._sbpc.step(self._horizon)
 
     def _makes_room(self, missed: Plan) -> bool:
-        """For a limit on changes that has no plan beside those kept for the landing. False if nothing is left to try."""
+        """For a limit on changes that has no plan beside those kept for the landing. False if all is tried."""
         margins, deadline, problem = self.margins, self.deadline, self.deadline.problem
         if not (margins and margins.keeps_changes(problem)):
             return False
