@@ -189,7 +189,7 @@ def test_the_reserve_and_the_estimate_each_help():
         return abs(sbpc.simulate("metro", **options).summary["rest_error_m"])
 
     assert error(brake_loss=10) <= 2 < 5 < error(brake_loss=10, reserve=0)
-    held = {"disturbance": 0.15, "disturbance_kind": "high", "reserve": 4}
+    held = {"disturbance": 0.2, "disturbance_kind": "high", "reserve": 4}
     assert error(**held) <= 2 < 5 < error(**held, estimate=False)
     assert error(reaction_time=2) <= 2 < 5 < error(reaction_time=2, anticipate=False)
 

@@ -142,7 +142,14 @@ def test_the_pyomo_model_rejects_what_the_replay_rejects():
 @given(random_legs(), st.sampled_from(["traction", "net"]), st.sampled_from([0.5, 1.0, 2.0]), st.sampled_from([0, 4]))
 @settings(max_examples=10)
 def test_no_valid_plan_lies_below_the_bound(dynamics, options, objective, ts, speed):
-    options |= {"dynamics": dynamics, "objective": objective, "ts": ts, "start_speed": speed, "stop_tolerance": 2, "speed_tolerance": 0.3}
+    options |= {
+        "dynamics": dynamics,
+        "objective": objective,
+        "ts": ts,
+        "start_speed": speed,
+        "stop_tolerance": 2,
+        "speed_tolerance": 0.3,
+    }
     # The continuous optimum with the same terminal set is the hardest plan to stay under.
     continuous = sbpc.solve(**options, inputs="continuous").summary
     problem = problem_of(**options)

@@ -140,7 +140,7 @@ def _attempt(problem: Problem, method: str, options: PlannerOptions, clock: Coun
     seconds = clock.limit()
     if method in ("search", "minlp"):  # the one has no solver, and the other keeps its solver in a worker
         try:
-            return make_planner(method, replace(options, seconds=seconds)).plan(problem), ""
+            return make_planner(method, replace(options, seconds=seconds)).plan(problem, None), ""
         except NoAnswerError as error:
             return None, str(error)
     if seconds is not None and method == "round":

@@ -18,7 +18,7 @@ from ...rail.probes import input_of_mode
 from ...solvers.worker import have_ready
 from ..strategies import Status
 from .advice import Advice, next_change
-from .arrival import NEAR, State, has_arrived, is_finishing, lenient_dynamics
+from .arrival import State, has_arrived, is_finishing, lenient_dynamics
 from .choices import ControlOptions
 from .compiling import warm_up_onboard
 from .driver_lag import DriverLag
@@ -63,7 +63,6 @@ class TrainController:
         self._driver = DriverLag(options.driver_lag)
         self._landing: Landing | None = None
         self._options, self._k, self._history = options, options.first_step, History()
-        self._must_arrive = options.strategy == "nominal"
         self._has_arrived = self._said_far_out = False
 
     def __enter__(self) -> Self:
@@ -183,10 +182,8 @@ class TrainController:
     def _landed(self, landing: Landing, guard: Guard, most: float) -> _Command:
         problem, belief = self.planning.deadline.problem, guard.belief
         mode, u, error = landing.command(guard, self._history, (problem.k_f - belief.k) * problem.ts, most)
-        gamma = max(error - problem.terminal.position_tolerance, 0.0)
-        if belief.k >= problem.k_f:
-            return _Command(mode, u, Status.ARRIVED, gamma=gamma)
-        return _Command(mode, u, Status.INFEASIBLE if self._must_arrive and gamma > NEAR else Status.KEPT, gamma=gamma)
+        status = Status.ARRIVED if belief.k >= problem.k_f else Status.KEPT
+        return _Command(mode, u, status, gamma=max(error - problem.terminal.position_tolerance, 0.0))
 
     def _first_move(self, plan: Plan, state: State) -> tuple[int, float]:
         problem = self.planning.deadline.problem

@@ -127,7 +127,16 @@ class Bank(NamedTuple):
     def aged(self, start: Floats) -> "Bank":
         """`start` are the first scores, towards which old evidence fades."""
         scores = start + _MEMORY * (self.scores - self.scores.max() - start)
-        return self._replace(scores=np.maximum(scores, scores.max() - _HOPELESS))
+        leader, hopeless = int(scores.argmax()), scores < scores.max() - _HOPELESS
+        # A filter that comes back must not bring a train that was ruled out, so it takes over all but its bias.
+        states, covariances, own = self.states.copy(), self.covariances.copy(), self.covariances[hopeless, BIAS, BIAS]
+        states[hopeless], covariances[hopeless] = states[leader], covariances[leader]
+        states[hopeless, BIAS] = self.states[hopeless, BIAS]
+        covariances[hopeless, BIAS, :] = covariances[hopeless, :, BIAS] = 0.0
+        covariances[hopeless, BIAS, BIAS] = own
+        return self._replace(
+            states=states, covariances=covariances, scores=np.maximum(scores, scores.max() - _HOPELESS)
+        )
 
 
 def new_bank() -> Bank:

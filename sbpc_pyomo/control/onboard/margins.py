@@ -59,13 +59,14 @@ class MarginOptions:
 
 
 class Margins:
-    def __init__(self, problem: Problem, options: MarginOptions) -> None:
+    def __init__(self, problem: Problem, options: MarginOptions, exact: bool) -> None:
+        """With `exact`, as for the nominal strategy, the plans themselves must land a train with six modes."""
         self._options = options
         self._share = 1.0
         self._early, self._insists = 0.0, False
         self._eases = problem.discrete and not problem.graded  # the final braking has no effort to adjust
-        self._kept_back = _EASING_CHANGES if self._eases else 0
-        self.lands = not problem.terminal.speed  # `landing` makes the final braking
+        self._kept_back = _EASING_CHANGES if self._eases and not exact else 0
+        self.lands = not (problem.terminal.speed or (exact and self._eases))  # `landing` makes the final braking
 
     def reserve(self, problem: Problem, belief: Belief) -> float:
         """The share of the braking to leave unused."""

@@ -22,7 +22,7 @@ _LAST_DWELL = 1.0  # seconds: the default gives way to this, to place a train th
 class Replanner:
     def __init__(self, problem: Problem, options: ControlOptions, known: Plan | None) -> None:
         self.deadline = Deadline(problem)
-        self.margins = Margins(problem, options.margins) if options.margins else None
+        self.margins = Margins(problem, options.margins, options.strategy == "nominal") if options.margins else None
         self.first_plan: Plan | None = None
         self.origin: Origin | None = None  # of the first plan that a solver took part in, or else of the first plan
         self.notes: list[str] = []
