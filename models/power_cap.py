@@ -1,15 +1,17 @@
-"""The train model with a constraint added: a weak substation gives no more than 1.5 MW at the wheel."""
+"""A weak substation gives no more than 1.5 MW at the wheel.
+
+sbpc solve metro --time 105 --model models/power_cap.py
+"""
 
 import pyomo.environ as pyo
 
 import sbpc_pyomo as sbpc
 
 CAP_W = 1.5e6
-INERTIA_KG = 240e3 * 1.08  # of the metro train: the model's forces are divided by it
 
 
 def power_cap(m, k):
-    return m.traction[k] * m.speed[k] <= CAP_W / INERTIA_KG
+    return m.inertia * m.traction[k] * m.speed[k] <= CAP_W  # the model's forces are divided by the inertia
 
 
 abstract = sbpc.abstract_model()

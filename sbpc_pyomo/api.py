@@ -17,6 +17,7 @@ def study(
     *,
     out: str | os.PathLike[str],
     grid: dict[str, Any] | None = None,
+    abstract: Any = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -26,6 +27,6 @@ def study(
 
     `grid` stands in for the file's [grid] table. `progress` is called with the runs done and the runs in all.
     """
-    result = run_study(file, Path(out), grid, workers, scheduler, progress, options)
+    result = run_study(file, Path(out), grid, workers, scheduler, progress, options, abstract)
     save_study(result)
     return result

@@ -62,7 +62,8 @@ def main() -> int:
         "blind": ([*SHORT, *LONG], [None], (1,), KINDS),
     }
     sbpc.simulate("metro", dynamics="accurate")  # compiles before the workers start
-    return int(not all([table(*parts[name]) for name in sys.argv[1:] or parts]))
+    verdicts = [table(*parts[name]) for name in sys.argv[1:] or parts]
+    return int(not all(verdicts))
 
 
 if __name__ == "__main__":

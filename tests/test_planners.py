@@ -27,7 +27,9 @@ from sbpc_pyomo.planners.base import PlannerOptions
 from sbpc_pyomo.planners.bound.balance import lower_bound
 from sbpc_pyomo.planners.minlp.minlp_planner import MinlpPlanner
 from sbpc_pyomo.planners.minlp.neighbourhoods import neighbourhood
+from sbpc_pyomo.planners.minlp.solving import solve_task
 from sbpc_pyomo.planners.search.search_planner import SearchPlanner
+from sbpc_pyomo.solvers.discovery import require
 
 HILLY = {
     "track": line(700, [[0, 70], [300, 40], [306, 70]], [[0, -8], [180, 12], [520, -5]], tunnels_m=[[350, 120, 30]]),
@@ -93,7 +95,7 @@ def test_each_solver_improves_it_within_a_neighbourhood(solver):
     problem = problem_of(**tiny_case(36, 20, 0, 60, block=1), min_dwell=0, change_price=0)
     poor = poor_start(problem)
     near = neighbourhood(problem, poor, 0, 2)
-    _, plan = MinlpPlanner(PlannerOptions(minlp_solver=solver))._solve(problem, poor, near, 120)
+    _, plan = solve_task(require(solver), False, problem, poor, near, 120)
     assert plan.is_valid(problem)
     assert plan.cost < 0.9 * poor.cost
     assert near.allowed[np.arange(20), plan.modes].all()

@@ -17,6 +17,10 @@ Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, a
 Out = Annotated[
     str | None, typer.Option(metavar="DIR", help="Write the tables, summary, plot and report here.", show_default=False)
 ]
+Model = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.py", help="Python code that defines `abstract`, an extended model.", show_default=False),
+]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show what the solvers print.")]
 
 

@@ -13,7 +13,7 @@ import sbpc_pyomo as sbpc
 
 from ..errors import InputError, InputWarning, SbpcError
 from ..formats.options import CompareOptions, CurveOptions, LoopOptions, MinTimeOptions, ModelOptions, SolveOptions
-from .flags import InstanceArgument, Json, Out, Verbose, with_flags
+from .flags import InstanceArgument, Json, Model, Out, Verbose, with_flags
 from .session import announce_compiling, deliver, numbers, progress_bar, tell
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -35,10 +35,15 @@ def _root(
 @app.command()
 @with_flags(SolveOptions)
 def solve(
-    instance: InstanceArgument = None, json: Json = False, out: Out = None, verbose: Verbose = False, **options: Any
+    instance: InstanceArgument = None,
+    json: Json = False,
+    out: Out = None,
+    model: Model = None,
+    verbose: Verbose = False,
+    **options: Any,
 ) -> None:
     """Plan one leg, or a journey."""
-    deliver(lambda: sbpc.solve(instance, verbose=verbose, **options), json, out)
+    deliver(lambda: sbpc.solve(instance, abstract=model, verbose=verbose, **options), json, out)
 
 
 @app.command()
@@ -70,24 +75,30 @@ def compare(
     blocks: Annotated[str | None, typer.Option(metavar="LIST", help="Several block lengths, such as 1,5,10.")] = None,
     json: Json = False,
     out: Out = None,
+    model: Model = None,
     verbose: Verbose = False,
     **options: Any,
 ) -> None:
     """Compare the relaxation, rounding, the search and the MINLP."""
     lengths = [] if blocks is None else numbers(blocks, "--blocks", int)
-    deliver(lambda: sbpc.compare(instance, blocks=lengths, verbose=verbose, **options), json, out)
+    deliver(lambda: sbpc.compare(instance, blocks=lengths, abstract=model, verbose=verbose, **options), json, out)
 
 
 @app.command()
 @with_flags(LoopOptions)
 def simulate(
-    instance: InstanceArgument = None, json: Json = False, out: Out = None, verbose: Verbose = False, **options: Any
+    instance: InstanceArgument = None,
+    json: Json = False,
+    out: Out = None,
+    model: Model = None,
+    verbose: Verbose = False,
+    **options: Any,
 ) -> None:
     """Drive one leg in closed loop."""
 
     def job() -> Any:
         with progress_bar("Steps") as progress:
-            return sbpc.simulate(instance, verbose=verbose, progress=progress, **options)
+            return sbpc.simulate(instance, abstract=model, verbose=verbose, progress=progress, **options)
 
     deliver(job, json, out)
 
@@ -99,6 +110,7 @@ def study(
     out: Annotated[str, typer.Option(metavar="DIR", help="An empty folder, or this study's own to resume it.")],
     workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler.")] = None,
+    model: Model = None,
     json: Json = False,
     **options: Any,
 ) -> None:
@@ -106,7 +118,9 @@ def study(
 
     def job() -> Any:
         with progress_bar("Runs") as progress:
-            result = sbpc.study(file, out=out, workers=workers, scheduler=scheduler, progress=progress, **options)
+            result = sbpc.study(
+                file, out=out, abstract=model, workers=workers, scheduler=scheduler, progress=progress, **options
+            )
         tell(f"Wrote results.csv and report.html in {out}.")
         return result
 
@@ -122,12 +136,15 @@ def export(
     exact: Annotated[
         bool, typer.Option("--exact", help="Whole tables with sharp corners, for a global solver.")
     ] = False,
+    model: Model = None,
     json: Json = False,
     **options: Any,
 ) -> None:
     """Write the Pyomo model, or its data, for another tool."""
     announce_compiling()
-    files = [str(path) for path in sbpc.export(instance, out=out, relaxed=relaxed, exact=exact, **options)]
+    files = [
+        str(path) for path in sbpc.export(instance, out=out, relaxed=relaxed, exact=exact, abstract=model, **options)
+    ]
     if json:
         _print_json(files=files)
     else:

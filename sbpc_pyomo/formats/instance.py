@@ -13,6 +13,7 @@ from ..rail.track import Journey, Track
 from ..rail.train import Train
 from .bundle import bundled, locate, name_or_path, with_bundled_names
 from .fields import Field
+from .model_files import UserModel, user_model
 from .options import Settings
 from .reading import Reader, check_version, load_journey, load_sequence, load_track, load_train, open_file
 from .settings import key_name, validated
@@ -39,6 +40,7 @@ class Instance:
     train: Train
     journey: Journey | None = None
     disturbances: tuple[float, ...] | None = None
+    model: UserModel | None = None
 
     def with_settings(self, **changes: Unpack[Settings]) -> "Instance":
         return replace(self, settings=self.settings | changes)
@@ -99,8 +101,8 @@ def gather(name: InstanceName, options: Mapping[str, Any]) -> Layer:
     return (Layer({}, {}) if name is None else file_layer(open_instance(name))).under(option_layer(options))
 
 
-def load_instance(name: InstanceName, options: Mapping[str, Any]) -> Instance:
-    return resolve(gather(name, options))
+def load_instance(name: InstanceName, options: Mapping[str, Any], abstract: Any = None) -> Instance:
+    return replace(resolve(gather(name, options)), model=user_model(abstract))
 
 
 def resolve(layer: Layer, read: Reader = read_bytes) -> Instance:

@@ -25,6 +25,7 @@ def declare_data(m: Any) -> None:
         *("x_f", "position_tolerance", "speed_tolerance"),
     ):
         m.add_component(name, pyo.Param(within=pyo.Reals, mutable=True))
+    m.inertia = pyo.Param(within=pyo.Reals)  # M in kg, for users' rows in N and W
     m.samples = pyo.Set(initialize=lambda m: range(m.k.value, m.k_f.value + 1))
     m.steps = pyo.Set(initialize=lambda m: range(m.k.value, m.k_f.value))
     m.blocks, m.joined, m.halting_steps, m.handles = (pyo.Set(dimen=1) for _ in range(4))

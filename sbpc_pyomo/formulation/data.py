@@ -149,6 +149,7 @@ def _physics(problem: Problem) -> dict[str, Any]:
             binding[name] = "comfort" if table.min() >= high else "either"
     return {
         "ts": d.ts,
+        "inertia": d.inertia,
         "max_acceleration": min(d.max_acceleration, FAR),
         "max_deceleration": min(d.max_deceleration, FAR),
         "speed_gain": d.ts * (d.traction_gain * max(train.traction.forces) / d.inertia + max(-least, 0)) + 1e-3,

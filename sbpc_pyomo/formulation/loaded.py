@@ -17,6 +17,7 @@ from ..rail.stepping import Step
 from .aids import add_branching_order
 from .data import FAR, Form, changing_data, crossed_gates, model_data
 from .exact import jump_place
+from .extending.attaching import attach
 from .model import abstract_model
 from .switching import as_pyomo_data
 from .windows import LIMIT_ROUNDING, Window, in_steps, rounded_windows, rounding_of
@@ -24,6 +25,7 @@ from .windows import LIMIT_ROUNDING, Window, in_steps, rounded_windows, rounding
 _PER_STEP = ("position_step", "speed_step", "held_only_at_rest", "speed_limit", "regeneration_limit", "idle_share")
 _FULL_BRAKE_SECONDS = 2.0  # a braking reserve is kept for later, and may be spent this soon
 _WINDOW_PRICE = 2.0  # energy scales for each metre by which a window is missed: more than the stop's
+_ROW_PRICE = 100.0  # energy scales for breaking a user's row by its whole scale
 TRUST = 0.1  # m/s that the trend of a track window may add in a step; more converges sooner, or not at all
 _ARRIVAL_SECONDS = 2.0  # by which a solver may arrive before its reference
 _INSIDE = 1e-4  # metres by which a pinned sample stays clear of the ends of its section
@@ -49,6 +51,8 @@ class ModelInstance:
         self.data = model_data(problem, form, reference.position, reference.speed, self.edges)
         with paused_collection():
             self.model = (abstract or abstract_model()).create_instance(as_pyomo_data(self.data))
+        if problem.additions:
+            attach(self.model, problem.additions)
         if problem.discrete and not form.relaxed:
             add_branching_order(self.model)
         self._windows: dict[str, Window] = {}
@@ -74,6 +78,10 @@ class ModelInstance:
 
     def modes(self) -> Ints:
         return self.weights().argmax(axis=1)
+
+    def solved_problem(self) -> Problem:
+        """The problem, with the model's values for the user's variables."""
+        return self.problem.with_values(_values(self.model.own.values())) if self.problem.additions else self.problem
 
     def objective(self) -> float:
         return float(self.model.objective())
@@ -127,6 +135,8 @@ class ModelInstance:
             hold.set_value(max(-pushed, 0), skip_validation=True)
             if k in m.idle:
                 m.idle[k].value = hold.value / (hold.value + m.speed[k].value) if hold.value else 0
+        if added := self.problem.additions:
+            _assign(m.own.values(), added.verdict(self.problem.dynamics, plan.k, plan.table, plan.modes).own)
         m.gamma.set_value(plan.distance if isinstance(plan, Plan) else 0.0, skip_validation=True)
 
     def move_to(self, problem: Problem) -> None:
@@ -153,6 +163,8 @@ class ModelInstance:
         """Price the terminal distance beyond `allowed`."""
         self.model.omega.value, self.model.gamma_max.value = omega, FAR
         self.model.gamma.setlb(allowed)
+        if self.problem.additions:
+            self.model.added_price.value, self.model.added_slack.upper = _ROW_PRICE * self.problem.energy_scale, FAR
         if self.problem.leg.passing:
             self.model.slack_price.value, self.model.window_slack.upper = _WINDOW_PRICE * self.problem.energy_scale, FAR
 

@@ -58,6 +58,7 @@ def add_switching_rules(m: Any) -> None:
 def switching_data(problem: Problem, ruled: bool = True) -> dict[str, Any]:
     history = problem.history
     needed = problem.min_dwell > 1 or problem.change_price > 0 or problem.max_changes < UNLIMITED
+    needed = needed or problem.additions is not None
     return {
         "ruled": int(ruled and needed),
         "min_dwell": problem.min_dwell,

@@ -30,8 +30,11 @@ class _Attempt(NamedTuple):
 
 
 class Attempts:
-    def __init__(self, settings: Settings, options: PlannerOptions, clock: Countdown) -> None:
-        self.settings, self.options, self.clock = settings, options, clock
+    def __init__(
+        self, settings: Settings, options: PlannerOptions, clock: Countdown, start: Plan | None = None
+    ) -> None:
+        """`start` is another method's plan, for `minlp`."""
+        self.settings, self.options, self.clock, self.start = settings, options, clock, start
         self.method, self.reasons = chosen_method(settings), list[str]()
 
     def valid_plan(self, problem: Problem, fallback: bool = True) -> tuple[Problem, Plan]:
@@ -40,6 +43,10 @@ class Attempts:
             found = self._first_valid(iter([_Attempt(problem, self.method)]), self.options)
         elif self.settings["supplement"] is not None and _is_tight(problem, problem.k_f):
             found = self._with_time_enough(problem)
+        elif (
+            problem.additions and self.settings["method"] == "auto" and self.method == "search" and _can_round(problem)
+        ):
+            found = self._best_of_both(problem) or self._first_valid(self._without_dwell(problem), self.options)
         else:
             found = self._first_valid(self._all(problem), self.options)
         if found is None:
@@ -54,6 +61,12 @@ class Attempts:
         elif self.settings["method"] == "auto" and self.method == "search" and _can_round(problem):
             yield _Attempt(problem, "round", "the search found no plan, so this one is by rounding")
         yield from self._without_dwell(problem)
+
+    def _best_of_both(self, problem: Problem) -> tuple[Problem, Plan] | None:
+        """The search's tables know nothing of a user's rows, while the relaxation has them all."""
+        quick = replace(self.options, thorough=False)
+        found = [self._first_valid(iter([_Attempt(problem, method)]), quick) for method in ("round", "search")]
+        return min(filter(None, found), key=lambda pair: pair[1].rank(problem), default=None)
 
     def _without_dwell(self, problem: Problem) -> Iterator[_Attempt]:
         if problem.min_dwell > 1 and self.settings["min_dwell"] is None and self.method != "minlp":
@@ -100,7 +113,7 @@ class Attempts:
         for problem, method, note in attempts:
             if self.reasons and self.clock.left() <= 0:
                 break
-            plan, reason = _attempt(problem, method, options, self.clock)
+            plan, reason = _attempt(problem, method, options, self.clock, self.start)
             if plan and plan.is_valid(problem):
                 return problem, plan.noting(*(text for text in (note.format(*self.reasons), reason) if text))
             self.reasons.append(_shortcoming(plan) if plan and not reason else reason)
@@ -108,6 +121,10 @@ class Attempts:
 
     def _apology(self, problem: Problem) -> str:
         remedies = ["more time", "shorter blocks (--block)"]
+        if problem.additions:
+            remedies.insert(0, "checking that the added rows can hold together")
+            if self.method == "search":
+                remedies.insert(1, f"--method {'round' if problem.discrete else 'nlp'}, which solves with them")
         if problem.discrete:
             remedies.append("looser --min-dwell and --max-changes")
         if self.settings["time_limit"] or self.method == "minlp":
@@ -135,12 +152,14 @@ def _fewest_steps(problem: Problem) -> int:
     return fewest_steps(problem.dynamics, 0.0, float(problem.speed), near, 2 * problem.k_f + _TIGHT_STEPS) - 1
 
 
-def _attempt(problem: Problem, method: str, options: PlannerOptions, clock: Countdown) -> tuple[Plan | None, str]:
+def _attempt(
+    problem: Problem, method: str, options: PlannerOptions, clock: Countdown, start: Plan | None
+) -> tuple[Plan | None, str]:
     """A plan, and why the attempt was cut short if it was."""
     seconds = clock.limit()
     if method in ("search", "minlp"):  # the one has no solver, and the other keeps its solver in a worker
         try:
-            return make_planner(method, replace(options, seconds=seconds)).plan(problem, None), ""
+            return make_planner(method, replace(options, seconds=seconds)).plan(problem, start), ""
         except NoAnswerError as error:
             return None, str(error)
     if seconds is not None and method == "round":
@@ -158,6 +177,8 @@ def _attempt(problem: Problem, method: str, options: PlannerOptions, clock: Coun
 
 
 def _shortcoming(plan: Plan) -> str:
+    if plan.added and plan.breach:
+        return f"the best attempt broke {plan.added.told()}"
     if plan.window_miss:
         return "the best attempt missed a timing window"
     if not plan.admissible:

@@ -1,7 +1,7 @@
 """Settings to a controller, a plant and a run."""
 
 from functools import lru_cache
-from typing import Unpack
+from typing import Any, Unpack
 
 from ..control.onboard.choices import ControlOptions
 from ..control.onboard.controller import TrainController
@@ -18,6 +18,7 @@ from ..problem.plan import Plan
 from ..problem.statement import Problem, sample_count, samples_covering
 from .attempts import Attempts
 from .choice import chosen_method, options_of
+from .extended import extended
 from .setup import as_meant, single_problem, whole_leg, with_mode_rules
 
 
@@ -25,8 +26,15 @@ class Controller(TrainController):
     """Takes the arguments of `simulate`. Call `step` once a sample, and `close` (or use `with`) at the end."""
 
     @shows_options
-    def __init__(self, instance: InstanceName = None, *, verbose: bool = False, **options: Unpack[LoopOptions]) -> None:
-        super().__init__(*_controlled(load_instance(instance, options), verbose))
+    def __init__(
+        self,
+        instance: InstanceName = None,
+        *,
+        abstract: Any = None,
+        verbose: bool = False,
+        **options: Unpack[LoopOptions],
+    ) -> None:
+        super().__init__(*_controlled(load_instance(instance, options, abstract), verbose))
 
 
 def run_loop(instance: Instance, verbose: bool = False, progress: Progress | None = None) -> Run:
@@ -87,7 +95,7 @@ def _controlled(instance: Instance, verbose: bool) -> tuple[Problem, ControlOpti
         )
         # Re-planning under disturbance can make advice restless, however few the blocks.
         problem = with_mode_rules(problem, settings, calm=True)
-    problem, known = _as_solved(problem, settings["supplement"], settings["min_dwell"])
+    problem, known = _as_solved(extended(problem, instance.model), settings["supplement"], settings["min_dwell"])
     options = ControlOptions(
         method=method,
         planner=options_of(settings, verbose, loop=True),
@@ -108,10 +116,11 @@ def _as_solved(problem: Problem, supplement: float | None, min_dwell: float | No
     """What `solve` makes of the problem, so that the loop can drive whatever it can plan."""
     warm_up(problem.accurate)
     given = {"supplement": supplement, "min_dwell": min_dwell}
-    settings = validated(
-        given if problem.discrete else {"supplement": supplement, "inputs": "continuous", "method": "search"}, {}
-    )
+    continuous = {"supplement": supplement, "inputs": "continuous", "method": "nlp" if problem.additions else "search"}
+    settings = validated(given if problem.discrete else continuous, {})
     try:
         return Attempts(settings, options_of(settings), Countdown(None)).valid_plan(problem)
     except NoPlanError:
+        if problem.additions:
+            raise
         return problem, None  # the run will be late, and say so

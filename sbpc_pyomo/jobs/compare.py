@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 from ..errors import InfeasibleError, InputError, NoPlanError
 from ..formats.instance import Instance, InstanceName, gather, resolve
+from ..formats.model_files import user_model
 from ..formats.options import CompareOptions, Settings, shows_options
 from ..problem.plan import Plan, Trajectory
 from ..problem.statement import Problem
@@ -16,7 +17,8 @@ from ..solvers.discovery import family
 from ..solvers.result import NoAnswerError
 from ..solvers.worker import Worker, WorkerError
 from .choice import options_of
-from .planning import get_ready, plan_problem, proved_bound
+from .extended import extended
+from .planning import CONVEX_BOUND, get_ready, plan_problem, proved_bound
 from .results import Columns, Solution, Stage, frame, gap, plain, summary_of, title_of
 from .setup import single_problem
 
@@ -28,7 +30,7 @@ TABLE = (
     *("method", "solver", "block", "status", "energy_kwh", "objective_kwh", "relaxation_gap_pct", "proved_gap_pct"),
     *("stop_error_m", "mode_changes", "solve_seconds"),
 )
-_KEYS = (*TABLE, "net_energy_kwh", "relaxation_kwh", "bound_kwh", "final_speed_m_s")
+_KEYS = (*TABLE, "net_energy_kwh", "relaxation_kwh", "bound_kwh", "final_speed_m_s", "found_by", "proved_by")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +60,13 @@ def compare(
     instance: InstanceName = None,
     *,
     blocks: Sequence[int] = (),
+    abstract: Any = None,
     verbose: bool = False,
     **options: Unpack[CompareOptions],
 ) -> Comparison:
     """Every method for modes, at each block length. `time_limit` holds for each method, `solver` for the MINLP."""
     layer = gather(instance, options)
-    loaded = resolve(layer)
+    loaded = replace(resolve(layer), model=user_model(abstract))
     if loaded.settings["inputs"] != "modes" or options.get("method") not in (None, "auto"):
         raise InputError("`compare` runs every method for modes. Drop --method and --inputs.")
     if not all(1 <= length <= 10**6 for length in blocks):
@@ -96,14 +99,15 @@ def _settings_by_method(settings: Settings) -> dict[str, Settings]:
 
 
 def _at_block(instance: Instance, verbose: bool) -> list[tuple[dict[str, Any], Trajectory | None]]:
-    problem = single_problem(instance)
+    problem = extended(single_problem(instance), instance.model)
     entries: list[tuple[dict[str, Any], Trajectory | None]] = []
     plans: list[Plan] = []
     for method, settings in _settings_by_method(instance.settings).items():
         began = time.perf_counter()
         try:
             # A fallback would put another method's plan in this one's row.
-            posed, plan = plan_problem(problem, settings, verbose=verbose, extras=False, fallback=False)
+            start = min(plans, key=lambda plan: plan.rank(problem), default=None) if method == "minlp" else None
+            posed, plan = plan_problem(problem, settings, verbose=verbose, extras=False, fallback=False, start=start)
         except (NoPlanError, InfeasibleError) as error:
             status = "no_plan" if isinstance(error, NoPlanError) else "infeasible"
             entries.append((_row(method, status, time.perf_counter() - began, str(error)), None))
@@ -119,6 +123,8 @@ def _at_block(instance: Instance, verbose: bool) -> list[tuple[dict[str, Any], T
         # SCIP's bound is for whole modes, and the relaxation may lie under it.
         own_bound = None if row is relaxed[0] else bound
         row |= {"block": problem.blocking.length, "relaxation_kwh": lower, "bound_kwh": own_bound}
+        if own_bound is not None:
+            row["proved_by"] = next((p.origin.proved_by for p in plans if p.origin.bound == bound), CONVEX_BOUND)
         if cost is not None:
             row |= {"relaxation_gap_pct": gap(cost, lower), "proved_gap_pct": gap(cost, own_bound)}
     return [relaxed, *entries]

@@ -19,6 +19,7 @@ def export(
     out: str | os.PathLike[str],
     relaxed: bool = False,
     exact: bool = False,
+    abstract: Any = None,
     **options: Unpack[ModelOptions],
 ) -> list[Path]:
     """Write the model as `.nl` with its names, or its data as `.dat`; a folder gets both. Returns the files."""
@@ -27,7 +28,7 @@ def export(
     target = Path(out)
     if target.suffix.lower() not in (".nl", ".dat", "") and not target.is_dir():
         raise InputError(f"--out {target}: name a .nl file, a .dat file or a folder.")
-    model, files = loaded_model(load_instance(instance, options), relaxed, exact), {}
+    model, files = loaded_model(load_instance(instance, options, abstract), relaxed, exact), {}
     kinds = [target] if target.suffix.lower() in (".nl", ".dat") else [target / "model.nl", target / "model.dat"]
     for path in kinds:
         if path.suffix.lower() == ".dat":

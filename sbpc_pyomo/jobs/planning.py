@@ -6,6 +6,7 @@ from functools import partial
 from ..formats.options import Settings
 from ..planners.base import MINLP_SECONDS, Countdown, PlannerOptions
 from ..planners.methods import get_code_ready, load_solver_code
+from ..planners.proof.prover import is_provable, warm_up_prover
 from ..planners.warmup import warm_up
 from ..problem.plan import Plan
 from ..problem.replay import tail
@@ -14,6 +15,7 @@ from ..solvers.worker import Worker, WorkerError, have_ready
 from .attempts import Attempts
 from .choice import chosen_method, options_of
 
+CONVEX_BOUND = "ipopt, on the convex bound"
 _EXTRA_SECONDS = 60.0  # for the relaxation and the bound, unless there is a time limit
 
 
@@ -34,13 +36,16 @@ def plan_problem(
     verbose: bool = False,
     extras: bool = True,
     fallback: bool = True,
+    start: Plan | None = None,
 ) -> tuple[Problem, Plan]:
     """The plan, and the problem that it solves: the default dwell, and a supplement's time, give way if need be."""
     method, options = chosen_method(settings), options_of(settings, verbose)
+    if method == "minlp" and is_provable(problem):
+        warm_up_prover(problem.accurate)
     clock = clock or Countdown(settings["time_limit"])
     if method == "minlp" and settings["time_limit"] is None:
         clock = Countdown(MINLP_SECONDS)
-    attempts = Attempts(settings, options, clock)
+    attempts = Attempts(settings, options, clock, start)
     if not extras or settings["method"] == "search":
         return attempts.valid_plan(problem, fallback)
     with Worker(_bound, verbose) as bounding, Worker(_relaxation, verbose) as relaxing:
@@ -61,8 +66,9 @@ def plan_problem(
             value, notes = _collect(relaxing, wait, "relaxation")
             origin = replace(origin, relaxation=value, notes=origin.notes + notes)
         value, notes = _collect(bounding, wait, "bound")
-        bounds = [bound for bound in (origin.bound, value) if bound is not None]
-        return posed, plan.made_by(replace(origin, bound=max(bounds, default=None), notes=origin.notes + notes))
+        if value is not None and not origin.optimal and (origin.bound is None or value > origin.bound):
+            origin = replace(origin, bound=value, proved_by=CONVEX_BOUND)
+        return posed, plan.made_by(replace(origin, notes=origin.notes + notes))
 
 
 def proved_bound(problem: Problem) -> float | None:
@@ -84,6 +90,8 @@ def _collect(worker: Worker, wait: Countdown, what: str) -> tuple[float | None, 
 def _bound(problem: Problem) -> tuple[float | None, tuple[str, ...]]:
     from ..planners.bound.balance import lower_bound
 
+    if problem.additions and problem.additions.has_objective:
+        return None, ("no bound: it is for the energy, and the model has an objective of its own",)
     return lower_bound(problem), ()
 
 

@@ -179,6 +179,7 @@ class Solution:
     def summary(self) -> dict[str, Any]:
         run, stages, leg = self.run, self.stages, self.stages[0].problem.leg
         origins, single = [stage.plan.origin for stage in stages], len(stages) == 1
+        cost = sum(stage.plan.cost for stage in stages)
         flat_out = sum(stage.problem.fastest.energy_kwh for stage in stages)
         # The figures of a journey's legs hold for their chosen times, so their sum bounds nothing.
         relaxation, bound = (origins[0].relaxation, origins[0].bound) if single else (None, None)
@@ -188,13 +189,15 @@ class Solution:
             "status": "optimal" if single and origins[0].optimal else "feasible",
             "method": "+".join(dict.fromkeys(origin.method for origin in origins)),
             "solver": next((origin.solver for origin in origins if origin.solver), None),
+            "found_by": "+".join(dict.fromkeys(origin.found_by or origin.method for origin in origins)),
+            "proved_by": None if bound is None else origins[0].proved_by,
             "energy_kwh": run.energy_kwh,
             "net_energy_kwh": run.net_energy_kwh(leg.train),
-            "objective_kwh": run.cost,
+            "objective_kwh": cost,
             "relaxation_kwh": relaxation,
             "bound_kwh": bound,
-            "relaxation_gap_pct": gap(run.cost, relaxation),
-            "proved_gap_pct": gap(run.cost, bound),
+            "relaxation_gap_pct": gap(cost, relaxation),
+            "proved_gap_pct": gap(cost, bound),
             "stop_error_m": stages[-1].stop_error,
             "final_speed_m_s": run.speed[-1],
             "mode_changes": run.mode_changes,
@@ -206,7 +209,7 @@ class Solution:
             "saving_pct": 100 * (1 - run.energy_kwh / flat_out) if flat_out > 0 else None,
             "blocks": sum(len(stage.problem.edges) - 1 for stage in stages),
             "start_kwh": start,
-            "improved_start": None if start is None else run.cost < start - 1e-9,
+            "improved_start": None if start is None else cost < start - 1e-9,
             "notes": list(dict.fromkeys(note for stage in stages for note in stage.notes)),
         }
         if not run.sampling.accurate:
@@ -219,7 +222,7 @@ class Solution:
             figures["legs"] = [_leg_figures(stage) for stage in stages]
         if self.even_cost is not None:
             figures["even_share_kwh"] = self.even_cost
-            figures["sharing_saving_pct"] = 100 * (1 - run.cost / self.even_cost) if self.even_cost > 0 else None
+            figures["sharing_saving_pct"] = 100 * (1 - cost / self.even_cost) if self.even_cost > 0 else None
         return summary_of("solve", self.settings, figures)
 
 

@@ -13,6 +13,7 @@ from ..control.strategies import Status
 from ..control.theorem import estimate_lipschitz, terminal_bound
 from ..formats.instance import Instance, InstanceName, load_instance
 from ..formats.options import LoopOptions, Settings, shows_options
+from ..problem.added.additions import Verdict
 from ..problem.statement import SPEED_WEIGHT, terminal_distance
 from ..rail.leg import Leg
 from ..rail.modes import MODE_COUNT
@@ -91,7 +92,7 @@ class Simulation:
             "notes": self._notes(),
             "energy_kwh": run.energy_kwh,
             "net_energy_kwh": run.net_energy_kwh(problem.leg.train),
-            "objective_kwh": run.cost,
+            "objective_kwh": run.cost + (self._added.extra if self._added else 0.0),
             "energy_at_due_time_kwh": replace(run, table=run.table[:, : due + 1]).energy_kwh,
             "first_plan_kwh": first.cost if first else None,
             "mode_changes": run.mode_changes,
@@ -115,9 +116,16 @@ class Simulation:
         return summary_of("simulate", self.settings, figures | self._learnt(figures["status"]) | self._theorem())
 
     @cached_property
+    def _added(self) -> Verdict | None:
+        run, problem = self.loop.trajectory, self.loop.problem
+        if self.loop.own is not None:
+            problem = problem.with_values(self.loop.own)
+        return problem.additions.verdict(problem.dynamics, run.k, run.table, run.modes) if problem.additions else None
+
+    @cached_property
     def _hindsight(self) -> tuple[float | None, str]:
         plant = plant_options(self.instance)
-        if not plant.is_another_train:
+        if not plant.is_another_train or self.loop.problem.additions:
             return None, ""
         return least_energy(self.loop.problem, plant, self.loop.trajectory.k, self.settings["method"] != "search")
 
@@ -136,6 +144,8 @@ class Simulation:
         notes = [f"too fast for a limit or the stop in {too_fast} steps, and braked fully"] if too_fast else []
         causes = Counter(step.note for step in self.loop.advice if step.status == Status.FALLBACK)
         notes += standing_notes(self.loop.trajectory, self.loop.problem.leg)
+        if self._added and self._added.breach:
+            notes.append(f"the run broke {self._added.told()}")
         if self.loop.ignored:
             notes.append(f"{self.loop.ignored} wild or missing measurements were ignored")
         if self._hindsight[1]:
@@ -176,10 +186,11 @@ class Simulation:
 def simulate(
     instance: InstanceName = None,
     *,
+    abstract: Any = None,
     verbose: bool = False,
     progress: Progress | None = None,
     **options: Unpack[LoopOptions],
 ) -> Simulation:
     """Drive one leg in closed loop. `progress` is called with the steps done and the steps in all."""
-    loaded = load_instance(instance, options)
+    loaded = load_instance(instance, options, abstract)
     return Simulation(loaded, run_loop(loaded, verbose, progress))

@@ -10,6 +10,7 @@ from ..errors import InputError, NoPlanError
 from ..formats.instance import InstanceName, load_instance
 from ..formats.options import CurveOptions, MinTimeOptions, Settings, SolveOptions, shows_options
 from ..rail.envelope import flat_out
+from .extended import extended
 from .journey.legs import plan_journey
 from .journey.timetable import sections_of
 from .planning import get_ready, plan_problem
@@ -23,9 +24,14 @@ SUPPLEMENTS = (3.0, 5.0, 8.0, 12.0, 16.0, 22.0, 30.0, 40.0, 50.0)
 
 
 @shows_options
-def solve(instance: InstanceName = None, *, verbose: bool = False, **options: Unpack[SolveOptions]) -> Solution:
-    """Plan a leg or a journey. `instance` is a TOML file or a bundled name; `options` are its keys, and win."""
-    loaded = load_instance(instance, options)
+def solve(
+    instance: InstanceName = None, *, abstract: Any = None, verbose: bool = False, **options: Unpack[SolveOptions]
+) -> Solution:
+    """Plan a leg or a journey. `instance` is a TOML file or a bundled name; `options` are its keys, and win.
+
+    `abstract` is an extended `abstract_model()`, or a Python file that defines one under that name.
+    """
+    loaded = load_instance(instance, options, abstract)
     settings = loaded.settings
     if settings["start_position"] or settings["start_time"]:
         raise InputError("--start-position and --start-time belong to `simulate`, which re-plans from any state.")
@@ -34,7 +40,10 @@ def solve(instance: InstanceName = None, *, verbose: bool = False, **options: Un
     if loaded.journey or settings["all_stops"]:
         stages, even = plan_journey(loaded, verbose)
     else:
-        stages, even = [Stage(*plan_problem(single_problem(loaded), settings, verbose=verbose))], None
+        stages, even = (
+            [Stage(*plan_problem(extended(single_problem(loaded), loaded.model), settings, verbose=verbose))],
+            None,
+        )
     return Solution(settings, stages, time.perf_counter() - began, even)
 
 

@@ -21,6 +21,8 @@ class PlannerOptions:
     rounding: str = "best"
     verbose: bool = False
     thorough: bool = True  # the search may take seconds before it gives up
+    best: bool = False  # and it spends about a second on a better plan, where its first would do
+    proves: bool = False  # `minlp` may turn to the exact search
     loop: bool = False  # the planner will be called at every step of a closed loop
 
 

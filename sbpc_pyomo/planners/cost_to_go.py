@@ -50,7 +50,7 @@ def tables_for(problem: Problem, fine: bool = True) -> Tables:
 
 def time_price(problem: Problem) -> float:
     """About the energy, in kWh, that one more second of running time would save."""
-    return _time_price(replace(problem.whole(), response=NOMINAL))
+    return problem.weight * _time_price(replace(problem.whole(), response=NOMINAL))
 
 
 @lru_cache(maxsize=64)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from ..formulation.data import Form
 from ..formulation.loaded import TRUST, ModelInstance
 from ..problem.plan import Trajectory
@@ -21,10 +23,17 @@ ARRIVED = 0.01  # metres of terminal distance
 class Recentred:
     def __init__(self, problem: Problem, reference: Trajectory, options: PlannerOptions) -> None:
         edges = problem.blocking.all_edges(problem.k, problem.k_f) if options.loop and not problem.discrete else None
-        self.instance = ModelInstance(problem, Form(relaxed=problem.discrete, lean=True), reference, edges)
+        self.instance = ModelInstance(
+            problem, Form(relaxed=problem.discrete, lean=not problem.additions), reference, edges
+        )
         self.installed = require(options.nlp_solver)
         self.solver = self.installed.attach(self.instance.model, options.verbose)
         self.clock = Countdown(None)
+
+    def serves(self, problem: Problem) -> bool:
+        """Whether it can be moved on to this problem. A user's rows hold the past as numbers, so they cannot."""
+        built = self.instance.edges
+        return built[-1] == problem.k_f and bool(np.isin(problem.edges[1:], built).all()) and not problem.additions
 
     def begin(self, problem: Problem, reference: Trajectory, clock: Countdown) -> None:
         self.clock = clock

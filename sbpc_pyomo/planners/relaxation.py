@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from ..problem.added.tape import TOLERANCE
 from ..problem.plan import Plan, Trajectory
 from ..problem.replay import tail
 from ..problem.statement import Problem
@@ -21,6 +20,7 @@ class Relaxation:
     cost: float | None  # None unless Ipopt converged on a run that arrives
     solver: str
     notes: tuple[str, ...]
+    problem: Problem  # with its values for the user's variables
 
 
 class Relaxer:
@@ -29,8 +29,7 @@ class Relaxer:
         self._model: Recentred | None = None
 
     def prepare(self, problem: Problem, reference: Trajectory) -> Recentred:
-        built = self._model.instance.edges if self._model else problem.edges[:1]
-        if self._model is None or built[-1] != problem.k_f or not np.isin(problem.edges[1:], built).all():
+        if self._model is None or not self._model.serves(problem):
             self._model = Recentred(problem, reference, self.options)
         return self._model
 
@@ -48,4 +47,8 @@ class Relaxer:
         m = model.instance.model
         arrives = result.converged and max(m.gamma.value - problem.goal.allowed, m.window_slack.value) <= ARRIVED
         cost = model.objective(result) - m.omega.value * m.gamma.value - m.slack_price.value * m.window_slack.value
-        return Relaxation(trajectory, cost if arrives else None, installed.name, installed.notes)
+        if problem.additions:
+            arrives &= m.added_slack.value <= TOLERANCE
+            cost -= m.added_price.value * m.added_slack.value
+        solved = model.instance.solved_problem()
+        return Relaxation(trajectory, cost if arrives else None, installed.name, installed.notes, solved)

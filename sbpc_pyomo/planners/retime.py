@@ -4,7 +4,7 @@ A trial is a wish: a mode for each block. A careful driver follows the wish wher
 cruises, coasts or brakes, so every trial keeps the limits and ends near the stop. Better trials are kept.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..problem.statement import Problem, compiled_distance
 from ..rail.compiled import ZERO, Floats, Ints, helper, inlined, kernel
 from ..rail.modes import BRAKE, COAST, CRUISE, MODE_COUNT, NO_MODE
 from ..rail.physics import Dynamics, conditions
+from .obeying import judged, keeps_rows, nearest_keeping, write_block, write_blocks
 from .rules import (
     Rules,
     Stretch,
@@ -29,12 +30,13 @@ from .rules import (
 
 # The state at the start of a block, with the mode that led to it.
 MARK = np.dtype(
-    [(name, "f8") for name in ("position", "speed", "cost", "miss")]
+    [(name, "f8") for name in ("position", "speed", "cost", "miss", "effort")]
     + [(name, "i8") for name in ("mode", "held", "changes")],
     align=True,
 )
 _LEEWAY = 30.0  # seconds late at which time costs double, when a paced walk begins; it ends at 1
 _WINDOW_PRICE = 4.0  # energy scales over the flat-out time: more than a second saves, unless there is no slack
+_BREACH_SECONDS = 10.0  # by which missing a window is as bad as breaking a row by its whole scale
 _EARLY = 0.5  # seconds by which a paced walk aims early, because only trials that are not late can land
 
 
@@ -50,6 +52,8 @@ class Workshop(NamedTuple):
     window_price: float  # of a paced walk, for each second
     early: float
     first_new: int  # no new phase may start before this block
+    tape: Any  # of the user's rows, or None
+    only_grows: bool  # a trial's cost, so that a dear one can be given up early
 
 
 @inlined
@@ -93,9 +97,9 @@ def _only_brakes(shop: Workshop, first: int) -> bool:
 
 
 @helper
-def _choose(d: Dynamics, rules: Rules, shop: Workshop, block: int, at: int, going: Stretch) -> int:
+def _choose(d: Dynamics, rules: Rules, shop: Workshop, block: int, at: int, wish: int, going: Stretch) -> int:
     """The mode for a block in which carrying on, which leads to `going`, is unwished or unsafe."""
-    mark, wish = shop.trial[block], shop.wish[at]
+    mark = shop.trial[block]
     may_go_on = mark.mode != NO_MODE and is_allowed(d, mark.mode, going)
     # Easing the brake takes two changes if the train is to stop.
     needed = 2 if mark.mode == BRAKE and rules.terminal.speed == 0 else 1
@@ -103,7 +107,8 @@ def _choose(d: Dynamics, rules: Rules, shop: Workshop, block: int, at: int, goin
         return mark.mode
     if wish != mark.mode and _can_start(d, rules, block, mark.position, mark.speed, wish):
         return wish
-    if may_go_on and mark.mode != BRAKE:
+    k, samples = rules.edges[block], rules.edges[block + 1] - rules.edges[block]
+    if may_go_on and mark.mode != BRAKE and keeps_rows(d, shop.tape, k, samples, mark.position, mark.speed, mark.mode):
         return mark.mode
     # With a change to brake just ahead, a short spell of anything else only adds a change.
     if shop.wish[min(at + 2, len(shop.wish) - 1)] != BRAKE:
@@ -141,6 +146,7 @@ def _drive(d: Dynamics, rules: Rules, shop: Workshop, first: int, by_place: bool
     By place, each wish applies where the kept plan had it and not when, so an early change leaves later ones be.
     """
     shop.trial[first] = shop.kept[first]
+    write_blocks(d, shop.tape, rules.edges, shop.kept, first)
     landing, graded, at = False, 0.0, first
     for block in range(first, len(shop.wish)):
         mark, k = shop.trial[block], rules.edges[block]
@@ -153,8 +159,11 @@ def _drive(d: Dynamics, rules: Rules, shop: Workshop, first: int, by_place: bool
             at += 1
         held = NO_MODE if graded else (BRAKE if mode == NO_MODE else mode)
         end = hold_inline(d, k, samples, mark.position, mark.speed, held, graded)
-        if not landing and (mode != shop.wish[at] or not is_allowed(d, mode, end)):
-            mode = _choose(d, rules, shop, block, at, end)
+        effort, wish = graded, shop.wish[at]
+        if not (landing or shop.tape is None):
+            wish = nearest_keeping(d, shop.tape, k, samples, _span(rules, block, rules.min_dwell), mark, wish)
+        if not landing and (mode != wish or not is_allowed(d, mode, end)):
+            mode = _choose(d, rules, shop, block, at, wish, end)
             shop.tally[0] += 2 * rules.min_dwell
             if mode != mark.mode:
                 end = hold(d, k, samples, mark.position, mark.speed, mode, 0.0)
@@ -163,21 +172,25 @@ def _drive(d: Dynamics, rules: Rules, shop: Workshop, first: int, by_place: bool
         if rules.graded and mode == BRAKE and (mode != mark.mode or block == 0):
             landing = landing or _lands(d, rules, block, mark.position, mark.speed) or _only_brakes(shop, at)
             if landing:
-                lighter, graded = final_inputs(d, rules, block, mark.position, mark.speed)
-                end = hold(d, k, samples, mark.position, mark.speed, NO_MODE, lighter)
+                effort, graded = final_inputs(d, rules, block, mark.position, mark.speed)
+                end = hold(d, k, samples, mark.position, mark.speed, NO_MODE, effort)
         change = mode != mark.mode and mark.mode != NO_MODE
         breaks = (change and mark.held < rules.min_dwell) + (change and mark.changes >= rules.changes_left)
         after = shop.trial[block + 1]
         after.position, after.speed, after.mode, after.changes = end.position, end.speed, mode, mark.changes + change
         after.held = samples + (mark.held if mode == mark.mode else 0)
-        after.miss = mark.miss + end.miss
+        after.miss, after.effort = mark.miss + end.miss, effort
+        write_block(d, shop.tape, k, k + samples, mark, after)
         after.cost = mark.cost + stretch_cost(rules, end) + rules.fault_price * breaks
         if change:
             after.cost += change_cost(rules, mark.mode, mark.speed)
         shop.tally[0] += samples + 1
-        if after.cost > give_up and d.regeneration_weight == 0:
+        if after.cost > give_up and shop.only_grows:
             return np.inf
-    return shop.trial[len(shop.wish)].cost
+    last = shop.trial[len(shop.wish)]
+    breach, extra = judged(shop.tape, rules.edges[-1])
+    last.miss += _BREACH_SECONDS * breach**0.5
+    return last.cost + extra
 
 
 @inlined
@@ -324,7 +337,7 @@ def retime(
     With a `time_price`, in kWh a second, the walk is judged by its arrival time, which suits a wish far from a
     landing. `places` are the positions, at each block edge, for which the wish was made.
     """
-    blocks = len(wish)
+    blocks, added = len(wish), problem.additions
     shop = Workshop(
         kept=np.zeros(blocks + 1, MARK),
         trial=np.empty(blocks + 1, MARK),
@@ -337,6 +350,8 @@ def retime(
         window_price=_WINDOW_PRICE * problem.energy_scale / problem.fastest.duration,
         early=0.0 if problem.graded else _EARLY,
         first_new=int(first_new),
+        tape=added.working_tape(problem.k) if added else None,
+        only_grows=problem.dynamics.regeneration_weight == 0 and not (added and added.has_objective),
     )
     if places is not None:
         shop.kept["position"] = places

@@ -8,6 +8,7 @@ from ..rail.compiled import Floats, Ints
 from ..rail.dynamics import Sampling
 from ..rail.modes import BRAKE, NO_MODE
 from ..rail.train import JOULES_PER_KWH, Train
+from .added.additions import Verdict
 from .statement import FIDGET_CHANGES, FIDGET_SPEED, History, Problem, terminal_distance
 
 _OVERSPEED_WEIGHT = 100.0  # 1 m/s over a limit is as bad as this many broken rules, or seconds outside a window
@@ -107,6 +108,8 @@ class Origin:
     optimal: bool = False  # proved
     start_cost: float | None = None  # of the plan that the solver was given
     unanswered: str = ""  # why the solver gave no answer at all, so that the plan is its start
+    found_by: str = ""  # where that was not the method itself
+    proved_by: str = ""  # the bound, or the optimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,16 +120,25 @@ class Plan(Trajectory):
     rule_breaks: int  # of the blocks, the dwell and the number of changes
     restarts: int  # after waiting at the origin, or halting on the way
     origin: Origin = Origin()
+    added: Verdict | None = None  # by the user's rows and objective
+
+    @property
+    def cost(self) -> float:
+        return super().cost + (self.added.extra if self.added else 0.0)
+
+    @property
+    def breach(self) -> float:
+        return self.added.breach if self.added else 0.0
 
     @property
     def admissible(self) -> bool:
         """Whether it keeps every constraint but the terminal one."""
-        return self.overspeed == 0 and self.window_miss == 0 and self.rule_breaks == 0
+        return self.overspeed == 0 and self.window_miss == 0 and self.rule_breaks == 0 and self.breach == 0
 
     @property
     def faults(self) -> float:
         """How badly it breaks them, for choosing among plans that all do."""
-        return _OVERSPEED_WEIGHT * self.overspeed + self.window_miss + self.rule_breaks
+        return _OVERSPEED_WEIGHT * self.overspeed + self.window_miss + self.rule_breaks + self.breach
 
     def arrives(self, problem: Problem) -> bool:
         return self.admissible and not problem.goal.excess(self.distance, problem.tolerance)

@@ -23,9 +23,9 @@ def replay(problem: Problem, controls: np.ndarray) -> Plan:
     ramp = _block_left(problem, problem.k + landing) if problem.ramped and landing < problem.steps else 0
     overspeed, miss, restarts = run(problem.dynamics, problem.k, modes, table, landing, ramp, mark)
     distance = terminal_distance(problem.terminal, float(table[0, -1]), float(table[1, -1]))
-    return Plan(
-        problem.k, problem.sampling, table, modes, distance, overspeed, miss, _rule_breaks(problem, controls), restarts
-    )
+    faults = overspeed, miss, _rule_breaks(problem, controls), restarts
+    added = problem.additions.verdict(problem.dynamics, problem.k, table, modes) if problem.additions else None
+    return Plan(problem.k, problem.sampling, table, modes, distance, *faults, added=added)
 
 
 def _block_left(problem: Problem, k: int) -> int:
@@ -45,7 +45,8 @@ def replay_blocks(problem: Problem, controls: np.ndarray) -> Plan:
 def tail(problem: Problem, plan: Plan) -> Plan:
     """What is left of an earlier plan, replayed from the problem's state."""
     controls = plan.modes if problem.discrete else plan.inputs[:-1]
-    return replay(problem, controls[problem.k - plan.k :]).made_by(plan.origin)
+    posed = problem.with_values(plan.added.own) if plan.added else problem
+    return replay(posed, controls[problem.k - plan.k :]).made_by(plan.origin)
 
 
 def without_waiting(problem: Problem, plan: Plan) -> Plan:
@@ -54,7 +55,8 @@ def without_waiting(problem: Problem, plan: Plan) -> Plan:
     if not plan.restarts or moves.all():
         return plan
     controls, hold = (plan.modes, BRAKE) if problem.discrete else (plan.inputs[:-1], -1.0)
-    moved = replay(problem, np.append(controls[moves], np.full(np.count_nonzero(~moves), hold)))
+    posed = problem.with_values(plan.added.own) if plan.added else problem
+    moved = replay(posed, np.append(controls[moves], np.full(np.count_nonzero(~moves), hold)))
     return moved.made_by(plan.origin) if moved.rank(problem) < plan.rank(problem) else plan
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..rail.compiled import inlined
+from ..rail.compiled import Floats, inlined
 from ..rail.dynamics import NOMINAL, Response, Sampling, build_dynamics
 from ..rail.envelope import FlatOut, flat_out
 from ..rail.leg import Leg
@@ -15,6 +15,7 @@ from ..rail.modes import NO_MODE
 from ..rail.physics import Dynamics
 from ..rail.probes import deceleration
 from ..rail.train import JOULES_PER_KWH
+from .added.additions import Additions
 from .blocking import Blocking, Edges
 from .goal import ARRIVE, Goal
 
@@ -89,6 +90,7 @@ class Problem:
     history: History = History()  # noqa: RUF009 (immutable)
     response: Response = NOMINAL
     goal: Goal = ARRIVE
+    additions: Additions | None = None  # the user's own rows and objective
 
     @property
     def steps(self) -> int:
@@ -142,7 +144,16 @@ class Problem:
     def energy_scale(self) -> float:
         """About the most that a plan can cost, in kWh, and never zero."""
         kinetic = self.leg.train.inertia * self.fastest.top_speed**2 / 2 / JOULES_PER_KWH
-        return max(self.fastest.energy_kwh, kinetic * _LEAST_SCALE)
+        return self.weight * max(self.fastest.energy_kwh, kinetic * _LEAST_SCALE)
+
+    @property
+    def weight(self) -> float:
+        """About what a kWh counts in the objective."""
+        return self.additions.weight if self.additions else 1.0
+
+    def with_values(self, own: Floats) -> "Problem":
+        """With a solver's values for those of the user's variables that no row settles."""
+        return replace(self, additions=self.additions.with_values(own)) if self.additions else self
 
     def whole(self) -> "Problem":
         """The problem from its departure, without the rules that only shape the advice; a key for caches."""
@@ -156,7 +167,8 @@ class Problem:
         )
 
     def with_continuous_input(self) -> "Problem":
-        return replace(self, discrete=False, graded=False, ramped=False)
+        additions = None if self.discrete else self.additions  # rows for modes mean nothing without them
+        return replace(self, discrete=False, graded=False, ramped=False, additions=additions)
 
     def at(self, k: int, position: float, speed: float, history: History | None = None) -> "Problem":
         """The same problem from another step and state."""

@@ -72,7 +72,9 @@ def _solution(result: Any) -> Content:
         ("Flat out", f"{s['flat_out_kwh']:.2f} kWh in {s['min_time_s']:.1f} s"),
         ("Stop error", f"{number(s['stop_error_m'], '+.2f', 'm')} at {s['final_speed_m_s']:.2f} m/s"),
     ]
-    if result.settings["objective"] != "traction":
+    if any(stage.problem.additions and stage.problem.additions.has_objective for stage in result.stages):
+        facts.append(("Objective", f"{s['objective_kwh']:.2f}, by the model's own"))
+    elif result.settings["objective"] != "traction":
         facts.append(("Objective", f"{s['objective_kwh']:.2f} kWh ({result.settings['objective']})"))
     if s["relaxation_gap_pct"] is not None:
         facts.append(
@@ -82,7 +84,7 @@ def _solution(result: Any) -> Content:
             )
         )
     if s["status"] == "optimal":
-        facts.append(("Proved", "optimal"))
+        facts.append(("Proved", f"optimal, by {s['proved_by']}"))
     elif s["proved_gap_pct"] is not None:
         facts.append(
             ("Proved", f"no plan needs less than {s['bound_kwh']:.2f} kWh, {s['proved_gap_pct']:.1f} % under this one")

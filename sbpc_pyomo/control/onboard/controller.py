@@ -101,7 +101,9 @@ class TrainController:
         """
         began, measured = time.perf_counter(), self._measured(position, speed, time_s)
         belief = self.estimator.observe(measured, applied, overridden)
-        command = self._command(self._driver.foresee(self.planning.deadline.problem, belief))
+        foreseen = self._driver.foresee(self.planning.deadline.problem, belief)
+        command = self._command(foreseen)
+        self.planning.record(State(foreseen.k, *foreseen.motion[:2]), command.mode, command.input)
         # Only cruise needs its mode to be foreseen; a graded braking has an input of its own.
         self.estimator.expect(*self._driver.tell(int(CRUISE if command.mode == CRUISE else NO_MODE), command.input))
         self._k, self._history = measured.k + 1, self._history.after(command.mode)

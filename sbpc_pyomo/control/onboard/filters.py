@@ -127,16 +127,10 @@ class Bank(NamedTuple):
     def aged(self, start: Floats) -> "Bank":
         """`start` are the first scores, towards which old evidence fades."""
         scores = start + _MEMORY * (self.scores - self.scores.max() - start)
-        leader, hopeless = int(scores.argmax()), scores < scores.max() - _HOPELESS
-        # A filter that comes back must not bring a train that was ruled out, so it takes over all but its bias.
-        states, covariances, own = self.states.copy(), self.covariances.copy(), self.covariances[hopeless, BIAS, BIAS]
-        states[hopeless], covariances[hopeless] = states[leader], covariances[leader]
-        states[hopeless, BIAS] = self.states[hopeless, BIAS]
-        covariances[hopeless, BIAS, :] = covariances[hopeless, :, BIAS] = 0.0
-        covariances[hopeless, BIAS, BIAS] = own
-        return self._replace(
-            states=states, covariances=covariances, scores=np.maximum(scores, scores.max() - _HOPELESS)
-        )
+        least, states = scores.max() - _HOPELESS, self.states.copy()
+        # A filter that comes back must not bring a train that was ruled out, so it takes over the leader's gains.
+        states[scores < least, TRACTION_GAIN:BIAS] = states[scores.argmax(), TRACTION_GAIN:BIAS]
+        return self._replace(states=states, scores=np.maximum(scores, least))
 
 
 def new_bank() -> Bank:

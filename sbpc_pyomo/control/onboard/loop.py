@@ -7,6 +7,7 @@ import numpy as np
 
 from ...problem.plan import Origin, Plan, Trajectory
 from ...problem.statement import Problem, sample_count
+from ...rail.compiled import Floats
 from ...rail.modes import MODE_NAMES, NO_MODE
 from ...rail.stepping import Step
 from .advice import Advice
@@ -30,6 +31,7 @@ class Run:
     notes: tuple[str, ...]
     estimates: dict[str, float] | None
     ignored: int  # measurements
+    own: Floats | None  # the user's variables, as they were last planned
 
 
 def drive(controller: TrainController, plant: Plant, problem: Problem, first: int, progress: Progress | None) -> Run:
@@ -64,4 +66,5 @@ def drive(controller: TrainController, plant: Plant, problem: Problem, first: in
         (*controller.notes, *controller.planning.notes),
         controller.estimates,
         controller.estimator.ignored,
+        controller.planning.own,
     )

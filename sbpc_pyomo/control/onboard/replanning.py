@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ...problem.plan import Origin, Plan, lasting_until
 from ...problem.statement import UNLIMITED, History, Problem, samples_covering
+from ...rail.compiled import Floats
 from ...rail.dynamics import Response
+from ...rail.probes import advance
 from ..strategies import Decision, Sbpc
 from .arrival import NEAR, State
 from .choices import ControlOptions
@@ -26,6 +30,8 @@ class Replanner:
         self.first_plan: Plan | None = None
         self.origin: Origin | None = None  # of the first plan that a solver took part in, or else of the first plan
         self.notes: list[str] = []
+        self.own: Floats | None = None  # the user's variables, in the last plan
+        self._additions = problem.additions  # with the run so far
         self._options, self._known = options, known
         self._sbpc: Sbpc[Plan] = Sbpc(options.strategy, options.omega)
         self._horizon: TrainHorizon | None = None
@@ -33,6 +39,14 @@ class Replanner:
     def close(self) -> None:
         if self._horizon:
             self._horizon.close()
+
+    def record(self, state: State, mode: int, u: float) -> None:
+        """A step as it was advised, for a user's rows that reach into the past."""
+        if self._additions:
+            d = self.deadline.problem.dynamics
+            step = advance(d, state.position, state.speed, u)
+            table = np.array([[state.position, state.speed, *step[2:]], step]).T.copy()
+            self._additions = self._additions.after(d, state.k, table, np.array([mode]))
 
     def start_afresh(self) -> None:
         self.close()
@@ -53,13 +67,14 @@ class Replanner:
             self._move_deadline(state, belief, response)
             decision = self._solve(state, belief, response, history)
         self.first_plan = self.first_plan or decision.plan
+        self.own = decision.plan.added.own if decision.plan.added else None
         if self.origin is None or (decision.plan.origin.solver and not self.origin.solver):
             self.origin = decision.plan.origin
         return decision
 
     def _solve(self, state: State, belief: Belief, response: Response, history: History) -> Decision[Plan]:
         options, margins = self._options, self.margins
-        problem = replace(self.deadline.problem.at(*state, history), response=response)
+        problem = replace(self.deadline.problem.at(*state, history), response=response, additions=self._additions)
         if margins:
             problem = margins.applied_to(problem, belief)
         if self._sbpc.plan:

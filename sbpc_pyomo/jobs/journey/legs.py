@@ -11,6 +11,7 @@ from ...planners.base import Countdown
 from ...problem.plan import Plan
 from ...problem.statement import POINT_TOLERANCE, Problem, sample_count, samples_covering
 from ...rail.track import TimingPoint
+from ..extended import extended
 from ..planning import plan_problem
 from ..results import Stage
 from ..setup import make_problem, running_time, terminal_box
@@ -27,7 +28,7 @@ def plan_journey(instance: Instance, verbose: bool) -> tuple[list[Stage], float 
     _check_lengths(sections, settings)
     if instance.journey:
         check_windows(sections, settings["dwell"])
-        return _plan_legs(sections, shared_times(sections, settings), settings, clock, verbose), None
+        return _plan_legs(sections, shared_times(sections, settings), instance, clock, verbose), None
     minima, dwell = (
         np.array([section.fastest.duration for section in sections]),
         samples_covering(settings["dwell"], settings["ts"]),
@@ -43,7 +44,7 @@ def plan_journey(instance: Instance, verbose: bool) -> tuple[list[Stage], float 
         try:
             times = even if name == "even" else shared_times(sections, settings)
             part = Countdown(clock.limit(0.5 if name == "even" else 1.0))
-            found[name] = _plan_legs(sections, times, settings, part, verbose)
+            found[name] = _plan_legs(sections, times, instance, part, verbose)
         except NoPlanError as error:
             if name == "shared" and not found:
                 raise
@@ -68,12 +69,13 @@ def _check_lengths(sections: list[Section], settings: Settings) -> None:
 
 
 def _plan_legs(
-    sections: list[Section], times: Times, settings: Settings, clock: Countdown, verbose: bool
+    sections: list[Section], times: Times, instance: Instance, clock: Countdown, verbose: bool
 ) -> list[Stage]:
     stages: list[Stage] = []
+    settings = instance.settings
     origin, offset, delay = sections[0].leg.origin, 0.0, 0
     for index, (section, (departure, arrival)) in enumerate(zip(sections, times, strict=True)):
-        own = leg_settings(settings, section, last=section is sections[-1])
+        own = replace(instance, settings=leg_settings(settings, section, last=section is sections[-1]))
         share, steps = Countdown(clock.limit(1 / (len(sections) - index))), max(arrival - departure, 2)
         with section.named_in_errors():
             problem, plan = _plan_leg(
@@ -90,14 +92,16 @@ def _plan_leg(
     origin: float,
     departure: int,
     steps: int,
-    settings: Settings,
+    instance: Instance,
     clock: Countdown,
     verbose: bool,
     extras: bool,
 ) -> tuple[Problem, Plan]:
-    ts = settings["ts"]
+    settings, ts = instance.settings, instance.settings["ts"]
     leg, opens = section.timed_leg(origin, departure * ts, ts), section.arrival.earliest - departure * ts
-    problem, plan = plan_problem(make_problem(leg, steps * ts, settings), settings, clock, verbose, extras)
+    problem, plan = plan_problem(
+        extended(make_problem(leg, steps * ts, settings), instance.model), settings, clock, verbose, extras
+    )
     if plan.time[np.flatnonzero(plan.speed > 0).max(initial=0)] + ts >= opens:
         return problem, plan
     # With time to spare a plan may arrive early and wait, which this stop's window forbids.
@@ -105,4 +109,6 @@ def _plan_leg(
     # As at a passing point, a window narrower than a sample is widened: the train may halt one sample early.
     gate = TimingPoint(place, earliest=min(opens, (steps - 1) * ts) - ts)
     leg = replace(leg, passing=(*leg.passing, gate))
-    return plan_problem(make_problem(leg, steps * ts, settings), settings, clock, verbose, False)
+    return plan_problem(
+        extended(make_problem(leg, steps * ts, settings), instance.model), settings, clock, verbose, False
+    )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ...control.onboard.loop import Progress
 from ...errors import InputError
 from ...formats.instance import InstanceName
+from ...formats.model_files import user_model
 from ...planners.methods import load_solver_code
 from ..results import plain
 from .definition import Definition, load_study
@@ -56,10 +57,11 @@ def run_study(
     scheduler: str | None,
     progress: Progress | None,
     options: Mapping[str, Any],
+    abstract: Any,
 ) -> Study:
     if workers is not None and (scheduler or not 1 <= workers <= 1024):
         raise InputError("--workers takes a number from 1 to 1024, and does not go with --scheduler.")
-    study = load_study(file, options, grid)
+    study = load_study(file, options, grid, user_model(abstract))
     with ExitStack() as stack:
         client = stack.enter_context(cluster(scheduler)) if scheduler else None
         store = stack.enter_context(Store(out, study))

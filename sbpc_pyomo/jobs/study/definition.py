@@ -14,9 +14,11 @@ from ...formats import limits
 from ...formats.bundle import name_or_path
 from ...formats.fields import Field
 from ...formats.instance import Instance, InstanceName, Layer, file_layer, open_instance, option_layer, resolve
+from ...formats.model_files import UserModel
 from ...formats.text import read_bytes
 from ..choice import chosen_method
 from ..closed_loop import timetabled_problem
+from ..extended import extended
 
 _SOURCES = ("track", "train", "path_id", "train_id", "journey", "disturbance_sequence")
 _FILE_KEYS = ("track", "train", "journey", "disturbance_sequence", "forces")
@@ -27,6 +29,7 @@ class Definition:
     base: Layer
     grid: dict[str, list[Layer]]  # for each key, a layer per value
     labels: dict[str, list[Any]]  # those values as the user wrote them
+    model: UserModel | None = None
     files: dict[str, bytes] = field(default_factory=dict)
     _loaded: dict[str, Instance] = field(default_factory=dict, repr=False)
 
@@ -53,7 +56,7 @@ class Definition:
         if key not in self._loaded:
             self._loaded[key] = resolve(layer, self._read)
         known = self._loaded[key]
-        return replace(known, settings=layer.settings())
+        return replace(known, settings=layer.settings(), model=self.model)
 
     @cached_property
     def identity(self) -> dict[str, Any]:
@@ -67,7 +70,18 @@ class Definition:
             return value
 
         grid = [[key, [portable(part.values[key], key) for part in parts]] for key, parts in self.grid.items()]
-        return json.loads(json.dumps({"settings": portable(self.base.values), "grid": grid}, default=str))
+        settings = portable(self.base.values) | ({"model": self._model_identity()} if self.model else {})
+        return json.loads(json.dumps({"settings": settings, "grid": grid}, default=str))
+
+    def _model_identity(self) -> str:
+        """A file by its content; and an object, whose rules have no text, by what it adds to the first run."""
+        assert self.model
+        content = self.model.source
+        if content is None:
+            added = extended(timetabled_problem(self.instance(0)), self.model).additions
+            parts = (added.tape.code, added.tape.constants, added.tape.limits[:, :2]) if added else ()
+            content = b"".join(part.tobytes() for part in parts)
+        return "sha256:" + hashlib.sha256(content).hexdigest()
 
     def _read(self, path: Path) -> bytes:
         # A worker's bundled files lie elsewhere, so they go by name.
@@ -77,7 +91,9 @@ class Definition:
         return self.files[name]
 
 
-def load_study(file: InstanceName, options: Mapping[str, Any], grid: dict[str, Any] | None = None) -> Definition:
+def load_study(
+    file: InstanceName, options: Mapping[str, Any], grid: dict[str, Any] | None = None, model: UserModel | None = None
+) -> Definition:
     """Read a study and try every run's settings, so that no mistake waits for its turn."""
     root = None if file is None else open_instance(file)
     table = Field(grid, "grid") if grid is not None or root is None else root.need("grid")
@@ -95,7 +111,7 @@ def load_study(file: InstanceName, options: Mapping[str, Any], grid: dict[str, A
         if len({repr(item.value) for item in items}) < len(items):
             table.fail(f"'{written}' lists a value twice, which would repeat runs. Keep one.")
         layers[key], labels[key] = parts, [_label(item.value, index) for index, item in enumerate(items)]
-    study = Definition(base, layers, labels)
+    study = Definition(base, layers, labels, model)
     if study.size > limits.RUNS:
         table.fail(f"makes {study.size:,} runs, and the limit is {limits.RUNS:,}. Split the study.")
     _try_all(study)
@@ -118,7 +134,9 @@ def _try_all(study: Definition) -> None:
             instance = study.instance(run)
             if not choices.get("seed"):
                 chosen_method(instance.settings)
-                timetabled_problem(instance)
+                problem = timetabled_problem(instance)
+                if run == 0:
+                    extended(problem, study.model)
         except InfeasibleError:
             continue  # a finding, not a mistake: it will be a row
         except SbpcError as error:

@@ -1,39 +1,38 @@
-"""Hands a solver one task after another, until the time is up."""
+"""The best plan of the other methods, then the exact search or a solver, until it is proved or the time is up."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
-import numpy as np
-import pyomo.environ as pyo
-
-from ...formulation.data import Form
-from ...formulation.loaded import ModelInstance, check_model_size
+from ...formulation.loaded import check_model_size
 from ...problem.plan import Plan
-from ...problem.replay import replay, replay_blocks, tail, without_waiting
+from ...problem.replay import tail
 from ...problem.statement import FEW_BLOCKS, Problem
-from ...rail.modes import MODE_COUNT, MODE_NAMES
 from ...solvers.discovery import require
-from ...solvers.result import Result, Stop
+from ...solvers.result import NoAnswerError
 from ...solvers.worker import OverrunError, Worker, WorkerError
 from ..base import MINLP_SECONDS, Countdown, PlannerOptions
-from ..pacing.pacer import first_guess
+from ..proof.prover import is_provable, priced, prove, warm_up_prover
+from ..round.round_planner import RoundPlanner
 from ..search.search_planner import SearchPlanner
 from .findings import Findings
 from .neighbourhoods import SWITCHES, Task, neighbourhood
+from .solving import START_SECONDS, solve_task
 
 _SHORT = 120  # steps up to which the whole model is worth a try
+_TINY = 20  # and up to which SCIP can prove an optimum
 _NEIGHBOURHOOD_SECONDS = 4.0
 _RADII = (1, 3)  # blocks on each side of a switch
 _TOLD_SHARE = 0.85  # of its time: a solver is told to stop early, because it may well overrun
-_START_SECONDS = 0.1  # to start a worker and build a model
-_MOVE_SECONDS = 1.5  # the least by which a switch has room to move
-_ROUNDS = 5  # of cutting off answers that the replay rejects
+_PROOF_SHARE, _ROUNDING_SHARE, _NARROWING_SHARE = 0.7, 0.4, 0.2  # of the time that is left
+_NARROWING_CELLS = 256
+_GUESSES = (0.02, 0.05, 0.1, 0.2, 0.5)  # above the bound: the cutoffs to which a first model is narrowed, in turn
 
 
 class MinlpPlanner:
     def __init__(self, options: PlannerOptions) -> None:
         self.options, self.installed = options, require(options.minlp_solver)
-        self.exact = self.installed.name != "bonmin"
         self._search = SearchPlanner(options)
 
     def prepare(self, problem: Problem) -> None:
@@ -41,102 +40,100 @@ class MinlpPlanner:
 
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         check_model_size(problem)
-        with Worker(self._solve, self.options.verbose) as worker:
-            clock, name = Countdown(self.options.seconds or MINLP_SECONDS), self.installed.name
-            found = Findings(problem, name, self._incumbent(problem, start), list(self.installed.notes))
-            try:
-                for task in _tasks(found, clock):
-                    try:
-                        found.take(task, *_attempt(worker, problem, found.best, task, clock))
-                    except WorkerError as error:
-                        found.miss(f"{name} {error}", failed=not isinstance(error, OverrunError))
-            except KeyboardInterrupt:
-                if self.options.loop or found.best is None:
-                    raise
-                found.notes.append("interrupted: this is the best plan so far")
+        has_grids = is_provable(problem) and not self.options.loop
+        if has_grids:
+            warm_up_prover(problem.accurate)
+        clock, name = Countdown(self.options.seconds or MINLP_SECONDS), self.installed.name
+        found = Findings(problem, name, self._incumbent(problem, start, clock), list(self.installed.notes))
+        searches = has_grids and self.options.proves
+        searches_last = name == "scip" and problem.steps <= _TINY
+        try:
+            if searches and not searches_last:
+                found.take_proof(prove(problem, _known(found), Countdown(clock.limit(_PROOF_SHARE))))
+            if start is None and self.options.warm_start and not (found.is_settled or self.options.loop):
+                self._round(found, clock)
+            solving = Countdown(clock.limit(_PROOF_SHARE)) if searches and searches_last else clock
+            self._solve(found, solving, has_grids)
+            if searches and searches_last and not found.is_settled:
+                found.take_proof(prove(problem, _known(found), clock))
+        except KeyboardInterrupt:
+            if self.options.loop or found.best is None:
+                raise
+            found.notes.append("interrupted: this is the best plan so far")
         return found.conclusion()
 
-    def _incumbent(self, problem: Problem, start: Plan | None) -> Plan | None:
+    def _incumbent(self, problem: Problem, start: Plan | None, clock: Countdown) -> Plan | None:
         if not self.options.warm_start:
             return None
         plan = None if start is None else tail(problem, start)
         if plan is None or not plan.arrives(problem):
-            plan = self._search.plan(problem, start)
+            search = (
+                self._search if self.options.loop else SearchPlanner(replace(self.options, seconds=clock.limit(0.3)))
+            )
+            plan = search.plan(problem, start)
         return plan if plan.is_valid(problem) else None
 
-    def _solve(self, problem: Problem, best: Plan | None, task: Task, seconds: float) -> tuple[Result, Plan | None]:
-        clock, done = Countdown(seconds), int(problem.edges[task.first]) - problem.k
-        part, reference = problem, best or first_guess(problem)
-        if best and done:
-            history = problem.history
-            for mode in best.modes[:done].tolist():
-                history = history.after(mode)
-            part = problem.at(problem.k + done, best.position[done], best.speed[done], history)
-            reference = tail(part, best)
-        cutoff = reference.rank(part)[-1] - 1e-6 if best and best.arrives(problem) else None
-        if task.allowed is None and not self.exact:
-            # Bonmin takes no start, and its windows and local solves do best around a good continuous run.
-            reference = first_guess(problem)
-        instance = self._instance(part, reference, task)
-        model = instance.model
-        model.rejected = pyo.ConstraintList()
-        for _ in range(_ROUNDS):
-            result = self.installed.attach(model, self.options.verbose).solve(clock.limit(), bool(best), cutoff)
-            if not result.loaded:
-                break
-            modes = instance.modes()
-            found = replay_blocks(part, modes)
-            if found.is_valid(part):
-                whole = replay(problem, np.append(best.modes[:done] if best else [], found.modes))
-                return result, without_waiting(problem, whole)
-            result = replace(result, stop=Stop.LIMIT)
-            if clock.left() < 2 * _START_SECONDS:
-                break
-            model.rejected.add(sum(model.choice[b, MODE_NAMES[mode]] for b, mode in enumerate(modes)) <= len(modes) - 1)
-            if not self.exact:
-                instance.centre(*instance.states(), "value", trust=np.inf)
-        return result, None
+    def _round(self, found: Findings, clock: Countdown) -> None:
+        seconds = _ROUNDING_SHARE * clock.left()
+        planner = RoundPlanner(replace(self.options, seconds=_TOLD_SHARE * seconds))
+        with Worker(planner.plan, self.options.verbose) as worker:
+            try:
+                found.start_from(worker.call(found.problem, seconds=seconds))
+            except NoAnswerError as error:
+                if worker.offered:
+                    found.start_from(worker.offered)
+                else:
+                    found.notes.insert(len(self.installed.notes), f"rounding gave no start: {error}")
 
-    def _instance(self, problem: Problem, reference: Plan, task: Task) -> ModelInstance:
-        form = Form(exact=self.exact, fit="value")
-        if self.exact and task.allowed is not None:
-            # Room for a switch to move by a block or two: in seconds of travel, and in m/s at about 1 m/s².
-            free = task.allowed[task.first :].sum(axis=1) > 1
-            seconds = max(float(np.diff(problem.edges)[free].max(initial=0)) * problem.ts, _MOVE_SECONDS)
-            travel = 2 * seconds * max(float(reference.speed.max()), 1.0)
-            form = replace(form, position_reach=travel, speed_reach=2 * seconds)
-        instance = ModelInstance(problem, form, reference)
-        if not self.exact:
-            instance.centre(reference.position, reference.speed, "value", trust=np.inf)
-        if task.allowed is not None:
-            allowed = task.allowed[task.first :]
-            for choice, free, row in zip(
-                instance.model.choice.values(), allowed.ravel(), allowed.repeat(MODE_COUNT, 0), strict=True
-            ):
-                if not free or row.sum() == 1:
-                    choice.fix(int(free))
-        return instance
+    def _solve(self, found: Findings, clock: Countdown, has_grids: bool) -> None:
+        with Worker(partial(solve_task, self.installed, self.options.verbose), self.options.verbose) as worker:
+            for task, seconds in () if found.is_settled else self._tasks(found, clock, has_grids):
+                told = _TOLD_SHARE * seconds - START_SECONDS
+                try:
+                    answer = worker.call(found.problem, found.best, task, told, seconds=seconds - START_SECONDS / 2)
+                except WorkerError as error:
+                    found.miss(f"{self.installed.name} {error}", failed=not isinstance(error, OverrunError))
+                else:
+                    found.take(task, *answer)
+
+    def _tasks(self, found: Findings, clock: Countdown, has_grids: bool) -> Iterator[tuple[Task, float]]:
+        """A first plan; neighbourhoods of growing size for as long as they help; and the whole model if it is small."""
+        problem = found.problem
+        if found.best is None and has_grids and problem.steps > _TINY:
+            yield from _first_tasks(found, clock)
+        is_small = len(problem.edges) - 1 <= FEW_BLOCKS or problem.steps <= _SHORT
+        until = clock.left() / 2 if is_small else 0.0
+        for radius in _RADII:
+            before = None
+            while found.best and found.best is not before:
+                before = found.best
+                for group in range(0, max(before.mode_changes, 1), SWITCHES - 1):
+                    if clock.left() > until + 3 * START_SECONDS:
+                        seconds = min(clock.left(), _NEIGHBOURHOOD_SECONDS)
+                        yield neighbourhood(problem, found.best, group, radius), seconds
+        if (is_small or not found.best) and clock.left() > START_SECONDS:
+            # A cutoff a little over the best plan keeps that plan in the model, as its start.
+            cutoff = _known(found) + 1e-4 * problem.energy_scale
+            yield _narrowed(problem, cutoff, clock) if has_grids else Task(), clock.left()
 
 
-def _attempt(
-    worker: Worker, problem: Problem, best: Plan | None, task: Task, clock: Countdown
-) -> tuple[Result, Plan | None]:
-    seconds = clock.left() if task.allowed is None else min(clock.left(), _NEIGHBOURHOOD_SECONDS)
-    told = _TOLD_SHARE * seconds - _START_SECONDS
-    return worker.call(problem, best, task, told, seconds=seconds - _START_SECONDS / 2)
+def _known(found: Findings) -> float:
+    return priced(found.problem, found.best) if found.best else math.inf
 
 
-def _tasks(found: Findings, clock: Countdown) -> Iterator[Task]:
-    """Neighbourhoods of growing size for as long as they help, and then the whole model if it is small enough."""
+def _narrowed(problem: Problem, cutoff: float, clock: Countdown) -> Task:
+    """The whole model, without the modes and states that no plan under the cutoff has."""
+    narrowing = prove(problem, cutoff, Countdown(clock.limit(_NARROWING_SHARE)), _NARROWING_CELLS, False).narrowing
+    return Task(narrowing=narrowing if narrowing.useful.any(axis=1).all() else None)
+
+
+def _first_tasks(found: Findings, clock: Countdown) -> Iterator[tuple[Task, float]]:
+    """With no plan to set a cutoff, guess one: the nearer to the bound, the smaller the model."""
     problem = found.problem
-    few, short = len(problem.edges) - 1 <= FEW_BLOCKS, problem.steps <= _SHORT
-    until = clock.left() / 2 if short or few else 0.0
-    for radius in _RADII:
-        before = None
-        while found.best and found.best is not before:
-            before = found.best
-            for group in range(0, max(before.mode_changes, 1), SWITCHES - 1):
-                if clock.left() > until + 3 * _START_SECONDS:
-                    yield neighbourhood(problem, found.best, group, radius)
-    if (few or short or not found.best) and clock.left() > _START_SECONDS:
-        yield Task()
+    bound = prove(problem, math.inf, Countdown(clock.limit(_NARROWING_SHARE)), _NARROWING_CELLS, False).bound
+    for share in _GUESSES if math.isfinite(bound) else ():
+        if found.best or clock.left() < 10 * START_SECONDS:
+            return
+        task = _narrowed(problem, bound + share * max(abs(bound), 0.1 * problem.energy_scale), clock)
+        if task.narrowing:
+            yield replace(task, is_guess=True), clock.left() / 3

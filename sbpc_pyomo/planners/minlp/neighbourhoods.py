@@ -7,6 +7,7 @@ import numpy as np
 from ...problem.plan import Plan, block_modes
 from ...problem.statement import Problem
 from ...rail.modes import COAST, MODE_COUNT
+from ..proof.prover import Narrowing
 
 SWITCHES = 3  # freed together
 
@@ -17,6 +18,12 @@ class Task:
 
     first: int = 0
     allowed: np.ndarray | None = None
+    narrowing: Narrowing | None = None  # of the whole model
+    is_guess: bool = False  # the narrowing may have cut off the best plan
+
+    @property
+    def proves(self) -> bool:
+        return self.allowed is None and not self.is_guess
 
 
 def neighbourhood(problem: Problem, plan: Plan, skipped: int, radius: int) -> Task:

@@ -24,9 +24,10 @@ class NlpPlanner:
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         clock = Countdown(None if self.options.loop else self.options.seconds)
         reference = first_guess(problem) if start is None else follow_on(problem, start)
-        if start is None and reference.cost == 0 and problem.objective != "net" and reference.arrives(problem):
+        is_free = reference.cost == 0 and problem.objective != "net" and not problem.additions
+        if start is None and is_free and reference.arrives(problem):
             return reference.noting("the search's plan needs no traction, so there was nothing for Ipopt to improve")
-        if self._model is None or self._model.instance.problem.k_f != problem.k_f:
+        if self._model is None or not self._model.serves(problem):
             self._model = Recentred(problem, reference, self.options)
         model, name = self._model, self._model.installed.name
         model.begin(problem, reference, Countdown(clock.limit(_SETTLING_SHARE)))
@@ -36,7 +37,7 @@ class NlpPlanner:
             raise result.as_error(name)
         plan = followed(model)
         # In a relaxed closed loop, feedback takes care of what is left.
-        if start is None or (problem.goal.hard and not plan.is_valid(problem)):
+        if start is None or (problem.goal.hard and not plan.is_valid(problem)) or plan.breach:
             model.clock = clock
             plan = land(model, plan)
         origin = Origin("nlp", name, model.installed.notes)

@@ -10,7 +10,7 @@ _CLOSE = 1 / 4  # of the tolerance: a plan this near leaves a closed loop room f
 
 
 def followed(model: Recentred) -> Plan:
-    return follow(model.instance.problem, *model.instance.states(), model.instance.inputs())
+    return follow(model.instance.solved_problem(), *model.instance.states(), model.instance.inputs())
 
 
 def land(model: Recentred, plan: Plan) -> Plan:

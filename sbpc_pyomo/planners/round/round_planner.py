@@ -36,7 +36,7 @@ class RoundPlanner:
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         clock = Countdown(self.options.seconds)
         relaxation = self._relaxer.relax(problem, start, Countdown(clock.limit(_RELAXATION_SHARE)))
-        found: list[Plan] = []
+        found, problem = list[Plan](), relaxation.problem
         for name, modes in self._roundings(problem, relaxation.trajectory, clock):
             notes = (*relaxation.notes, f"rounded by {name}, then repaired by moving switching times")
             origin = Origin("round", relaxation.solver, notes, relaxation.cost)

@@ -73,6 +73,7 @@ class SearchPlanner:
 
     def _next_plan(self, problem: Problem, start: Plan) -> Plan:
         """Re-plan only what changed: move the last plan's switches, and search afresh if that is not enough."""
+        problem = problem.with_values(start.added.own) if start.added else problem
         due = problem.k % max(round(_REVIEW / problem.ts), 1) == 0
         # Far out even the narrowest beam fills a step, so the walks give way to it, and a miss waits for its turn.
         far = problem.steps * problem.ts > SHORT_LEG

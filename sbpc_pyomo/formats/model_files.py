@@ -1,0 +1,68 @@
+"""A user's extended model: a Python file that defines `abstract`, or that object itself.
+
+Such a file is code. So it is run only where the user names it in a call or a flag, and never because a file does.
+"""
+
+import os
+import traceback
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .text import read_bytes
+
+
+@dataclass(frozen=True, eq=False)
+class UserModel:
+    name: str  # for messages
+    source: bytes | None = None
+    given: Any = None
+
+    @cached_property
+    def abstract(self) -> Any:
+        found = self.given if self.source is None else self._run(self.source)
+        if not hasattr(found, "create_instance") or found.is_constructed() or found.component("speed_step") is None:
+            raise InputError(
+                f"{self.name}: needs an extended abstract model. Write `abstract = sbpc_pyomo.abstract_model()`, "
+                "and add to that."
+            )
+        return found
+
+    def __reduce__(self) -> tuple[Any, tuple]:
+        import cloudpickle  # unlike pickle, it takes a model's lambdas
+
+        return _restored, (self.name, self.source, cloudpickle.dumps(self.given))
+
+    def failure(self, doing: str, error: BaseException) -> InputError:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == self.name]
+        line = error.lineno if isinstance(error, SyntaxError) else next(reversed(lines), None)
+        place = f"{self.name}, line {line}" if line else self.name
+        return InputError(f"{place}: failed {doing} ({type(error).__name__}: {error}). Mend the model.")
+
+    def _run(self, source: bytes) -> Any:
+        names: dict[str, Any] = {"__name__": "sbpc_user_model", "__file__": self.name}
+        try:
+            exec(compile(source, self.name, "exec"), names)
+        except (Exception, SystemExit) as error:
+            raise self.failure("to load", error) from None
+        return names.get("abstract")
+
+
+def user_model(abstract: Any) -> UserModel | None:
+    """From a path, an abstract model or None."""
+    if abstract is None or isinstance(abstract, UserModel):
+        return abstract
+    is_path = isinstance(abstract, str | os.PathLike)
+    model = (
+        UserModel(os.fspath(abstract), read_bytes(Path(abstract))) if is_path else UserModel("abstract", None, abstract)
+    )
+    assert model.abstract is not None  # so that a bad file fails at once
+    return model
+
+
+def _restored(name: str, source: bytes | None, given: bytes) -> UserModel:
+    import pickle
+
+    return UserModel(name, source, pickle.loads(given))

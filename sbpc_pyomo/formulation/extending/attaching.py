@@ -1,0 +1,95 @@
+"""States a user's additions in any instance of the model: rounded or exact, whole or from a later step."""
+
+import math
+import operator
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ...problem.added import tape
+from ...problem.added.additions import Additions
+from ...rail.modes import MODE_NAMES
+
+_SAMPLES = {
+    tape.POSITION: "position",
+    tape.SPEED: "speed",
+    tape.TRACTION: "traction",
+    tape.BRAKING: "braking",
+    tape.REGENERATING: "regenerating",
+    tape.COST: "stage_cost",
+    tape.RESISTANCE: "resistance",
+}
+_OPERATORS = {
+    tape.ADD: operator.add,
+    tape.MULTIPLY: operator.mul,
+    tape.DIVIDE: operator.truediv,
+    tape.POWER: operator.pow,
+}
+_ROUNDING = 1e-8  # under a square root, in a rounded model
+
+
+def attach(m: Any, additions: Additions) -> None:
+    """Adds `own`, `added` and `added_slack`, which is zero unless a planner frees it; and restates the objective."""
+    t, limits = additions.tape, additions.own_limits
+    m.own = pyo.Var(
+        range(len(limits)),
+        domain=lambda _, i: pyo.Integers if limits[i, 2] and m.discrete and not m.relaxed else pyo.Reals,
+        initialize=0,
+    )
+    m.added_slack, m.added_price = pyo.Var(bounds=(0, 0), initialize=0), pyo.Param(initialize=0, mutable=True)
+    m.added, results = pyo.ConstraintList(), dict[int, Any]()
+    defining, now = set(additions.defining), m.k.value
+    for at, (operation, a, b) in enumerate(t.code[t.rows_from : t.objective + 1].tolist(), t.rows_from):
+        if operation != tape.CHECK:
+            results[at] = _result(m, t, results, operation, a, b, at)
+        elif not _is_number(results[a]) and (now == 0 or t.last_step[b] >= now):
+            _add_row(m, results[a], t.limits[b].tolist(), hard=b in defining)
+    past = float(t.samples[tape.COST, :now].sum())
+    cost = results[t.objective] - past if additions.has_objective else m.energy
+    prices = m.omega * m.gamma + m.slack_price * m.window_slack + m.added_price * m.added_slack
+    m.objective.set_value(cost + prices + m.change_price * m.changes)
+
+
+def _add_row(m: Any, body: Any, limits: list[float], hard: bool) -> None:
+    least, most, scale = limits
+    if hard:
+        m.added.add(body / scale == least / scale)
+        return
+    if most < math.inf:
+        m.added.add((body - most) * (1 / scale) <= m.added_slack)
+    if least > -math.inf:
+        m.added.add((least - body) * (1 / scale) <= m.added_slack)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float)
+
+
+def _result(m: Any, t: tape.Tape, results: dict[int, Any], operation: int, a: int, b: int, at: int) -> Any:
+    if operation == tape.CONSTANT:
+        return float(t.constants[at])
+    if operation == tape.OWN:
+        return m.own[a]
+    if operation < tape.OWN:
+        return float(tape.leaf_value(t, operation, a, b)) if b < m.k else _leaf(m, operation, a, b)
+    if operation != tape.FUNCTION:
+        return _OPERATORS[operation](results[a], results[b])
+    if tape.FUNCTIONS[b] == "abs":
+        return abs(results[a]) if m.exact else (results[a] ** 2 + _ROUNDING) ** 0.5
+    return getattr(pyo, tape.FUNCTIONS[b])(results[a])
+
+
+def _leaf(m: Any, operation: int, a: int, k: int) -> Any:
+    """Beyond the model's end, the train stands as it ended."""
+    if operation == tape.SAMPLE and a in (tape.POSITION, tape.SPEED):
+        return m.component(_SAMPLES[a])[min(k, m.k_f.value)]
+    step, is_over = min(k, m.k_f.value - 1), k >= m.k_f
+    if operation == tape.SAMPLE:
+        part = m.component(_SAMPLES[a])
+        return 0.0 if (is_over and a == tape.COST) or step not in part else part[step]
+    block = m.block_of[step]
+    if operation == tape.BEGINS:
+        return m.begins[block, MODE_NAMES[a]] if m.ruled and m.edge[block] == k else 0.0
+    if operation == tape.CHOICE:
+        return m.choice[block, MODE_NAMES[a]]
+    return m.pull[block] if operation == tape.PULL else m.brake[block]

@@ -1,0 +1,110 @@
+"""Gives the user's variables values on a run, from the rows that define or bound them.
+
+Any values that keep the rows show that a run is valid. So this need not find the best, and never makes a run seem
+better than it is.
+"""
+
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.repn import generate_standard_repn
+
+from ...problem.added import tape
+from .taping import Recorder
+
+
+class Row(NamedTuple):
+    name: str
+    body: Any
+    least: float
+    most: float
+
+
+class Settler:
+    def __init__(self, recorder: Recorder, rows: list[Row], objective: Any) -> None:
+        self._recorder, self._rows = recorder, rows
+        self._slopes = [self._slopes_in(row.body) for row in rows]
+        self._wanted = self._slopes_in(objective)
+        self._rows_of: dict[int, list[int]] = {place: [] for place in range(len(recorder.own))}
+        for index, slopes in enumerate(self._slopes):
+            for place in slopes:
+                self._rows_of[place].append(index)
+        self._open = dict.fromkeys(self._rows_of)
+        self.defining: list[int] = []
+        self.free: list[int] = []
+
+    def settle(self) -> None:
+        while self._open:
+            before = len(self._open)
+            for place in list(self._open):
+                self._define(place)
+            # A variable that an equation holds must wait for it.
+            for place in list(self._open) if len(self._open) == before else ():
+                if not any(self._rows[index].least == self._rows[index].most for index in self._rows_of[place]):
+                    self._push(place)
+            if len(self._open) == before:
+                self._give_up()
+
+    def _slopes_in(self, body: Any) -> dict[int, float]:
+        """For each of the user's variables in it, its constant slope; or 0 if it has none."""
+        recorder = self._recorder
+        theirs = [var for var in identify_variables(body, include_fixed=False) if not recorder.is_ours(var)]
+        if not theirs:
+            return {}
+        parts = generate_standard_repn(body, quadratic=False)
+        slopes = dict(zip(map(id, parts.linear_vars), map(pyo.value, parts.linear_coefs), strict=True))
+        curved = set(map(id, parts.nonlinear_vars))
+        return {recorder.place_of(var): 0.0 if id(var) in curved else slopes.get(id(var), 0.0) for var in theirs}
+
+    def _usable(self, place: int) -> list[int]:
+        """The rows that are linear in a variable, and hold no other that is still open."""
+        return [
+            index
+            for index in self._rows_of[place]
+            if self._slopes[index][place] and not any(o in self._open for o in self._slopes[index] if o != place)
+        ]
+
+    def _define(self, place: int) -> None:
+        index = next((at for at in self._usable(place) if self._rows[at].least == self._rows[at].most), None)
+        if index is not None:
+            self._emit(tape.SET, place, index, self._rows[index].least)
+            self.defining.append(index)
+            del self._open[place]
+
+    def _push(self, place: int) -> None:
+        """As far as the rows allow, in the way that the objective wants; or else as low."""
+        variable, floors, ceilings = self._recorder.own[place], [], []
+        for index in self._usable(place):
+            row = self._rows[index]
+            low, high = (row.least, row.most) if self._slopes[index][place] > 0 else (row.most, row.least)
+            floors += [(index, low)] if abs(low) < float("inf") else []
+            ceilings += [(index, high)] if abs(high) < float("inf") else []
+        up = bool(ceilings) and (self._wanted.get(place, 0.0) < 0 or not floors)
+        if not (up or floors):
+            return
+        start = variable.ub if up else variable.lb
+        start = (float("inf") if up else -float("inf")) if start is None else start
+        self._recorder.emit(tape.SET, self._recorder.constant(start), place)
+        whole = variable.is_integer()
+        operation = (tape.LOWER_WHOLE if whole else tape.LOWER) if up else (tape.RAISE_WHOLE if whole else tape.RAISE)
+        for index, limit in ceilings if up else floors:
+            self._emit(operation, place, index, limit)
+        del self._open[place]
+
+    def _give_up(self) -> None:
+        """Leave to a solver the variables of one kind: the kind that is in the fewest rows, as an input would be."""
+        kinds: dict[str, list[int]] = {}
+        for place in self._open:
+            kinds.setdefault(self._recorder.own[place].parent_component().name, []).append(place)
+        for place in min(kinds.values(), key=lambda places: max(len(self._rows_of[place]) for place in places)):
+            self.free.append(place)
+            del self._open[place]
+
+    def _emit(self, operation: int, place: int, index: int, limit: float) -> None:
+        recorder = self._recorder
+        recorder.forget(without=recorder.own[place])
+        rest = recorder.emit(tape.ADD, recorder.record(self._rows[index].body), recorder.constant(-limit))
+        recorder.emit(
+            operation, recorder.emit(tape.MULTIPLY, rest, recorder.constant(-1 / self._slopes[index][place])), place
+        )

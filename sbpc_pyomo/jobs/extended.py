@@ -1,0 +1,58 @@
+"""A problem with what a user's model adds to it."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+from ..errors import InputError
+from ..formats.model_files import UserModel
+from ..planners.pacing.pacer import first_guess
+from ..planners.retime import retime
+from ..planners.warmup import warm_up
+from ..problem.statement import Problem
+
+
+@lru_cache(maxsize=8)
+def extended(problem: Problem, model: UserModel | None) -> Problem:
+    """The model is instantiated once, for the leg from its departure, and every method then works from its rows."""
+    if model is None:
+        return problem
+    from ..formulation.data import Form
+    from ..formulation.extending.extraction import additions_in
+    from ..formulation.extending.taping import UnreadableError
+    from ..formulation.loaded import ModelInstance
+
+    warm_up(problem.accurate)
+    # With no price on changes the objective is the energy; and with a dwell, the changes are counted.
+    posed, reference = replace(problem, change_price=0.0, min_dwell=max(problem.min_dwell, 2)), first_guess(problem)
+    plain = ModelInstance(posed, Form(), reference).model
+    with told_as_input_error(model):
+        theirs = ModelInstance(posed, Form(), reference, abstract=model.abstract).model
+    try:
+        additions = additions_in(theirs, problem, reference, plain)
+    except UnreadableError as error:
+        raise UnreadableError(f"{model.name}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{model.name}: an expression is nested too deeply. Use a variable for each step.") from None
+    weight = additions.weight if additions else 1.0
+    problem = replace(problem, additions=additions, change_price=weight * problem.change_price)
+    if problem.discrete:
+        retime(problem, 0 * problem.edges[1:], 1)  # compiled here, for workers to inherit
+    return problem
+
+
+@contextlib.contextmanager
+def told_as_input_error(model: UserModel | None) -> Iterator[None]:
+    """For building an instance of a user's model, whose rules may raise anything."""
+    logger = logging.getLogger("pyomo.core")
+    usual, logger.disabled = logger.disabled, True  # it would print each failure first
+    try:
+        yield
+    except Exception as error:
+        if model is None or isinstance(error, InputError):
+            raise
+        raise model.failure("to build for this leg", error) from None
+    finally:
+        logger.disabled = usual

@@ -1,0 +1,117 @@
+"""One task for a MINLP solver: its model, made small, and its answers until the replay accepts one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...formulation.data import Form
+from ...formulation.loaded import ModelInstance
+from ...problem.plan import Plan
+from ...problem.replay import replay, replay_blocks, tail, without_waiting
+from ...problem.statement import Problem
+from ...rail.modes import MODE_NAMES
+from ...solvers.discovery import Installed
+from ...solvers.result import Result, Stop
+from ..base import Countdown
+from ..follow import follow
+from ..pacing.pacer import first_guess
+from ..proof.prover import Narrowing
+from .neighbourhoods import Task
+
+START_SECONDS = 0.1  # to start a worker and build a model
+_MOVE_SECONDS = 1.5  # the least by which a switch has room to move
+_ROUNDS = 5  # of cutting off answers that the replay rejects
+_FIRST_ROUNDS = 40  # where there is no plan yet, and Bonmin stops at its first answer
+_FRAME_ROOM = np.array([-0.5, 0.5, -0.05, 0.05])  # m and m/s, for what a rounded model gets wrong
+
+
+def solve_task(
+    installed: Installed, verbose: bool, problem: Problem, best: Plan | None, task: Task, seconds: float
+) -> tuple[Result, Plan | None]:
+    clock, exact = Countdown(seconds), installed.name != "bonmin"
+    done = int(problem.edges[task.first]) - problem.k
+    part = _from_step(problem, best, done) if best and done else problem
+    reference = tail(part, best) if best else first_guess(problem)
+    cutoff = reference.rank(part)[-1] - 1e-6 if best and best.arrives(problem) else None
+    if task.allowed is None and not exact:
+        # Bonmin takes no start, and its windows and local solves do best around a good continuous run.
+        reference = _middle(problem, task.narrowing) if task.narrowing and task.is_guess else first_guess(problem)
+    instance = _instance(part, reference, task, exact)
+    model, hasty = instance.model, task.is_guess and not exact
+    model.rejected = pyo.ConstraintList()
+    for _ in range(_FIRST_ROUNDS if hasty else _ROUNDS):
+        solver = installed.attach(model, verbose, {"solution_limit": 1} if hasty else None)
+        result = solver.solve(clock.limit(), bool(best), cutoff)
+        if not result.loaded:
+            break
+        modes, solved = instance.modes(), instance.solved_problem()
+        found = replay_blocks(solved, modes)
+        if found.is_valid(part):
+            posed = problem.with_values(found.added.own) if found.added else problem
+            return result, without_waiting(
+                problem, replay(posed, np.append(best.modes[:done] if best else [], found.modes))
+            )
+        result = replace(result, stop=Stop.LIMIT)
+        if clock.left() < 2 * START_SECONDS:
+            break
+        model.rejected.add(sum(model.choice[b, MODE_NAMES[mode]] for b, mode in enumerate(modes)) <= len(modes) - 1)
+        if not exact:
+            instance.centre(*instance.states(), "value", trust=np.inf)
+            _narrow(instance, task.narrowing)
+    return result, None
+
+
+def _from_step(problem: Problem, best: Plan, done: int) -> Problem:
+    history, added = problem.history, problem.additions
+    for mode in best.modes[:done].tolist():
+        history = history.after(mode)
+    if added:
+        added = added.after(problem.dynamics, problem.k, best.table, best.modes)
+    return replace(problem.at(problem.k + done, best.position[done], best.speed[done], history), additions=added)
+
+
+def _middle(problem: Problem, narrowing: Narrowing) -> Plan:
+    """A continuous run through the middle of the frames."""
+    steps, frames = np.arange(problem.k, problem.k_f + 1), narrowing.frames
+    position, speed = (np.interp(steps, problem.edges, frames[:, at : at + 2].mean(axis=1)) for at in (0, 2))
+    return follow(problem.with_continuous_input(), position, speed)
+
+
+def _instance(problem: Problem, reference: Plan, task: Task, exact: bool) -> ModelInstance:
+    form = Form(exact=exact, fit="value")
+    if exact and task.allowed is not None:
+        # Room for a switch to move by a block or two: in seconds of travel, and in m/s at about 1 m/s².
+        free = task.allowed[task.first :].sum(axis=1) > 1
+        seconds = max(float(np.diff(problem.edges)[free].max(initial=0)) * problem.ts, _MOVE_SECONDS)
+        travel = 2 * seconds * max(float(reference.speed.max()), 1.0)
+        form = replace(form, position_reach=travel, speed_reach=2 * seconds)
+    elif exact and task.narrowing:
+        # A train never runs backwards, so within a block it is between the frames at its ends.
+        places, frames = reference.position[problem.edges - problem.k], task.narrowing.frames
+        form = replace(form, position_reach=float(max(*(places[1:] - frames[:-1, 0]), *(frames[1:, 1] - places[:-1]))))
+    instance = ModelInstance(problem, form, reference)
+    if not exact:
+        instance.centre(reference.position, reference.speed, "value", trust=np.inf)
+    if task.allowed is not None:
+        _fix(instance, task.allowed[task.first :])
+    elif task.narrowing:
+        _fix(instance, task.narrowing.useful)
+        _narrow(instance, task.narrowing)
+    return instance
+
+
+def _fix(instance: ModelInstance, allowed: np.ndarray) -> None:
+    for (block, name), choice in instance.model.choice.items():
+        is_free = bool(allowed[block, MODE_NAMES.index(name)])
+        if not is_free or allowed[block].sum() == 1:
+            choice.fix(int(is_free))
+
+
+def _narrow(instance: ModelInstance, narrowing: Narrowing | None) -> None:
+    if narrowing is None:
+        return
+    frames = narrowing.frames + (0 if instance.form.exact else _FRAME_ROOM)
+    for k, frame in zip(instance.edges[1:-1].tolist(), frames[1:-1].tolist(), strict=True):
+        for variable, (low, high) in ((instance.model.position[k], frame[:2]), (instance.model.speed[k], frame[2:])):
+            variable.bounds = max(low, variable.lb), max(min(high, variable.ub), low)

@@ -1,0 +1,84 @@
+"""Finer grids and longer walks in turn, until the whole tree is done or the time is up."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...problem.plan import Plan, count_changes
+from ...problem.replay import replay_blocks, without_waiting
+from ...problem.statement import FIDGET_CHANGES, Problem
+from ...rail.compiled import Floats
+from ...rail.dynamics import NOMINAL
+from ...rail.modes import NO_MODE
+from ..base import Countdown
+from ..rules import rules_of
+from ..warmup import tiny_problem
+from .enclosure import slopes_of
+from .grids import frames_left, refined, whole_grid
+from .tree import new_tree, walk
+
+MOST_BLOCKS = 64
+_COUNTS = (32, 64, 128, 256, 512, 1024)  # cells a side
+_MARGIN = 2e-6  # of the energy scale: a plan must be better by this
+_ROUNDING = 1e-6  # of the energy scale: what the grids' single precision may add to a bound
+_SLICE = 5_000_000  # steps between looks at the clock
+_WALK_SHARE = 3  # steps of the walk for each one that the last grid took; a grid's cost about as much more
+
+
+class Narrowing(NamedTuple):
+    """What every plan under a cutoff keeps to."""
+
+    frames: Floats  # by block edge: the least and the most position, and speed
+    useful: np.ndarray  # by block and mode
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """About all plans, by their cost with the price of their changes."""
+
+    plan: Plan | None  # the best found, if it beats the start
+    is_complete: bool
+    bound: float
+    narrowing: Narrowing
+
+
+def is_provable(problem: Problem) -> bool:
+    is_plain = problem.goal.hard and not (problem.goal.allowed or problem.graded or problem.additions)
+    is_steady = not problem.accurate or slopes_of(problem.dynamics).steepest * problem.ts < 1
+    return is_plain and is_steady and len(problem.edges) - 1 <= MOST_BLOCKS and problem.response == NOMINAL
+
+
+@cache
+def warm_up_prover(accurate: bool) -> None:
+    problem = tiny_problem(accurate)
+    prove(problem, 0.0, Countdown(None), finest=_COUNTS[0])
+
+
+def priced(problem: Problem, plan: Plan) -> float:
+    changes = count_changes(problem.history, plan.modes) + FIDGET_CHANGES * plan.fidgets(problem.history)
+    return plan.cost + problem.change_price * changes
+
+
+def prove(problem: Problem, known: float, clock: Countdown, finest: int = _COUNTS[-1], walks: bool = True) -> Proof:
+    """Look for a plan that is cheaper than `known`. Without `walks`, only the grids are made."""
+    margin, rounding = _MARGIN * problem.energy_scale, _ROUNDING * problem.energy_scale
+    grid, cutoff, modes, is_complete = whole_grid(problem), known - margin, None, False
+    for count in (count for count in _COUNTS if count <= finest):
+        made = refined(problem, grid, count, cutoff, clock)
+        if made is None:
+            break
+        grid, tree = made[0], new_tree(problem, cutoff, margin)
+        steps = math.inf if count == finest else _WALK_SHARE * made[1] + 1
+        while walks and not is_complete and steps > 0 and clock.left() > 0:
+            is_complete = walk(problem.dynamics, rules_of(problem), grid, tree, int(min(steps, _SLICE)))
+            steps -= _SLICE
+        if tree.best[0] != NO_MODE:
+            cutoff, modes = float(tree.cutoff[0]), tree.best
+        if is_complete:
+            break
+    least = cutoff if is_complete else min(float(np.min(grid.to_go[0])), cutoff)
+    plan = None if modes is None else without_waiting(problem, replay_blocks(problem, modes))
+    return Proof(plan, is_complete, least - rounding, Narrowing(frames_left(grid, cutoff), grid.useful))
