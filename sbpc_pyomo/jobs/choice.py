@@ -52,7 +52,7 @@ def options_of(settings: Settings, verbose: bool = False, loop: bool = False) ->
         warm_start=settings["warm_start"],
         rounding=settings["rounding"],
         verbose=verbose,
-        best=settings["method"] != "search" and not loop,
+        best=settings["method"] != "search",
         proves=settings["warm_start"] and (named is None or is_nlp or named == "scip"),
         loop=loop,
     )

@@ -1,5 +1,6 @@
 """Settings to a controller, a plant and a run."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Unpack
 
@@ -95,7 +96,8 @@ def _controlled(instance: Instance, verbose: bool) -> tuple[Problem, ControlOpti
         )
         # Re-planning under disturbance can make advice restless, however few the blocks.
         problem = with_mode_rules(problem, settings, calm=True)
-    problem, known = _as_solved(extended(problem, instance.model), settings["supplement"], settings["min_dwell"])
+    best = settings["method"] != "search" and not margins  # a cautious run has a first plan of its own
+    problem, known = _as_solved(extended(problem, instance.model), settings["supplement"], settings["min_dwell"], best)
     options = ControlOptions(
         method=method,
         planner=options_of(settings, verbose, loop=True),
@@ -112,14 +114,16 @@ def _controlled(instance: Instance, verbose: bool) -> tuple[Problem, ControlOpti
 
 
 @lru_cache(maxsize=16)
-def _as_solved(problem: Problem, supplement: float | None, min_dwell: float | None) -> tuple[Problem, Plan | None]:
+def _as_solved(
+    problem: Problem, supplement: float | None, min_dwell: float | None, best: bool
+) -> tuple[Problem, Plan | None]:
     """What `solve` makes of the problem, so that the loop can drive whatever it can plan."""
     warm_up(problem.accurate)
     given = {"supplement": supplement, "min_dwell": min_dwell}
     continuous = {"supplement": supplement, "inputs": "continuous", "method": "nlp" if problem.additions else "search"}
     settings = validated(given if problem.discrete else continuous, {})
     try:
-        return Attempts(settings, options_of(settings), Countdown(None)).valid_plan(problem)
+        return Attempts(settings, replace(options_of(settings), best=best), Countdown(None)).valid_plan(problem)
     except NoPlanError:
         if problem.additions:
             raise

@@ -88,7 +88,7 @@ def _settings_by_method(settings: Settings) -> dict[str, Settings]:
     for_nlp = settings["solver"] if settings["solver"] and family(settings["solver"]) == "ipopt" else None
     changes: dict[str, Settings] = {
         "round": {"method": "round", "solver": for_nlp, "warm_start": True},
-        "search": {"method": "search", "solver": None, "warm_start": True},
+        "search": {"method": "auto", "solver": None, "warm_start": True},
         "minlp": {
             "method": "minlp",
             "solver": None if for_nlp else settings["solver"],

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from ..formats.options import Settings
 from ..planners.base import MINLP_SECONDS, Countdown, PlannerOptions
@@ -17,6 +18,13 @@ from .choice import chosen_method, options_of
 
 CONVEX_BOUND = "ipopt, on the convex bound"
 _EXTRA_SECONDS = 60.0  # for the relaxation and the bound, unless there is a time limit
+
+
+class _Aside(NamedTuple):
+    """What a worker found beside the plan."""
+
+    value: float | None
+    notes: tuple[str, ...] = ()
 
 
 def get_ready(settings: Settings, verbose: bool = False) -> None:
@@ -48,57 +56,63 @@ def plan_problem(
     attempts = Attempts(settings, options, clock, start)
     if not extras or settings["method"] == "search":
         return attempts.valid_plan(problem, fallback)
+    # The relaxation is solved beside the plan, unless a method solves it anyway.
+    relaxes = problem.discrete and method != "round" and not (problem.additions and method == "search")
     with Worker(_bound, verbose) as bounding, Worker(_relaxation, verbose) as relaxing:
         bounding.send(problem)
-        if method == "minlp":
+        if relaxes:
             relaxing.send(problem, options, None)
         posed, plan = attempts.valid_plan(problem, fallback)
         if posed.k_f != problem.k_f:
             bounding.close()
             relaxing.close()
             bounding.send(posed)
-        origin, wait = plan.origin, Countdown(min(clock.left(), _EXTRA_SECONDS))
-        if any(note.startswith("interrupted") for note in origin.notes):
+        wait = Countdown(min(clock.left(), _EXTRA_SECONDS))
+        if any(note.startswith("interrupted") for note in plan.origin.notes):
             wait = Countdown(0)
-        if posed.discrete and origin.method != "round":
-            if method != "minlp" or posed.k_f != problem.k_f:
+        if posed.discrete and plan.origin.method != "round":
+            found = _collect(relaxing, wait, "relaxation") if relaxes and posed.k_f == problem.k_f else None
+            # It is only a local optimum, so one that lies above the plan is sought again from there.
+            if found is None or (wait.left() > 0 and (found.value or 0.0) > plan.cost):
                 relaxing.send(posed, options, plan)
-            value, notes = _collect(relaxing, wait, "relaxation")
-            origin = replace(origin, relaxation=value, notes=origin.notes + notes)
-        value, notes = _collect(bounding, wait, "bound")
-        if value is not None and not origin.optimal and (origin.bound is None or value > origin.bound):
-            origin = replace(origin, bound=value, proved_by=CONVEX_BOUND)
-        return posed, plan.made_by(replace(origin, notes=origin.notes + notes))
+                found = _collect(relaxing, wait, "relaxation")
+            plan = plan.made_by(replace(plan.origin, relaxation=found.value)).noting(*found.notes)
+        origin, bound = plan.origin, _collect(bounding, wait, "bound")
+        if bound.value is not None and not origin.optimal and (origin.bound is None or bound.value > origin.bound):
+            origin = replace(origin, bound=bound.value, proved_by=CONVEX_BOUND)
+        return posed, plan.made_by(origin).noting(*bound.notes)
 
 
 def proved_bound(problem: Problem) -> float | None:
     with Worker(_bound) as worker:
         worker.send(problem)
-        return _collect(worker, Countdown(_EXTRA_SECONDS), "bound")[0]
+        return _collect(worker, Countdown(_EXTRA_SECONDS), "bound").value
 
 
-def _collect(worker: Worker, wait: Countdown, what: str) -> tuple[float | None, tuple[str, ...]]:
+def _collect(worker: Worker, wait: Countdown, what: str) -> _Aside:
     try:
         return worker.receive(wait.left())
     except KeyboardInterrupt:
         wait.expire()
-        return None, (f"no {what}: interrupted",)
+        return _Aside(None, (f"no {what}: interrupted",))
     except Exception as error:  # the plan stands without it
-        return None, (f"no {what}: its solve {error}" if isinstance(error, WorkerError) else f"no {what}: {error}",)
+        return _Aside(
+            None, (f"no {what}: its solve {error}" if isinstance(error, WorkerError) else f"no {what}: {error}",)
+        )
 
 
-def _bound(problem: Problem) -> tuple[float | None, tuple[str, ...]]:
+def _bound(problem: Problem) -> _Aside:
     from ..planners.bound.balance import lower_bound
 
     if problem.additions and problem.additions.has_objective:
-        return None, ("no bound: it is for the energy, and the model has an objective of its own",)
-    return lower_bound(problem), ()
+        return _Aside(None, ("no bound: it is for the energy, and the model has an objective of its own",))
+    return _Aside(lower_bound(problem))
 
 
-def _relaxation(problem: Problem, options: PlannerOptions, start: Plan | None) -> tuple[float | None, tuple[str, ...]]:
+def _relaxation(problem: Problem, options: PlannerOptions, start: Plan | None) -> _Aside:
     from ..planners.relaxation import Relaxer
 
     relaxation = Relaxer(options).relax(problem, tail(problem, start) if start else None)
     if relaxation.cost is None:
-        return None, ("no relaxation: Ipopt did not converge",)
-    return relaxation.cost, relaxation.notes
+        return _Aside(None, ("no relaxation: Ipopt did not converge",))
+    return _Aside(relaxation.cost, relaxation.notes)

@@ -41,6 +41,7 @@ _NOISE_GROWTH = 100.0  # and more for each unit of spread, as less can then be m
 _EASING_GROWTH = 0.4  # an easing may add to a delay
 _STRICT_PRICE = 10.0  # a continuous input can make up any small delay, so need not accept one
 _LEAST_PRICE = 0.1  # energy scales over the flat-out time: lateness has a price even where time is free
+_SECOND_CHANGES = 4.0  # and a second is worth at least so many changes of mode
 _WAY_ROOM = 1.3
 _AIM_WITHIN = 0.3  # of the tolerance: the rest is for the disturbance
 _CHANGE_MARKUP = 30.0  # for each unit of spread: under a disturbance, each step may find a new reason for a change
@@ -137,7 +138,8 @@ class Margins:
         problem = replace(problem, change_price=markup * problem.change_price)
         if not self.lands:
             return _aimed_at_middle(problem, time_price)
-        price = max(time_price, _LEAST_PRICE * problem.energy_scale / problem.fastest.duration)
+        least = _LEAST_PRICE * problem.energy_scale / problem.fastest.duration
+        price = max(time_price, least, _SECOND_CHANGES * problem.change_price)
         # A train that is a second late is still as fast as it slows in a second.
         omega = (_LATE_PRICE if problem.discrete else _STRICT_PRICE) * price
         omega = problem.energy_scale if self._insists else omega / (SPEED_WEIGHT * final_deceleration(problem))

@@ -49,6 +49,7 @@ class Beam(NamedTuple):
     scratch: Floats
     guide: np.ndarray  # per block, or empty
     only_guide: bool
+    haste: float
     leaders: Floats  # the best rank in each group of children
     best: Floats  # the best whole plan: its merit; the block and parent at which its last mode begins; that mode
 
@@ -92,7 +93,9 @@ def _slot_of(beam: Beam, key: int, mask: int) -> int:
 @inlined
 def _to_go(d: Dynamics, t: Tables, rules: Rules, beam: Beam, block: int, end: Stretch) -> float:
     """What is still to pay: by the tables, and for straying from the guide."""
-    rest = 0.0 if beam.only_guide else estimate(t, rules.edges[block + 1] * d.ts, end.position, end.speed)
+    k = rules.edges[block + 1]
+    time = (k + beam.haste * (rules.edges[-1] - k)) * d.ts
+    rest = 0.0 if beam.only_guide else estimate(t, time, end.position, end.speed)
     if len(beam.guide):
         guide = beam.guide[block]
         straying = end.position - guide.position + guide.foresight * (end.speed - guide.speed)
@@ -243,11 +246,17 @@ def _search(d: Dynamics, t: Tables, rules: Rules, beam: Beam, modes: Ints) -> bo
 
 
 def beam_search(
-    problem: Problem, tables: Tables, work: float, guide: np.ndarray = NO_GUIDE, only_guide: bool = False
+    problem: Problem,
+    tables: Tables,
+    work: float,
+    guide: np.ndarray = NO_GUIDE,
+    only_guide: bool = False,
+    haste: float = 0.0,
 ) -> Ints | None:
     """A mode for each block, or None. `work` is about the number of Euler steps to spend.
 
-    With a `guide`, states also pay for straying from it; with `only_guide`, the tables are not asked.
+    With a `guide`, states also pay for straying from it; with `only_guide`, the tables are not asked. They take the
+    limits more closely than modes can, which `haste` makes up for: it is a share of the time left, counted as spent.
     """
     rules = rules_of(problem)
     lengths, left = np.diff(problem.edges), (problem.k_f - problem.edges[1:]) * problem.ts
@@ -270,6 +279,7 @@ def beam_search(
         slots=np.empty(4 * most + 16, np.int32),
         guide=guide,
         only_guide=only_guide,
+        haste=float(haste),
         leaders=np.empty(rules.changes_left + MODE_COUNT if rules.changes_left < 100 else MODE_COUNT),
         scratch=np.empty(most),
         best=np.full(4, np.inf),

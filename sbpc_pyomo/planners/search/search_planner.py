@@ -17,6 +17,7 @@ from ..pacing.pacer import Pacer, first_guess, steady_run
 from ..retime import retime
 from .beam import beam_search
 from .guide import guide_from
+from .improving import carried_over, improved, stricter
 
 # In Euler steps, of which a million take about 25 ms.
 _BEAM, _RETIME = 1.2e6, 4e5
@@ -33,6 +34,7 @@ _WALKING, _CRAWLING_SECONDS = 1.0, 60.0  # m/s, and the time under it that is as
 _LEAST_PRICE = 0.1  # energy scales over the flat-out time: even where time is free, a walk must end on time
 _BLOCK_WORK = 6e3  # on a short horizon, more work than this for each block finds nothing new
 _POLISHING = (1, 0, 1, 0, 1, 0)  # shares of the price on time, in further walks from the best plan between windows
+_BEST_SECONDS = 3.0  # with less of a time limit left, no better plan is looked for
 _GROWTH = 8  # the next effort takes about this many times as long
 _SPARING = 1e-3  # energy scales a change, for each unit of effort: where changes are rationed, the beam grows sparing
 _WALK_STEPS = 1600  # on a longer leg the walk's work grows with the steps
@@ -62,14 +64,21 @@ class SearchPlanner:
         for effort in _EFFORTS if self.options.thorough else _EFFORTS[:2]:
             began = time.monotonic()
             found += _attempt(problem, effort)
-            if effort < _EFFORTS[-1] and not _is_smooth(problem, best_of(problem, found)):
+            if effort < _EFFORTS[-1] and not (_is_smooth(problem, best_of(problem, found)) or problem.additions):
                 found += _guided_attempt(problem, effort)
             best = min(found, key=lambda plan: _rank_with_crawling(problem, plan))
             # A handful of blocks has been searched all but exhaustively already.
             exhausted = _never_departs(best) or len(problem.edges) - 1 <= FEW_BLOCKS
             if _will_do(problem, best, effort) or exhausted or clock.left() < _GROWTH * (time.monotonic() - began):
                 break
-        return best
+        # A closed loop can wait only before it departs, and gains only on a long leg: re-planning mends a short one.
+        has_time = not self.options.loop or (problem.speed == 0 and problem.steps * problem.ts > SHORT_LEG)
+        if not (self.options.best and has_time) or exhausted or not best.admissible or clock.left() < _BEST_SECONDS:
+            return best
+        found = [best, improved(problem, best)]
+        if usual := stricter(problem):
+            found.append(carried_over(problem, self._first_plan(usual)))
+        return min(found, key=lambda plan: _rank_with_crawling(problem, plan))
 
     def _next_plan(self, problem: Problem, start: Plan) -> Plan:
         """Re-plan only what changed: move the last plan's switches, and search afresh if that is not enough."""
