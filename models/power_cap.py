@@ -1,4 +1,4 @@
-"""A weak substation gives no more than 1.5 MW at the wheel.
+"""A weak substation gives a metro no more than 1.5 MW at the wheel, and a main-line train 4 MW.
 
 sbpc solve metro --time 105 --model models/power_cap.py
 """
@@ -7,11 +7,13 @@ import pyomo.environ as pyo
 
 import sbpc_pyomo as sbpc
 
-CAP_W = 1.5e6
+METRO_W, MAIN_LINE_W = 1.5e6, 4e6
+METRO_M = 5000  # a leg up to this long is taken for a metro's
 
 
 def power_cap(m, k):
-    return m.inertia * m.traction[k] * m.speed[k] <= CAP_W  # the model's forces are divided by the inertia
+    cap = METRO_W if m.x_f.value <= METRO_M else MAIN_LINE_W
+    return m.inertia * m.traction[k] * m.speed[k] <= cap  # the model's forces are divided by the inertia
 
 
 abstract = sbpc.abstract_model()

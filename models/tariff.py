@@ -1,4 +1,4 @@
-"""A tariff that varies with time: energy costs half as much again in the first 10 s of every half minute.
+"""A tariff that varies with time: energy costs half as much again in two peaks.
 
 sbpc solve metro --time 105 --model models/tariff.py
 """
@@ -7,11 +7,13 @@ import pyomo.environ as pyo
 
 import sbpc_pyomo as sbpc
 
-SURCHARGE, PERIOD_S, PEAK_S = 0.5, 30, 10
+SURCHARGE = 0.5
+PEAKS_S = ((10, 20), (240, 480))  # after the departure
 
 
 def surcharge(m):
-    return SURCHARGE * sum(m.stage_cost[k] for k in m.steps if (k * m.ts.value) % PERIOD_S < PEAK_S)
+    dear = [k for k in m.steps if any(first <= k * m.ts.value < last for first, last in PEAKS_S)]
+    return SURCHARGE * sum(m.stage_cost[k] for k in dear)
 
 
 abstract = sbpc.abstract_model()

@@ -13,7 +13,7 @@ from ..problem.refining import with_deadline
 from ..problem.statement import MODEL_STEPS, Problem
 from ..rail.probes import fewest_steps
 from ..solvers.discovery import look_for
-from ..solvers.result import NoAnswerError
+from ..solvers.result import ConflictError, NoAnswerError
 from ..solvers.worker import Worker, WorkerError
 from .choice import chosen_method
 
@@ -39,14 +39,14 @@ class Attempts:
 
     def valid_plan(self, problem: Problem, fallback: bool = True) -> tuple[Problem, Plan]:
         """The plan, and the problem that it solves. Without `fallback` only the method itself is tried."""
-        if not fallback:
-            found = self._first_valid(iter([_Attempt(problem, self.method)]), self.options)
-        elif self.settings["supplement"] is not None and _is_tight(problem, problem.k_f):
-            found = self._with_time_enough(problem)
-        elif (
-            problem.additions and self.settings["method"] == "auto" and self.method == "search" and _can_round(problem)
-        ):
+        is_default = self.settings["method"] == "auto" and self.method == "search"
+        if problem.additions and is_default and fallback and _can_round(problem):
             found = self._best_of_both(problem) or self._first_valid(self._without_dwell(problem), self.options)
+        elif not fallback:
+            found = self._first_valid(iter([_Attempt(problem, self.method)]), self.options)
+        # A user's rows are made for the steps that there are, so their time cannot grow.
+        elif self.settings["supplement"] is not None and _is_tight(problem, problem.k_f) and not problem.additions:
+            found = self._with_time_enough(problem)
         else:
             found = self._first_valid(self._all(problem), self.options)
         if found is None:
@@ -64,9 +64,11 @@ class Attempts:
 
     def _best_of_both(self, problem: Problem) -> tuple[Problem, Plan] | None:
         """The search's tables know nothing of a user's rows, while the relaxation has them all."""
-        quick = replace(self.options, thorough=False)
-        found = [self._first_valid(iter([_Attempt(problem, method)]), quick) for method in ("round", "search")]
-        return min(filter(None, found), key=lambda pair: pair[1].rank(problem), default=None)
+        rounded = self._first_valid(iter([_Attempt(problem, "round")]), self.options)
+        note = "" if rounded else "rounding gave no plan ({}), so this one is by the search"
+        # Beside a plan by rounding, the search's first effort is enough.
+        searched = self._first_valid(iter([_Attempt(problem, "search", note)]), replace(self.options, best=not rounded))
+        return min(filter(None, (rounded, searched)), key=lambda pair: pair[1].rank(problem), default=None)
 
     def _without_dwell(self, problem: Problem) -> Iterator[_Attempt]:
         if problem.min_dwell > 1 and self.settings["min_dwell"] is None and self.method != "minlp":
@@ -168,6 +170,8 @@ def _attempt(
     with Worker(planner.plan, options.verbose) as worker:
         try:
             return worker.call(problem, seconds=seconds), ""
+        except ConflictError as error:
+            raise NoPlanError(f"No plan found: {error}. Check the added rows, or allow more time.") from None
         except NoAnswerError as error:
             return worker.offered, f"{method} {error}" if isinstance(error, WorkerError) else str(error)
         except KeyboardInterrupt:

@@ -6,26 +6,27 @@ from dataclasses import replace
 import numpy as np
 
 from ..formulation.data import Form
+from ..formulation.extending.attaching import rows_in_conflict
 from ..formulation.loaded import TRUST, ModelInstance
 from ..problem.plan import Trajectory
 from ..problem.statement import Problem
 from ..rail.compiled import Floats
 from ..solvers.discovery import require
-from ..solvers.result import Result, Stop
+from ..solvers.result import ConflictError, Result, Stop
 from .base import Countdown, PlannerOptions
 
 _PASSES = 4
 _SETTLED = 6e-4  # of the energy scale
 _SHRINKING = 0.4  # of the trust in each pass, once the run arrives
+_FAR_OUTSIDE = 0.02  # of a row's scale
 ARRIVED = 0.01  # metres of terminal distance
 
 
 class Recentred:
     def __init__(self, problem: Problem, reference: Trajectory, options: PlannerOptions) -> None:
         edges = problem.blocking.all_edges(problem.k, problem.k_f) if options.loop and not problem.discrete else None
-        self.instance = ModelInstance(
-            problem, Form(relaxed=problem.discrete, lean=not problem.additions), reference, edges
-        )
+        form = Form(relaxed=problem.discrete, lean=not (problem.additions and problem.additions.names_modes))
+        self.instance = ModelInstance(problem, form, reference, edges)
         self.installed = require(options.nlp_solver)
         self.solver = self.installed.attach(self.instance.model, options.verbose)
         self.clock = Countdown(None)
@@ -51,6 +52,18 @@ class Recentred:
         self.instance.centre(reference.position, reference.speed, "mean", False, TRUST, keep_feasible=True)
         return self.solver.solve(self.clock.limit(), warm=True, rough=not self.instance.problem.goal.hard)
 
+    def check_rows(self, result: Result) -> None:
+        """Raises `ConflictError` if Ipopt, left to choose, broke the user's rows."""
+        added = self.instance.problem.additions
+        if added and (result.converged or self._is_far_outside()) and (rows := rows_in_conflict(self.instance.model, added)):
+            together = " together" if len(rows) > 1 else ""
+            raise ConflictError(f"Ipopt found no run that keeps {' and '.join(rows)}{together} and arrives on time")
+
+    def _is_far_outside(self) -> bool:
+        """Of the user's rows; no re-centring would mend that. A solve that was cut short tells nothing."""
+        has_rows = self.instance.problem.additions is not None
+        return has_rows and self.instance.model.added_slack.value > _FAR_OUTSIDE and self.clock.left() > 0
+
     def objective(self, result: Result) -> float:
         return self.instance.objective() if result.objective is None else result.objective
 
@@ -59,7 +72,7 @@ class Recentred:
         instance, problem, last, trust = self.instance, self.instance.problem, math.inf, TRUST
         result = self.solve(reference.position, reference.speed, "mean", gated=False)
         for _ in range(_PASSES):
-            if not result.loaded or self.clock.left() < 0:
+            if not result.loaded or self.clock.left() < 0 or self._is_far_outside():
                 break
             objective = self.objective(result)
             if result.converged and abs(objective - last) < _SETTLED * problem.energy_scale:

@@ -43,6 +43,8 @@ class Relaxer:
         result = model.step(reference) if stepping else model.settle(reference)
         if not result.loaded:
             raise result.as_error(model.installed.name)
+        if start is None:
+            model.check_rows(result)
         trajectory, installed = model.instance.trajectory(), model.installed
         m = model.instance.model
         arrives = result.converged and max(m.gamma.value - problem.goal.allowed, m.window_slack.value) <= ARRIVED

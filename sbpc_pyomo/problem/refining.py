@@ -10,6 +10,7 @@ from .blocking import Blocking
 from .statement import Problem
 
 SHORT_LEG = 400.0  # seconds: up to here a second matters everywhere, and is cheap enough to search everywhere
+_MOST_BLOCKS = 800
 # Where `refined` has short blocks on a longer leg. Wider spans save a little energy, and take longer to search.
 _START_SECONDS = 60.0
 _APPROACH_SECONDS = 45.0  # before the last braking
@@ -22,6 +23,8 @@ def make_blocking(scheme: str, length: int, leg: Leg, fastest: FlatOut, ts: floa
         return Blocking(scheme, length)
     short, duration = min(max(round(1 / ts), 1), length), k_f * ts
     if duration <= SHORT_LEG or leg.passing:
+        # Finer samples give finer decisions too, as far as a search can take them.
+        short = next((part for part in range(1, short) if short % part == 0 and k_f <= _MOST_BLOCKS * part), short)
         return Blocking(scheme, length, short, ((0, k_f),))
     stretch, slack = duration / fastest.duration, max(duration - fastest.duration, 0.0)
     rises = np.flatnonzero(np.diff(fastest.speed) >= 0)

@@ -26,6 +26,10 @@ class NothingFoundError(NoAnswerError):
     """The solver worked as it should, and found no point."""
 
 
+class ConflictError(NothingFoundError):
+    """The user's rows stand in the way, so no other method is worth trying."""
+
+
 @dataclass(frozen=True)
 class Result:
     stop: Stop

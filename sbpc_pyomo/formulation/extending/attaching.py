@@ -25,6 +25,7 @@ _OPERATORS = {
     tape.DIVIDE: operator.truediv,
     tape.POWER: operator.pow,
 }
+_USED_UP = 1e-3
 _ROUNDING = 1e-8  # under a square root, in a rounded model
 
 
@@ -37,28 +38,37 @@ def attach(m: Any, additions: Additions) -> None:
         initialize=0,
     )
     m.added_slack, m.added_price = pyo.Var(bounds=(0, 0), initialize=0), pyo.Param(initialize=0, mutable=True)
-    m.added, results = pyo.ConstraintList(), dict[int, Any]()
+    m.added, results = pyo.Constraint(pyo.Any), dict[int, Any]()
     defining, now = set(additions.defining), m.k.value
     for at, (operation, a, b) in enumerate(t.code[t.rows_from : t.objective + 1].tolist(), t.rows_from):
         if operation != tape.CHECK:
             results[at] = _result(m, t, results, operation, a, b, at)
         elif not _is_number(results[a]) and (now == 0 or t.last_step[b] >= now):
-            _add_row(m, results[a], t.limits[b].tolist(), hard=b in defining)
+            _add_row(m, b, results[a], t.limits[b].tolist(), hard=b in defining)
     past = float(t.samples[tape.COST, :now].sum())
     cost = results[t.objective] - past if additions.has_objective else m.energy
     prices = m.omega * m.gamma + m.slack_price * m.window_slack + m.added_price * m.added_slack
     m.objective.set_value(cost + prices + m.change_price * m.changes)
 
 
-def _add_row(m: Any, body: Any, limits: list[float], hard: bool) -> None:
+def rows_in_conflict(m: Any, additions: Additions) -> list[str]:
+    """Those that use up the slack, one of each constraint: to relax the others would not help."""
+    slack, names = m.added_slack.value, dict[str, str]()
+    for (row, side), constraint in m.added.items() if slack > tape.TOLERANCE else ():
+        if side and constraint.uslack() < _USED_UP * slack:
+            names.setdefault(additions.row_names[row].partition("[")[0], additions.row_names[row])
+    return list(names.values())
+
+
+def _add_row(m: Any, row: int, body: Any, limits: list[float], hard: bool) -> None:
     least, most, scale = limits
     if hard:
-        m.added.add(body / scale == least / scale)
+        m.added[row, 0] = body / scale == least / scale
         return
     if most < math.inf:
-        m.added.add((body - most) * (1 / scale) <= m.added_slack)
+        m.added[row, 1] = (body - most) * (1 / scale) <= m.added_slack
     if least > -math.inf:
-        m.added.add((least - body) * (1 / scale) <= m.added_slack)
+        m.added[row, -1] = (least - body) * (1 / scale) <= m.added_slack
 
 
 def _is_number(value: Any) -> bool:

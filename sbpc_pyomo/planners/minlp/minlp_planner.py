@@ -3,19 +3,19 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 from ...formulation.loaded import check_model_size
 from ...problem.plan import Plan
 from ...problem.replay import tail
 from ...problem.statement import FEW_BLOCKS, Problem
 from ...solvers.discovery import require
-from ...solvers.result import NoAnswerError
+from ...solvers.result import NoAnswerError, Result
 from ...solvers.worker import OverrunError, Worker, WorkerError
 from ..base import MINLP_SECONDS, Countdown, PlannerOptions
 from ..proof.prover import is_provable, priced, prove, warm_up_prover
 from ..round.round_planner import RoundPlanner
 from ..search.search_planner import SearchPlanner
+from .diving import dive
 from .findings import Findings
 from .neighbourhoods import SWITCHES, Task, neighbourhood
 from .solving import START_SECONDS, solve_task
@@ -27,7 +27,6 @@ _RADII = (1, 3)  # blocks on each side of a switch
 _TOLD_SHARE = 0.85  # of its time: a solver is told to stop early, because it may well overrun
 _PROOF_SHARE, _ROUNDING_SHARE, _NARROWING_SHARE = 0.7, 0.4, 0.2  # of the time that is left
 _NARROWING_CELLS = 256
-_GUESSES = (0.02, 0.05, 0.1, 0.2, 0.5)  # above the bound: the cutoffs to which a first model is narrowed, in turn
 
 
 class MinlpPlanner:
@@ -86,7 +85,7 @@ class MinlpPlanner:
                     found.notes.insert(len(self.installed.notes), f"rounding gave no start: {error}")
 
     def _solve(self, found: Findings, clock: Countdown, has_grids: bool) -> None:
-        with Worker(partial(solve_task, self.installed, self.options.verbose), self.options.verbose) as worker:
+        with Worker(self._solve_task, self.options.verbose) as worker:
             for task, seconds in () if found.is_settled else self._tasks(found, clock, has_grids):
                 told = _TOLD_SHARE * seconds - START_SECONDS
                 try:
@@ -96,11 +95,18 @@ class MinlpPlanner:
                 else:
                     found.take(task, *answer)
 
+    def _solve_task(
+        self, problem: Problem, best: Plan | None, task: Task, seconds: float
+    ) -> tuple[Result, Plan | None]:
+        if task.dives:
+            return dive(self.installed, self.options.verbose, problem, seconds)
+        return solve_task(self.installed, self.options.verbose, problem, best, task, seconds)
+
     def _tasks(self, found: Findings, clock: Countdown, has_grids: bool) -> Iterator[tuple[Task, float]]:
         """A first plan; neighbourhoods of growing size for as long as they help; and the whole model if it is small."""
         problem = found.problem
-        if found.best is None and has_grids and problem.steps > _TINY:
-            yield from _first_tasks(found, clock)
+        if found.best is None and has_grids and problem.steps > _TINY and self.installed.name == "bonmin":
+            yield Task(dives=True), clock.left()
         is_small = len(problem.edges) - 1 <= FEW_BLOCKS or problem.steps <= _SHORT
         until = clock.left() / 2 if is_small else 0.0
         for radius in _RADII:
@@ -125,15 +131,3 @@ def _narrowed(problem: Problem, cutoff: float, clock: Countdown) -> Task:
     """The whole model, without the modes and states that no plan under the cutoff has."""
     narrowing = prove(problem, cutoff, Countdown(clock.limit(_NARROWING_SHARE)), _NARROWING_CELLS, False).narrowing
     return Task(narrowing=narrowing if narrowing.useful.any(axis=1).all() else None)
-
-
-def _first_tasks(found: Findings, clock: Countdown) -> Iterator[tuple[Task, float]]:
-    """With no plan to set a cutoff, guess one: the nearer to the bound, the smaller the model."""
-    problem = found.problem
-    bound = prove(problem, math.inf, Countdown(clock.limit(_NARROWING_SHARE)), _NARROWING_CELLS, False).bound
-    for share in _GUESSES if math.isfinite(bound) else ():
-        if found.best or clock.left() < 10 * START_SECONDS:
-            return
-        task = _narrowed(problem, bound + share * max(abs(bound), 0.1 * problem.energy_scale), clock)
-        if task.narrowing:
-            yield replace(task, is_guess=True), clock.left() / 3

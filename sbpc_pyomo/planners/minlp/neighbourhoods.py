@@ -19,11 +19,11 @@ class Task:
     first: int = 0
     allowed: np.ndarray | None = None
     narrowing: Narrowing | None = None  # of the whole model
-    is_guess: bool = False  # the narrowing may have cut off the best plan
+    dives: bool = False  # through it, for a first plan
 
     @property
     def proves(self) -> bool:
-        return self.allowed is None and not self.is_guess
+        return self.allowed is None and not self.dives
 
 
 def neighbourhood(problem: Problem, plan: Plan, skipped: int, radius: int) -> Task:

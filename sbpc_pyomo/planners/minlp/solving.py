@@ -1,6 +1,8 @@
 """One task for a MINLP solver: its model, made small, and its answers until the replay accepts one."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,7 +16,6 @@ from ...rail.modes import MODE_NAMES
 from ...solvers.discovery import Installed
 from ...solvers.result import Result, Stop
 from ..base import Countdown
-from ..follow import follow
 from ..pacing.pacer import first_guess
 from ..proof.prover import Narrowing
 from .neighbourhoods import Task
@@ -22,7 +23,6 @@ from .neighbourhoods import Task
 START_SECONDS = 0.1  # to start a worker and build a model
 _MOVE_SECONDS = 1.5  # the least by which a switch has room to move
 _ROUNDS = 5  # of cutting off answers that the replay rejects
-_FIRST_ROUNDS = 40  # where there is no plan yet, and Bonmin stops at its first answer
 _FRAME_ROOM = np.array([-0.5, 0.5, -0.05, 0.05])  # m and m/s, for what a rounded model gets wrong
 
 
@@ -31,17 +31,16 @@ def solve_task(
 ) -> tuple[Result, Plan | None]:
     clock, exact = Countdown(seconds), installed.name != "bonmin"
     done = int(problem.edges[task.first]) - problem.k
-    part = _from_step(problem, best, done) if best and done else problem
+    part = from_step(problem, best, done) if best and done else problem
     reference = tail(part, best) if best else first_guess(problem)
     cutoff = reference.rank(part)[-1] - 1e-6 if best and best.arrives(problem) else None
     if task.allowed is None and not exact:
         # Bonmin takes no start, and its windows and local solves do best around a good continuous run.
-        reference = _middle(problem, task.narrowing) if task.narrowing and task.is_guess else first_guess(problem)
-    instance = _instance(part, reference, task, exact)
-    model, hasty = instance.model, task.is_guess and not exact
-    model.rejected = pyo.ConstraintList()
-    for _ in range(_FIRST_ROUNDS if hasty else _ROUNDS):
-        solver = installed.attach(model, verbose, {"solution_limit": 1} if hasty else None)
+        reference = first_guess(problem)
+    instance = instance_for(part, reference, task, exact)
+    model = instance.model
+    for _ in range(_ROUNDS):
+        solver = installed.attach(model, verbose)
         result = solver.solve(clock.limit(), bool(best), cutoff)
         if not result.loaded:
             break
@@ -55,14 +54,14 @@ def solve_task(
         result = replace(result, stop=Stop.LIMIT)
         if clock.left() < 2 * START_SECONDS:
             break
-        model.rejected.add(sum(model.choice[b, MODE_NAMES[mode]] for b, mode in enumerate(modes)) <= len(modes) - 1)
+        reject(model, modes.tolist())
         if not exact:
             instance.centre(*instance.states(), "value", trust=np.inf)
             _narrow(instance, task.narrowing)
     return result, None
 
 
-def _from_step(problem: Problem, best: Plan, done: int) -> Problem:
+def from_step(problem: Problem, best: Plan, done: int) -> Problem:
     history, added = problem.history, problem.additions
     for mode in best.modes[:done].tolist():
         history = history.after(mode)
@@ -71,14 +70,7 @@ def _from_step(problem: Problem, best: Plan, done: int) -> Problem:
     return replace(problem.at(problem.k + done, best.position[done], best.speed[done], history), additions=added)
 
 
-def _middle(problem: Problem, narrowing: Narrowing) -> Plan:
-    """A continuous run through the middle of the frames."""
-    steps, frames = np.arange(problem.k, problem.k_f + 1), narrowing.frames
-    position, speed = (np.interp(steps, problem.edges, frames[:, at : at + 2].mean(axis=1)) for at in (0, 2))
-    return follow(problem.with_continuous_input(), position, speed)
-
-
-def _instance(problem: Problem, reference: Plan, task: Task, exact: bool) -> ModelInstance:
+def instance_for(problem: Problem, reference: Plan, task: Task, exact: bool) -> ModelInstance:
     form = Form(exact=exact, fit="value")
     if exact and task.allowed is not None:
         # Room for a switch to move by a block or two: in seconds of travel, and in m/s at about 1 m/s².
@@ -98,7 +90,15 @@ def _instance(problem: Problem, reference: Plan, task: Task, exact: bool) -> Mod
     elif task.narrowing:
         _fix(instance, task.narrowing.useful)
         _narrow(instance, task.narrowing)
+    instance.model.rejected = pyo.ConstraintList()
     return instance
+
+
+def reject(model: Any, modes: Sequence[int]) -> None:
+    """Cut off every plan that starts with these modes."""
+    taken = [model.choice[block, MODE_NAMES[mode]] for block, mode in enumerate(modes)]
+    if not any(choice.fixed and not choice.value for choice in taken):
+        model.rejected.add(sum(taken) <= len(modes) - 1)
 
 
 def _fix(instance: ModelInstance, allowed: np.ndarray) -> None:

@@ -35,6 +35,8 @@ class NlpPlanner:
         result = model.settle(reference) if start is None else model.step(reference)
         if not result.loaded:
             raise result.as_error(name)
+        if start is None:
+            model.check_rows(result)
         plan = followed(model)
         # In a relaxed closed loop, feedback takes care of what is left.
         if start is None or (problem.goal.hard and not plan.is_valid(problem)) or plan.breach:

@@ -1,5 +1,6 @@
 """Finer grids and longer walks in turn, until the whole tree is done or the time is up."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cache
@@ -12,13 +13,13 @@ from ...problem.replay import replay_blocks, without_waiting
 from ...problem.statement import FIDGET_CHANGES, Problem
 from ...rail.compiled import Floats
 from ...rail.dynamics import NOMINAL
-from ...rail.modes import NO_MODE
+from ...rail.modes import MODE_COUNT, NO_MODE
 from ..base import Countdown
 from ..rules import rules_of
 from ..warmup import tiny_problem
 from .enclosure import slopes_of
 from .grids import frames_left, refined, whole_grid
-from .tree import new_tree, walk
+from .tree import least_after, new_tree, walk
 
 MOST_BLOCKS = 64
 _COUNTS = (32, 64, 128, 256, 512, 1024)  # cells a side
@@ -55,6 +56,7 @@ def is_provable(problem: Problem) -> bool:
 def warm_up_prover(accurate: bool) -> None:
     problem = tiny_problem(accurate)
     prove(problem, 0.0, Countdown(None), finest=_COUNTS[0])
+    hopeless_starts(problem, 1, _COUNTS[0])
 
 
 def priced(problem: Problem, plan: Plan) -> float:
@@ -82,3 +84,17 @@ def prove(problem: Problem, known: float, clock: Countdown, finest: int = _COUNT
     least = cutoff if is_complete else min(float(np.min(grid.to_go[0])), cutoff)
     plan = None if modes is None else without_waiting(problem, replay_blocks(problem, modes))
     return Proof(plan, is_complete, least - rounding, Narrowing(frames_left(grid, cutoff), grid.useful))
+
+
+def hopeless_starts(problem: Problem, blocks: int, finest: int) -> tuple[Narrowing, list[tuple[int, ...]]]:
+    """What any valid plan keeps to, and the modes of the first blocks after which there is none."""
+    grid = whole_grid(problem)
+    for count in (count for count in _COUNTS if count <= finest):
+        grid = (refined(problem, grid, count, math.inf, Countdown(None)) or (grid,))[0]
+    state = float(problem.position), float(problem.speed)
+    hopeless = [
+        modes
+        for modes in itertools.product(range(MODE_COUNT), repeat=blocks)
+        if least_after(problem.dynamics, problem.edges, grid, *state, np.array(modes)) == math.inf
+    ]
+    return Narrowing(frames_left(grid, math.inf), grid.useful), hopeless

@@ -8,7 +8,7 @@ from ...problem.statement import Problem, compiled_distance
 from ...rail.compiled import Floats, Ints, helper, kernel
 from ...rail.modes import MODE_COUNT, NO_MODE
 from ...rail.physics import Dynamics
-from ..rules import Rules, change_cost, hold_inline
+from ..rules import Rules, change_cost, hold, hold_inline
 from .enclosure import Box
 from .grids import Grid, least_to_go
 
@@ -67,6 +67,18 @@ def _branch(d: Dynamics, rules: Rules, grid: Grid, tree: Tree, block: int) -> in
         child.position, child.speed, child.cost, child.least, child.mode = end.position, end.speed, cost, least, mode
         child.held, child.changes = samples + (parent.held if mode == parent.mode else 0), parent.changes + change
     return count
+
+
+@kernel
+def least_after(d: Dynamics, edges: Ints, grid: Grid, position: float, speed: float, modes: Ints) -> float:
+    """A bound on any plan that starts with these modes; infinite if none can be valid."""
+    cost = 0.0
+    for block in range(len(modes)):
+        end = hold(d, edges[block], edges[block + 1] - edges[block], position, speed, modes[block], 0.0)
+        if end.overspeed > 0 or end.miss > 0:
+            return np.inf
+        position, speed, cost = end.position, end.speed, cost + end.cost
+    return cost + least_to_go(grid, len(modes), Box(position, position, speed, speed, 0.0))
 
 
 @kernel

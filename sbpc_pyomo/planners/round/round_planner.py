@@ -23,6 +23,7 @@ _RELAXATION_SHARE = 0.6  # of a time limit
 _ROUNDING_SECONDS, _REPAIR_SECONDS = 0.2, 0.5  # with less left, no further one is begun
 _REPAIR_STEPS = 600  # on a longer leg the repair's work grows with the steps
 _WARMTH = 2e-3  # of the energy scale: how much worse a trial the repair may go on from
+_JUDGED_SHARE = 0.6  # of the work, where each trial is also judged by a user's rows
 _POLISH = 3  # the walk that lands the train gets this many times less work
 
 
@@ -59,6 +60,7 @@ class RoundPlanner:
 
     def _repair(self, problem: Problem, rounded: Ints, relaxation: Relaxation, first: bool, clock: Countdown) -> Plan:
         work = (_REPAIR if first else _STEP_REPAIR) * max(problem.steps / _REPAIR_STEPS, 1)
+        work *= _JUDGED_SHARE if problem.additions else 1.0
         found, places = [replay_blocks(problem, rounded)], relaxation.trajectory.position[problem.edges - problem.k]
         warmth = problem.energy_scale * _WARMTH
         for attempt in range(_MOST_ATTEMPTS if first else 1):

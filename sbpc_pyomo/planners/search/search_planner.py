@@ -35,11 +35,13 @@ _LEAST_PRICE = 0.1  # energy scales over the flat-out time: even where time is f
 _BLOCK_WORK = 6e3  # on a short horizon, more work than this for each block finds nothing new
 _POLISHING = (1, 0, 1, 0, 1, 0)  # shares of the price on time, in further walks from the best plan between windows
 _BEST_SECONDS = 3.0  # with less of a time limit left, no better plan is looked for
+_GUIDED_EFFORT = 2  # for a better plan between windows
 _GROWTH = 8  # the next effort takes about this many times as long
 _SPARING = 1e-3  # energy scales a change, for each unit of effort: where changes are rationed, the beam grows sparing
 _WALK_STEPS = 1600  # on a longer leg the walk's work grows with the steps
 _FAR_SHARE = 1 / 4  # of a step's walk, where the beam fills the step
 _HANDICAP, _SUDDEN_HANDICAP = 1, 3  # changes that a fresh plan must save; the second if it changes the mode at once
+_BLIND = "for continuous input the search minimises the energy, not the model's own objective. Use --method nlp"
 _ORIGIN = Origin("search")
 
 
@@ -54,14 +56,17 @@ class SearchPlanner:
 
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         if not problem.discrete:
-            return self._pacer.plan(problem, start)
+            plan = self._pacer.plan(problem, start)
+            return plan.noting(_BLIND) if problem.additions and problem.additions.has_objective else plan
         plan = self._first_plan(problem) if start is None else self._next_plan(problem, start)
         return plan.made_by(_ORIGIN)
 
     def _first_plan(self, problem: Problem) -> Plan:
         clock = Countdown(self.options.seconds)
         found: list[Plan] = []
-        for effort in _EFFORTS if self.options.thorough else _EFFORTS[:2]:
+        efforts = _EFFORTS if self.options.thorough else _EFFORTS[:2]
+        # A wider beam cannot see a user's rows either.
+        for effort in efforts[:1] if problem.additions else efforts:
             began = time.monotonic()
             found += _attempt(problem, effort)
             if effort < _EFFORTS[-1] and not (_is_smooth(problem, best_of(problem, found)) or problem.additions):
@@ -73,9 +78,17 @@ class SearchPlanner:
                 break
         # A closed loop can wait only before it departs, and gains only on a long leg: re-planning mends a short one.
         has_time = not self.options.loop or (problem.speed == 0 and problem.steps * problem.ts > SHORT_LEG)
-        if not (self.options.best and has_time) or exhausted or not best.admissible or clock.left() < _BEST_SECONDS:
+        if (
+            not (self.options.best and has_time)
+            or exhausted
+            or not (best.admissible or best.breach)
+            or clock.left() < _BEST_SECONDS
+        ):
             return best
-        found = [best, improved(problem, best)]
+        found = [
+            best,
+            *(_guided_attempt(problem, _GUIDED_EFFORT) if problem.leg.passing else [improved(problem, best)]),
+        ]
         if usual := stricter(problem):
             found.append(carried_over(problem, self._first_plan(usual)))
         return min(found, key=lambda plan: _rank_with_crawling(problem, plan))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...rail.compiled import Floats, Ints
 from ...rail.physics import Dynamics
-from .tape import TOLERANCE, Tape, judge
+from .tape import BEGINS, CHOICE, TOLERANCE, Tape, judge
 
 _NAMED = 3  # rows in a message
 
@@ -31,6 +31,11 @@ class Additions:
     free: np.ndarray  # the variables that no row settles, whose values must come from a solver
     has_objective: bool
     weight: float = 1.0  # about the objective's size for each kWh
+
+    @property
+    def names_modes(self) -> bool:
+        """Whether it tells a mode from a mix of others with the same force."""
+        return bool(np.isin(self.tape.code[:, 0], (CHOICE, BEGINS)).any())
 
     def working_tape(self, now: int) -> Tape:
         return self.tape._replace(now=now, samples=self.tape.samples.copy())

@@ -1,0 +1,68 @@
+"""A first plan by Bonmin, a few blocks at a time: these are binary, and the later ones relaxed.
+
+Its rounded model drifts from the exact step over a whole leg, so that the replay rejects nearly every answer. Here
+each model starts from the exact state, and the grids cut off the starts from which the stop cannot be met.
+"""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...problem.plan import Plan
+from ...problem.replay import replay_blocks, without_waiting
+from ...problem.statement import Problem
+from ...rail.modes import BRAKE, MODE_COUNT
+from ...solvers.discovery import Installed
+from ...solvers.result import Result, Stop
+from ..base import Countdown
+from ..pacing.pacer import first_guess
+from ..proof.prover import hopeless_starts
+from .neighbourhoods import Task
+from .solving import from_step, instance_for, reject
+
+_WINDOW = 2  # blocks
+_CELLS = 128
+_TRIES = 3  # of a window, before the one before it is tried again
+_SECONDS = 3.0  # for one window
+_MISS_PRICE = 0.02  # energy scales a metre: the grids guard the stop, and a soft one leaves each model feasible
+
+
+def dive(installed: Installed, verbose: bool, problem: Problem, seconds: float) -> tuple[Result, Plan | None]:
+    clock, blocks, result = Countdown(seconds), len(problem.edges) - 1, Result(Stop.FOUND_NOTHING)
+    tried: list[list[tuple[int, ...]]] = [[]]  # by window; the last of each is the one in use
+    while tried and clock.left() > 0:
+        fixed = [mode for windows in tried[:-1] for mode in windows[-1]]
+        plan = replay_blocks(problem, np.append(fixed, np.full(blocks - len(fixed), BRAKE)))
+        if len(fixed) == blocks and plan.is_valid(problem):
+            return Result(Stop.CONVERGED, True), without_waiting(problem, plan)
+        window = None
+        if len(fixed) < blocks and (len(tried[-1]) < _TRIES or not fixed):
+            part = from_step(problem, plan, int(problem.edges[len(fixed)]) - problem.k)
+            result, window = _next_window(installed, verbose, part, tried[-1], min(clock.left(), _SECONDS))
+        if result.stop == Stop.FAILED and not fixed:
+            break
+        if window is None:
+            tried.pop()
+        else:
+            tried[-1].append(window)
+            tried.append([])
+    return Result(Stop.LIMIT if tried else Stop.FOUND_NOTHING) if result.stop != Stop.FAILED else result, None
+
+
+def _next_window(
+    installed: Installed, verbose: bool, part: Problem, tried: list[tuple[int, ...]], seconds: float
+) -> tuple[Result, tuple[int, ...] | None]:
+    size = min(_WINDOW, len(part.edges) - 1)
+    narrowing, hopeless = hopeless_starts(part, size, _CELLS)
+    if len({*hopeless, *tried}) == MODE_COUNT**size:
+        return Result(Stop.FOUND_NOTHING), None
+    # Only the window keeps to the frames' modes: mixes of others are what lets the relaxed blocks follow the limits.
+    allowed = np.vstack([narrowing.useful[:size], np.ones_like(narrowing.useful[size:])])
+    instance = instance_for(part, first_guess(part), Task(0, allowed), exact=False)
+    instance.aim(_MISS_PRICE * part.energy_scale, 0.0)
+    for (block, _), choice in instance.model.choice.items():
+        if block >= size:
+            choice.domain = pyo.Reals
+    for modes in (*hopeless, *tried):
+        reject(instance.model, modes)
+    result = installed.attach(instance.model, verbose).solve(seconds)
+    return result, tuple(instance.modes()[:size].tolist()) if result.loaded else None
