@@ -115,3 +115,11 @@ def test_no_rotating_mass():
 def test_a_file_is_refused(file, cause):
     with pytest.raises(sbpc.InputError, match=cause):
         sbpc.check(CASES / file)
+
+
+@pytest.mark.parametrize("dynamics", ["euler", "accurate"])
+def test_crawl_downhill(dynamics):
+    def energy(**options):
+        return sbpc.solve(CASES / "crawl-downhill.toml", dynamics=dynamics, **options).summary["energy_kwh"]
+
+    assert max(energy(ts=0.25), energy(min_dwell=0)) <= 1.02 * energy()

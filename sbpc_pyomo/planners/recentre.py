@@ -55,7 +55,11 @@ class Recentred:
     def check_rows(self, result: Result) -> None:
         """Raises `ConflictError` if Ipopt, left to choose, broke the user's rows."""
         added = self.instance.problem.additions
-        if added and (result.converged or self._is_far_outside()) and (rows := rows_in_conflict(self.instance.model, added)):
+        if (
+            added
+            and (result.converged or self._is_far_outside())
+            and (rows := rows_in_conflict(self.instance.model, added))
+        ):
             together = " together" if len(rows) > 1 else ""
             raise ConflictError(f"Ipopt found no run that keeps {' and '.join(rows)}{together} and arrives on time")
 

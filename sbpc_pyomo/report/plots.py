@@ -92,7 +92,29 @@ def _comparison(result: Any) -> Plots:
     gaps.set_xticks(range(len(lengths)), [f"L = {length}" for length in lengths])
     gaps.set(ylabel="Above the\nrelaxation (%)", xlim=(-0.7, len(lengths) - 0.3))
     gaps.margins(y=0.35)
-    return [("Each method's run, and its energy above the relaxation", figure)]
+    plots = [("Each method's run, and its energy above the relaxation", figure)]
+    return [*plots, ("Energy and solve time against the block length", trade_off(rows))] if len(lengths) > 1 else plots
+
+
+def trade_off(rows: list[dict[str, Any]]) -> Figure:
+    """The paper's trade-off, from the rows of a comparison. The MINLP's marker is filled where it is proved optimal."""
+    figure, (energy, seconds) = new_figure("The price of blocking", (2.6, 1.9))
+    for at, method in enumerate(dict.fromkeys(row["method"] for row in rows)):
+        own = sorted(
+            (r for r in rows if r["method"] == method and r["objective_kwh"] is not None), key=lambda r: r["block"]
+        )
+        style = {"color": PALETTE[at], "marker": "s^xo"[at % 4], "mfc": "white", "ls": ("-", ":", "--", "-")[at % 4]}
+        energy.plot([row["block"] for row in own], [row["objective_kwh"] for row in own], label=method, **style)
+        seconds.semilogy([row["block"] for row in own], [row["solve_seconds"] for row in own], **style)
+        if proved := [row for row in own if row["status"] == "optimal"]:
+            places = [row["block"] for row in proved], [row["objective_kwh"] for row in proved]
+            energy.plot(*places, "o", color=PALETTE[at], label="proved optimal")
+    energy.set(ylabel="Objective (kWh)")
+    seconds.set(
+        ylabel="Solve time (s)", xlabel="Block length L (samples)", xticks=sorted({row["block"] for row in rows})
+    )
+    legend_above(energy)
+    return figure
 
 
 def _simulation(result: Any) -> Plots:

@@ -23,13 +23,14 @@ _LEAST_RESERVE, _MOST_RESERVE = 0.015, 0.8
 # For each unit of the spread of a disturbance. An effort spends its reserve on each step's noise; under full
 # braking only what the noise adds up to matters.
 _EFFORT_SPREADS, _MODE_SPREADS = 0.9, 0.6
+_SENSOR_RESERVE, _MOST_SENSOR_RESERVE = 0.4, 0.04  # for each metre of doubt about the place, and in all
 _RESERVE_STEP = 0.005
 _RESERVE_SHARES = (1.0, 0.5, 0.25, 0.0)  # tried in turn, until the timetable has room
 _CONTINUOUS_SHARE = 0.4  # of the reserve: what it costs a controller that spends it as soon as the brakes are seen
 # Standard deviations by which plans take the resistance to be lower. Speed that proves lacking can be added, but
 # speed to spare is lost.
 _CALM = 0.02  # of spread
-_HEDGE, _HEDGE_STEP = 0.6, 0.03
+_HEDGE, _HEDGE_STEP = 0.45, 0.03
 _BLINDING = 0.2  # the spread at which the brakes are seen too slowly for that
 # What a disturbance with a spread of 1 may cost after the last traction: with an effort to adjust, and with easings.
 _NOISE_SECONDS, _EASING_NOISE_SECONDS = 2.0, 42.0
@@ -77,8 +78,9 @@ class Margins:
         if options.reserve is not None:
             return self._share * options.reserve
         spreads = _MODE_SPREADS if self._eases else _EFFORT_SPREADS
+        least = _LEAST_RESERVE + min(_SENSOR_RESERVE * belief.place_doubt, _MOST_SENSOR_RESERVE)
         unseen = belief.brake_doubt / USUAL.brakes
-        reserve = math.hypot(max(_DOUBTS * belief.brake_doubt, _LEAST_RESERVE), spreads * self._spread(belief))
+        reserve = math.hypot(max(_DOUBTS * belief.brake_doubt, least), spreads * self._spread(belief))
         reserve += options.brake_loss * unseen**2
         return min(math.ceil(self._share * reserve / _RESERVE_STEP) * _RESERVE_STEP, _MOST_RESERVE)
 
