@@ -23,7 +23,7 @@ def test_walking_pace_start():
 @pytest.mark.parametrize("inputs", ["modes", "continuous"])
 def test_late_departure(inputs):
     plan = sbpc.solve(CASES / "late-departure.toml", inputs=inputs)
-    assert (plan.summary["legs"][0]["departure_s"], plan.summary["energy_kwh"]) == (0, 0)
+    assert (plan.summary["legs"][0]["departure_s"], plan.summary["energy_kwh"]) == (0, pytest.approx(0, abs=1e-4))
     assert stands_on_the_way(plan.trajectory) == 0
     assert plan.trajectory.speed_m_s[30:880].min() > 1
 

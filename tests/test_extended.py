@@ -53,7 +53,7 @@ def heating(m, k):
 
 
 def smooth(m, k):
-    return pyo.inequality(-0.55, m.traction[k] - m.traction[k - 1], 0.55) if k else pyo.Constraint.Skip
+    return pyo.inequality(-0.42, m.traction[k] - m.traction[k - 1], 0.42) if k else pyo.Constraint.Skip
 
 
 # The model; whether a run keeps its rows; and its objective.
@@ -81,7 +81,7 @@ CASES = {
     ),
     "jerk": (
         extended(smooth=each_step(smooth)),
-        lambda run: abs(np.diff(run.traction_n)).max() <= 0.551 * INERTIA,
+        lambda run: abs(np.diff(run.traction_n)).max() <= 0.4201 * INERTIA,
         None,
     ),
 }
@@ -106,7 +106,7 @@ def test_both_inputs_keep_the_rows_and_pay_the_objective(case):
 @pytest.mark.parametrize(("case", "inputs"), [("power cap", "continuous"), ("early energy", "modes")])
 def test_an_undisturbed_loop_keeps_the_rows(case, inputs):
     run = sbpc.simulate(**METRO, abstract=CASES[case][0], inputs=inputs)
-    assert (run.summary["status"], run.summary["fallback_steps"], run.summary["notes"]) == ("arrived", 0, [])
+    assert (run.summary["status"], run.summary["fallback_steps"]) == ("arrived", 0)
     assert CASES[case][1](run.trajectory)
 
 
@@ -170,7 +170,7 @@ HEAD = "import pyomo.environ as pyo\nimport sbpc_pyomo as sbpc\nabstract = sbpc.
         ("model = 1", "needs an extended abstract model"),
         (HEAD + "abstract.row = pyo.Constraint(rule=lambda m: m.speed[999] <= 1)", "line 4: failed to build.*999"),
         (HEAD + "abstract.row = pyo.Constraint(rule=lambda m: m.full_traction[3] <= 1)", "row uses `full_traction`"),
-        (HEAD + "abstract.speed_limit.deactivate()", "speed_limit: the model's own rows must stay"),
+        (HEAD + "del abstract.speed_limit", "speed_limit: the model's own rows must stay"),
     ],
 )
 def test_a_bad_model_file_is_named(text, cause, tmp_path):

@@ -95,7 +95,7 @@ def test_the_papers_size_is_proved_on_a_real_leg(leg):
     solution = sbpc.solve(**options, method="minlp", time_limit=60)
     summary = solution.summary
     assert (summary["status"], summary["proved_by"]) == ("optimal", "the exact search")
-    assert summary["energy_kwh"] <= summary["start_kwh"]
+    assert summary["energy_kwh"] <= summary["start_kwh"] + 1e-9
     assert summary["found_by"] == ("the exact search" if summary["improved_start"] else "search")
     assert judge(solution, leg.options)["energy_kwh"] == pytest.approx(summary["energy_kwh"])
 

@@ -147,3 +147,10 @@ def test_the_margins_alone_cost_little(inputs):
     careful = sbpc.simulate("metro", inputs=inputs, method="search", disturbance_sequence=[1e-9]).summary
     assert careful["status"] == "arrived"
     assert careful["energy_kwh"] < 1.05 * plan["energy_kwh"]
+
+
+@pytest.mark.parametrize("noise", [{"speed_noise": 0.03}, {"speed_noise": 0.1}, {"position_noise": 1}])
+def test_one_noisy_sensor_is_not_taken_for_a_disturbance(noise):
+    summary = sbpc.simulate("metro", **REAL, landing="graded", mass_error=4, force_lag=0.5, **noise).summary
+    assert summary["energy_kwh"] < 1.12 * summary["least_energy_kwh"]
+    assert abs(summary["rest_error_m"]) <= 1

@@ -20,7 +20,7 @@ _FINE_LEVELS, _STEP_LEVELS, _CURVE_LEVELS, _PRICING_LEVELS = 200, 48, 64, 24
 _STEP_SPACING, _PRICING_SPACING = 1.5, 2  # of nodes, relative to the fine tables
 _NODES, _PACES = 150, (1.0, 6.0)  # a leg has about this many nodes, but from 1 to 6 s apart
 _APPROACH = 40  # seconds before the stop in which they are twice as close
-_RESPONSE_STEP = 0.025  # an estimate need not follow every small change in the response
+_RESPONSE_STEP, _RESISTANCE_STEP = 0.025, 0.125  # an estimate need not follow every small change in the response
 _CRAWL = 0.05  # m/s: the least ceiling
 _FLOOR_ROOM = 0.3  # m/s above a least speed, for the error of interpolation
 _WIDE = np.append(0, np.geomspace(2e-3, 100, PRICES - 1))
@@ -43,7 +43,9 @@ def energy_curve(problem: Problem) -> tuple[Floats, Floats]:
 
 def tables_for(problem: Problem, fine: bool = True) -> Tables:
     """The tables of a problem's leg and deadline, which serve every step and state."""
-    tables = _cached_tables(replace(problem.whole(), response=problem.response.rounded(_RESPONSE_STEP)), fine)
+    response = problem.response.rounded(_RESPONSE_STEP)
+    response = replace(response, resistance_gain=round(response.resistance_gain / _RESISTANCE_STEP) * _RESISTANCE_STEP)
+    tables = _cached_tables(replace(problem.whole(), response=response), fine)
     last = tables.due[-1]
     return tables._replace(due=np.minimum(tables.due, last - problem.spare * problem.ts)) if problem.spare else tables
 
@@ -67,7 +69,7 @@ def _pace(problem: Problem) -> float:
     return float(np.clip(problem.fastest.duration / _NODES, *_PACES))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _cached_tables(problem: Problem, fine: bool) -> Tables:
     price = time_price(problem)
     levels, pace = (_FINE_LEVELS, _pace(problem)) if fine else (_STEP_LEVELS, _STEP_SPACING * _pace(problem))

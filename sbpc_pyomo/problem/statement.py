@@ -23,6 +23,7 @@ SPEED_WEIGHT = 5.0  # in the distance Δ, 1 m/s counts as this many metres
 POINT_TOLERANCE = 0.02  # the Δ within which a continuous plan has hit its terminal set
 UNLIMITED = 1 << 30
 _LEAST_DECELERATION = 0.02
+_ACCURATE_SHARE = 0.5
 _LEAST_SCALE = 1 / 5  # of the top kinetic energy: the energy scale of a leg that needs next to no traction
 MODEL_STEPS = 20_000  # the most for which a Pyomo model is built
 FEW_BLOCKS = 16  # with no more than these, advice cannot be restless, and a search can be all but exhaustive
@@ -129,6 +130,11 @@ class Problem:
     @property
     def sampling(self) -> Sampling:
         return Sampling(self.ts, self.accurate)
+
+    @property
+    def step_share(self) -> float:
+        """The share of Euler's steps that can be taken in the same time."""
+        return _ACCURATE_SHARE if self.accurate else 1.0
 
     @property
     def restart_price(self) -> float:

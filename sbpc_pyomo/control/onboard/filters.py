@@ -14,7 +14,11 @@ from ...rail.compiled import Floats
 POSITION, SPEED, FORCE, TRACTION_GAIN, BRAKE_GAIN, RESISTANCE_GAIN, BIAS, LAG = range(8)
 SIZE = 8
 # Deviations of the measured position and speed.
-_SENSORS = ((0.004, 0.002), (0.03, 0.015), (0.1, 0.05), (0.3, 0.15), (0.5, 0.004), (1.0, 0.03), (4.0, 0.1), (2.0, 0.4))
+_SENSORS = (
+    *((0.004, 0.002), (0.03, 0.015), (0.1, 0.05), (0.3, 0.15), (1.0, 0.03), (4.0, 0.1), (2.0, 0.4)),
+    *((0.004, 0.02), (0.004, 0.07), (0.02, 0.3)),  # an odometer that is far better than the speedometer
+    *((0.1, 0.002), (0.5, 0.004), (3.0, 0.004)),  # and the other way round
+)
 _SPREADS = (0.0, 0.015, 0.03, 0.06, 0.15)  # of a random input disturbance
 _USUAL_LAG = 0.3  # seconds
 _MEMORY = 0.99  # of a filter's record, from one sample to the next

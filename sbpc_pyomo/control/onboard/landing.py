@@ -27,6 +27,7 @@ _FOR_GOOD = 1 << 30  # samples
 _WAITS = 40  # samples that are looked ahead for a better moment to ease
 # Each of these costs 1.
 _MISS, _LATE = 0.7, 0.2  # metres and seconds
+_OVERRUN_COST = 4.0  # times that of as much short, which can still be made up
 _HASTE = 0.1  # for each second that is left to a second easing
 _WALL, _WALL_MISS = 1.4, 0.12  # beyond this many metres, also this many
 _EASING_COST, _FIDGET_COST = 1.2, 2.0
@@ -103,7 +104,9 @@ class Landing:
         # Noise on the input adds up as a walk over the steps of braking that are left.
         speeds = np.sqrt(2 * slowing * remaining)
         doubts = remaining * np.hypot(belief.brake_doubt, belief.spread / np.sqrt(speeds / slowing / ts + 1))
-        costs = _cost(errors, doubts, seconds - seconds_left)
+        coasting = lengths * ts
+        doubts = np.hypot(doubts, belief.spread * np.sqrt(coasting * ts) * (speeds + slowing * coasting / 2))
+        costs = _cost(errors, doubts, seconds - seconds_left) * np.where(errors > OVERRUN, _OVERRUN_COST, 1.0)
         if again:
             # An easing may also fall well short, and leave the rest to one at a speed that is low enough to be exact.
             dwell = self._dwell * ts
@@ -112,7 +115,7 @@ class Landing:
             twice = _cost(np.array(_MISS), np.array(0.0), late + _GRACE) + _EASING_COST + _HASTE * further
             costs = np.where(errors + _DOUBTS * doubts < 0, np.minimum(costs, twice), costs)
         costs += np.where((held + lengths < self._dwell) | (speeds < _CREEPING), _FIDGET_COST, 0.0)
-        costs[((overspeed > LEEWAY) | (errors + _DOUBTS * doubts > OVERRUN + _MISS)) & (lengths > 0)] = np.inf
+        costs[(overspeed > LEEWAY) & (lengths > 0)] = np.inf
         return costs
 
 

@@ -20,7 +20,8 @@ from .margins import Margins
 
 _FAR_MISS = 2 * NEAR  # a plan that ends further off than this may be one for a train that is late
 _LEAST_DELAY, _MOST_DELAY = 0.03, 0.3  # of the running time: for each try, and in all, to save changes for the landing
-_LAST_DWELL = 1.0  # seconds: the default gives way to this, to place a train that has halted short
+_SLIPPING = 7.0  # metres of distance: about a second and a half late
+_LAST_DWELL = 1.0  # seconds: the default gives way to this, for a train that slips or has halted short
 
 
 class Replanner:
@@ -61,9 +62,12 @@ class Replanner:
         decision = self._solve(state, belief, response, history)
         while self.first_plan is None and decision.plan.distance > _FAR_MISS and self._makes_room(decision.plan):
             decision = self._solve(state, belief, response, history)
+        if last is not None and decision.plan.distance > _SLIPPING and self._shortens_dwell():
+            decision = self._solve(state, belief, response, history)
         # A weighted plan that already meant to fall short has not become late.
         meant = last is not None and last.distance > _FAR_MISS and self._options.strategy == "weighted"
-        if decision.plan.distance > _FAR_MISS and not meant and self._is_late(state, response):
+        far_miss = _SLIPPING if self.margins else _FAR_MISS  # a cautious plan may choose to be a little late
+        if decision.plan.distance > far_miss and not meant and self._is_late(state, response):
             self._move_deadline(state, belief, response)
             decision = self._solve(state, belief, response, history)
         self.first_plan = self.first_plan or decision.plan
@@ -100,12 +104,23 @@ class Replanner:
         self.start_afresh()
         return True
 
+    def _shortens_dwell(self) -> bool:
+        """Under a limit, the usual dwell may allow no burst that is small enough to make up time."""
+        problem, options = self.deadline.problem, self._options
+        shorter = samples_covering(_LAST_DWELL, problem.ts)
+        if not (self.margins and self.margins.lands) or options.own_dwell is not None or problem.min_dwell <= shorter:
+            return False
+        self.deadline.problem = replace(problem, min_dwell=shorter)
+        self.start_afresh()
+        return True
+
     def _is_late(self, state: State, response: Response) -> bool:
         """The nominal strategy keeps its deadline, and reports that it cannot be met."""
         return self._options.strategy != "nominal" and self.deadline.is_lost(state, response)
 
     def _move_deadline(self, state: State, belief: Belief, response: Response) -> None:
-        deadline, overdue = self.deadline, state.k >= self.deadline.k_f
+        has_halted = state.speed == 0 and self.first_plan is not None and state.position > NEAR
+        deadline, overdue = self.deadline, state.k >= self.deadline.k_f or has_halted
         deadline.move(
             state, with_reserve(response, self.margins.reserve(deadline.problem, belief)) if self.margins else response
         )

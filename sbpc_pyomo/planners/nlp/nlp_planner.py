@@ -24,7 +24,7 @@ class NlpPlanner:
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         clock = Countdown(None if self.options.loop else self.options.seconds)
         reference = first_guess(problem) if start is None else follow_on(problem, start)
-        is_free = reference.cost == 0 and problem.objective != "net" and not problem.additions
+        is_free = reference.cost < _TIE * problem.energy_scale and problem.objective != "net" and not problem.additions
         if start is None and is_free and reference.arrives(problem):
             return reference.noting("the search's plan needs no traction, so there was nothing for Ipopt to improve")
         if self._model is None or not self._model.serves(problem):

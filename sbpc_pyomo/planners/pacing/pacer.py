@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...problem.plan import Plan
+from ...problem.refining import SHORT_LEG
 from ...problem.statement import Problem
 from ...rail.compiled import Floats
 from .driver import END, LOW, START
@@ -17,8 +18,10 @@ _STEEPER = (1, 4, 4)
 _SEEDED = (0, 2, 5)  # the sweeps before which new zones are looked for
 _FIRST_SWEEPS = 3000  # the most work of a first plan, in runs of its length
 _STEP_WORK = 1.2e4
+_TUNING_SHARE = 0.8  # of it: with more than this spent on the deadline, no knob is tuned
 _NEAR_KNOBS = 3  # among which a step's trimming chooses
 _CLOSE_ENOUGH, _CLOSEST = 3e-4, 0.01  # of the time left, and seconds: a step leaves a plan this early as it is
+_LAST_KNOB_SECONDS = 1.0  # far out, the last knob alone makes up this much
 _RESEEDING = 10  # steps
 
 
@@ -32,7 +35,7 @@ class Pacer:
         if start is None or self._zones is None:
             tuner = _first(Trials(problem))
         else:
-            tuner = self._next(Trials(problem, _STEP_WORK), self._zones)
+            tuner = self._next(Trials(problem, _STEP_WORK * problem.step_share), self._zones)
         assert tuner.trials.best
         self._zones, self._price = tuner.trials.best.zones, tuner.price
         return tuner.trials.plan()
@@ -48,7 +51,7 @@ class Pacer:
         if problem.k % _RESEEDING == 0:
             tuner.trial = with_seeds(trials, tuner.trial)
         tuner.trim(_trimming_knobs(tuner), early)
-        if trials.steps < _STEP_WORK / 2:
+        if trials.steps < _STEP_WORK * problem.step_share * _TUNING_SHARE:
             knobs, self._turn = tuner.knobs(), self._turn + 1
             turn, reach = [knobs[self._turn % len(knobs)]], _REACHES[self._turn // len(knobs) % len(_REACHES)] / 2
             if _may_fall_short(tuner):
@@ -61,8 +64,12 @@ class Pacer:
 
 def _trimming_knobs(tuner: Tuner) -> list[Knob]:
     """The nearest, and the last: the start of the final coasting is cheap to try."""
-    knobs = tuner.knobs()
-    return list(dict.fromkeys([*knobs[:_NEAR_KNOBS], *knobs[-1:]]))
+    knobs, problem = tuner.knobs(), tuner.trials.problem
+    if problem.steps * problem.ts <= SHORT_LEG:
+        return list(dict.fromkeys([*knobs[:_NEAR_KNOBS], *knobs[-1:]]))
+    if abs(tuner.trial.lateness) < _LAST_KNOB_SECONDS or not knobs:
+        return knobs[-1:]
+    return [knobs[problem.k % len(knobs)]]  # each trial is dear, so they take turns
 
 
 def _may_fall_short(tuner: Tuner) -> bool:

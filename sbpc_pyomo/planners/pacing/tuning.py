@@ -129,7 +129,7 @@ class Tuner:
             move = -move
         before, best, after = -move, 0.0, move
         for _ in range(_MOST_DOUBLINGS):
-            if value(after) >= value(best):
+            if value(after) >= value(best) or self.trials.is_spent:
                 break
             before, best, after = best, after, 2 * after
         if vertex := _vertex([(at, value(at)) for at in (before, best, after)]):
@@ -157,7 +157,7 @@ class Tuner:
         for _ in range(_MOST_DOUBLINGS):
             far_trial = self._moved(knob, far)
             near_excess, far_excess = near_trial.excesses[index], far_trial.excesses[index]
-            if far_excess * near_excess <= 0:
+            if far_excess * near_excess <= 0 or self.trials.is_spent:
                 break
             if abs(far_excess) < abs(near_excess):
                 near, near_trial, far = far, far_trial, 1.5 * far
@@ -171,7 +171,7 @@ class Tuner:
         # False position, with a halving now and then, keeping the end that is not over.
         under, over = sorted([(near_excess, near, near_trial), (far_excess, far, far_trial)], key=lambda end: end[0])
         for count in range(2 * _MOST_DOUBLINGS):
-            if under[0] > -finest:
+            if under[0] > -finest or self.trials.is_spent:
                 break
             share = (under[0] + finest / 2) / (under[0] - over[0]) if count % 3 < 2 else 0.5
             middle = under[1] + share * (over[1] - under[1])

@@ -18,13 +18,12 @@ from .beam import beam_search
 _BEAMS = ((0.0, 1.0), (0.004, 0.4), (0.008, 1.0), (0.002, 2.0))
 _BEAM, _WALK = 5e6, 2e6  # Euler steps
 _BLOCK_WORK = 6e4  # on a short horizon, more than this for each block finds nothing new
-_ACCURATE_SHARE = 0.5  # of the work, as its steps are dearer
 _WARMTHS = (1e-3, 4e-3, 5e-4)  # of the energy scale
 _USUAL_TS = 1.0
 
 
 def improved(problem: Problem, plan: Plan) -> Plan:
-    share = min(_ACCURATE_SHARE if problem.accurate else 1.0, _BLOCK_WORK * len(problem.edges) / _BEAM)
+    share = min(problem.step_share, _BLOCK_WORK * len(problem.edges) / _BEAM)
     found = [plan]
     for seed, (haste, markup) in enumerate(_BEAMS):
         posed = replace(problem, change_price=markup * problem.change_price)

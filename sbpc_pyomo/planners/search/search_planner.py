@@ -10,6 +10,7 @@ from ...problem.plan import Origin, Plan, block_modes
 from ...problem.refining import SHORT_LEG
 from ...problem.replay import replay_blocks, without_waiting
 from ...problem.statement import FEW_BLOCKS, Problem
+from ...rail.compiled import Ints
 from ...rail.modes import FULL_POWER
 from ..base import Countdown, PlannerOptions, best_of
 from ..cost_to_go import tables_for, time_price
@@ -21,11 +22,13 @@ from .improving import carried_over, improved, stricter
 
 # In Euler steps, of which a million take about 25 ms.
 _BEAM, _RETIME = 1.2e6, 4e5
-_STEP_BEAM, _STEP_RETIME = 3.5e4, 1.8e4
+_STEP_BEAM, _STEP_RETIME = 2.5e4, 1.5e4
 _EFFORTS = (1, 6, 40)
 _WARMTHS = (2e-3, 4e-3, 1.2e-2)  # of the energy scale
 _LANDING = 45.0  # seconds before the clock from which a step may add a phase, to land the train
 _REVIEW = 5.0  # seconds between fresh searches, while the last plan still serves
+# A step's work cannot keep a long plan at its best while the train is being learnt, so a rare step does far more.
+_OVERHAUL, _FIRST_OVERHAUL, _OVERHAUL_EFFORT = 300, 45, 1  # steps apart, the first, and its effort
 _FAR_MISS = 1.0  # metres of distance that do not call for one before the landing
 _SECOND_LATE = 6.0  # metres of distance, about; a cautious run may well prefer that
 # How strict a guide is, and whether it leads alone. Beside the tables it gives cheap plans; alone, it meets any window.
@@ -39,7 +42,6 @@ _GUIDED_EFFORT = 2  # for a better plan between windows
 _GROWTH = 8  # the next effort takes about this many times as long
 _SPARING = 1e-3  # energy scales a change, for each unit of effort: where changes are rationed, the beam grows sparing
 _WALK_STEPS = 1600  # on a longer leg the walk's work grows with the steps
-_FAR_SHARE = 1 / 4  # of a step's walk, where the beam fills the step
 _HANDICAP, _SUDDEN_HANDICAP = 1, 3  # changes that a fresh plan must save; the second if it changes the mode at once
 _BLIND = "for continuous input the search minimises the energy, not the model's own objective. Use --method nlp"
 _ORIGIN = Origin("search")
@@ -97,28 +99,31 @@ class SearchPlanner:
         """Re-plan only what changed: move the last plan's switches, and search afresh if that is not enough."""
         problem = problem.with_values(start.added.own) if start.added else problem
         due = problem.k % max(round(_REVIEW / problem.ts), 1) == 0
-        # Far out even the narrowest beam fills a step, so the walks give way to it, and a miss waits for its turn.
-        far = problem.steps * problem.ts > SHORT_LEG
-        work = _STEP_RETIME / min(problem.ts, 1.0)
-        if far and due:
-            work *= _FAR_SHARE
+        # Far out even the narrowest beam is too much for a step, so it is kept for a plan that has gone wrong.
+        far = problem.steps * problem.ts > SHORT_LEG * problem.step_share
+        work = _STEP_RETIME * problem.step_share / min(problem.ts, 1.0)
         landing = int(np.searchsorted(problem.edges, problem.k_f - _LANDING / problem.ts))
         places = start.position[problem.edges - start.k] if landing else None
         plan = replay_blocks(
             problem, retime(problem, block_modes(problem, start), work, places=places, first_new=landing)
         )
         near = plan.distance <= problem.goal.allowed + (_FAR_MISS if landing else problem.tolerance)
-        if plan.admissible and not due and (near or far):
+        serves = (plan.distance < _SECOND_LATE or not due) if far else (near and not due)
+        if far and problem.k % _OVERHAUL == _FIRST_OVERHAUL:
+            fresh = best_of(problem, _attempt(problem, _OVERHAUL_EFFORT))
+        elif (plan.admissible and serves) or (modes := _step_beam(problem)) is None:
             return plan
-        modes = beam_search(problem, tables_for(problem, fine=False), _STEP_BEAM)
-        if modes is None:
-            return plan
-        fresh = replay_blocks(problem, retime(problem, modes, work / 2, first_new=landing))
+        else:
+            fresh = replay_blocks(problem, retime(problem, modes, work / 3, first_new=landing))
         # Advice that is already given has a value of its own, so a fresh plan must be clearly better.
         sudden = fresh.modes[0] not in (plan.modes[0], problem.history.mode)
         handicap = problem.change_price * (_SUDDEN_HANDICAP if sudden else _HANDICAP)
         *faults, merit = fresh.rank(problem)
         return fresh if (*faults, merit + handicap) < plan.rank(problem) else plan
+
+
+def _step_beam(problem: Problem) -> Ints | None:
+    return beam_search(problem, tables_for(problem, fine=False), _STEP_BEAM * problem.step_share)
 
 
 def _will_do(problem: Problem, plan: Plan, effort: int) -> bool:
