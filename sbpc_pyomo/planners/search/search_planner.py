@@ -26,6 +26,8 @@ _STEP_BEAM, _STEP_RETIME = 2.5e4, 1.5e4
 _EFFORTS = (1, 6, 40)
 _WARMTHS = (2e-3, 4e-3, 1.2e-2)  # of the energy scale
 _LANDING = 45.0  # seconds before the clock from which a step may add a phase, to land the train
+_FAR = 300.0  # seconds left, with Euler's step
+_REVIEW_SHARE = 0.6  # of a step's walk, beside a fresh search
 _REVIEW = 5.0  # seconds between fresh searches, while the last plan still serves
 # A step's work cannot keep a long plan at its best while the train is being learnt, so a rare step does far more.
 _OVERHAUL, _FIRST_OVERHAUL, _OVERHAUL_EFFORT = 300, 45, 1  # steps apart, the first, and its effort
@@ -100,8 +102,10 @@ class SearchPlanner:
         problem = problem.with_values(start.added.own) if start.added else problem
         due = problem.k % max(round(_REVIEW / problem.ts), 1) == 0
         # Far out even the narrowest beam is too much for a step, so it is kept for a plan that has gone wrong.
-        far = problem.steps * problem.ts > SHORT_LEG * problem.step_share
+        far = problem.steps * problem.ts > _FAR * problem.step_share
         work = _STEP_RETIME * problem.step_share / min(problem.ts, 1.0)
+        if due and not far:
+            work *= _REVIEW_SHARE
         landing = int(np.searchsorted(problem.edges, problem.k_f - _LANDING / problem.ts))
         places = start.position[problem.edges - start.k] if landing else None
         plan = replay_blocks(
@@ -114,7 +118,7 @@ class SearchPlanner:
         elif (plan.admissible and serves) or (modes := _step_beam(problem)) is None:
             return plan
         else:
-            fresh = replay_blocks(problem, retime(problem, modes, work / 3, first_new=landing))
+            fresh = replay_blocks(problem, retime(problem, modes, work / 2, first_new=landing))
         # Advice that is already given has a value of its own, so a fresh plan must be clearly better.
         sudden = fresh.modes[0] not in (plan.modes[0], problem.history.mode)
         handicap = problem.change_price * (_SUDDEN_HANDICAP if sudden else _HANDICAP)
