@@ -2,7 +2,7 @@
 
     python scripts/trade_off.py
 
-Takes about a minute. `sbpc compare --blocks` gives the same for any leg.
+Takes about half a minute. `sbpc compare --blocks` gives the same for any leg.
 """
 
 import os

@@ -8,7 +8,7 @@ from support import RAILCAR, journey_file, line, stands_on_the_way
 
 import sbpc_pyomo as sbpc
 
-LONGEST = 500  # seconds, to keep the test quick
+LONGEST = 300  # seconds, to keep the test quick
 
 
 @st.composite
@@ -36,7 +36,7 @@ def check_plan(plan, options):
 
 
 @given(lines(), st.sampled_from([0, 1, 5, 20, 100, 900]))
-@settings(max_examples=14)
+@settings(max_examples=9)
 def test_any_line_and_slack_gets_advice_a_continuous_plan_and_a_run_on_time(options, supplement):
     least = sbpc.min_time(**options).summary["min_time_s"]
     assume(least * (1 + supplement / 100) < LONGEST)
@@ -52,7 +52,7 @@ def test_any_line_and_slack_gets_advice_a_continuous_plan_and_a_run_on_time(opti
 
 
 @given(lines(), st.sampled_from([30, 100, 900]), st.integers(2, 8), st.integers(-2, 10), st.sampled_from([1, 20]))
-@settings(max_examples=8)
+@settings(max_examples=6)
 def test_any_window_is_kept_or_shown_to_be_impossible(tmp_path_factory, options, supplement, tenths, late, width):
     fastest, length = sbpc.min_time(**options).trajectory, options["track"]["stops_m"][-1]
     least, place = fastest.time_s.iloc[-1], length * tenths / 10

@@ -114,7 +114,7 @@ def test_a_name_stays_text_in_the_report(tmp_path):
 def test_every_key_has_a_flag_and_a_line_in_the_docs():
     shown = run_sbpc("solve", "--help").stdout + run_sbpc("simulate", "--help").stdout
     flags = {flag.replace("-", "_") for flag in re.findall(r"^  --([\w-]+)", shown, re.M)}
-    assert flags - {"json", "out", "verbose", "help"} == set(KEYS) - {"name"}
+    assert flags - {"json", "out", "verbose", "help", "model"} == set(KEYS) - {"name"}
     page = (ROOT / "docs/options.md").read_text()
     assert [key for key in KEYS if f"`{key}`" not in page] == []
 

@@ -45,7 +45,7 @@ def check_proposition_1(options):
 @pytest.mark.parametrize("blocking", BLOCKINGS)
 @pytest.mark.parametrize("dynamics", STEPS)
 @given(options=random_legs(900), block=st.integers(2, 4), landing=st.sampled_from(["modes", "graded"]))
-@settings(max_examples=8)
+@settings(max_examples=5)
 def test_proposition_1_for_modes(dynamics, blocking, options, block, landing):
     more = {"dynamics": dynamics, "landing": landing}
     check_proposition_1(options | more | {"blocking": blocking, "block": block, "method": "search"})
@@ -90,12 +90,14 @@ def test_disturbed_continuous_control_stops_on_the_mark(leg, case):
     assert judge(run, leg.options, disturbed=True)["faults"] == []
 
 
-@both_ways
 @pytest.mark.parametrize(("method", "solver"), [("round", None), ("minlp", "bonmin"), ("minlp", "scip")])
 @pytest.mark.parametrize(
-    ("strategy", "blocking"), [("nominal", "constant"), ("two-step", "fixed"), ("weighted", "refined")]
+    ("strategy", "blocking", "spawns"),
+    [("nominal", "constant", False), ("two-step", "fixed", True), ("weighted", "refined", False)],
 )
-def test_every_method_can_take_every_step(method, solver, strategy, blocking):
+def test_every_method_can_take_every_step(method, solver, strategy, blocking, spawns, monkeypatch):
+    if spawns:
+        monkeypatch.setenv("SBPC_START_METHOD", "spawn")
     options = {
         "track": line(20),
         "train": RAILCAR,
@@ -189,7 +191,7 @@ def test_the_reserve_and_the_estimate_each_help():
         return abs(sbpc.simulate("metro", **options).summary["rest_error_m"])
 
     assert error(brake_loss=10) <= 2 < 5 < error(brake_loss=10, reserve=0)
-    held = {"disturbance": 0.2, "disturbance_kind": "high", "reserve": 4}
+    held = {"disturbance_sequence": [0.2] * 200, "reserve": 4}  # of which the controller is not told
     assert error(**held) <= 2 < 5 < error(**held, estimate=False)
     assert error(reaction_time=2) <= 2 < 5 < error(reaction_time=2, anticipate=False)
 

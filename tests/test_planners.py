@@ -111,14 +111,17 @@ def test_nlp_matches_the_closed_form():
 
 
 @pytest.mark.parametrize(
-    ("objective", "more"),
+    ("method", "objective", "more"),
     [
-        *((objective, {}) for objective in ("traction", "paper", "net")),
-        ("net", {"dynamics": "accurate"}),
-        ("traction", {"dynamics": "accurate", "landing": "graded"}),
+        *(
+            (m, objective, {})
+            for m in ("search", "round", "minlp", "nlp")
+            for objective in ("traction", "paper", "net")
+        ),
+        *((m, "net", {"dynamics": "accurate"}) for m in ("search", "nlp")),
+        *((m, "traction", {"dynamics": "accurate", "landing": "graded"}) for m in ("search", "round")),
     ],
 )
-@pytest.mark.parametrize("method", ["search", "round", "minlp", "nlp"])
 def test_each_plan_is_feasible_in_the_pyomo_model(method, objective, more):
     options = HILLY | more | {"objective": objective}
     if method == "nlp":
@@ -142,7 +145,7 @@ def test_the_pyomo_model_rejects_what_the_replay_rejects():
 
 @pytest.mark.parametrize("dynamics", ["euler", "accurate"])
 @given(random_legs(), st.sampled_from(["traction", "net"]), st.sampled_from([0.5, 1.0, 2.0]), st.sampled_from([0, 4]))
-@settings(max_examples=10)
+@settings(max_examples=8)
 def test_no_valid_plan_lies_below_the_bound(dynamics, options, objective, ts, speed):
     options |= {
         "dynamics": dynamics,

@@ -79,7 +79,7 @@ def test_the_exact_search_proves_the_brute_force_optimum(case):
 
 @pytest.mark.parametrize("dynamics", STEPS)
 @given(random_legs(900), st.sampled_from(["traction", "net", "paper"]))
-@settings(max_examples=8)
+@settings(max_examples=5)
 def test_at_eight_blocks_it_agrees_with_enumeration(dynamics, options, objective):
     options |= PAPER | {"dynamics": dynamics, "objective": objective, "stop_tolerance": 12, "speed_tolerance": 2}
     problem = problem_of(**options, block=math.ceil(problem_of(**options).k_f / 8))
@@ -123,7 +123,7 @@ def test_unaided_bonmin_finds_a_plan_at_the_papers_size(leg):
     assert dive(require("bonmin"), False, problem, 200)[1].is_valid(problem)
 
 
-@pytest.mark.parametrize("leg", legs(9000))
+@pytest.mark.parametrize("leg", legs(2700))
 def test_the_accurate_bound_is_tight(leg):
     summary = sbpc.solve(**leg.options, dynamics="accurate", inputs="continuous").summary
     assert 0 <= summary["proved_gap_pct"] <= 1

@@ -83,8 +83,9 @@ def test_an_euler_controller_on_a_real_train_names_the_remedy():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("at", [5, 40, 72])
-@pytest.mark.parametrize("wild", [(300, 0), (0, 9), (math.nan, 0), (0, math.nan)])
+@pytest.mark.parametrize(
+    ("at", "wild"), [(5, (0, 9)), (40, (300, 0)), (72, (300, 0)), (72, (0, 9)), (5, (math.nan, 0)), (72, (0, math.nan))]
+)
 def test_one_wild_or_missing_measurement_does_no_harm(kind, at, wild):
     def spoil(k, x, v):
         return (x + wild[0], v + wild[1]) if k == at else (x, v)

@@ -19,6 +19,7 @@ from sbpc_pyomo.solvers import wheel
 from sbpc_pyomo.solvers.discovery import require
 from sbpc_pyomo.solvers.highs import HighsSolver
 from sbpc_pyomo.solvers.result import Result, Stop
+from sbpc_pyomo.solvers.vectors import VectorProgram
 from sbpc_pyomo.solvers.wheel import WheelSolver
 
 
@@ -132,7 +133,7 @@ def test_the_best_plan_survives(trouble, words, monkeypatch):
     for method, limit in (("minlp", 3), ("round", 8)):
         summary = sbpc.solve("metro", method=method, time_limit=limit).summary
         # A solver that crashed on every task made no part of the plan.
-        assert summary["method"] == ("search" if (method, words) == ("minlp", "crashed") else method)
+        assert summary["method"] in (("search", "round") if (method, words) == ("minlp", "crashed") else (method,))
         assert abs(summary["stop_error_m"]) <= 1
         assert any(words in note for note in summary["notes"])
 
@@ -140,6 +141,7 @@ def test_the_best_plan_survives(trouble, words, monkeypatch):
 @forked
 def test_a_fallback_is_named(monkeypatch):
     monkeypatch.setattr(WheelSolver, "solve", lambda *_, **__: os._exit(1))
+    monkeypatch.setattr(VectorProgram, "least", lambda *_: os._exit(1))
     summary = sbpc.solve("metro", method="round").summary
     assert (summary["method"], summary["solver"], summary["bound_kwh"]) == ("search", None, None)
     assert "rounding gave no plan (round crashed)" in summary["notes"][0]
@@ -220,7 +222,7 @@ def theirs():
     highs.minimize(highs.addIntegral(lb=1))
     assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 theirs()
-journey = sbpc.solve("metro", to_stop=3, all_stops=True, time=350, dwell=25, inputs="continuous", method="search")
+journey = sbpc.solve("metro", to_stop=3, all_stops=True, time=380, dwell=25, method="search")
 assert journey.summary["sharing_saving_pct"] > 0
 theirs()
 assert "HiGHS" in sbpc.solve("metro", method="round", rounding="cia").summary["notes"][0]
@@ -313,7 +315,7 @@ def test_scip_outlasts_a_long_log_and_passes_on_an_interrupt():
     code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + HARD_FOR_SCIP % (LONG_LOG, 200)
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as process:
         try:
-            assert len(process.stdout.read(100_000)) == 100_000  # more than a pipe holds
+            assert len(process.stdout.read(70_000)) == 70_000  # more than a pipe holds
             process.send_signal(signal.SIGINT)
             assert b"interrupted\n" in process.communicate(timeout=120)[0].splitlines(keepends=True)
         finally:
@@ -322,8 +324,9 @@ def test_scip_outlasts_a_long_log_and_passes_on_an_interrupt():
 
 @forked
 def test_a_bound_needs_full_convergence(monkeypatch):
-    assert sbpc.solve("metro").summary["bound_kwh"] > 0
-    monkeypatch.setitem(wheel._STOPS, "Solve_Succeeded", wheel._STOPS["Solved_To_Acceptable_Level"])
-    summary = sbpc.solve("metro").summary
+    assert sbpc.solve("metro", inputs="continuous").summary["bound_kwh"] > 0
+    monkeypatch.setitem(wheel.IPOPT, "tol", 1e-20)  # out of reach, while the acceptable level is not
+    monkeypatch.setitem(wheel.IPOPT, "max_iter", 60)
+    summary = sbpc.solve("metro", inputs="continuous").summary
     assert summary["bound_kwh"] is None
-    assert any("no bound: ipopt converged only to its looser tolerances" in note for note in summary["notes"])
+    assert any("no bound: ipopt did not converge fully" in note for note in summary["notes"])

@@ -95,7 +95,8 @@ class Attempts:
 
         def at(k_f: int) -> tuple[Problem, Plan] | None:
             later = with_deadline(problem, k_f)
-            return self._first_valid(iter([_Attempt(later, "search"), *self._without_dwell(later)]), quick)
+            options = replace(quick, best=quick.best and k_f == problem.k_f)
+            return self._first_valid(iter([_Attempt(later, "search"), *self._without_dwell(later)]), options)
 
         k_f = max(problem.k_f, _fewest_steps(problem))
         failed, first = k_f - 1, k_f

@@ -48,6 +48,8 @@ def plan_problem(
 ) -> tuple[Problem, Plan]:
     """The plan, and the problem that it solves: the default dwell, and a supplement's time, give way if need be."""
     method, options = chosen_method(settings), options_of(settings, verbose)
+    if fallback and not extras:
+        options = replace(options, best=False)  # one of many plans, for a journey or a curve
     if method == "minlp" and is_provable(problem):
         warm_up_prover(problem.accurate)
     clock = clock or Countdown(settings["time_limit"])
@@ -72,10 +74,12 @@ def plan_problem(
             wait = Countdown(0)
         if posed.discrete and plan.origin.method != "round":
             found = _collect(relaxing, wait, "relaxation") if relaxes and posed.k_f == problem.k_f else None
-            # It is only a local optimum, so one that lies above the plan is sought again from there.
-            if found is None or (wait.left() > 0 and (found.value or 0.0) > plan.cost):
+            if found is None:
                 relaxing.send(posed, options, plan)
                 found = _collect(relaxing, wait, "relaxation")
+            if found.value is not None and found.value > plan.cost:
+                note = f"Ipopt's relaxation ended at {found.value:.3f} kWh, so this plan is its best known point"
+                found = _Aside(plan.cost, (*found.notes, note))
             plan = plan.made_by(replace(plan.origin, relaxation=found.value)).noting(*found.notes)
         origin, bound = plan.origin, _collect(bounding, wait, "bound")
         if bound.value is not None and not origin.optimal and (origin.bound is None or bound.value > origin.bound):

@@ -34,6 +34,7 @@ _HEDGE, _HEDGE_STEP = 0.45, 0.03
 _BLINDING = 0.2  # the spread at which the brakes are seen too slowly for that
 # What a disturbance with a spread of 1 may cost after the last traction: with an effort to adjust, and with easings.
 _NOISE_SECONDS, _EASING_NOISE_SECONDS = 2.0, 42.0
+_LEAST_NOISE_SECONDS = 0.2  # what it may cost in the last steps of the braking, however small
 _EASING_SHARE = 0.45  # of an easing: the time that it loses
 _APPROACH_SHARE = 0.7  # of the top speed: about where the final braking begins
 _TIME_STEP = 0.1  # seconds
@@ -126,7 +127,8 @@ class Margins:
             posed = replace(posed, max_changes=problem.max_changes - self._kept_back, graded=True)
         if not self.lands:
             return posed
-        early = belief.lag + (_EASING_NOISE_SECONDS if self._eases else _NOISE_SECONDS) * self._spread(belief)
+        noise = (_EASING_NOISE_SECONDS if self._eases else _NOISE_SECONDS) * self._spread(belief)
+        early = belief.lag + (max(noise, _LEAST_NOISE_SECONDS) if noise else 0.0)
         if self._eases:
             lost_anyway = reserve * _APPROACH_SHARE * problem.fastest.top_speed / slowing / 2
             early += max(_EASING_SHARE * max(self._options.own_dwell or 0.0, EASING) - lost_anyway, 0.0)

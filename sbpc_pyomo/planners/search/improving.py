@@ -17,7 +17,7 @@ from .beam import beam_search
 # One wide beam has the same blind spots as a narrow one, so several differ in their haste and their price of a change.
 _BEAMS = ((0.0, 1.0), (0.004, 0.4), (0.008, 1.0), (0.002, 2.0))
 _BEAM, _WALK = 5e6, 2e6  # Euler steps
-_BLOCK_WORK = 6e4  # on a short horizon, more than this for each block finds nothing new
+_BLOCK_WORK = 3e4  # on a short horizon, more than this for each block finds nothing new
 _WARMTHS = (1e-3, 4e-3, 5e-4)  # of the energy scale
 _USUAL_TS = 1.0
 

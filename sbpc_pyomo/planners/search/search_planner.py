@@ -69,11 +69,14 @@ class SearchPlanner:
         clock = Countdown(self.options.seconds)
         found: list[Plan] = []
         efforts = _EFFORTS if self.options.thorough else _EFFORTS[:2]
-        # A wider beam cannot see a user's rows either.
-        for effort in efforts[:1] if problem.additions else efforts:
+        # A wider beam cannot see a user's rows either, and a moving train cannot wait for one.
+        is_brief = problem.additions is not None or (
+            self.options.loop and problem.speed > 0 and not problem.leg.passing
+        )
+        for effort in efforts[:1] if is_brief else efforts:
             began = time.monotonic()
             found += _attempt(problem, effort)
-            if effort < _EFFORTS[-1] and not (_is_smooth(problem, best_of(problem, found)) or problem.additions):
+            if effort < _EFFORTS[-1] and not (_is_smooth(problem, best_of(problem, found)) or is_brief):
                 found += _guided_attempt(problem, effort)
             best = min(found, key=lambda plan: _rank_with_crawling(problem, plan))
             # A handful of blocks has been searched all but exhaustively already.
