@@ -1,4 +1,4 @@
-"""Both relaxed strategies on the reference legs up to 10 km, under disturbance: the table of docs/control.md.
+"""Both relaxed strategies on the reference legs up to 10 km, under disturbance.
 
     python scripts/disturbed_reference.py [modes] [continuous]
 

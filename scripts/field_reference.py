@@ -2,7 +2,7 @@
 
     python scripts/field_reference.py [closed] [others] [long] [blind]
 
-Takes about 8 minutes. Exits 1 if a run is over 2 s late or 1 km/h over a limit.
+Takes about 15 minutes. Exits 1 if a run is over 2 s late or 1 km/h over a limit.
 """
 
 import os

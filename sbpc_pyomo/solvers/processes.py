@@ -27,6 +27,9 @@ def start_method() -> str:
 
 
 def context() -> Any:
+    # A forked child would inherit HiGHS's pool without its threads, and could neither use nor reset it.
+    if start_method() == "fork" and (highspy := sys.modules.get("highspy")):
+        highspy.Highs.resetGlobalScheduler(True)
     return multiprocessing.get_context(start_method())
 
 

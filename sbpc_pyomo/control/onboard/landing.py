@@ -47,18 +47,19 @@ class Landing:
         self._problem, self._full_only = problem, quantises or (problem.discrete and not problem.graded)
         self._dwell = samples_covering(EASING if own_dwell is None else own_dwell, problem.ts)
         self._least = max(self._dwell if own_dwell is not None else samples_covering(EASING / 2, problem.ts), 1)
-        self._eases = False
+        self._eases = self._has_begun = False
 
     def command(self, guard: Guard, history: History, seconds_left: float, most: float) -> Touchdown:
         """`most` is the greatest input that the plan wished for."""
-        belief = guard.belief
+        belief, is_first, self._has_begun = guard.belief, not self._has_begun, True
+        is_steady = self._problem.graded or belief.motion.speed < _STEADY_SPEED
         if self._full_only:
             return self._six_modes(guard, history, seconds_left)
         if belief.motion.speed == 0:
             u = -1.0
-        elif self._problem.graded and history.mode != BRAKE and self._is_pressed(guard, seconds_left):
+        elif is_steady and is_first and history.mode != BRAKE and self._is_pressed(guard, seconds_left):
             u = guard.trimmed(0.0, guard.mark)  # a lighter start, as if the braking began within the sample
-        elif self._problem.graded or belief.motion.speed < _STEADY_SPEED:
+        elif is_steady:
             u = guard.trimmed(belief.response.command_for(_steady_effort(guard)))
         else:
             u = guard.trimmed(most, guard.mark)
