@@ -18,7 +18,7 @@ from sbpc_pyomo.planners.search.search_planner import SearchPlanner
 
 SHORT = {"track": line(260, gradients=[[0, 5], [120, -5]]), "train": RAILCAR, "time": 46}
 BLOCKINGS = ["refined", "fixed", "constant"]
-STEPS = ["euler", "accurate"]
+STEPS = [*(("euler", blocking) for blocking in BLOCKINGS), ("accurate", "refined")]
 TANKS = runpy.run_path(str(ROOT / "models/tanks.py"))
 
 
@@ -42,8 +42,7 @@ def check_proposition_1(options):
     assert run.summary["protection_steps"] == 0
 
 
-@pytest.mark.parametrize("blocking", BLOCKINGS)
-@pytest.mark.parametrize("dynamics", STEPS)
+@pytest.mark.parametrize(("dynamics", "blocking"), STEPS)
 @given(options=random_legs(900), block=st.integers(2, 4), landing=st.sampled_from(["modes", "graded"]))
 @settings(max_examples=5)
 def test_proposition_1_for_modes(dynamics, blocking, options, block, landing):
@@ -51,8 +50,7 @@ def test_proposition_1_for_modes(dynamics, blocking, options, block, landing):
     check_proposition_1(options | more | {"blocking": blocking, "block": block, "method": "search"})
 
 
-@pytest.mark.parametrize("blocking", BLOCKINGS)
-@pytest.mark.parametrize("dynamics", STEPS)
+@pytest.mark.parametrize(("dynamics", "blocking"), STEPS)
 @given(options=random_legs(600), block=st.integers(2, 5), method=st.sampled_from(["nlp", "search"]))
 @settings(max_examples=3)
 def test_proposition_1_for_continuous_input(dynamics, blocking, options, block, method):

@@ -45,11 +45,12 @@ def plan_problem(
     extras: bool = True,
     fallback: bool = True,
     start: Plan | None = None,
+    is_one_of_many: bool = False,
 ) -> tuple[Problem, Plan]:
     """The plan, and the problem that it solves: the default dwell, and a supplement's time, give way if need be."""
     method, options = chosen_method(settings), options_of(settings, verbose)
-    if fallback and not extras:
-        options = replace(options, best=False)  # one of many plans, for a journey or a curve
+    if is_one_of_many:
+        options = replace(options, best=False)
     if method == "minlp" and is_provable(problem):
         warm_up_prover(problem.accurate)
     clock = clock or Countdown(settings["time_limit"])

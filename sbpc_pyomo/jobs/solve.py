@@ -88,7 +88,9 @@ def energy_curve(
         problem = make_problem(leg, fastest.duration * (1 + supplement / 100), settings)
         point = {"supplement_pct": supplement, "time_s": round(problem.k_f * problem.ts, 9), "status": "no_plan"}
         try:
-            summary = Solution(settings, [Stage(*plan_problem(problem, settings, extras=False))], 0.0).summary
+            summary = Solution(
+                settings, [Stage(*plan_problem(problem, settings, extras=False, is_one_of_many=True))], 0.0
+            ).summary
             point |= {key: summary[key] for key in ("status", "method", "energy_kwh", "net_energy_kwh", "mode_changes")}
         except NoPlanError:
             if supplement == max(supplements) and all(other["status"] == "no_plan" for other in points):

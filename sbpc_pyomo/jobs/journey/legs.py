@@ -100,7 +100,12 @@ def _plan_leg(
     settings, ts = instance.settings, instance.settings["ts"]
     leg, opens = section.timed_leg(origin, departure * ts, ts), section.arrival.earliest - departure * ts
     problem, plan = plan_problem(
-        extended(make_problem(leg, steps * ts, settings), instance.model), settings, clock, verbose, extras
+        extended(make_problem(leg, steps * ts, settings), instance.model),
+        settings,
+        clock,
+        verbose,
+        extras,
+        is_one_of_many=not extras,
     )
     if plan.time[np.flatnonzero(plan.speed > 0).max(initial=0)] + ts >= opens:
         return problem, plan
@@ -110,5 +115,10 @@ def _plan_leg(
     gate = TimingPoint(place, earliest=min(opens, (steps - 1) * ts) - ts)
     leg = replace(leg, passing=(*leg.passing, gate))
     return plan_problem(
-        extended(make_problem(leg, steps * ts, settings), instance.model), settings, clock, verbose, False
+        extended(make_problem(leg, steps * ts, settings), instance.model),
+        settings,
+        clock,
+        verbose,
+        False,
+        is_one_of_many=not extras,
     )
