@@ -183,7 +183,7 @@ def test_a_data_file_cannot_make_code_run(tmp_path):
     (tmp_path / "mine.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')\n{HEAD}")
     for key in ("model", "abstract"):
         (tmp_path / "leg.toml").write_text(f'track = "metro"\ntrain = "metro"\nto = 1\ntime = 100\n{key} = "mine.py"')
-        with pytest.raises(sbpc.InputError, match=key):
+        with pytest.raises(sbpc.InputError, match=f"leg.toml: {key}: unknown key"):
             sbpc.solve(tmp_path / "leg.toml")
     assert not (tmp_path / "ran").exists()
 

@@ -278,10 +278,10 @@ def test_a_users_model_is_solved_in_silence(capfd):
 @forked
 def test_a_point_that_breaks_a_users_row_is_refused(monkeypatch):
     leg = sbpc.build_model("metro", inputs="continuous")
-    leg.pyomo.quiet_start = pyo.Constraint(expr=leg.pyomo.speed[10] <= 7)
+    leg.pyomo.quiet_start = pyo.Constraint(expr=1000 * leg.pyomo.speed[10] <= 7000)  # so, the worst row
     before = leg.pyomo.speed[10].value
     monkeypatch.setitem(wheel.IPOPT, "max_iter", 1)  # what a tiny time limit comes to
-    with pytest.raises(sbpc.NoPlanError, match=r"iteration limit, at a point that breaks \S+ by"):
+    with pytest.raises(sbpc.NoPlanError, match=r"iteration limit, at a point that breaks quiet_start by"):
         leg.solve("ipopt")
     assert leg.pyomo.speed[10].value == before
 
@@ -326,7 +326,7 @@ def test_scip_outlasts_a_long_log_and_passes_on_an_interrupt():
 def test_a_bound_needs_full_convergence(monkeypatch):
     assert sbpc.solve("metro", inputs="continuous").summary["bound_kwh"] > 0
     monkeypatch.setitem(wheel.IPOPT, "tol", 1e-20)  # out of reach, while the acceptable level is not
-    monkeypatch.setitem(wheel.IPOPT, "max_iter", 60)
+    monkeypatch.setitem(wheel.IPOPT, "acceptable_iter", 2)
     summary = sbpc.solve("metro", inputs="continuous").summary
     assert summary["bound_kwh"] is None
-    assert any("no bound: ipopt did not converge fully" in note for note in summary["notes"])
+    assert any("no bound: ipopt did not converge fully: Solved_To_Acceptable_Level" in note for note in summary["notes"])
