@@ -34,7 +34,7 @@ from sbpc_pyomo.planners.base import PlannerOptions
 from sbpc_pyomo.planners.nlp.nlp_planner import NlpPlanner
 from sbpc_pyomo.planners.relaxation import Relaxer
 from sbpc_pyomo.problem.goal import CLOSEST
-from sbpc_pyomo.rail.modes import MODE_NAMES
+from sbpc_pyomo.rail.modes import PAPER_NOTCHES
 
 BONMIN_CAP = 10.0
 DISTURBED = {"disturbance": 0.1, "seed": 0}
@@ -90,13 +90,13 @@ def first_steps(options, count):
     """The seconds of each step after the first, and the problem at the middle one."""
     instance = load_instance(None, options)
     problem = single_problem(instance)
-    plant, seconds, middle = Plant(problem, plant_options(instance)), [], problem
+    plant, seconds, middle = Plant(problem, plant_options(instance, problem)), [], problem
     with sbpc.Controller(**options) as controller:
         for k in range(count + 1):
             if k == count // 2:
                 middle = problem.at(k, plant.position, plant.speed)
             advice = controller.step(plant.position, plant.speed)
-            plant.step(MODE_NAMES.index(advice.mode) if advice.mode else -1, advice.input)
+            plant.step(PAPER_NOTCHES.names.index(advice.mode) if advice.mode else -1, advice.input)
             seconds.append(advice.seconds)
     return np.array(seconds[1:]), middle
 

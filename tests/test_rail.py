@@ -14,7 +14,7 @@ import sbpc_pyomo as sbpc
 from sbpc_pyomo.problem.blocking import Blocking
 from sbpc_pyomo.problem.replay import replay
 from sbpc_pyomo.problem.statement import sample_count
-from sbpc_pyomo.rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, HALF_POWER
+from sbpc_pyomo.rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, PAPER_NOTCHES
 from sbpc_pyomo.rail.train import ForceTable
 
 
@@ -67,9 +67,9 @@ def test_brakes_never_reverse_the_train():
 
 def test_a_handle_table_replaces_scaling():
     train = IDEAL | {"handles": [{"position": 0.5, "traction_kn": 30}]}
-    assert driven([HALF_POWER, FULL_POWER], track=line(900), train=train).traction.tolist() == pytest.approx(
-        [30e3, 100e3, 0]
-    )
+    assert driven(
+        [PAPER_NOTCHES.names.index("accelerate_50"), FULL_POWER], track=line(900), train=train
+    ).traction.tolist() == pytest.approx([30e3, 100e3, 0])
 
 
 def test_a_restriction_between_two_samples_is_seen():

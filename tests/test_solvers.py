@@ -329,4 +329,6 @@ def test_a_bound_needs_full_convergence(monkeypatch):
     monkeypatch.setitem(wheel.IPOPT, "acceptable_iter", 2)
     summary = sbpc.solve("metro", inputs="continuous").summary
     assert summary["bound_kwh"] is None
-    assert any("no bound: ipopt did not converge fully: Solved_To_Acceptable_Level" in note for note in summary["notes"])
+    assert any(
+        "no bound: ipopt did not converge fully: Solved_To_Acceptable_Level" in note for note in summary["notes"]
+    )

@@ -94,7 +94,7 @@ def simulate(
     verbose: Verbose = False,
     **options: Any,
 ) -> None:
-    """Drive one leg in closed loop."""
+    """Drive a leg or a journey in closed loop."""
 
     def job() -> Any:
         with progress_bar("Steps") as progress:

@@ -4,20 +4,52 @@ import math
 from pathlib import Path
 from typing import Any
 
+from ..rail.etcs import EtcsBrakes, NationalValues
 from ..rail.track import Track
 from ..rail.train import ForceTable, Train
 from . import units
-from .fields import Field
-from .parts import Placed, ascending, checked_track, checked_train, curvature, force_table
+from .fields import Field, fold, suggestion
+from .parts import (
+    Contents,
+    Placed,
+    ascending,
+    checked_track,
+    checked_train,
+    curvature,
+    force_table,
+    neutral_spans,
+    with_losses,
+)
 from .units import Kind
 
-_TRACK_KEYS = ("name", "stops_m", "altitude_m", "limits_kmh", "gradients_permil", "curves_m", "tunnels_m")
+_TRACK_KEYS = (
+    "name",
+    "stops_m",
+    "altitude_m",
+    "limits_kmh",
+    "gradients_permil",
+    "curves_m",
+    "tunnels_m",
+    "neutral_sections_m",
+    "etcs",
+)
 _TRAIN_KEYS = (
     *("name", "mass_t", "rotating_mass_factor", "length_m", "max_speed_kmh", "davis_kn", "curve_constant_m2_s2"),
     *("max_acceleration_m_s2", "max_deceleration_m_s2", "traction_efficiency", "regeneration_efficiency"),
-    *("traction_kn", "traction_kw", "braking_kn", "electric_braking_kn", "electric_braking_kw"),
-    *("handles", "tunnel_drag_kn", "forces"),
+    *("traction_kn", "traction_kw", "braking_kn", "braking_kw", "electric_braking_kn", "electric_braking_kw"),
+    *("handles", "tunnel_drag_kn", "forces", "losses", "auxiliary_kw", "energy_source", "etcs"),
 )
+_ETCS_KEYS = (
+    "emergency_m_s2",
+    "service_m_s2",
+    "k_dry",
+    "k_wet",
+    "t_traction_s",
+    "t_be_s",
+    "t_bs_s",
+    "v_uncertainty_pct",
+)
+_SOURCES = {"pantograph": True, "tank": False}
 _METRES = (units.POSITION, "m")
 
 
@@ -32,12 +64,16 @@ def read_track(root: Field) -> Track:
         curvatures=ascending([_curve(row) for row in root.get("curves_m").items()] if root.get("curves_m") else []),
         tunnels=ascending(_rows(root.get("tunnels_m"), _METRES, (units.LENGTH, "m"), (units.AREA, "m^2"))),
         altitude=units.ALTITUDE.optional(root.get("altitude_m"), "m", 0.0),
+        neutral_sections=neutral_spans(
+            _rows(root.get("neutral_sections_m"), _METRES, (units.LENGTH.between(0.01), "m"), least=0)
+        ),
+        etcs=_national_values(root.get("etcs")) if root.get("etcs") else None,
     )
     return checked_track(track, root)
 
 
-def read_train(root: Field, from_file: dict[str, Any]) -> Train:
-    """`from_file` holds the tables of the file that `forces` names."""
+def read_train(root: Field, from_file: dict[str, Any], contents: Contents) -> Train:
+    """`from_file` holds the tables of the file that `forces` names, and `contents` that of `losses`."""
     root.others(_TRAIN_KEYS, strict=True)
     top = units.LIMIT.read(root.need("max_speed_kmh"), "km/h")
     forces = dict(from_file)
@@ -68,21 +104,54 @@ def read_train(root: Field, from_file: dict[str, Any]) -> Train:
         traction_efficiency=units.EFFICIENCY.optional(root.get("traction_efficiency"), "-", 1.0),
         regeneration_efficiency=units.SHARE.optional(root.get("regeneration_efficiency"), "-", 0.0),
         tunnel_drag=ascending(tunnels, "cross section"),
+        auxiliary=units.POWER.optional(root.get("auxiliary_kw"), "kW", 0.0),
+        is_electric=_is_electric(root.get("energy_source")),
+        etcs=_etcs_brakes(root.get("etcs")) if root.get("etcs") else None,
         **forces,
     )
-    return checked_train(train, root)
+    return checked_train(with_losses(train, contents.losses, contents), root)
+
+
+def _is_electric(source: Field) -> bool | None:
+    if source and fold(source.text()) not in _SOURCES:
+        source.fail(f"'{source.text()}' is not known. {suggestion(source.text(), _SOURCES)}")
+    return _SOURCES[fold(source.text())] if source else None
+
+
+def _national_values(table: Field) -> NationalValues:
+    table.others(("m_nvavadh", "kt_int"), strict=True)
+    return NationalValues(
+        units.SHARE.read(table.need("m_nvavadh"), "-"), units.CORRECTION.read(table.need("kt_int"), "-")
+    )
+
+
+def _etcs_brakes(table: Field) -> EtcsBrakes:
+    table.others(_ETCS_KEYS, strict=True)
+    emergency, service, dry, wet, *delays, doubt = map(table.need, _ETCS_KEYS)
+    traction_delay, emergency_delay, service_delay = (units.DELAY.read(delay, "s") for delay in delays)
+    columns = (units.SPEED, "km/h"), (units.ACCELERATION, "m/s^2")
+    return EtcsBrakes(
+        ascending(_rows(emergency, *columns), "speed"),
+        ascending(_rows(service, *columns), "speed"),
+        ((0.0, units.CORRECTION.read(dry, "-")),),
+        ((0.0, units.CORRECTION.read(wet, "-")),),
+        traction_delay,
+        emergency_delay,
+        service_delay,
+        units.SHARE.read(doubt, "%"),
+    )
 
 
 def _name(root: Field) -> str:
     return root.get("name").text() if root.get("name") else Path(root.file).stem
 
 
-def _rows(table: Field, *columns: tuple[Kind, str]) -> list[Placed]:
+def _rows(table: Field, *columns: tuple[Kind, str], least: int = 1) -> list[Placed]:
     def values(row: Field) -> tuple[float, ...]:
         cells = row.items(len(columns), len(columns))
         return tuple(kind.read(cell, unit) for cell, (kind, unit) in zip(cells, columns, strict=True))
 
-    return [(row, values(row)) for row in table.items(1)] if table else []
+    return [(row, values(row)) for row in table.items(least)] if table else []
 
 
 def _curve(row: Field) -> Placed:

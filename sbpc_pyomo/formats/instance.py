@@ -135,7 +135,8 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
         return name_or_path(path) if key in ("track", "train") else path
     if key in ("track", "train") and isinstance(value, dict):
         return {
-            k: _anchored("journey", v, folder) if str(k).lower() == "forces" else _plain(v) for k, v in value.items()
+            k: _anchored("journey", v, folder) if str(k).lower() in ("forces", "losses") else _plain(v)
+            for k, v in value.items()
         }
     if isinstance(value, tuple | range):
         return list(value)

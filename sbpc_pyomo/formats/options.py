@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar, get_
 
 File = str | os.PathLike[str]
 Source = File | dict[str, Any]  # a path, a bundled name, or an inline table
+Rows = str | Sequence[float] | Sequence[Sequence[float]]  # one or several; as text, `1,2;3,4`
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -50,6 +51,14 @@ class LineGroup(TypedDict, total=False):
     point_mass: Annotated[bool, About(False, "", "Ignore the train's length.")]
     start_speed: Annotated[float, About(0.0, "M/S", "Speed at the start.", between(0, 300))]
     end_speed: Annotated[float, About(0.0, "M/S", "Speed at the destination.", between(0, 300))]
+    etcs: Annotated[bool, About(False, "", "Keep under the ETCS permitted curve.")]
+    release_speed: Annotated[
+        float, About(40.0, "KM/H", "Up to which ETCS lets a train approach its stop.", between(1, 400))
+    ]
+    overlap: Annotated[float, About(100.0, "M", "From an ETCS target to its supervised location.", between(0, 1000))]
+    notches: Annotated[
+        str | Sequence[float] | None, About(None, "LIST", "The handle positions, in per cent. Default: 100,75,50,-100.")
+    ]
 
 
 class TimingGroup(TypedDict, total=False):
@@ -148,6 +157,14 @@ class PlantGroup(TypedDict, total=False):
     reaction_time: Annotated[float, About(0.0, "S", "The driver acts this much later.", between(0, 60))]
 
 
+class ScriptGroup(TypedDict, total=False):
+    new_time: Annotated[Rows | None, About(None, "AT,S", "At that time, give the train a new due time.")]
+    new_limit: Annotated[
+        Rows | None, About(None, "AT,FROM,TO,KM/H", "At that time, set a limit between two distances.")
+    ]
+    stop_delay: Annotated[Rows | None, About(None, "I,S", "Hold the train this much longer at a stop.")]
+
+
 class ModelOptions(LineGroup, TimingGroup, ModelGroup):
     """What `build_model` and `export` take."""
 
@@ -168,7 +185,7 @@ class SolveOptions(MinTimeOptions, MethodGroup):
     """What `solve` takes."""
 
 
-class LoopOptions(CompareOptions, ControllerGroup, PlantGroup):
+class LoopOptions(CompareOptions, JourneyGroup, ControllerGroup, PlantGroup, ScriptGroup):
     """What `simulate`, `study` and `Controller` take."""
 
 

@@ -2,16 +2,19 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..rail.losses import LossTable
 from ..rail.track import Journey, Track
 from ..rail.train import ForceTable, Train
 from . import limits, units
 from .fields import Field
 
 Placed = tuple[Field, tuple[float, ...]]  # a table row in SI, with its place in the file
+_COVERED = 1.01  # a table may fall short of the train by this much, for rounding
+_SLOWEST_ROW = 1.5  # m/s
 _STRAIGHT = ("inf", "infinity", "-inf", "-infinity", "∞", ".inf", "straight")
 
 
@@ -23,6 +26,9 @@ class Contents:
     tracks: dict[str, Track] = field(default_factory=dict)  # by id
     trains: dict[str, Train] = field(default_factory=dict)
     journeys: dict[str, Journey] = field(default_factory=dict)
+    default_train: str | None = None  # of several
+    losses: LossTable | None = None
+    documented: list[str] = field(default_factory=list)  # as not modelled, so that no warning is due
     unmodelled: list[str] = field(default_factory=list)  # read, but not part of the model
     assumed: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # which every command warns of
@@ -74,4 +80,40 @@ def checked_train(train: Train, source: Field) -> Train:
         speeds = np.union1d(weaker.speeds, stronger.speeds)
         if (weaker.at(speeds) > stronger.at(speeds) + 1e-6).any():
             source.fail(f"traction at handle {low:g} is above that at handle {high:g}. Check the tables.")
+    if train.losses:
+        _check_losses(train, train.losses, source)
     return train
+
+
+def with_losses(train: Train, losses: LossTable | None, contents: Contents) -> Train:
+    if losses is None:
+        return train
+    if (train.traction_efficiency, train.regeneration_efficiency) != (1.0, 0.0):
+        contents.doubts.append("the loss table stands in for the efficiencies, which are not used.")
+    return replace(train, losses=losses, traction_efficiency=1.0, regeneration_efficiency=1.0)
+
+
+def _check_losses(train: Train, losses: LossTable, source: Field) -> None:
+    if losses.speeds[0] > _SLOWEST_ROW or losses.speeds[-1] < train.max_speed / _COVERED:
+        source.fail(
+            f"the loss table covers {losses.speeds[0] * 3.6:g} to {losses.speeds[-1] * 3.6:g} km/h, and the train runs "
+            f"from 0 to {train.max_speed * 3.6:g} km/h. Add rows for the missing speeds."
+        )
+    speeds = np.append([speed for speed in losses.speeds if speed < train.max_speed], train.max_speed)
+    tables = {"electric braking": train.electric_braking, "traction": train.traction}
+    for (name, table), covered in zip(tables.items(), losses.reach(speeds), strict=True):
+        worst = int(np.argmax(table.at(speeds) - _COVERED * covered))
+        if table.at(speeds)[worst] > _COVERED * covered[worst]:
+            source.fail(
+                f"the loss table does not cover the train's {name}: at {speeds[worst] * 3.6:g} km/h it reaches "
+                f"{covered[worst] / 1e3:.1f} kN of {table.at(speeds)[worst] / 1e3:.1f}. Add rows up to that force"
+                f"{', as negative forces' if name != 'traction' else ''}."
+            )
+
+
+def neutral_spans(rows: Sequence[Placed]) -> tuple:
+    """Rows of position and length, in order and apart."""
+    for (_, (start, length)), (place, (following, _)) in itertools.pairwise(rows):
+        if following < start + length:
+            place.fail("starts before the end of the neutral section before it. Keep them in order, or join them.")
+    return tuple(values for _, values in rows)

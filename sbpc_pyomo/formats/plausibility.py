@@ -10,13 +10,12 @@ _SHORT_TABLE = 0.98  # of the top speed
 # Parts of words for what the model uses, in English, German and French.
 _MODELLED = re.compile(
     "grad|slope|inclin|elev|altit|height|speed|limit|radi|curv|tunnel|force|effort|tracti|brak|power|mass|weight|"
-    "resist|davis|effici|steig|neig|gefäll|höhe|geschw|kraft|brems|pente|rampe|vitesse|rayon|frein"
+    "resist|davis|effici|steig|neig|gefäll|höhe|geschw|kraft|brems|pente|rampe|vitesse|rayon|frein|neutral|auxil"
 )
-_DOCUMENTED = ("etcs braking data",)  # which the docs list as not modelled
 
 
 def sounds_modelled(name: str) -> bool:
-    return bool(_MODELLED.search(name.casefold())) and name.casefold() not in _DOCUMENTED
+    return bool(_MODELLED.search(name.casefold()))
 
 
 def key_doubts(key: str) -> Iterator[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..rail.track import Track
-from ..rail.train import GRAVITY, ForceTable, Train
+from ..rail.train import GRAVITY, STRONG_BRAKE, ForceTable, Train
 from . import units
 from .fields import Field, fold, suggestion
 from .parts import Contents, Placed, ascending, checked_track, checked_train, force_table
@@ -26,7 +26,6 @@ _REFERENCE_SPEED = 100 * units.KMH
 _HEADWIND = 15 * units.KMH
 _PASSENGER_BRAKING, _FREIGHT_BRAKING = 0.375, 0.225
 _POWERED_FACTOR, _CAR_FACTOR = 1.09, 1.06  # for rotating masses, as TrainRuns.jl takes them
-_STRONG_BRAKE = 10.0  # m/s²: more than any train needs, so that its constant deceleration is what binds
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,7 @@ class _Vehicle:
     deceleration: float
     davis: tuple[float, ...]
     traction: ForceTable | None
+    power_type: str
 
 
 def read_paths(root: Field) -> Contents:
@@ -150,6 +150,7 @@ def _vehicle(name: str, entry: Field, contents: Contents) -> _Vehicle:
         deceleration=abs(braking.number()) if braking else math.inf,
         davis=_davis(entry, kind, empty, loaded, driven),
         traction=force_table([_effort(pair) for pair in effort.items(1)]) if effort else None,
+        power_type=fold(entry.get("power_type").text()) if entry.get("power_type") else "",
     )
 
 
@@ -184,8 +185,9 @@ def _train(name: str, formation: list[_Vehicle]) -> Train:
         max_speed=top if math.isfinite(top) else max(traction.speeds[-1], units.LIMIT.low),
         davis=(a, b, c),
         traction=traction,
-        braking=ForceTable.constant(_STRONG_BRAKE * mass),
+        braking=ForceTable.constant(STRONG_BRAKE * mass),
         rotating_factor=sum(part.rotating_factor * part.empty_mass for part in formation) / empty,
         length=sum(part.length for part in formation),
         max_deceleration=deceleration if math.isfinite(deceleration) else usual,
+        is_electric=not any(part.power_type in ("diesel", "steam") for part in formation),
     )

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import InputError, InputWarning
+from ..rail.losses import LossTable
 from ..rail.track import Journey, Track
 from ..rail.train import Train
-from . import documents, inline, railtoolkit, ttobench
+from . import documents, inline, railjson, railtoolkit, ttobench
 from .bundle import source_path
 from .fields import Field, fold, suggestion
 from .options import File, Source
@@ -17,6 +18,8 @@ from .parts import Contents
 from .plausibility import key_doubts, track_doubts, train_doubts
 from .settings import FORMAT_VERSION
 from .tables import sheets
+from .tables.columns import read_table
+from .tables.loss_rows import read_losses
 from .tables.spreadsheets import read_forces, read_spreadsheet
 from .text import decode, read_bytes
 
@@ -58,7 +61,7 @@ def load_track(source: Source, wanted: str | None = None, read: Reader = read_by
 
 def load_train(source: Source, wanted: str | None = None, read: Reader = read_bytes, where: str = "train") -> Train:
     contents = _contents_of(source, "train", where, read)
-    return _pick(contents.trains, contents, source, "train", wanted, "--train-id")
+    return _pick(contents.trains, contents, source, "train", wanted or contents.default_train, "--train-id")
 
 
 def load_journey(source: File, read: Reader = read_bytes) -> Journey:
@@ -110,6 +113,8 @@ def _pick(
 def _read_document(root: Field, read: Reader) -> Contents:
     keys = {fold(key) for key in root.mapping()}
     schema = root.get("schema").text() if root.get("schema") else ""
+    if keys.intersection(railjson.KEYS):
+        return railjson.read_stock(root)
     if "paths" in keys or "running-path" in schema:
         return railtoolkit.read_paths(root)
     if keys & {"trains", "vehicles"} or "rolling-stock" in schema:
@@ -126,7 +131,9 @@ def _read_document(root: Field, read: Reader) -> Contents:
     tables = [value for value in root.mapping().values() if isinstance(value, dict)]
     has_units = any({"unit", "units", "value", "values"} & {fold(key) for key in table} for table in tables)
     if not (keys.intersection(likeliest) and has_units):
-        root.fail("not a format that sbpc reads. It takes TTOBench, railtoolkit, CSV, xlsx and sbpc TOML files.")
+        root.fail(
+            "not a format that sbpc reads. It takes TTOBench, railtoolkit, RailJSON, CSV, xlsx and sbpc TOML files."
+        )
     return readers[likeliest](root)
 
 
@@ -137,7 +144,8 @@ def _read_inline(root: Field, read: Reader) -> Contents:
         line = inline.read_track(track)
         contents.tracks[line.name] = line
     if isinstance(train.value, dict):
-        stock = inline.read_train(train, _named_forces(train.get("forces"), read))
+        contents.losses = _named_losses(train.get("losses"), read)
+        stock = inline.read_train(train, _named_forces(train.get("forces"), read), contents)
         contents.trains[stock.name] = stock
     return contents
 
@@ -155,8 +163,24 @@ def _named_forces(field: Field, read: Reader) -> dict[str, Any]:
     return forces
 
 
+def _named_losses(field: Field, read: Reader) -> LossTable | None:
+    if not field:
+        return None
+    path = Path(field.file).parent / field.text()
+    opened = open_file(path, read)
+    if isinstance(opened, Field):
+        field.fail("must name a CSV or xlsx loss table.")
+    contents = Contents("table")
+    losses = read_losses([read_table(sheet) for sheet in opened], contents)
+    if losses is None:
+        raise InputError(f"{path}: has no loss table. It needs columns 'speed [km/h]', 'force [kN]' and 'loss [kW]'.")
+    _warn_of_doubts(contents, str(path))
+    return losses
+
+
 def _warn_of_doubts(contents: Contents, name: str) -> None:
     doubts = [doubt for track in contents.tracks.values() for doubt in track_doubts(track)]
     doubts += contents.doubts
-    for doubt in doubts + [doubt for train in contents.trains.values() for doubt in train_doubts(train)]:
+    trains = [contents.trains[contents.default_train]] if contents.default_train else contents.trains.values()
+    for doubt in doubts + [doubt for train in trains for doubt in train_doubts(train)]:
         warnings.warn(f"{name}: {doubt}", InputWarning, stacklevel=2)

@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 from ..errors import InputWarning
+from ..rail.etcs import EtcsBrakes, NationalValues
 from ..rail.track import Journey, TimingPoint, Track
 from ..rail.train import ForceTable, Train
 from . import units
@@ -14,7 +15,16 @@ from .fields import Field
 from .parts import Contents, Placed, ascending, checked_track, checked_train, curvature
 from .units import Kind
 
-TRACK_KEYS = ("metadata", "altitude", "stops", "speed limits", "gradients", "curvatures", "tunnels")
+TRACK_KEYS = (
+    "metadata",
+    "altitude",
+    "stops",
+    "speed limits",
+    "gradients",
+    "curvatures",
+    "tunnels",
+    "etcs braking data",
+)
 _QUANTITIES = {
     "length": units.TRAIN_LENGTH,
     "mass": units.MASS,
@@ -33,7 +43,7 @@ _QUANTITIES = {
     "efficiency traction": units.EFFICIENCY,
     "efficiency reg brake": units.SHARE,
 }
-TRAIN_KEYS = ("metadata", *_QUANTITIES, "tunnel resistance")
+TRAIN_KEYS = ("metadata", *_QUANTITIES, "tunnel resistance", "etcs braking data")
 JOURNEY_KEYS = ("metadata", "timing points")
 _NEWEST = (1, 5)
 
@@ -56,6 +66,7 @@ def read_track(root: Field) -> Contents:
             )
         ),
         altitude=_quantity(root.get("altitude"), units.ALTITUDE) if root.get("altitude") else 0.0,
+        etcs=_national_values(root.get("ETCS braking data")),
     )
     return Contents("TTOBench track", tracks={track.name: checked_track(track, root)}, unmodelled=unmodelled)
 
@@ -84,6 +95,7 @@ def read_train(root: Field) -> Contents:
         traction_efficiency=rated("efficiency traction", 1.0),
         regeneration_efficiency=rated("efficiency reg brake", 0.0),
         tunnel_drag=ascending(sorted(tunnels, key=lambda row: row[1]), "cross section"),
+        etcs=_etcs_brakes(root.get("ETCS braking data")),
     )
     return Contents("TTOBench train", trains={train.name: checked_train(train, root)}, unmodelled=unmodelled)
 
@@ -110,12 +122,36 @@ def read_journey(root: Field) -> Contents:
     return Contents("TTOBench journey", journeys={journey.name: journey}, unmodelled=unmodelled)
 
 
+def _national_values(table: Field) -> NationalValues | None:
+    if not table:
+        return None
+    return NationalValues(
+        _quantity(table.need("M_NVAVADH"), units.SHARE), _quantity(table.need("Kt_int"), units.CORRECTION)
+    )
+
+
+def _etcs_brakes(table: Field) -> EtcsBrakes | None:
+    if not table:
+        return None
+    columns: dict[str, Kind | None] = {"velocity": units.SPEED, "deceleration": units.ACCELERATION}
+    return EtcsBrakes(
+        emergency=ascending(_rows(table.need("A_brake_emergency"), columns, 1), "speed"),
+        service=ascending(_rows(table.need("A_brake_service"), columns, 1), "speed"),
+        dry_factor=((0.0, _quantity(table.need("K_dry_rst"), units.CORRECTION)),),
+        wet_factor=((0.0, _quantity(table.need("K_wet_rst"), units.CORRECTION)),),
+        traction_delay=_quantity(table.need("T_traction"), units.DELAY),
+        emergency_delay=_quantity(table.need("T_be"), units.DELAY),
+        service_delay=_quantity(table.need("T_bs"), units.DELAY),
+        speed_doubt=_quantity(table.need("v_uncertainty"), units.SHARE),
+    )
+
+
 def _check_order(points: list[TimingPoint], places: list[Field]) -> None:
     for end in (0, -1):
         if not points[end].is_stop:
             places[end].fail("a journey starts and ends at a stop. Set both speed constraints to 0.")
     for place, (before, after) in zip(places[1:], itertools.pairwise(points), strict=True):
-        if after.position < before.position:
+        if (after.position - before.position) * (points[-1].position - points[0].position) < 0:
             place.fail("the position goes back from the one before it. List the points in running order.")
         if after.position == before.position and not (before.is_stop and after.is_stop):
             place.fail("only a station's arrival and departure may share a position. Remove one point.")

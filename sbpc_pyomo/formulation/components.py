@@ -4,7 +4,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ..rail.modes import MODE_NAMES
+from ..rail.modes import PAPER_NOTCHES
 
 _MOST_FORCE = 30  # m/s²: more than any train feels, but a finite bound for a global solver
 
@@ -25,13 +25,16 @@ def declare_data(m: Any) -> None:
         *("x_f", "position_tolerance", "speed_tolerance"),
     ):
         m.add_component(name, pyo.Param(within=pyo.Reals, mutable=True))
+    m.idle_cost = pyo.Param(within=pyo.Reals, default=0.0)
+    m.loss_terms = pyo.Set(dimen=3, initialize=())  # the kind of force, its power, and that of the speed
+    m.loss_factor = pyo.Param(m.loss_terms, within=pyo.Reals)
     m.inertia = pyo.Param(within=pyo.Reals)  # M in kg, for users' rows in N and W
     m.samples = pyo.Set(initialize=lambda m: range(m.k.value, m.k_f.value + 1))
     m.steps = pyo.Set(initialize=lambda m: range(m.k.value, m.k_f.value))
     m.blocks, m.joined, m.halting_steps, m.handles = (pyo.Set(dimen=1) for _ in range(4))
     m.edge = pyo.Param(m.blocks, within=pyo.Integers)
     m.block_of = pyo.Param(m.steps, within=pyo.Integers)
-    m.modes = pyo.Set(initialize=lambda m: MODE_NAMES if m.discrete else ())
+    m.modes = pyo.Set(initialize=lambda m: PAPER_NOTCHES.ladder_names if m.discrete else ())
     m.handle_modes = pyo.Set(initialize=lambda m: [mode for mode in m.modes if mode != "cruise"])
     m.pulling_modes, m.braking_modes, m.cruising_steps = (pyo.Set(dimen=1) for _ in range(3))
     m.mode_pull, m.mode_brake = (pyo.Param(m.handle_modes, within=pyo.Reals, mutable=True) for _ in range(2))

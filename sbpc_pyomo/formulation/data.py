@@ -8,7 +8,9 @@ import numpy as np
 from ..problem.blocking import Edges
 from ..problem.statement import Problem
 from ..rail.compiled import Floats
-from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, HALF_POWER, MODE_INPUTS, MODE_NAMES, THREE_QUARTERS
+from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER
+from ..rail.physics import MOST_GAIN
+from .loss_fit import loss_data
 from .switching import switching_data
 from .windows import (
     LIMIT_ROUNDING,
@@ -74,7 +76,7 @@ def model_data(problem: Problem, form: Form, position: Floats, speed: Floats, ed
         "slack_price": 0.0,
         "change_price": problem.change_price,
     }
-    names = _table_names(problem, data)
+    names = _table_names(problem, form, data)
     data["tables"] = names
     data["corner_width"] = {name: LIMIT_ROUNDING if name == "limit" else SPEED_ROUNDING for name in names}
     data["windows"] = [(name, k) for name in names for k in steps]
@@ -87,13 +89,14 @@ def changing_data(problem: Problem) -> dict[str, Any]:
     """What may change from step to step: the train's response, and the terminal set."""
     response, terminal, train = problem.response, problem.terminal, problem.leg.train
     davis = [float(part * response.resistance_gain / train.inertia) for part in train.davis]
-    inputs = np.clip(np.array(MODE_INPUTS) + response.bias, response.lowest, response.highest)
-    inputs[[FULL_POWER, BRAKE]] = response.highest, response.lowest
-    modes = {name: float(u) for name, u in zip(MODE_NAMES, inputs, strict=True) if problem.discrete}
-    modes.pop(MODE_NAMES[CRUISE], None)
+    notches = problem.notches
+    highest, lowest = response.highest * notches.inputs[FULL_POWER], -response.lowest * notches.inputs[BRAKE]
+    inputs = np.clip(np.array(notches.inputs) + response.bias, lowest, highest)
+    inputs[[FULL_POWER, BRAKE]] = highest, lowest
+    modes = {notches.names[mode]: float(inputs[mode]) for mode in notches.ladder if problem.discrete and mode != CRUISE}
     return {
-        "highest": response.highest * response.traction_gain,
-        "lowest": response.lowest * response.brake_gain,
+        "highest": highest * response.traction_gain,
+        "lowest": lowest * response.brake_gain,
         **dict(zip(("davis_a", "davis_b", "davis_c"), davis, strict=True)),
         "x_f": float(terminal.position),
         "position_tolerance": float(terminal.position_tolerance),
@@ -105,13 +108,16 @@ def changing_data(problem: Problem) -> dict[str, Any]:
 
 def _mode_sets(problem: Problem, form: Form, edges: Edges) -> dict[str, Any]:
     """Where each mode has a force. A lean relaxation leaves out those that are only a mix of others."""
-    pulling = [FULL_POWER, THREE_QUARTERS, HALF_POWER, COAST]
-    if form.lean and not problem.leg.train.handles:
-        pulling = [FULL_POWER, COAST]
+    notches = problem.notches
+    pulling = [mode for mode in notches.ladder if notches.inputs[mode] > 0]
+    braking = [mode for mode in notches.ladder if notches.inputs[mode] < 0]
+    if form.lean:
+        pulling, braking = pulling if problem.leg.train.handles else [FULL_POWER], [BRAKE]
     cruises = np.repeat((np.diff(edges) > 1) | (not form.lean), np.diff(edges))
     sets = {
-        "pulling_modes": [MODE_NAMES[mode] for mode in pulling],
-        "braking_modes": [MODE_NAMES[COAST], MODE_NAMES[BRAKE]],  # coasting pulls or brakes only under a bias
+        "modes": list(notches.ladder_names),
+        "pulling_modes": [notches.names[mode] for mode in (*pulling, COAST)],
+        "braking_modes": [notches.names[mode] for mode in (COAST, *braking)],  # coasting has a force only under a bias
         "cruising_steps": (problem.k + np.flatnonzero(cruises)).tolist(),
     }
     return sets if problem.discrete else {}
@@ -162,7 +168,8 @@ def _physics(problem: Problem) -> dict[str, Any]:
         "end_weight": d.end_weight * d.inertia,
         "regeneration_weight": d.regeneration_weight * d.inertia if max(train.electric_braking.forces) > 0 else 0.0,
         "v_f": terminal.speed,
-    }
+        "idle_cost": d.idle_cost,
+    } | loss_data(problem)
 
 
 def _passing(problem: Problem, form: Form) -> dict[str, Any]:
@@ -190,9 +197,11 @@ def _halting_steps(problem: Problem, form: Form, speed: Floats) -> list[int]:
     return steps[(steps >= problem.edges[-2]) | ((speed[1:] == 0) & (not form.relaxed))].tolist()
 
 
-def _table_names(problem: Problem, data: dict[str, Any]) -> list[str]:
+def _table_names(problem: Problem, form: Form, data: dict[str, Any]) -> list[str]:
     unused = {
         "drag": not problem.leg.sections["drag"].any(),
+        "cuts": not problem.leg.neutral_sections,
+        "resumptions": not (problem.leg.neutral_sections and form.exact),
         "electric": not data["regeneration_weight"],
         "braking": data["binding"]["braking"] == "comfort",
     }
@@ -262,6 +271,9 @@ def _reach(problem: Problem, table: str, low: Floats, high: Floats) -> tuple[Flo
     """From the bounds of each sample, the range in which each step looks a table up."""
     if table == "limit":
         return low[1:], high[1:]
+    if table == "cuts":
+        fastest = max(problem.leg.train.max_speed, problem.speed) + 1
+        return low[:-1], high[:-1] + problem.ts * (fastest + problem.ts * MOST_GAIN / 2)
     if problem.accurate:
         return np.minimum(low[:-1], low[1:]), np.maximum(high[:-1], high[1:])
     return low[:-1], high[:-1]

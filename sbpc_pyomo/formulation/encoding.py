@@ -43,6 +43,16 @@ def capped_look_up(m: Any, table: str, k: int, at: Any, cap: Any) -> Any:
     return ramp(m, force) if table in m.may_vanish else force
 
 
+def powered(m: Any, k: int, force: Any) -> Any:
+    """The force, or none if step k may touch a neutral section."""
+    if "cuts" not in m.tables:
+        return force
+    if not m.exact:  # centring decides which steps do
+        return force * (1 - m.level["cuts", k])
+    cuts, resumptions = (look_up(m, table, k, 0) for table in ("cuts", "resumptions"))
+    return force * ramp(m, 1 - cuts + resumptions)
+
+
 def at_most(m: Any, force: Any, table: Any) -> Any:
     """force ≤ a table's value, which may be zero."""
     return _encoding(m).at_most(m, force, table)

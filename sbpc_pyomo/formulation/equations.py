@@ -14,9 +14,11 @@ from .encoding import (
     least,
     look_up,
     one_is_zero,
+    powered,
     ramp,
     where_passed,
 )
+from .loss_fit import LOSS_DEGREE
 
 # (1) The dynamics
 
@@ -59,7 +61,7 @@ def resistance(m: Any, k: int) -> Any:
 
 def full_traction(m: Any, k: int) -> Any:
     """The traction table, cut so that acceleration stays within the train's limit."""
-    return capped_look_up(m, "traction", k, m.step_speed[k], m.max_acceleration + m.resistance[k])
+    return powered(m, k, capped_look_up(m, "traction", k, m.step_speed[k], m.max_acceleration + m.resistance[k]))
 
 
 def full_braking(m: Any, k: int) -> Any:
@@ -162,11 +164,33 @@ def terminal_speed(m: Any, side: int) -> Any:
 # (4) The cost
 
 
-def stage_cost(m: Any, k: int) -> Any:
+def running_cost(m: Any, k: int) -> Any:
     """(4), or the traction work, or the net energy, according to the weights."""
     v, after = m.speed[k], m.speed[k + 1]
     cost = m.traction[k] * (m.start_weight * v + m.end_weight * after)
-    return cost - m.regeneration_weight * m.regenerating[k] * (v + after) if m.regeneration_weight else cost
+    if m.regeneration_weight:
+        cost -= m.regeneration_weight * m.regenerating[k] * (v + after)
+    return cost + losses(m, k) if m.loss_terms else cost
+
+
+def losses(m: Any, k: int) -> Any:
+    """The drive's, by a polynomial that is fitted to its table."""
+    speed, total = (m.speed[k] + m.speed[k + 1]) / 2, 0
+    factors = m.loss_factor.extract_values()
+    for kind in ("traction", "regenerating"):
+        rows = [[factors.get((kind, i, j), 0) for j in range(LOSS_DEGREE + 1)] for i in range(LOSS_DEGREE + 1)]
+        if any(map(any, rows)):
+            total += _polynomial([_polynomial(row, speed) for row in rows], m.component(kind)[k])
+    return total
+
+
+def _polynomial(factors: list[Any], at: Any) -> Any:
+    return factors[0] + at * _polynomial(factors[1:], at) if len(factors) > 1 else factors[0]
+
+
+def stage_cost(m: Any, k: int) -> Any:
+    """With what the train draws even at rest."""
+    return running_cost(m, k) + m.idle_cost
 
 
 def energy(m: Any) -> Any:
@@ -177,7 +201,7 @@ def energy(m: Any) -> Any:
 def regeneration_limit(m: Any, k: int, by: str) -> Any:
     """The electric brake takes what it can of the braking force, and fades out as the train halts."""
     if by == "electric":
-        return at_most(m, m.regenerating[k], look_up(m, "electric", k, m.step_speed[k]))
+        return at_most(m, m.regenerating[k], powered(m, k, look_up(m, "electric", k, m.step_speed[k])))
     return m.regenerating[k] <= (m.braking[k] if by == "braking" else m.speed[k + 1] / m.ts)
 
 

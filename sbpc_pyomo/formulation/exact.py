@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+from ..rail.physics import MOST_GAIN
 from .absolute import teach_scip_abs
 
 # Here, so that users can hand the model to Pyomo's own interface too.
@@ -29,12 +32,15 @@ def where_passed(m: Any, k: int, j: int, excess: Any) -> Any:
 
 def jump_place(m: Any, table: str, k: int) -> Any:
     """Where step k looks a table up."""
+    if table == "cuts":
+        return m.position[k] + m.ts * (m.speed[k] + m.accurate * m.ts * MOST_GAIN / 2)
     return m.position[k + 1] if table == "limit" else m.position[k]
 
 
 def jump_side(m: Any, table: str, k: int, j: int, side: int) -> Any:
     """`past` is 1 beyond a jump in a table along the track, and 0 before it."""
     x, past = jump_place(m, table, k), m.past[table, k, j]
+    least, most = compute_bounds_on_expr(x)
     if side > 0:
-        return x - m.knot[table, k, j] <= (x.ub - m.knot[table, k, j]) * past
-    return m.knot[table, k, j] - x <= (m.knot[table, k, j] - x.lb) * (1 - past)
+        return x - m.knot[table, k, j] <= (most - m.knot[table, k, j]) * past
+    return m.knot[table, k, j] - x <= (m.knot[table, k, j] - least) * (1 - past)

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 def is_landing(m: Any, b: int, side: str) -> Any:
     """`landing` is 1 in the blocks from which the train only brakes."""
-    brakes, later = m.choice[b, "brake"], m.landing[b + 1] if b + 1 in m.blocks else 1
+    brakes, later = m.choice[b, m.modes.last()], m.landing[b + 1] if b + 1 in m.blocks else 1
     if side == "from below":
         return m.landing[b] >= brakes + later - 1
     return m.landing[b] <= (brakes if side == "brakes" else later)
@@ -15,7 +15,7 @@ def is_landing(m: Any, b: int, side: str) -> Any:
 
 def eased(m: Any, b: int) -> Any:
     """The share of full braking that block b leaves unused."""
-    return m.landing[b] * m.mode_brake["brake"] * (1 - m.effort[0]) if m.graded else 0
+    return m.landing[b] * m.mode_brake[m.modes.last()] * (1 - m.effort[0]) if m.graded else 0
 
 
 def add_grading(m: Any) -> None:

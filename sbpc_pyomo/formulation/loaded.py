@@ -12,7 +12,7 @@ from ..problem.plan import Plan, Trajectory
 from ..problem.replay import final_braking
 from ..problem.statement import MODEL_STEPS, Problem, samples_covering
 from ..rail.compiled import Floats, Ints
-from ..rail.modes import MODE_COUNT, MODE_NAMES, NO_MODE
+from ..rail.modes import BRAKE, COAST, FULL_POWER, NO_MODE
 from ..rail.stepping import Step
 from .aids import add_branching_order
 from .data import FAR, Form, changing_data, crossed_gates, model_data
@@ -52,7 +52,7 @@ class ModelInstance:
         with paused_collection():
             self.model = (abstract or abstract_model()).create_instance(as_pyomo_data(self.data))
         if problem.additions:
-            attach(self.model, problem.additions)
+            attach(self.model, problem.additions, problem.notches.names)
         if problem.discrete and not form.relaxed:
             add_branching_order(self.model)
         self._windows: dict[str, Window] = {}
@@ -74,7 +74,8 @@ class ModelInstance:
 
     def weights(self) -> Floats:
         """The weight of each mode in each block of the current problem."""
-        return _values(self.model.choice.values()).reshape(-1, MODE_COUNT)[self._blocks()]
+        ladder = self.problem.notches.ladder
+        return _values(self.model.choice.values()).reshape(-1, len(ladder))[self._blocks()][:, np.argsort(ladder)]
 
     def modes(self) -> Ints:
         return self.weights().argmax(axis=1)
@@ -105,23 +106,25 @@ class ModelInstance:
         _assign(self._positions[done:], plan.position)
         _assign(self._speeds[done:], plan.speed)
         rows, inertia = np.maximum(self.edges[:-1] - plan.k, 0), self.problem.leg.train.inertia
-        inputs = plan.inputs[rows]
+        inputs, notches = plan.inputs[rows], self.problem.notches
         if not self.problem.discrete:
             _assign(m.pull.values(), self.problem.response.traction_gain * np.maximum(inputs, 0))
             _assign(m.brake.values(), self.problem.response.brake_gain * np.maximum(-inputs, 0))
         elif plan.modes[0] >= 0 and not self.form.lean:
-            choice = np.eye(MODE_COUNT)[plan.modes[rows]]
-            before = [[name == m.previous_mode.value for name in MODE_NAMES]]
+            choice = np.equal.outer(plan.modes[rows], notches.ladder).astype(float)
+            before = [[name == m.previous_mode.value for name in m.modes]]
             _assign(m.choice.values(), choice)
             _assign(m.begins.values(), np.maximum(np.diff(choice, axis=0, prepend=before), 0))
             _assign(m.landing.values(), (rows >= final_braking(plan.modes)).astype(float))
-            _assign(m.effort.values(), np.clip(inputs[-1:] / self.problem.response.lowest, 0, 1))
+            _assign(m.effort.values(), np.clip(inputs[-1:] / self.problem.dynamics.lowest, 0, 1))
         else:
-            pull, brake, none = np.maximum(inputs, 0), np.maximum(-inputs, 0), np.zeros(len(rows))
-            _assign(m.choice.values(), np.column_stack([pull, none, none, none, 1 - pull - brake, brake]))
+            choice = np.zeros((len(rows), notches.count))
+            choice[:, [FULL_POWER, BRAKE]] = np.clip(inputs[:, None] / np.array(notches.positions)[[0, -1]], 0, 1)
+            choice[:, COAST] = 1 - choice.sum(axis=1)
+            _assign(m.choice.values(), choice[:, notches.ladder])
         _assign(list(m.regenerating.values())[done:], plan.regenerating / inertia)
         for (table, k, j), past in m.past.items():
-            past.value = int(jump_place(m, table, k).value >= m.knot[table, k, j].value)
+            past.value = int(pyo.value(jump_place(m, table, k)) >= m.knot[table, k, j].value)
         for (table, k, j), share in m.share_past.items():
             start, end, knot = m.position[k].value, m.position[k + 1].value, m.knot[table, k, j].value
             share.value = min(max((end - knot) / (end - start), 0), 1) if end > start else int(start >= knot)

@@ -72,7 +72,7 @@ def position_at(m: Any, point: int, side: str) -> Any:
 
 
 def stage_cost(m: Any, k: int) -> Any:
-    return _moving(m, k) * equations.stage_cost(m, k)
+    return _moving(m, k) * equations.running_cost(m, k) + m.idle_cost
 
 
 def regeneration_limit(m: Any, k: int, by: str) -> Any:

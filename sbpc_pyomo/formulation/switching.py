@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..problem.statement import UNLIMITED, Problem
-from ..rail.modes import MODE_NAMES, NO_MODE
+from ..rail.modes import NO_MODE
 
 
 def one_mode(m: Any, b: int) -> Any:
@@ -44,7 +44,7 @@ def change_limit(m: Any) -> Any:
 def add_switching_rules(m: Any) -> None:
     """Add the rules to a model that has `blocks`, `modes`, `edge` and `choice`."""
     m.ruled, m.min_dwell, m.changes_left, m.previous_held = (pyo.Param(within=pyo.Integers) for _ in range(4))
-    m.previous_mode = pyo.Param(within=(*MODE_NAMES, "none"))
+    m.previous_mode = pyo.Param(within=pyo.Any)
     m.mode_blocks = pyo.Set(initialize=lambda m: m.blocks if m.modes else ())
     m.ruled_blocks = pyo.Set(initialize=lambda m: m.mode_blocks if m.ruled else ())
     m.begins = pyo.Var(m.ruled_blocks, m.modes, bounds=(0, 1), initialize=0)
@@ -63,7 +63,7 @@ def switching_data(problem: Problem, ruled: bool = True) -> dict[str, Any]:
         "ruled": int(ruled and needed),
         "min_dwell": problem.min_dwell,
         "changes_left": problem.changes_left,
-        "previous_mode": "none" if history.mode == NO_MODE else MODE_NAMES[history.mode],
+        "previous_mode": "none" if history.mode == NO_MODE else problem.notches.names[history.mode],
         "previous_held": history.held,
     }
 

@@ -5,7 +5,6 @@ A rounded model gives each sample the piece around a reference run, and is re-ce
 An exact model gives it every corner within the bounds of that sample.
 """
 
-import itertools
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem.statement import Problem
+from ..rail.chords import corners_within
 from ..rail.compiled import Floats
 from ..rail.dynamics import Response, speed_ceiling
 from ..rail.leg import Leg
+from ..rail.physics import MOST_GAIN
 from ..rail.train import ForceTable
 
 SPEED_ROUNDING = 0.15  # m/s
@@ -101,8 +102,12 @@ def track_tables(leg: Leg) -> dict[str, Pieces]:
     tables = {
         "track_force": Pieces(starts, rows["force"] / inertia, rows["trend"] / inertia),
         "drag": Pieces(starts, rows["drag"] / inertia, flat),
-        "limit": Pieces(starts, rows["limit"] ** 2, flat),
+        "limit": Pieces(starts, np.array(rows["permitted"]), np.array(rows["easing"])),
     }
+    # How many neutral sections have begun, and how many have ended.
+    for name, side in (("cuts", 0), ("resumptions", 1)):
+        places = np.sort([span[side] for span in leg.neutral_sections])
+        tables[name] = Pieces(starts, np.searchsorted(places, starts + 1e-6).astype(float), flat)
     return {name: table.without_idle_starts() for name, table in tables.items()}
 
 
@@ -115,19 +120,8 @@ def _ceiling_table(leg: Leg, lag: float, end: float, end_speed: float) -> Pieces
     """Stepped limits defeat Ipopt, so join them by curves a little steeper than the train can follow."""
     grid, ceiling = speed_ceiling(leg, lag, end, end_speed, _STEEPER)
     squares = ceiling**2
-    keep = np.isin(grid, [0.0, end, *leg.limit_changes()[0]])
-    kept = np.flatnonzero(keep)
-    spans = list(itertools.pairwise(kept))
-    while spans:  # Douglas and Peucker's simplification
-        first, last = spans.pop()
-        inner = slice(first, last + 1)
-        chord = np.interp(grid[inner], grid[[first, last]], squares[[first, last]])
-        on_limit = ceiling[inner] >= leg.section_at(grid[inner])["limit"]
-        error = np.abs(chord - squares[inner]) - np.where(on_limit, 1e-6, 0.5 + 0.01 * squares[inner])
-        if error.max() > 0:
-            worst = first + int(np.argmax(np.where(error > 0, np.abs(chord - squares[inner]), 0)))
-            keep[worst] = True
-            spans += [(first, worst), (worst, last)]
+    tolerance = np.where(ceiling >= leg.top_speed_at(grid) - 1e-9, 1e-6, 0.5 + 0.01 * squares)
+    keep = corners_within(grid, squares, tolerance, np.isin(grid, leg.limit_changes()[0]))
     return Pieces.through(grid[keep], squares[keep])
 
 
@@ -182,7 +176,11 @@ def rounded_windows(problem: Problem, position: Floats, speed: Floats, fit: str,
     ceiling, limit, ends = ceiling_table(problem), track_tables(leg)["limit"], position[1:]
     window = around(ceiling, ends, rounding * LIMIT_ROUNDING, value=np.minimum(ceiling(ends), limit(ends)))
     if fit == "section":
-        window = Window(limit(ends), 0 * window.trend, window.knot, 0 * window.bend)
+        slope = limit.slopes[limit.index(ends)]
+        window = Window(limit(ends) - slope * ends, slope, window.knot, 0 * window.bend)
+    reach = problem.ts * (speed[:-1] + (problem.ts * MOST_GAIN / 2 if problem.accurate else 0.0))
+    is_cut = position[:-1] + reach >= leg.section_at(position[:-1])["next_cut"]
+    windows["cuts"] = line(x, is_cut.astype(float), 0 * x)
     return windows | {"limit": window}
 
 

@@ -7,13 +7,15 @@ from typing import Any
 from ..errors import InputWarning
 from ..formats.bundle import locate
 from ..formats.fields import Field
-from ..formats.instance import file_layer, resolve, settings_in
+from ..formats.instance import Instance, file_layer, resolve, settings_in
 from ..formats.parts import Contents
 from ..formats.reading import INSTANCE_FORMAT, open_file, read_contents
 from ..formats.settings import FORMAT_VERSION
+from ..rail.losses import LossTable
 from ..rail.track import Journey, Track
 from ..rail.train import Train
 from ..solvers.discovery import HOW_TO_GET, look_for
+from .setup import whole_leg
 
 
 def check(file: str | os.PathLike[str]) -> dict[str, Any]:
@@ -33,7 +35,8 @@ def check(file: str | os.PathLike[str]) -> dict[str, Any]:
         "tracks": [_track(track) for track in contents.tracks.values()],
         "trains": [{"id": name} | _train(train) for name, train in contents.trains.items()],
         "journeys": [_journey(journey) for journey in contents.journeys.values()],
-        "not_modelled": list(dict.fromkeys(contents.unmodelled)),
+        "loss_table": _losses(contents.losses),
+        "not_modelled": list(dict.fromkeys([*contents.unmodelled, *contents.documented])),
         "assumed": contents.assumed,
         "missing": contents.missing,
         "warnings": list(dict.fromkeys(str(item.message) for item in caught if item.category is InputWarning)),
@@ -61,6 +64,7 @@ def _check_instance(root: Field, contents: Contents) -> None:
     if not contents.missing:
         instance = resolve(layer)
         contents.tracks, contents.trains = {instance.track.name: instance.track}, {instance.train.name: instance.train}
+        contents.assumed += _driving(instance)
         if not (settings["time"] or settings["supplement"] is not None or settings["journey"]):
             contents.missing.append("it gives no time, supplement or journey")
 
@@ -78,6 +82,10 @@ def _track(track: Track) -> dict[str, Any]:
         "gradients_permil": [round(min(slopes), 6), round(max(slopes), 6)],
         "tightest_radius_m": round(1 / bend, 6) if bend else None,
         "tunnels": len(track.tunnels),
+        "neutral_sections_m": [
+            [round(track.mileage(at), 6), round(length, 6)] for at, length in track.neutral_sections
+        ],
+        "etcs_data": track.etcs is not None,
     }
 
 
@@ -99,14 +107,36 @@ def _train(train: Train) -> dict[str, Any]:
         "deceleration_m_s2": min(max(train.braking.forces) / train.inertia, train.max_deceleration),
         "electric_braking_kn": max(train.electric_braking.forces) / 1e3,
         "resistance_at_top_speed_kn": sum(part * train.max_speed**n for n, part in enumerate(train.davis)) / 1e3,
+        "auxiliary_kw": train.auxiliary / 1e3,
         "traction_efficiency": train.traction_efficiency,
         "regeneration_efficiency": train.regeneration_efficiency,
     }
     return (
         {"name": train.name}
         | {key: round(value, 6) for key, value in figures.items()}
-        | {"handle_tables": len(train.handles)}
+        | {"handle_tables": len(train.handles), "energy_source": train.energy_source}
+        | {"loss_table": _losses(train.losses), "etcs_data": train.etcs is not None}
     )
+
+
+def _losses(table: LossTable | None) -> str | None:
+    if table is None:
+        return None
+    least, most = min(map(min, table.forces)) / 1e3, max(map(max, table.forces)) / 1e3
+    rows = f"{sum(map(len, table.forces))} rows"
+    return f"{rows}, to {table.speeds[-1] * 3.6:g} km/h, from {least:g} to {most:g} kN; {table.idle / 1e3:g} kW at rest"
+
+
+def _driving(instance: Instance) -> list[str]:
+    """What the settings add to the train and the track."""
+    settings, leg = instance.settings, whole_leg(instance)
+    found = [f"modes: {', '.join(leg.train.notches.ladder_names)}"] if settings["notches"] is not None else []
+    if leg.supervision:
+        found.append(
+            f"ETCS: {len(leg.etcs_curves)} permitted curves, with a release speed of {settings['release_speed']:g} "
+            f"km/h and an overlap of {settings['overlap']:g} m"
+        )
+    return found
 
 
 def _journey(journey: Journey) -> dict[str, Any]:

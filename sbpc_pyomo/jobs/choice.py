@@ -6,7 +6,7 @@ from ..planners.base import PlannerOptions
 from ..solvers.discovery import family, require
 
 _SOLVERS = {"nlp": ("ipopt",), "round": ("ipopt",), "minlp": ("bonmin", "couenne", "scip"), "search": ()}
-_MODE_RULES = ("min_dwell", "max_changes", "change_price")
+_MODE_RULES = ("min_dwell", "max_changes", "change_price", "notches")
 
 
 def chosen_method(settings: Settings) -> str:
@@ -25,7 +25,7 @@ def chosen_method(settings: Settings) -> str:
         takes = f"takes {' or '.join(_SOLVERS[method])}" if _SOLVERS[method] else "takes no solver"
         raise InputError(f"--solver {solver} does not go with --method {method}, which {takes}.")
     rule = next((name for name in _MODE_RULES if settings.get(name) is not None), None)
-    if rule and not discrete and not (settings["quantise"] and rule == "min_dwell"):
+    if rule and not discrete and not (settings["quantise"] and rule in ("min_dwell", "notches")):
         raise InputError(f"--{rule.replace('_', '-')} is a rule for modes. Drop it, or use --inputs modes.")
     if settings["landing"] == "graded" and (not discrete or settings["end_speed"]):
         raise InputError(

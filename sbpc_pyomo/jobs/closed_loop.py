@@ -1,29 +1,29 @@
 """Settings to a controller, a plant and a run."""
 
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
-from functools import lru_cache
-from typing import Any, Unpack
+from typing import Any, Self, Unpack
 
-from ..control.onboard.choices import ControlOptions
-from ..control.onboard.controller import TrainController
-from ..control.onboard.loop import Progress, Run, drive
-from ..control.onboard.margins import MarginOptions
+from ..control.onboard.advice import Advice
+from ..control.onboard.loop import Driver, Progress, Run, Script, drive
 from ..control.onboard.plant import Plant, PlantOptions
-from ..errors import InputError, NoPlanError
+from ..control.onboard.updates import updated
+from ..errors import InputError
 from ..formats.instance import Instance, InstanceName, load_instance
+from ..formats.lists import number_rows
 from ..formats.options import LoopOptions, shows_options
-from ..formats.settings import validated
-from ..planners.base import Countdown
-from ..planners.warmup import warm_up
-from ..problem.plan import Plan
 from ..problem.statement import Problem, sample_count, samples_covering
-from .attempts import Attempts
-from .choice import chosen_method, options_of
-from .extended import extended
-from .setup import as_meant, single_problem, whole_leg, with_mode_rules
+from .choice import chosen_method
+from .controlling import leg_controller
+from .journey.driving import JourneyController, whole_problem
+from .journey.timetable import is_journey, timetabled_sections
+from .setup import as_meant, single_problem
+
+_LONGEST_HOLD = 36_000.0  # seconds
 
 
-class Controller(TrainController):
+class Controller:
     """Takes the arguments of `simulate`. Call `step` once a sample, and `close` (or use `with`) at the end."""
 
     @shows_options
@@ -35,25 +35,68 @@ class Controller(TrainController):
         verbose: bool = False,
         **options: Unpack[LoopOptions],
     ) -> None:
-        super().__init__(*_controlled(load_instance(instance, options, abstract), verbose))
+        self._driver = _driver(load_instance(instance, options, abstract), verbose)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._driver.close()
+
+    @property
+    def estimates(self) -> dict[str, float] | None:
+        """What has been learnt of the train, with each figure's standard deviation. None if it learns nothing."""
+        return self._driver.estimates
+
+    @property
+    def notes(self) -> list[str]:
+        return self._driver.notes
+
+    def step(
+        self,
+        position: float | None,
+        speed: float | None,
+        time_s: float | None = None,
+        *,
+        applied: float | None = None,
+        overridden: bool = False,
+    ) -> Advice:
+        """The input for a measured state: metres from the first departure stop, and m/s. None or NaN is a missing one.
+
+        `time_s` is the time since the timetabled departure; by default one sample after the last call. For the
+        estimate, `applied` is the last sample's real input if it was not the advised one, and `overridden` says
+        that something else, such as speed protection, acted then.
+        """
+        return self._driver.step(position, speed, time_s, applied=applied, overridden=overridden)
+
+    def update(self, time: float | None = None, limit: Sequence[float] | None = None) -> None:
+        """A new due time at the last stop, or a limit as (from_m, to_m, km_h); both counted as `step` counts."""
+        self._driver.update(time, limit)
 
 
 def run_loop(instance: Instance, verbose: bool = False, progress: Progress | None = None) -> Run:
-    settings, plant = instance.settings, plant_options(instance)
+    settings, problem = instance.settings, timetabled_problem(instance)
+    plant, script = plant_options(instance, problem), script_of(instance, problem)
     if settings["reserve"] is None and not (plant.differs or settings["quantise"]):
         instance = instance.with_settings(reserve=0.0)
-    problem, options, known = _controlled(instance, verbose)
-    with TrainController(problem, options, known) as controller:
-        return drive(controller, Plant(problem, plant), problem, options.first_step, progress)
+    with closing(_driver(instance, verbose)) as driver:
+        first = sample_count(settings["start_time"], problem.ts)
+        run = drive(driver, Plant(driver.timetable, plant), script, first, progress)
+    return replace(run, first_plan=None, own=None, calls=driver.calls) if isinstance(driver, JourneyController) else run
 
 
 def timetabled_problem(instance: Instance) -> Problem:
-    """The leg's problem by its timetable, whatever state the run starts from."""
+    """The problem of the leg, or of a journey's whole line, by its timetable, whatever state the run starts from."""
     settings = instance.settings
     if settings["quantise"] and settings["inputs"] == "modes":
         raise InputError("--quantise rounds a continuous controller's output. Add --inputs continuous.")
     if settings["disturbance"] and instance.disturbances is not None:
         raise InputError("Both --disturbance and --disturbance-sequence were given. Keep one.")
+    if is_journey(instance):
+        return whole_problem(instance)
     under_way = settings["start_position"] > 0 or settings["start_time"] > 0
     problem = single_problem(instance.with_settings(start_speed=0.0) if under_way else instance)
     if settings["start_position"] >= problem.leg.length:
@@ -63,7 +106,7 @@ def timetabled_problem(instance: Instance) -> Problem:
     return problem
 
 
-def plant_options(instance: Instance) -> PlantOptions:
+def plant_options(instance: Instance, problem: Problem) -> PlantOptions:
     settings = instance.settings
     return PlantOptions(
         disturbance=settings["disturbance"],
@@ -79,52 +122,42 @@ def plant_options(instance: Instance) -> PlantOptions:
         continuous=settings["plant"] == "continuous",
         reaction_time=settings["reaction_time"],
         position=settings["start_position"],
-        speed=as_meant(whole_leg(instance), settings["start_position"], settings["start_speed"]),
+        speed=as_meant(problem.leg, settings["start_position"], settings["start_speed"]),
     )
 
 
-def _controlled(instance: Instance, verbose: bool) -> tuple[Problem, ControlOptions, Plan | None]:
-    settings, reserve = instance.settings, instance.settings["reserve"]
-    method, problem = chosen_method(settings), timetabled_problem(instance)
-    margins = None
-    if reserve != 0:
-        margins = MarginOptions(
-            reserve=None if reserve is None else reserve / 100,
-            spread=settings["disturbance"] / 3**0.5,
-            brake_loss=settings["brake_loss"] / 100,
-            own_dwell=settings["min_dwell"],
-        )
-        # Re-planning under disturbance can make advice restless, however few the blocks.
-        problem = with_mode_rules(problem, settings, calm=True)
-    best = settings["method"] != "search" and not margins  # a cautious run has a first plan of its own
-    problem, known = _as_solved(extended(problem, instance.model), settings["supplement"], settings["min_dwell"], best)
-    options = ControlOptions(
-        method=method,
-        planner=options_of(settings, verbose, loop=True),
-        strategy=settings["strategy"],
-        omega=settings["omega"],
-        margins=margins,
-        estimate=settings["estimate"],
-        quantise=settings["quantise"],
-        own_dwell=settings["min_dwell"],
-        driver_lag=samples_covering(settings["reaction_time"], settings["ts"]) if settings["anticipate"] else 0,
-        first_step=sample_count(settings["start_time"], settings["ts"]),
+def _driver(instance: Instance, verbose: bool) -> Driver:
+    chosen_method(instance.settings)
+    problem = timetabled_problem(instance)
+    if is_journey(instance):
+        return JourneyController(problem, instance, verbose)
+    return leg_controller(problem, instance, verbose)
+
+
+def script_of(instance: Instance, problem: Problem) -> Script:
+    """Checked whole, so that no mistake waits for its moment."""
+    settings, ts = instance.settings, problem.ts
+    updates: list[tuple[int, dict[str, Any]]] = []
+    for option, width in (("new_time", 2), ("new_limit", 4)):
+        for at, *values in number_rows(settings, option, width):
+            news = {"time": values[0]} if width == 2 else {"limit": values}
+            updates.append((samples_covering(at, ts), news))
+            try:
+                updated(problem, updates[-1][0], values[0] if width == 2 else None, news.get("limit"))  # type: ignore[arg-type]
+            except InputError as error:
+                raise InputError(f"option --{option.replace('_', '-')}: {error}") from None
+    places = (
+        {section.leg.origin for section in timetabled_sections(instance)}
+        if is_journey(instance)
+        else {problem.leg.origin}
     )
-    return problem, options, known
-
-
-@lru_cache(maxsize=16)
-def _as_solved(
-    problem: Problem, supplement: float | None, min_dwell: float | None, best: bool
-) -> tuple[Problem, Plan | None]:
-    """What `solve` makes of the problem, so that the loop can drive whatever it can plan."""
-    warm_up(problem.accurate)
-    given = {"supplement": supplement, "min_dwell": min_dwell}
-    continuous = {"supplement": supplement, "inputs": "continuous", "method": "nlp" if problem.additions else "search"}
-    settings = validated(given if problem.discrete else continuous, {})
-    try:
-        return Attempts(settings, replace(options_of(settings), best=best), Countdown(None)).valid_plan(problem)
-    except NoPlanError:
-        if problem.additions:
-            raise
-        return problem, None  # the run will be late, and say so
+    left = {index: place for index, place in enumerate(instance.track.stops) if place in places}
+    holds = {}
+    for stop, seconds in number_rows(settings, "stop_delay", 2):
+        if stop not in left or not 0 <= seconds <= _LONGEST_HOLD:
+            raise InputError(
+                f"option --stop-delay {stop:g},{seconds:g}: needs a stop that the train leaves "
+                f"({', '.join(map(str, left))}), and up to {_LONGEST_HOLD:g} s."
+            )
+        holds[abs(left[int(stop)] - problem.leg.origin)] = samples_covering(seconds, ts)
+    return Script(tuple(updates), holds)

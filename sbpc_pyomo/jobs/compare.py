@@ -10,6 +10,7 @@ from ..errors import InfeasibleError, InputError, NoPlanError
 from ..formats.instance import Instance, InstanceName, gather, resolve
 from ..formats.model_files import user_model
 from ..formats.options import CompareOptions, Settings, shows_options
+from ..problem.accounts import net_energy
 from ..problem.plan import Plan, Trajectory
 from ..problem.statement import Problem
 from ..rail.leg import Leg
@@ -152,7 +153,7 @@ def _relaxed(
     return _row("relaxation", "feasible", time.perf_counter() - began, note, *found.notes) | {
         "solver": found.solver,
         "energy_kwh": found.cost if problem.objective == "traction" else run.energy_kwh,
-        "net_energy_kwh": run.net_energy_kwh(problem.leg.train),
+        "net_energy_kwh": net_energy(run, problem.leg.train),
         "objective_kwh": found.cost,
         "stop_error_m": run.position[-1] - problem.leg.length,
         "final_speed_m_s": run.speed[-1],

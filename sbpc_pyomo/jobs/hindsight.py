@@ -7,7 +7,9 @@ from ..control.onboard.plant import PlantOptions, true_problem
 from ..errors import InfeasibleError, NoPlanError
 from ..formats.settings import validated
 from ..planners.base import Countdown
+from ..problem.accounts import net_energy
 from ..problem.blocking import Blocking
+from ..problem.plan import Plan
 from ..problem.statement import MODEL_STEPS, Problem
 from .attempts import Attempts
 from .choice import options_of
@@ -27,19 +29,24 @@ def least_energy(problem: Problem, plant: PlantOptions, first: int, use_solver: 
         terminal=truth.terminal._replace(position_tolerance=0.0, speed_tolerance=0.0),
         blocking=Blocking("fixed", 1),
     )
-    cost, reason = _least(posed, "nlp" if use_solver and posed.steps <= MODEL_STEPS else "search")
+    plan, reason = _least(posed, "nlp" if use_solver and posed.steps <= MODEL_STEPS else "search")
+    if plan is None or not plant.continuous:
+        return plan.cost if plan else None, reason
     # In continuous time gains stand for the mass, so the plan's forces are those on a train as heavy as the file's.
-    return (cost * (1 + plant.heavier) if cost and plant.continuous else cost), reason
+    table = plan.table.copy()
+    table[3:] *= 1 + plant.heavier
+    real = replace(plan, table=table)
+    return net_energy(real, problem.leg.train) if problem.objective == "net" else real.cost, ""
 
 
 @lru_cache(maxsize=64)
-def _least(problem: Problem, method: str) -> tuple[float | None, str]:
+def _least(problem: Problem, method: str) -> tuple[Plan | None, str]:
     """A study asks this again for each seed."""
     dynamics = "accurate" if problem.accurate else "euler"
     settings = validated({"inputs": "continuous", "method": method, "dynamics": dynamics}, {})
     get_ready(settings)
     try:
-        return Attempts(settings, options_of(settings), Countdown(None)).valid_plan(problem)[1].cost, ""
+        return Attempts(settings, options_of(settings), Countdown(None)).valid_plan(problem)[1], ""
     except InfeasibleError as error:
         return None, str(error)
     except NoPlanError:

@@ -1,21 +1,24 @@
 """What `solve` and `min_time` return, and the tables that every result shares."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..formats.lists import notches_of
 from ..formats.options import Settings
 from ..formats.settings import FORMAT_VERSION, as_keys
+from ..problem.accounts import energy_split, net_energy
 from ..problem.plan import Plan, Trajectory
 from ..problem.statement import Problem
 from ..rail.compiled import Floats
 from ..rail.envelope import FlatOut
 from ..rail.lagging import Motion, obey
 from ..rail.leg import Leg
-from ..rail.modes import BRAKE, MODE_NAMES, NO_MODE
+from ..rail.modes import BRAKE, NO_MODE
 from ..rail.packing import leg_tables
 from ..version import __version__
 
@@ -56,14 +59,15 @@ def title_of(settings: Settings, leg: Leg) -> str:
     return settings["name"] or f"{leg.train.name} on {leg.track.name}"
 
 
-def trajectory_columns(run: Trajectory) -> Columns:
-    names = ["" if mode == NO_MODE else MODE_NAMES[mode] for mode in run.modes]
+def trajectory_columns(run: Trajectory, settings: Settings) -> Columns:
+    known = notches_of(settings).names
+    names = ["" if mode == NO_MODE else known[mode] for mode in run.modes]
     return {
         "time_s": np.round(run.time, 9).tolist(),
         "position_m": run.position.tolist(),
         "speed_m_s": run.speed.tolist(),
         "mode": names + names[-1:],
-        "input": run.inputs.tolist(),
+        "input": run.delivered_inputs.tolist(),
         "traction_n": run.traction.tolist(),
         "braking_n": run.braking.tolist(),
     }
@@ -74,7 +78,7 @@ def advice_columns(run: Trajectory, settings: Settings) -> Columns:
     if run.modes[0] == NO_MODE:
         labels, names = _phases(run), _PHASES
     else:
-        labels, names = run.modes, MODE_NAMES  # type: ignore[assignment]
+        labels, names = run.modes, notches_of(settings).names  # type: ignore[assignment]
     starts = np.append(0, np.flatnonzero(np.diff(labels)) + 1)
     ends = np.append(starts[1:], len(labels))
     columns = {
@@ -95,15 +99,24 @@ def _usual_input(run: Trajectory, first: int, end: int) -> float:
     return float(np.median(inputs[moving] if moving.any() else inputs))
 
 
-def standing_notes(run: Trajectory, leg: Leg) -> list[str]:
-    notes = [f"the train halts for {seconds:g} s at {leg.place(place)}" for place, seconds in run.halts()]
+def net_figures(run: Trajectory, leg: Leg) -> dict[str, Any]:
+    return {
+        "net_energy_kwh": net_energy(run, leg.train),
+        "energy_source": leg.train.energy_source,
+        "energy_split_kwh": energy_split(run, leg),
+    }
+
+
+def standing_notes(run: Trajectory, leg: Leg, stops: Sequence[float] = ()) -> list[str]:
+    halts = [(place, seconds) for place, seconds in run.halts() if place not in stops]
+    notes = [f"the train halts for {seconds:g} s at {leg.place(place)}" for place, seconds in halts]
     if run.wait:
         notes.insert(0, f"the train waits {run.wait * run.ts:g} s before it departs")
     return notes
 
 
 def _phases(run: Trajectory) -> np.ndarray:
-    u, steady = run.inputs[:-1], np.abs(np.diff(run.speed)) < _STEADY * run.ts
+    u, steady = run.delivered_inputs[:-1], np.abs(np.diff(run.speed)) < _STEADY * run.ts
     labels = np.select([np.abs(u) < _IDLE, steady & (np.abs(u) < 1 - _IDLE), u > 0], [2, 1, 0], 3)
     starts = np.append(0, np.flatnonzero(np.diff(labels)) + 1)
     for first, end in zip(starts[1:], np.append(starts[2:], len(labels)), strict=False):
@@ -131,13 +144,21 @@ class Stage:
         leg, plan = self.problem.leg, self.plan
         d = leg_tables(replace(leg, train=leg.train.with_fine_tables()))._replace(ts=float(plan.ts))
         return (
-            obey(d, Motion(float(plan.position[0]), float(plan.speed[0]), 0.0), plan.modes, plan.inputs)[0] - leg.length
+            obey(d, Motion(float(plan.position[0]), float(plan.speed[0]), 0.0), plan.modes, plan.delivered_inputs)[0]
+            - leg.length
         )
 
     @property
     def notes(self) -> list[str]:
         reason = "no plan was found that keeps the timetable and the rules without"
         return [*self.plan.origin.notes, *(f"{note}: {reason}" for note in standing_notes(self.plan, self.problem.leg))]
+
+
+def cost_of(stages: list[Stage]) -> float:
+    """With what the train draws while it stands between them."""
+    first, last = stages[0], stages[-1]
+    standing = last.departure - first.departure - sum(len(stage.plan.modes) for stage in stages[:-1])
+    return sum(stage.plan.cost for stage in stages) + standing * first.problem.dynamics.idle_cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +172,7 @@ class Solution:
 
     @property
     def trajectory(self) -> "pandas.DataFrame":
-        return frame(trajectory_columns(self.run))
+        return frame(trajectory_columns(self.run, self.settings))
 
     @property
     def advice(self) -> "pandas.DataFrame":
@@ -179,8 +200,8 @@ class Solution:
     def summary(self) -> dict[str, Any]:
         run, stages, leg = self.run, self.stages, self.stages[0].problem.leg
         origins, single = [stage.plan.origin for stage in stages], len(stages) == 1
-        cost = sum(stage.plan.cost for stage in stages)
-        flat_out = sum(stage.problem.fastest.energy_kwh for stage in stages)
+        cost = cost_of(stages)
+        fastest = sum(stage.problem.fastest.energy_kwh for stage in stages)
         # The figures of a journey's legs hold for their chosen times, so their sum bounds nothing.
         relaxation, bound = (origins[0].relaxation, origins[0].bound) if single else (None, None)
         start = origins[0].start_cost if single else None
@@ -192,7 +213,7 @@ class Solution:
             "found_by": "+".join(dict.fromkeys(origin.found_by or origin.method for origin in origins)),
             "proved_by": None if bound is None else origins[0].proved_by,
             "energy_kwh": run.energy_kwh,
-            "net_energy_kwh": run.net_energy_kwh(leg.train),
+            **net_figures(run, replace(leg, destination=stages[-1].problem.leg.destination, passing=())),
             "objective_kwh": cost,
             "relaxation_kwh": relaxation,
             "bound_kwh": bound,
@@ -205,8 +226,8 @@ class Solution:
             "distance_m": stages[-1].offset + stages[-1].problem.leg.length,
             "running_time_s": round(len(run.modes) * run.ts, 9),
             "min_time_s": sum(stage.problem.fastest.duration for stage in stages),
-            "flat_out_kwh": flat_out,
-            "saving_pct": 100 * (1 - run.energy_kwh / flat_out) if flat_out > 0 else None,
+            "flat_out_kwh": fastest,
+            "saving_pct": 100 * (1 - run.energy_kwh / fastest) if fastest > 0 else None,
             "blocks": sum(len(stage.problem.edges) - 1 for stage in stages),
             "start_kwh": start,
             "improved_start": None if start is None else cost < start - 1e-9,
@@ -219,7 +240,7 @@ class Solution:
                 f"{'beyond' if error > 0 else 'short of'} its stop when due. Use --dynamics accurate"
             )
         if not single or self.settings["journey"]:
-            figures["legs"] = [_leg_figures(stage) for stage in stages]
+            figures["legs"] = [_stage_figures(stage) for stage in stages]
         if self.even_cost is not None:
             figures["even_share_kwh"] = self.even_cost
             figures["sharing_saving_pct"] = 100 * (1 - cost / self.even_cost) if self.even_cost > 0 else None
@@ -231,9 +252,13 @@ def gap(cost: float, lower: float | None) -> float | None:
     return None if lower is None or abs(cost) < 1e-9 else 100 * (cost - lower) / abs(cost)
 
 
-def _leg_figures(stage: Stage) -> dict[str, Any]:
-    problem, plan = stage.problem, stage.plan
-    departure, leg = stage.departure * problem.ts, problem.leg
+def _stage_figures(stage: Stage) -> dict[str, Any]:
+    problem, departure = stage.problem, stage.departure * stage.problem.ts
+    return leg_figures(problem.leg, stage.plan, departure) | {"min_time_s": problem.fastest.duration}
+
+
+def leg_figures(leg: Leg, plan: Trajectory, departure: float) -> dict[str, Any]:
+    """`departure` is the time of the journey from which the run counts its own."""
     passed = [
         {
             "point": point.name,
@@ -245,11 +270,10 @@ def _leg_figures(stage: Stage) -> dict[str, Any]:
     ]
     return {
         "to_km": leg.track.mileage(leg.destination) / 1000,
-        "departure_s": round(departure + plan.wait * problem.ts, 9),
-        "arrival_s": round(departure + problem.k_f * problem.ts, 9),
-        "min_time_s": problem.fastest.duration,
+        "departure_s": round(departure + plan.time[plan.wait], 9),
+        "arrival_s": round(departure + plan.time[-1], 9),
         "energy_kwh": plan.energy_kwh,
-        "stop_error_m": stage.stop_error,
+        "stop_error_m": plan.position[-1] - leg.length,
         "mode_changes": plan.mode_changes,
         "passing": passed,
     }

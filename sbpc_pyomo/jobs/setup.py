@@ -1,16 +1,19 @@
 """Settings to a leg and a problem, with the defaults that depend on the leg."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InfeasibleError, InputError
+from ..errors import InfeasibleError, InputError, InputWarning
 from ..formats import limits
 from ..formats.instance import Instance
+from ..formats.lists import notches_of
 from ..formats.options import Settings
 from ..problem.refining import make_blocking
 from ..problem.statement import CALM_DWELL, FEW_BLOCKS, UNLIMITED, Problem, Terminal, sample_count, samples_covering
 from ..rail.envelope import flat_out
+from ..rail.etcs import Supervision
 from ..rail.leg import Leg
 
 MODE_BOX = (1.0, 0.3)  # m, m/s
@@ -34,11 +37,29 @@ def stop_range(instance: Instance) -> list[float]:
     return [stops[index] for index in range(first, last + step, step)]
 
 
-def make_leg(instance: Instance, origin: float, destination: float) -> Leg:
+def make_leg(instance: Instance, origin: float, destination: float, is_last: bool = True) -> Leg:
     if abs(destination - origin) < _SHORTEST_LEG:
         raise InputError(f"The stops at {origin:g} m and {destination:g} m are in the same place. Choose others.")
-    train = instance.train.with_fine_tables() if instance.settings["dynamics"] == "accurate" else instance.train
-    return Leg(instance.track, train, origin, destination, instance.settings["point_mass"])
+    settings = instance.settings
+    train = instance.train.with_fine_tables() if settings["dynamics"] == "accurate" else instance.train
+    train = replace(train, notches=notches_of(settings))
+    supervision = _supervision(instance, stops=not (is_last and settings["end_speed"]))
+    return Leg(instance.track, train, origin, destination, settings["point_mass"], supervision=supervision)
+
+
+def _supervision(instance: Instance, stops: bool) -> Supervision | None:
+    settings = instance.settings
+    if not settings["etcs"]:
+        return None
+    if instance.train.etcs is None:
+        raise InputError(
+            f"--etcs: the train '{instance.train.name}' has no ETCS braking data. Give it 'ETCS braking data' "
+            "(TTOBench), 'etcs_brake_params' (RailJSON) or a [train.etcs] table."
+        )
+    if instance.track.etcs is None:
+        message = f"the track '{instance.track.name}' has no ETCS data, so M_NVAVADH = 0 and Kt_int = 1.1 are assumed."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return Supervision(settings["release_speed"] / 3.6, settings["overlap"], stops)
 
 
 def whole_leg(instance: Instance) -> Leg:

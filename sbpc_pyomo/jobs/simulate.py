@@ -9,19 +9,30 @@ import numpy as np
 
 from ..control.onboard.arrival import NEAR, has_arrived
 from ..control.onboard.loop import Progress, Run
+from ..control.onboard.plant import PlantOptions, true_train
 from ..control.strategies import Status
 from ..control.theorem import estimate_lipschitz, terminal_bound
 from ..formats.instance import Instance, InstanceName, load_instance
-from ..formats.options import LoopOptions, Settings, shows_options
+from ..formats.options import LoopOptions, ScriptGroup, Settings, shows_options
 from ..problem.added.additions import Verdict
+from ..problem.plan import Trajectory
 from ..problem.statement import SPEED_WEIGHT, terminal_distance
 from ..rail.leg import Leg
-from ..rail.modes import MODE_COUNT
 from ..rail.probes import advance, input_of_mode
 from .choice import chosen_method
 from .closed_loop import plant_options, run_loop
 from .hindsight import least_energy
-from .results import Columns, advice_columns, frame, standing_notes, summary_of, title_of, trajectory_columns
+from .results import (
+    Columns,
+    advice_columns,
+    frame,
+    leg_figures,
+    net_figures,
+    standing_notes,
+    summary_of,
+    title_of,
+    trajectory_columns,
+)
 
 if TYPE_CHECKING:
     import pandas
@@ -43,11 +54,11 @@ class Simulation:
 
     @property
     def legs(self) -> list[tuple[float, Leg]]:
-        return [(0.0, self.loop.problem.leg)]
+        return [(call.offset, call.leg) for call in self.loop.calls] or [(0.0, self.loop.problem.leg)]
 
     @property
     def trajectory(self) -> "pandas.DataFrame":
-        return frame(trajectory_columns(self.loop.trajectory))
+        return frame(trajectory_columns(self.loop.trajectory, self.settings))
 
     @property
     def advice(self) -> "pandas.DataFrame":
@@ -91,7 +102,7 @@ class Simulation:
             "solver": loop.origin.solver if loop.origin else None,
             "notes": self._notes(),
             "energy_kwh": run.energy_kwh,
-            "net_energy_kwh": run.net_energy_kwh(problem.leg.train),
+            **net_figures(run, replace(problem.leg, train=true_train(problem.leg.train, self._plant))),
             "objective_kwh": run.cost + (self._added.extra if self._added else 0.0),
             "energy_at_due_time_kwh": replace(run, table=run.table[:, : due + 1]).energy_kwh,
             "first_plan_kwh": first.cost if first else None,
@@ -113,7 +124,26 @@ class Simulation:
                 "max": max(rest),
             },
         }
+        if loop.calls:
+            figures["legs"] = self._legs()
         return summary_of("simulate", self.settings, figures | self._learnt(figures["status"]) | self._theorem())
+
+    @property
+    def _plant(self) -> PlantOptions:
+        return plant_options(self.instance, self.loop.problem)
+
+    def _legs(self) -> list[dict[str, Any]]:
+        run, calls, found = self.loop.trajectory, self.loop.calls, []
+        ends = [call.departure - run.k for call in calls[1:]] + [len(run.modes)]
+        for call, end in zip(calls, ends, strict=True):
+            first = min(call.departure - run.k, end)
+            part = Trajectory(call.departure, run.sampling, run.table[:, first : end + 1], run.modes[first:end])
+            halted = min(int(np.flatnonzero(part.speed > 0).max(initial=0)) + 1, len(part.modes))
+            figures = leg_figures(
+                call.leg, replace(part, table=part.table - np.eye(len(part.table), 1) * call.offset), 0.0
+            )
+            found.append(figures | {"arrival_s": round(part.time[halted], 9), "due_s": round(call.due * run.ts, 9)})
+        return found
 
     @cached_property
     def _added(self) -> Verdict | None:
@@ -124,8 +154,8 @@ class Simulation:
 
     @cached_property
     def _hindsight(self) -> tuple[float | None, str]:
-        plant = plant_options(self.instance)
-        if not plant.is_another_train or self.loop.problem.additions:
+        plant, is_scripted = self._plant, any(dict(self.settings)[name] for name in ScriptGroup.__annotations__)
+        if not plant.is_another_train or self.loop.problem.additions or self.loop.calls or is_scripted:
             return None, ""
         return least_energy(self.loop.problem, plant, self.loop.trajectory.k, self.settings["method"] != "search")
 
@@ -143,7 +173,7 @@ class Simulation:
         too_fast = sum(step.status == Status.TOO_FAST for step in self.loop.advice)
         notes = [f"too fast for a limit or the stop in {too_fast} steps, and braked fully"] if too_fast else []
         causes = Counter(step.note for step in self.loop.advice if step.status == Status.FALLBACK)
-        notes += standing_notes(self.loop.trajectory, self.loop.problem.leg)
+        notes += standing_notes(self.loop.trajectory, self.loop.problem.leg, [call.offset for call in self.loop.calls])
         if self._added and self._added.breach:
             notes.append(f"the run broke {self._added.told()}")
         if self.loop.ignored:
@@ -172,11 +202,11 @@ class Simulation:
         sequence = self.instance.disturbances
         bound = settings["disturbance"] if sequence is None else max(map(abs, sequence), default=0.0)
         if settings["quantise"]:
-            levels = [sorted(input_of_mode(d, *state, mode) for mode in range(MODE_COUNT)) for state in states]
+            levels = [sorted(input_of_mode(d, *state, mode) for mode in problem.notches.ladder) for state in states]
             bound += float(np.diff(levels).max()) / 2
         # The theorem knows only a disturbance of the input.
-        undisturbed = replace(plant_options(self.instance), disturbance=0.0, sequence=None)
-        applies = not undisturbed.differs and settings["strategy"] != "nominal"
+        undisturbed = replace(self._plant, disturbance=0.0, sequence=None)
+        applies = not undisturbed.differs and settings["strategy"] != "nominal" and not self.loop.calls
         beta = terminal_bound(in_x, in_u, bound, problem.k_f - run.k) if applies else None
         useful = None if beta is None else beta < _USEFUL * problem.leg.length
         return {"beta_m": beta, "beta_is_useful": useful, "lipschitz_x": in_x, "lipschitz_u": in_u}
@@ -191,6 +221,6 @@ def simulate(
     progress: Progress | None = None,
     **options: Unpack[LoopOptions],
 ) -> Simulation:
-    """Drive one leg in closed loop. `progress` is called with the steps done and the steps in all."""
+    """Drive a leg or a journey in closed loop. `progress` is called with the steps done and the steps in all."""
     loaded = load_instance(instance, options, abstract)
     return Simulation(loaded, run_loop(loaded, verbose, progress))

@@ -12,7 +12,7 @@ from ..formats.options import CurveOptions, MinTimeOptions, Settings, SolveOptio
 from ..rail.envelope import flat_out
 from .extended import extended
 from .journey.legs import plan_journey
-from .journey.timetable import sections_of
+from .journey.timetable import is_journey, sections_of
 from .planning import get_ready, plan_problem
 from .results import MinTime, Solution, Stage, frame, rows_as_columns, summary_of, title_of
 from .setup import end_speeds, make_problem, single_problem, whole_leg
@@ -37,7 +37,7 @@ def solve(
         raise InputError("--start-position and --start-time belong to `simulate`, which re-plans from any state.")
     get_ready(settings, verbose)
     began = time.perf_counter()
-    if loaded.journey or settings["all_stops"]:
+    if is_journey(loaded):
         stages, even = plan_journey(loaded, verbose)
     else:
         stages, even = (
@@ -97,4 +97,4 @@ def energy_curve(
                 raise
         points.append(point)
     figures = {"name": title_of(settings, leg), "min_time_s": fastest.duration, "flat_out_kwh": fastest.energy_kwh}
-    return Curve(settings, figures | {"points": points})
+    return Curve(settings, figures | {"energy_source": leg.train.energy_source, "points": points})

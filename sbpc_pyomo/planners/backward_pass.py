@@ -10,21 +10,19 @@ import numpy as np
 
 from ..rail.compiled import Floats, Ints, helper, inlined, kernel, vectorised
 from ..rail.envelope import speed_after
-from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER
 from ..rail.physics import (
-    ELECTRIC,
     Conditions,
     Dynamics,
     conditions_on,
+    electric_limit,
     is_accurate,
+    loss_rate,
     mode_input,
-    table_force,
     traction_at,
 )
 
 PRICES = 16  # one or two vector registers
 NEVER = 1e9  # kWh
-_TRIED = (FULL_POWER, CRUISE, COAST, BRAKE)
 
 
 class Tables(NamedTuple):
@@ -32,6 +30,8 @@ class Tables(NamedTuple):
     ceiling: Floats  # a node's speeds are even steps from 0 to this
     track_force: Floats  # mean, up to the next node
     drag: Floats
+    power: Floats
+    modes: Ints  # that are tried
     due: Floats  # the time for the next checkpoint, or the stop
     floor: Floats  # the least speed wanted at a node
     nodes_per_metre: float
@@ -58,10 +58,10 @@ def _move(d: Dynamics, t: Tables, node: int, now: Conditions, speed: float, mode
     width, top = t.nodes[node + 1] - t.nodes[node], t.ceiling[node + 1]
     acceleration, lag = _acceleration(d, now, speed, mode), 0.0 if is_accurate(d) else d.ts
     after = speed_after(speed, acceleration, width, lag)
-    if mode == FULL_POWER and after > 0:
+    if d.mode_inputs[mode] > 0 and after > 0:
         # Traction falls quickly with speed, so take it where the steps would on average.
         middle = max((speed + after - acceleration * lag) / 2, 0.0)
-        now = conditions_on(d, t.track_force[node], t.drag[node], np.inf, middle)
+        now = conditions_on(d, t.track_force[node], t.drag[node], np.inf, middle, t.power[node])
         after = speed_after(speed, _acceleration(d, now, middle, mode), width, lag)
     after = min(after, top)
     if after < 0 or speed + after < 1e-3:
@@ -69,9 +69,10 @@ def _move(d: Dynamics, t: Tables, node: int, now: Conditions, speed: float, mode
     seconds = max(2 * width + lag * (after - speed), width / 2) / (speed + after)
     force = now.resistance + d.inertia * (after - speed) / seconds
     if force < 0:
-        force = max(force, -table_force(d, now.row, now.beyond, ELECTRIC))
+        force = max(force, -electric_limit(d, now))
     weight = d.start_weight + d.end_weight if force > 0 else 2 * d.regeneration_weight
-    return Move(after, seconds, weight / d.ts * force * (speed + after) / 2 * seconds)
+    lost = loss_rate(d, (speed + after) / 2, force) if len(d.losses) else 0.0
+    return Move(after, seconds, weight / d.ts * force * (speed + after) / 2 * seconds + lost * seconds)
 
 
 @inlined
@@ -118,8 +119,8 @@ def fill(d: Dynamics, t: Tables, shortfall_price: float, waits: bool) -> None:
             if node == last:
                 continue
             speed = t.ceiling[node] * level / (levels - 1)
-            now = conditions_on(d, t.track_force[node], t.drag[node], t.ceiling[node], speed)
-            for mode in _TRIED:
+            now = conditions_on(d, t.track_force[node], t.drag[node], t.ceiling[node], speed, t.power[node])
+            for mode in t.modes:
                 _relax(t, node, level, _move(d, t, node, now, speed, mode))
             # A train that may wait at its stop loses nothing by being early.
             if waits and t.due[node] == t.due[last]:
@@ -166,9 +167,9 @@ def descend(d: Dynamics, t: Tables, first: int, times: Floats, speeds: Floats) -
     """Follow the tables from a node to the end, one best move at a time."""
     for node in range(first, len(t.nodes) - 1):
         speed = min(speeds[node], t.ceiling[node])
-        now = conditions_on(d, t.track_force[node], t.drag[node], t.ceiling[node], speed)
+        now = conditions_on(d, t.track_force[node], t.drag[node], t.ceiling[node], speed, t.power[node])
         best, speeds[node + 1], times[node + 1] = np.inf, speed, times[node] + 1
-        for mode in _TRIED:
+        for mode in t.modes:
             move = _move(d, t, node, now, speed, mode)
             value = move.cost + _dual(t, node, 1.0, move.speed, t.due[node] - times[node] - move.seconds)
             if move.cost < NEVER and value < best:

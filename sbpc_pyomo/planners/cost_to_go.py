@@ -34,6 +34,7 @@ def sketch(problem: Problem, tables: Tables) -> tuple[Floats, Floats, Floats]:
     return times[first:], tables.nodes[first:], speeds[first:]
 
 
+@lru_cache(maxsize=256)
 def energy_curve(problem: Problem) -> tuple[Floats, Floats]:
     """Prices and values such that the greatest `value − price × t` estimates the energy of a run of t seconds."""
     prices = problem.energy_scale / problem.fastest.duration * _CURVE_PRICES
@@ -125,6 +126,8 @@ def _build(
         ceiling=top,
         track_force=leg.mean_track_force(behind[:-1], np.maximum(behind[1:], behind[:-1] + 1e-3)),
         drag=np.ascontiguousarray(leg.section_at((nodes[:-1] + nodes[1:]) / 2)["drag"]),
+        power=np.isfinite(leg.section_at((nodes[:-1] + nodes[1:]) / 2)["next_cut"].clip(max=0)).astype(float),
+        modes=np.array(problem.leading_modes),
         due=due,
         floor=floor,
         nodes_per_metre=(len(buckets) - 1) / end,
@@ -142,4 +145,5 @@ def _nodes(problem: Problem, grid: Floats, ceiling: Floats, pace: float) -> Floa
     back = np.append(np.arange(0, _APPROACH, pace / 2), np.arange(_APPROACH, clock[-1], pace))
     nodes = np.interp(clock[-1] - back, clock, grid)
     marks = [0.0, *problem.leg.limit_changes()[0], *(point.position for point in problem.leg.passing)]
-    return np.union1d(nodes, [mark for mark in marks if mark < grid[-1]])
+    marks += [place for span in problem.leg.neutral_sections for place in span]
+    return np.union1d(nodes, [mark for mark in marks if 0 <= mark < grid[-1]])

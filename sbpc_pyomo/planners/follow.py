@@ -51,5 +51,5 @@ def follow(problem: Problem, position: Floats, speed: Floats, inputs: Floats | N
 
 def follow_on(problem: Problem, plan: Plan) -> Plan:
     """Steer from the problem's state back to an earlier plan."""
-    done, problem = problem.k - plan.k, problem.with_values(plan.added.own) if plan.added else problem
+    done, problem = problem.k - plan.k, plan.posed_in(problem)
     return follow(problem, plan.position[done:], plan.speed[done:], plan.inputs[problem.edges[:-1] - plan.k])

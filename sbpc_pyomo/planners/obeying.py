@@ -4,7 +4,7 @@ from typing import Any
 
 from ..problem.added.tape import keeps_steps, record_hold, verdict
 from ..rail.compiled import helper
-from ..rail.modes import BRAKE, MODE_COUNT, NO_MODE
+from ..rail.modes import NO_MODE
 from ..rail.physics import Dynamics
 
 
@@ -24,12 +24,15 @@ def nearest_keeping(d: Dynamics, tape: Any, k: int, block: int, dwell: int, mark
     """The mode nearest to the wish that keeps the rows: for a `block` of samples, or for the `dwell` if it is new."""
     if tape is None:
         return wish
-    for turn in range(2 * MODE_COUNT):
-        mode = wish + (turn + 1) // 2 * (1 if turn % 2 else -1)
-        samples = block if mode == mark.mode else dwell
-        is_candidate = 0 <= mode < BRAKE or mode == wish
-        if is_candidate and keeps_rows(d, tape, k, samples, mark.position, mark.speed, mode):
-            return mode
+    wished = 0
+    while d.ladder[wished] != wish:
+        wished += 1
+    for turn in range(2 * len(d.ladder)):
+        rung = wished + (turn + 1) // 2 * (1 if turn % 2 else -1)
+        if 0 <= rung < len(d.ladder) - 1 or rung == wished:  # full braking only where it is wished
+            mode = d.ladder[rung]
+            if keeps_rows(d, tape, k, block if mode == mark.mode else dwell, mark.position, mark.speed, mode):
+                return mode
     return wish
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..problem.statement import Problem, compiled_distance
 from ..rail.compiled import ZERO, Floats, Ints, helper, inlined, kernel
-from ..rail.modes import BRAKE, COAST, CRUISE, MODE_COUNT, NO_MODE
+from ..rail.modes import BRAKE, COAST, CRUISE, NO_MODE
 from ..rail.physics import Dynamics, conditions
 from .obeying import judged, keeps_rows, nearest_keeping, write_block, write_blocks
 from .rules import (
@@ -212,7 +212,7 @@ def _shift(shop: Workshop, first: int, last: int, by: int) -> int:
 
 
 @helper
-def _mutate(rules: Rules, shop: Workshop, count: int) -> int:
+def _mutate(rules: Rules, shop: Workshop, ladder: Ints, count: int) -> int:
     """Make one random change to the wish. Returns the first block that it touches."""
     blocks, kind = len(shop.wish), _below(shop, 20)
     # Late switches are the cheap ones to try, and the ones that land the train.
@@ -228,7 +228,7 @@ def _mutate(rules: Rules, shop: Workshop, count: int) -> int:
         # Drop a phase: a neighbour takes its place.
         _paint(shop, switch, end, shop.kept[switch if by > 0 else min(end + 1, blocks)].mode)
         return switch
-    mode = _below(shop, MODE_COUNT)
+    mode = ladder[_below(shop, len(ladder))]
     if kind < 17:
         first = switch
     else:
@@ -314,7 +314,7 @@ def _improve(d: Dynamics, rules: Rules, shop: Workshop, work: float, warmth: flo
         count, by_place = _wish_again(shop, _below(shop, 8)), _below(shop, 3) > 0
         first = shop.switches[count] if count < len(shop.wish) else len(shop.wish) - 1
         for _ in range(1 + _below(shop, 3)):
-            first = min(first, _mutate(rules, shop, count))
+            first = min(first, _mutate(rules, shop, d.ladder, count))
         first = min(first, len(shop.wish) - 1)
         while rules.graded and first > 0 and shop.kept[first].mode == BRAKE:
             first -= 1  # a graded braking has one effort from its start

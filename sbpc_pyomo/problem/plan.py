@@ -7,7 +7,7 @@ import numpy as np
 from ..rail.compiled import Floats, Ints
 from ..rail.dynamics import Sampling
 from ..rail.modes import BRAKE, NO_MODE
-from ..rail.train import JOULES_PER_KWH, Train
+from ..rail.train import JOULES_PER_KWH
 from .added.additions import Verdict
 from .statement import FIDGET_CHANGES, FIDGET_SPEED, History, Problem, terminal_distance
 
@@ -69,9 +69,10 @@ class Trajectory:
         """Traction work at the wheel."""
         return self._work(self.traction)
 
-    def net_energy_kwh(self, train: Train) -> float:
-        recovered = self._work(self.regenerating) * train.regeneration_efficiency
-        return self.energy_kwh / train.traction_efficiency - recovered
+    @property
+    def delivered_inputs(self) -> Floats:
+        """With no traction asked for where there is none to have, as in a neutral section."""
+        return np.where((self.inputs > 0) & (self.traction == 0), 0.0, self.inputs)
 
     @property
     def wait(self) -> int:
@@ -148,9 +149,7 @@ class Plan(Trajectory):
 
     def rank(self, problem: Problem) -> tuple[float, ...]:
         """Lower is better. Mode changes and restarts count at their price."""
-        changes = count_changes(problem.history, self.modes) + FIDGET_CHANGES * self.fidgets(problem.history)
-        cost = self.cost + problem.change_price * changes
-        cost += problem.restart_price * self.restarts
+        cost = self.priced(problem) + problem.restart_price * self.restarts
         distance = terminal_distance(problem.terminal, self.table[0, -1], self.table[1, -1])
         return self.faults, *problem.goal.rank(cost, distance, problem.tolerance)
 
@@ -158,6 +157,15 @@ class Plan(Trajectory):
         """How often the brake is released at a crawl."""
         releases = (np.append(history.mode, self.modes[:-1]) == BRAKE) & (self.modes != BRAKE)
         return int(np.count_nonzero(releases & (self.speed[:-1] < FIDGET_SPEED)))
+
+    def posed_in(self, problem: Problem) -> Problem:
+        """The problem with this plan's values for the user's variables."""
+        return problem.with_values(self.added.own) if self.added else problem
+
+    def priced(self, problem: Problem) -> float:
+        """The cost, with the changes of mode at their price."""
+        changes = count_changes(problem.history, self.modes) + FIDGET_CHANGES * self.fidgets(problem.history)
+        return self.cost + problem.change_price * changes
 
     def made_by(self, origin: Origin) -> "Plan":
         return replace(self, origin=origin)

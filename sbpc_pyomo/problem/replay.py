@@ -45,8 +45,7 @@ def replay_blocks(problem: Problem, controls: np.ndarray) -> Plan:
 def tail(problem: Problem, plan: Plan) -> Plan:
     """What is left of an earlier plan, replayed from the problem's state."""
     controls = plan.modes if problem.discrete else plan.inputs[:-1]
-    posed = problem.with_values(plan.added.own) if plan.added else problem
-    return replay(posed, controls[problem.k - plan.k :]).made_by(plan.origin)
+    return replay(plan.posed_in(problem), controls[problem.k - plan.k :]).made_by(plan.origin)
 
 
 def without_waiting(problem: Problem, plan: Plan) -> Plan:
@@ -55,8 +54,7 @@ def without_waiting(problem: Problem, plan: Plan) -> Plan:
     if not plan.restarts or moves.all():
         return plan
     controls, hold = (plan.modes, BRAKE) if problem.discrete else (plan.inputs[:-1], -1.0)
-    posed = problem.with_values(plan.added.own) if plan.added else problem
-    moved = replay(posed, np.append(controls[moves], np.full(np.count_nonzero(~moves), hold)))
+    moved = replay(plan.posed_in(problem), np.append(controls[moves], np.full(np.count_nonzero(~moves), hold)))
     return moved.made_by(plan.origin) if moved.rank(problem) < plan.rank(problem) else plan
 
 

@@ -11,7 +11,7 @@ from ..rail.compiled import Floats, inlined
 from ..rail.dynamics import NOMINAL, Response, Sampling, build_dynamics
 from ..rail.envelope import FlatOut, flat_out
 from ..rail.leg import Leg
-from ..rail.modes import NO_MODE
+from ..rail.modes import BRAKE, NO_MODE, Notches
 from ..rail.physics import Dynamics
 from ..rail.probes import deceleration
 from ..rail.train import JOULES_PER_KWH
@@ -96,6 +96,21 @@ class Problem:
     @property
     def steps(self) -> int:
         return self.k_f - self.k
+
+    @property
+    def notches(self) -> Notches:
+        return self.leg.train.notches
+
+    @property
+    def has_loss_table(self) -> bool:
+        """In its objective."""
+        return self.objective == "net" and self.leg.train.losses is not None
+
+    @property
+    def leading_modes(self) -> list[int]:
+        """Those that a least-energy run is made of. Part power is only a mix of others, unless losses grow with it."""
+        notches = self.notches
+        return [mode for mode in notches.ladder if mode <= BRAKE or notches.inputs[mode] < 0 or self.has_loss_table]
 
     @property
     def changes_left(self) -> int:
@@ -193,5 +208,5 @@ def samples_covering(seconds: float, ts: float) -> int:
 
 def final_deceleration(problem: Problem) -> float:
     """In m/s², as the train halts at its stop under the most braking that a plan may use."""
-    d = problem.dynamics
-    return max(deceleration(d, float(problem.terminal.position), 0.5, problem.response.lowest), _LEAST_DECELERATION)
+    u = -problem.response.lowest * problem.notches.inputs[BRAKE]
+    return max(deceleration(problem.dynamics, float(problem.terminal.position), 0.5, u), _LEAST_DECELERATION)

@@ -9,6 +9,7 @@ import numpy as np
 from .compiled import Floats, kernel
 from .envelope import fine_grid, sweep
 from .leg import Leg
+from .modes import BRAKE, FULL_POWER
 from .packing import leg_tables
 from .physics import AccurateDynamics, Dynamics
 from .train import JOULES_PER_KWH
@@ -78,6 +79,9 @@ def build_dynamics(
 
 def responding(d: Dynamics, response: Response) -> Dynamics:
     parts: dict[str, Any] = {name: float(value) for name, value in vars(response).items()}
+    # A response is in shares of the strongest notches.
+    parts["highest"] *= float(d.mode_inputs[FULL_POWER])
+    parts["lowest"] *= -float(d.mode_inputs[BRAKE])
     return d._replace(**parts)
 
 
@@ -100,6 +104,14 @@ def _with_curves(
         stop_at=float(stop_at),
         stop_speed=float(stop_speed),
     )
+    if objective == "net":
+        d = d._replace(idle_cost=ts * train.idle_power / JOULES_PER_KWH)
+    if objective == "net" and train.losses:
+        d = d._replace(
+            losses=train.losses.grid / JOULES_PER_KWH,
+            loss_rows_per_speed=train.losses.rows_per_speed,
+            loss_columns_per_force=train.losses.columns_per_force,
+        )
     grid, limits = fine_grid(leg, stop_at)
     curve, _ = sweep(d, grid, limits, d.lowest, stop_speed, sampling.lag)
     d = d._replace(clear=np.full(len(d.clear), np.inf), lost=np.zeros(len(d.lost)))
@@ -135,13 +147,14 @@ def speed_ceiling(leg: Leg, lag: float, end: float, end_speed: float, response: 
     """The limits made continuous: a braking curve before each drop and a traction curve after each rise."""
     d = responding(leg_tables(leg), response)
     grid, limits = fine_grid(leg, end)
-    ceiling = np.minimum(sweep(d, grid, limits, response.lowest, end_speed, lag)[0], limits)
+    ceiling = np.minimum(sweep(d, grid, limits, d.lowest, end_speed, lag)[0], limits)
     # Only the rises matter here, so a train that slows on a climb does not lower the ceiling.
     level = d._replace(sections=_without_climbs(d.sections))
-    return grid, np.minimum(sweep(level, grid, ceiling, response.highest, np.inf, lag)[0], ceiling)
+    return grid, np.minimum(sweep(level, grid, ceiling, d.highest, np.inf, lag)[0], ceiling)
 
 
 def _without_climbs(sections: np.ndarray) -> np.ndarray:
     eased = sections.copy()
     eased["force"], eased["trend"], eased["drag"] = sections["force"].min(), 0.0, 0.0
+    eased["next_cut"] = np.inf
     return eased

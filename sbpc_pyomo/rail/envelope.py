@@ -10,16 +10,21 @@ from ..errors import InfeasibleError
 from .compiled import Floats, inlined, kernel
 from .leg import OVERRUN, Leg
 from .packing import leg_tables
-from .physics import Dynamics, conditions
+from .physics import Conditions, Dynamics, conditions, traction_at
 from .train import JOULES_PER_KWH
 
 _FAST = 1e3  # m/s: no constraint
 
 
 @inlined
+def _pull(d: Dynamics, now: Conditions, u: float) -> float:
+    return u * now.traction if u >= 1 else traction_at(d, now, u)  # above 1 for a curve steeper than the train's
+
+
+@inlined
 def _net_acceleration(d: Dynamics, position: float, speed: float, u: float) -> float:
     now = conditions(d, position, speed)
-    return (u * (now.traction if u > 0 else now.braking) - now.resistance) / d.inertia
+    return (_pull(d, now, u) + min(u, 0.0) * now.braking - now.resistance) / d.inertia
 
 
 @inlined
@@ -67,8 +72,9 @@ def fine_grid(leg: Leg, end: float) -> tuple[Floats, Floats]:
     near = np.geomspace(1e-3, 100, 70)  # speed changes fastest next to a stop
     extra = np.concatenate([leg.sections["start"], near, end - near])
     grid = np.union1d(even, extra[(extra > 0) & (extra < end)])
-    limits = leg.section_at((grid[:-1] + grid[1:]) / 2)["limit"]
-    return grid, np.minimum(np.append(limits, limits[-1]), np.append(limits[0], limits))
+    rows = leg.section_at((grid[:-1] + grid[1:]) / 2)
+    first, last = (rows["permitted"] + rows["easing"] * (at - rows["start"]) for at in (grid[:-1], grid[1:]))
+    return grid, np.sqrt(np.minimum(np.append(first, np.inf), np.append(np.inf, last)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +106,7 @@ def flat_out(leg: Leg, start_speed: float = 0.0, end_speed: float = 0.0) -> Flat
     """The minimum-time run. Raises `InfeasibleError`, with the place, if the train cannot make the run at all."""
     d = leg_tables(leg)
     grid, limits = fine_grid(leg, leg.length)
-    braking, weak = sweep(d, grid, limits, -1.0, end_speed, 0.0)
+    braking, weak = sweep(d, grid, limits, d.lowest, end_speed, 0.0)
     if weak >= 0:
         raise InfeasibleError(
             f"The brakes are too weak for the descent at {leg.place(grid[weak])}: even from rest there, full "
@@ -116,7 +122,12 @@ def flat_out(leg: Leg, start_speed: float = 0.0, end_speed: float = 0.0) -> Flat
             f"An end speed of {end_speed:g} m/s is too fast: the limits at and beyond the destination allow "
             f"{_down(onward)} m/s ({onward * 3.6:.0f} km/h) there. Lower --end-speed."
         )
-    pulling, stall = sweep(d, grid, ceiling, 1.0, start_speed, 0.0)
+    pulling, stall = sweep(d, grid, ceiling, d.highest, start_speed, 0.0)
+    if stall >= 0 and leg.is_neutral(grid[stall - 1 : stall + 1].mean()):
+        raise InfeasibleError(
+            f"The train is stranded at {leg.place(grid[stall - 1])}, in a neutral section: even flat out it is too "
+            "slow to roll through. Check the section's place and length, and the limits before it."
+        )
     if stall >= 0:
         raise InfeasibleError(
             f"The train stalls at {leg.place(grid[stall - 1])}: full traction does not overcome the climb and "
@@ -138,7 +149,8 @@ def _onward_speed(leg: Leg) -> float:
     beyond = grid > leg.length
     here = min(leg.section_at(np.array([leg.length - 1e-6, leg.length]))["limit"])
     grid, limits = np.append(leg.length, grid[beyond]), np.append(here, limits[beyond])
-    return float(min(sweep(leg_tables(leg), grid, limits, -1.0, np.inf, 0.0)[0][0], here))
+    d = leg_tables(leg)
+    return float(min(sweep(d, grid, limits, d.lowest, np.inf, 0.0)[0][0], here))
 
 
 def _down(speed: float) -> str:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 from .compiled import Floats, Ints, helper, inlined, kernel
 from .modes import CRUISE, NO_MODE
 from .physics import (
-    ELECTRIC,
     Conditions,
     Dynamics,
     conditions,
+    electric_limit,
     is_accurate,
     mode_input,
     section_at,
-    table_force,
+    top_speed_in,
     traction_at,
 )
 from .stepping import Step, motion, take_step
@@ -76,14 +76,15 @@ def step_finely(d: Dynamics, lag: float, now: Motion, mode: int, u: float, added
         here = conditions(d, position + seconds * speed / 2, middle)
         handle = min(max((u if mode == NO_MODE else mode_input(d, here, middle, mode)) + added, -1.0), 1.0)
         wanted = (traction_at(d, here, handle) + here.braking * min(handle, 0.0)) / d.inertia
+        force = force if here.power else min(force, 0.0)  # a breaker has no lag
         mean = wanted + (force - wanted) * lag * (1 - left) / seconds
         force, acceleration = wanted + (force - wanted) * left, mean - here.resistance / d.inertia
         after, moving = motion(speed, acceleration, seconds)
-        travel, electric = seconds * moving * (speed + after) / 2, table_force(d, here.row, here.beyond, ELECTRIC)
+        travel, electric = seconds * moving * (speed + after) / 2, electric_limit(d, here)
         pulled, braked = pulled + d.inertia * max(mean, 0.0) * travel, braked - d.inertia * min(mean, 0.0) * travel
         regenerated += min(-d.inertia * min(mean, 0.0), d.brake_gain * electric) * travel
         position, speed, applied = position + travel, after, applied + handle / pieces
-        excess = max(excess, speed - d.sections[section_at(d, position)].limit)
+        excess = max(excess, speed - top_speed_in(d, section_at(d, position), position))
     way = max(position - now.position, 1e-12)
     cost = ((d.start_weight + d.end_weight) * pulled - 2 * d.regeneration_weight * regenerated) / d.ts
     step = Step(position, speed, applied, pulled / way, braked / way, regenerated / way, cost)

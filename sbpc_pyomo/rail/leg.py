@@ -5,15 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
+from ..errors import InfeasibleError
 from .compiled import Floats
+from .etcs import Curve, NationalValues, Supervision, Supervisor, TooSteepError
 from .track import TimingPoint, Track
 from .train import GRAVITY, Train
 
 # `force` is the paper's R_g at the start of the section and `trend` its change per metre; `drag` adds to C.
 # `work` and `drag_sum` are their integrals up to the start.
-SECTION = np.dtype(
-    [(name, "f8") for name in ("start", "force", "trend", "drag", "limit", "work", "drag_sum")], align=True
-)
+# `permitted` is the square of the limit, or of an ETCS curve under it, at the start; `easing` is its change per metre.
+# `next_cut` is where the power is next cut off, or minus infinity within a neutral section.
+_FIELDS = ("start", "force", "trend", "drag", "limit", "work", "drag_sum", "permitted", "easing", "next_cut")
+SECTION = np.dtype([(name, "f8") for name in _FIELDS], align=True)
 OVERRUN = 2000.0  # metres of line kept past the stop, for a train that fails to stop
 _POINT = 0.005  # half the length over which a passing point's top speed holds
 
@@ -28,6 +31,7 @@ class Leg:
     destination: float
     point_mass: bool = False
     passing: tuple[TimingPoint, ...] = ()  # in distance run and in time since departure
+    supervision: Supervision | None = None  # by ETCS
 
     def __hash__(self) -> int:
         # Legs are cache keys at every closed-loop step, where hashing each table would show.
@@ -60,7 +64,51 @@ class Leg:
         rows["limit"][:-1] = self._limit(starts + widths / 2)
         rows["work"][1:] = np.cumsum(widths * (rows["force"][:-1] + rows["trend"][:-1] * widths / 2))
         rows["drag_sum"][1:] = np.cumsum(widths * rows["drag"][:-1])
+        first, last = (self._permitted(at, starts + widths / 2, rows["limit"][:-1]) for at in (starts, starts + widths))
+        rows["permitted"][:-1], rows["easing"][:-1] = first, (last - first) / widths
+        rows["next_cut"] = np.inf
+        for begin, end in reversed(self.neutral_sections):
+            middles = starts + widths / 2
+            rows["next_cut"][:-1][middles < end] = np.where(middles[middles < end] < begin, begin, -np.inf)
         return rows
+
+    @cached_property
+    def neutral_sections(self) -> list[tuple[float, float]]:
+        """Where each begins and ends, in running order, if the train can meet it."""
+        spans = (self._from_track([start, start + length]).tolist() for start, length in self.track.neutral_sections)
+        return sorted((min(span), max(span)) for span in spans if max(span) > 0 and min(span) < self.length)
+
+    @cached_property
+    def etcs_curves(self) -> list[Curve]:
+        """The permitted curve before each lower limit, and before the stop."""
+        if not (self.supervision and self.train.etcs):
+            return []
+        places = np.sort(self._from_track([start for start, _ in self.track.limits[1:]]))
+        before, after = (self._line_limit(places + side) for side in (-1e-6, 1e-6))
+        falls = (after < before) & (places > 0) & (places < self.length + OVERRUN / 2)
+        targets = list(zip(places[falls].tolist(), after[falls].tolist(), strict=True))
+        if self.supervision.stops:
+            targets.append((self.length, 0.0))
+        limits = np.unique(np.minimum([limit for _, limit in self.track.limits], self.train.max_speed))
+        national = self.track.etcs or NationalValues()
+        supervisor = Supervisor(
+            self.train.etcs, national, self.supervision, lambda at: GRAVITY * self._slope(at), float(limits[-1])
+        )
+        try:
+            return [supervisor.curve(place, speed, limits) for place, speed in targets]
+        except TooSteepError as error:
+            raise InfeasibleError(
+                f"The descent at {self.place(error.args[0])} is steeper than the brakes that ETCS counts on can hold. "
+                "Check the train's ETCS decelerations and the gradient."
+            ) from None
+
+    def is_neutral(self, distance: float) -> bool:
+        return any(begin <= distance < end for begin, end in self.neutral_sections)
+
+    def top_speed_at(self, distance: Floats) -> Floats:
+        """The limit, or an ETCS curve under it."""
+        rows = self.section_at(distance)
+        return np.sqrt(rows["permitted"] + rows["easing"] * (distance - rows["start"]))
 
     def section_at(self, distance: Floats) -> np.ndarray:
         return self.sections[np.maximum(np.searchsorted(self.sections["start"], distance, "right") - 1, 0)]
@@ -114,6 +162,7 @@ class Leg:
         head = [row[0] for row in (*track.curvatures, *track.tunnels)] + ends + reversals + self._curve_ends()[-1:]
         capped = [point.position + side for point in self._capped_points() for side in (-_POINT, _POINT)]
         points = np.concatenate([whole_train, whole_train + self.train_length, self._from_track(head), capped])
+        points = np.concatenate([points, *self.neutral_sections, *(curve.positions for curve in self.etcs_curves)])
         points = np.unique(np.round(points, 9))
         return np.append(0.0, points[(points > 0) & (points < self.length + OVERRUN - 1)])
 
@@ -146,11 +195,22 @@ class Leg:
             drag[(places >= start) & (places < start + length)] = self.train.drag_in_tunnel(cross_section)
         return drag
 
-    def _limit(self, distance: Floats) -> Floats:
+    def _permitted(self, distance: Floats, middles: Floats, limits: Floats) -> Floats:
+        """Its square, at one end of each section."""
+        squares = limits**2
+        for positions, speeds in self.etcs_curves:
+            under = (positions[0] < middles) & (middles < positions[-1])
+            squares[under] = np.minimum(squares[under], np.interp(distance[under], positions, speeds**2))
+        return squares
+
+    def _line_limit(self, distance: Floats) -> Floats:
         """The lowest limit anywhere under the train."""
         starts, limits = np.array(self.track.limits).T
         head, tail = (_row_at(starts, self._on_track(distance - back)) for back in (0.0, self.train_length))
-        limit = np.minimum(range_min(limits, np.minimum(head, tail), np.maximum(head, tail)), self.train.max_speed)
+        return np.minimum(range_min(limits, np.minimum(head, tail), np.maximum(head, tail)), self.train.max_speed)
+
+    def _limit(self, distance: Floats) -> Floats:
+        limit = self._line_limit(distance)
         for point in self._capped_points():
             inside = np.abs(distance - point.position) < _POINT
             limit[inside] = np.minimum(limit[inside], point.max_speed)

@@ -6,9 +6,10 @@ import numpy as np
 from numba.extending import overload
 
 from .compiled import Floats, Ints, helper, inlined
-from .modes import BRAKE, COAST, CRUISE, FULL_POWER, MODE_INPUTS
+from .modes import BRAKE, COAST, CRUISE, FULL_POWER
 
 BRAKING, ELECTRIC, TRACTION = 0, 1, 2  # columns of `Dynamics.forces`; handle positions follow, from 0 up
+MOST_GAIN = 2.0  # m/s²: no train gathers speed faster
 _SHORTEST_TRAVEL = 1e-4  # metres; over less, a mean would be all rounding error
 
 
@@ -31,6 +32,8 @@ class Dynamics(NamedTuple):
     forces: Floats  # a row per speed
     force_slopes: Floats
     handles: Floats  # positions, from 0 to 1
+    mode_inputs: Floats
+    ladder: Ints  # the modes in the order of the handle
     bias: float  # these seven are the `Response`
     highest: float
     lowest: float
@@ -41,6 +44,10 @@ class Dynamics(NamedTuple):
     start_weight: float  # kWh per N of traction and m/s at the start of a step
     end_weight: float  # and at its end
     regeneration_weight: float
+    losses: Floats  # in kWh a second, on an even grid of speeds and forces; empty unless they count
+    loss_rows_per_speed: float
+    loss_columns_per_force: float
+    idle_cost: float  # of each sample, whatever the train does. The planners leave it out
     passing: np.ndarray
     stop_at: float  # the train must not run past here faster than `stop_speed`
     stop_speed: float
@@ -75,6 +82,7 @@ class Conditions(NamedTuple):
     limit: float
     row: int  # of the force table
     beyond: float  # speed above that row's
+    power: float  # 0 in a neutral section, else 1
 
 
 @inlined
@@ -96,7 +104,7 @@ def table_force(d: Dynamics, row: int, beyond: float, column: int) -> float:
 
 
 @inlined
-def conditions_on(d: Dynamics, track_force: float, drag: float, limit: float, speed: float) -> Conditions:
+def conditions_on(d: Dynamics, track_force: float, drag: float, limit: float, speed: float, power: float) -> Conditions:
     resistance = d.davis_a + speed * (d.davis_b + speed * (d.davis_c + drag)) + track_force
     row = d.row_of_speed[min(int(speed * d.rows_per_speed), len(d.row_of_speed) - 1)]
     while speed >= d.speeds[row + 1]:
@@ -106,18 +114,57 @@ def conditions_on(d: Dynamics, track_force: float, drag: float, limit: float, sp
     braking = min(table_force(d, row, beyond, BRAKING), d.inertia * d.max_deceleration - resistance)
     # The train's controls cut its forces by the file's figures, whatever it really weighs.
     resistance += (d.resistance_gain - 1) * (resistance - track_force)
-    traction, braking = d.traction_gain * max(traction, 0.0), d.brake_gain * max(braking, 0.0)
-    return Conditions(resistance, traction, braking, limit, row, beyond)
+    traction, braking = power * d.traction_gain * max(traction, 0.0), d.brake_gain * max(braking, 0.0)
+    return Conditions(resistance, traction, braking, limit, row, beyond, power)
 
 
 @inlined
 def conditions(d: Dynamics, position: float, speed: float) -> Conditions:
     here = d.sections[section_at(d, position)]
-    return conditions_on(d, here.force + here.trend * (position - here.start), here.drag, here.limit, speed)
+    power = 1.0 if position < here.next_cut else 0.0
+    return conditions_on(d, here.force + here.trend * (position - here.start), here.drag, here.limit, speed, power)
 
 
 @inlined
-def mean_conditions(d: Dynamics, first: int, position: float, travel: float, speed: float) -> Conditions:
+def power_in_step(d: Dynamics, section: int, position: float, speed: float) -> float:
+    """0 if a step from this state may touch a neutral section."""
+    reach = d.ts * (speed + d.ts * MOST_GAIN / 2) if is_accurate(d) else d.ts * speed
+    return 1.0 if position + reach < d.sections[section].next_cut else 0.0
+
+
+@inlined
+def euler_conditions(d: Dynamics, position: float, speed: float) -> Conditions:
+    """For a step that starts here."""
+    section = section_at(d, position)
+    here, power = d.sections[section], power_in_step(d, section, position, speed)
+    return conditions_on(d, here.force + here.trend * (position - here.start), here.drag, here.limit, speed, power)
+
+
+@inlined
+def top_speed_in(d: Dynamics, section: int, position: float) -> float:
+    """The limit, or an ETCS curve under it."""
+    here = d.sections[section]
+    return max(here.permitted + here.easing * (position - here.start), 0.0) ** 0.5
+
+
+@inlined
+def electric_limit(d: Dynamics, now: Conditions) -> float:
+    return now.power * table_force(d, now.row, now.beyond, ELECTRIC)
+
+
+@inlined
+def loss_rate(d: Dynamics, speed: float, force: float) -> float:
+    rows, columns = d.losses.shape
+    row = min(speed * d.loss_rows_per_speed, rows - 1.0)
+    column = min(max(force * d.loss_columns_per_force + columns // 2, 0.0), columns - 1.0)
+    i, j = min(int(row), rows - 2), min(int(column), columns - 2)
+    low = d.losses[i, j] + (column - j) * (d.losses[i, j + 1] - d.losses[i, j])
+    high = d.losses[i + 1, j] + (column - j) * (d.losses[i + 1, j + 1] - d.losses[i + 1, j])
+    return low + (row - i) * (high - low)
+
+
+@inlined
+def mean_conditions(d: Dynamics, first: int, position: float, travel: float, speed: float, power: float) -> Conditions:
     """The conditions over a stretch that starts in section `first`: gravity is the height gained over it."""
     here, end = d.sections[first], position + travel
     into = position - here.start
@@ -128,7 +175,7 @@ def mean_conditions(d: Dynamics, first: int, position: float, travel: float, spe
         work = there.work - here.work + onto * (there.force + there.trend * onto / 2)
         force = (work - into * (here.force + here.trend * into / 2)) / travel
         drag = (there.drag_sum - here.drag_sum + onto * there.drag - into * here.drag) / travel
-    return conditions_on(d, force, drag, here.limit, speed)
+    return conditions_on(d, force, drag, here.limit, speed, power)
 
 
 @inlined
@@ -168,7 +215,7 @@ def mode_input(d: Dynamics, now: Conditions, speed: float, mode: int) -> float:
     if mode == COAST and d.jitter > 0:
         return input_for(d, now, d.jitter * (now.traction - now.braking))
     if mode != CRUISE:
-        return min(max(MODE_INPUTS[mode] + d.bias, d.lowest), d.highest)
+        return min(max(d.mode_inputs[mode] + d.bias, d.lowest), d.highest)
     # A bias cannot push a cruising train over its limit, because speed protection holds it there.
     held = d.bias > 0 and speed + d.bias * d.ts * now.traction / d.inertia > now.limit
     return min(max(input_for(d, now, now.resistance) + (0.0 if held else d.bias), d.lowest), d.highest)

@@ -96,5 +96,6 @@ def run(
             restarted += 1
         position, speed = step.position, step.speed
         table[0, j + 1], table[1, j + 1], table[2, j] = position, speed, step.input
-        table[3, j], table[4, j], table[5, j], table[6, j] = step.traction, step.braking, step.regenerating, step.cost
+        table[3, j], table[4, j], table[5, j] = step.traction, step.braking, step.regenerating
+        table[6, j] = step.cost + d.idle_cost
     return excess, miss, restarted

@@ -2,7 +2,7 @@
 
 from .compiled import ZERO, helper, inlined, integer, kernel
 from .modes import NO_MODE
-from .physics import Dynamics, cell_at, is_accurate, section_at
+from .physics import Dynamics, cell_at, is_accurate, section_at, top_speed_in
 from .stepping import Step, passage, take_step
 
 SPEED_TOLERANCE = 1e-6  # m/s over a limit that count as rounding
@@ -16,11 +16,12 @@ _HALVINGS = integer(30)
 @helper
 def _excess(d: Dynamics, position: float, speed: float, step: Step) -> float:
     index, last = section_at(d, position), section_at(d, step.position)
-    excess = step.speed - d.sections[last].limit
+    excess = step.speed - top_speed_in(d, last, step.position)
     while index < last:
         before, after = d.sections[index], d.sections[index + 1]
-        if before.limit != after.limit:
-            excess = max(excess, passage(d, position, speed, step, after.start)[1] - min(before.limit, after.limit))
+        if before.permitted != after.permitted:
+            top = min(top_speed_in(d, index, after.start), after.permitted**0.5)
+            excess = max(excess, passage(d, position, speed, step, after.start)[1] - top)
         index += 1
     return excess if excess > SPEED_TOLERANCE else 0.0
 

@@ -5,15 +5,16 @@ from typing import NamedTuple
 from .compiled import inlined
 from .modes import NO_MODE
 from .physics import (
-    ELECTRIC,
     Conditions,
     Dynamics,
-    conditions,
+    electric_limit,
+    euler_conditions,
     is_accurate,
+    loss_rate,
     mean_conditions,
     mode_input,
+    power_in_step,
     section_at,
-    table_force,
     traction_at,
 )
 
@@ -47,14 +48,20 @@ def _forces(d: Dynamics, now: Conditions, speed: float, mode: int, u: float) -> 
 
 
 @inlined
+def _cost(d: Dynamics, speed: float, after: float, traction: float, regenerating: float) -> float:
+    cost = traction * (d.start_weight * speed + d.end_weight * after)
+    cost -= d.regeneration_weight * regenerating * (speed + after)
+    return cost + d.ts * loss_rate(d, (speed + after) / 2, traction - regenerating) if len(d.losses) else cost
+
+
+@inlined
 def euler_step(d: Dynamics, position: float, speed: float, mode: int, u: float) -> Step:
-    now = conditions(d, position, speed)
+    now = euler_conditions(d, position, speed)
     applied, traction, braking = _forces(d, now, speed, mode, u)
     after = max(speed + (traction - braking - now.resistance) * (d.ts / d.inertia), 0.0)
     # The electric brake works first, and fades out in the step that brings the train to rest.
-    regenerating = min(braking, table_force(d, now.row, now.beyond, ELECTRIC), after * (d.inertia / d.ts))
-    cost = traction * (d.start_weight * speed + d.end_weight * after)
-    cost -= d.regeneration_weight * regenerating * (speed + after)
+    regenerating = min(braking, electric_limit(d, now), after * (d.inertia / d.ts))
+    cost = _cost(d, speed, after, traction, regenerating)
     return Step(position + d.ts * speed, after, applied, traction, braking, regenerating, cost)
 
 
@@ -69,10 +76,11 @@ def motion(speed: float, acceleration: float, seconds: float) -> tuple[float, fl
 def accurate_step(d: Dynamics, position: float, speed: float, mode: int, u: float) -> Step:
     """The implicit midpoint rule: the acceleration is constant, and is that of the step's own mean conditions."""
     section, guess, last_guess, last_error = section_at(d, position), 0.0, 0.0, 0.0
+    power = power_in_step(d, section, position, speed)
     for count in range(_MOST_GUESSES):
         after, moving = motion(speed, guess, d.ts)
         mean = (speed + after) / 2
-        now = mean_conditions(d, section, position, d.ts * moving * mean, mean)
+        now = mean_conditions(d, section, position, d.ts * moving * mean, mean, power)
         applied, traction, braking = _forces(d, now, speed, mode, u)
         acceleration = (traction - braking - now.resistance) / d.inertia
         error = acceleration - guess
@@ -81,9 +89,8 @@ def accurate_step(d: Dynamics, position: float, speed: float, mode: int, u: floa
         secant = (guess - last_guess) / (last_error - error) if count and error != last_error else 1.0
         last_guess, last_error, guess = guess, error, guess + secant * error
     after, moving = motion(speed, acceleration, d.ts)
-    regenerating = min(braking, table_force(d, now.row, now.beyond, ELECTRIC))
-    cost = traction * (d.start_weight * speed + d.end_weight * after)
-    cost -= d.regeneration_weight * regenerating * (speed + after)
+    regenerating = min(braking, electric_limit(d, now))
+    cost = _cost(d, speed, after, traction, regenerating)
     travel = d.ts * moving * (speed + after) / 2
     return Step(position + travel, after, applied, traction, braking, regenerating, moving * cost)
 

@@ -1,7 +1,9 @@
 """A line and its timetable, in the line's own positions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from .etcs import NationalValues
 
 
 @dataclass(frozen=True)
@@ -16,10 +18,23 @@ class Track:
     tunnels: tuple[tuple[float, float, float], ...] = ()  # (position, length, cross section)
     altitude: float = 0.0  # at the first stop
     descending: bool = False  # the file's mileage falls along the line, and positions here are its negative
+    neutral_sections: tuple[tuple[float, float], ...] = ()  # (position, length)
+    etcs: NationalValues | None = None
 
     def mileage(self, position: float) -> float:
         """A position as the user's file states it."""
         return -position + 0.0 if self.descending else position
+
+    def restricted(self, first: float, last: float, speed: float) -> "Track":
+        """With a further limit between two positions."""
+        starts = sorted({first, last, *(start for start, _ in self.limits)})
+        if first <= self.limits[0][0]:
+            starts.insert(0, first - 1)  # the first row reaches backwards
+        usual = [next((v for start, v in reversed(self.limits) if start <= at), self.limits[0][1]) for at in starts]
+        rows = (
+            (at, min(limit, speed) if first <= at < last else limit) for at, limit in zip(starts, usual, strict=True)
+        )
+        return replace(self, limits=tuple(rows))
 
 
 @dataclass(frozen=True)

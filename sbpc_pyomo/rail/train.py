@@ -5,8 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .etcs import EtcsBrakes
+from .losses import LossTable
+from .modes import PAPER_NOTCHES, Notches
+
 GRAVITY = 9.81
 JOULES_PER_KWH = 3.6e6
+STRONG_BRAKE = 10.0  # m/s²: more than any train needs, so that its constant deceleration is what binds
 # Chords of a constant-power curve whose ends differ by this ratio stay within 0.25 % of it.
 _CHORD_RATIO = 1.105
 _FINE_CHORD_RATIO = 1.03  # within 0.022 %: a plan that is obeyed for 50 km must not drift
@@ -71,11 +76,42 @@ class Train:
     traction_efficiency: float = 1.0
     regeneration_efficiency: float = 0.0
     tunnel_drag: tuple[tuple[float, float], ...] = ()  # (cross section, addition to C), ascending
+    losses: LossTable | None = None  # in place of the efficiencies, which are then 1
+    auxiliary: float = 0.0  # W
+    is_electric: bool | None = None  # where the file says
+    etcs: EtcsBrakes | None = None
+    notches: Notches = PAPER_NOTCHES
 
     @property
     def inertia(self) -> float:
         """The paper's M: the mass with its rotating parts."""
         return self.mass * self.rotating_factor
+
+    @property
+    def idle_power(self) -> float:
+        """What it draws at rest, in W."""
+        return self.auxiliary + (self.losses.idle if self.losses else 0.0)
+
+    @property
+    def energy_source(self) -> str:
+        """No electric drive loses over half of what it draws."""
+        is_electric = self.traction_efficiency >= 0.5 if self.is_electric is None else self.is_electric
+        return "pantograph" if is_electric else "tank"
+
+    def best_efficiencies(self) -> tuple[float, float, float]:
+        """Of traction and regeneration; and a power, zero or less, beside the idle one. The drive never does better."""
+        if self.losses is None:
+            return self.traction_efficiency, self.regeneration_efficiency, 0.0
+        (speeds, forces), grid = self.losses.nodes(), self.losses.grid
+        # Within a cell, both the loss and the power are bilinear. So the nodes of the cells in use decide.
+        step, around = forces[1] - forces[0], speeds[:, None] + speeds[1] * np.linspace(-1, 1, 9)
+        pulls = (forces >= 0) & (forces <= self.traction.at(around).max(axis=1, keepdims=True) + 2 * step)
+        brakes = (forces <= 0) & (-forces <= self.electric_braking.at(around).max(axis=1, keepdims=True) + 2 * step)
+        least, power = min(float(grid[pulls | brakes].min()), 0.0), np.abs(np.outer(speeds, forces))
+        lost = [
+            float(((grid - least)[side & (power > 0)] / power[side & (power > 0)]).min()) for side in (pulls, brakes)
+        ]
+        return 1 / (1 + lost[0]), max(1 - lost[1], 0.0), least
 
     def with_fine_tables(self) -> "Train":
         return replace(

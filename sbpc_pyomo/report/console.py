@@ -38,6 +38,8 @@ def show_check(found: dict[str, Any]) -> None:
         for part in found[f"{kind}s"]:
             out.print(printable(f"  {kind} {part['name']}"))
             _show_pairs(out, [(f"    {key}", _plain(value)) for key, value in part.items() if key != "name"])
+    if found["loss_table"] and not found["trains"]:
+        out.print(f"  losses: {found['loss_table']}", soft_wrap=True)
     for key, label in (
         ("not_modelled", "read but not modelled"),
         ("assumed", "assumed"),

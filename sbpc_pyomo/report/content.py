@@ -8,16 +8,7 @@ from ..jobs.results import advice_columns
 from .blocks import Content, Table, number
 from .study_content import study_content
 
-ACTIONS = {
-    "accelerate_100": "Accelerate, full power",
-    "accelerate_75": "Accelerate, 75 %",
-    "accelerate_50": "Accelerate, 50 %",
-    "cruise": "Cruise",
-    "coast": "Coast",
-    "brake": "Brake",
-    "traction": "Traction",
-    "hold speed": "Hold speed",
-}
+SOURCES = {"pantograph": "at the pantograph", "tank": "from the tank"}
 _ENDINGS = {
     "arrived": "The train stopped on time",
     "late": "The train was late",
@@ -44,14 +35,24 @@ def _clock(seconds: float) -> str:
     return f"{minutes:.0f}:{'0' if rest < 10 else ''}{rest:g}"
 
 
-def _instruction(action: str, u: float = -1.0) -> str:
-    graded = action == "brake" and round(100 * u) > -100
-    return f"Brake, {-100 * u:.0f} %" if graded else ACTIONS[action]
+def instruction(action: str, u: float = -1.0) -> str:
+    """A mode or a phase in words. `u` is the effort of a graded braking."""
+    kind, _, share = action.partition("_")
+    if kind == "brake" and round(100 * u) > -float(share or 100):
+        share = f"{-100 * u:.0f}"
+    if action == "accelerate_100":
+        return "Accelerate, full power"
+    return f"{kind.capitalize()}, {share} %" if share else kind.capitalize()
+
+
+def _net(s: dict[str, Any]) -> list[tuple[str, str]]:
+    parts = [f"{name} {number(kwh)}" for name, kwh in s["energy_split_kwh"].items() if abs(kwh) >= 0.005]
+    return [(SOURCES[s["energy_source"]].capitalize(), f"{s['net_energy_kwh']:.2f} kWh: {', '.join(parts) or 'none'}")]
 
 
 def _advice(run: Any, settings: Settings, title: str) -> Table:
     rows = [
-        (f"{km:.3f}", _clock(time), _instruction(action, *effort), f"{speed:.0f}", f"{seconds:g}")
+        (f"{km:.3f}", _clock(time), instruction(action, *effort), f"{speed:.0f}", f"{seconds:g}")
         for km, time, action, speed, seconds, *effort in zip(*advice_columns(run, settings).values(), strict=True)
     ]
     return Table(title, ("From km", "At time", "Do this", "Reach km/h", "For s"), rows, (2,))
@@ -68,7 +69,8 @@ def _solution(result: Any) -> Content:
         f"{s['distance_m'] / 1000:.2f} km in {s['running_time_s']:g} s takes {s['energy_kwh']:.2f} kWh{saving}."
     )
     facts = [
-        ("Energy", f"{s['energy_kwh']:.2f} kWh at the wheel, {s['net_energy_kwh']:.2f} kWh net"),
+        ("Energy", f"{s['energy_kwh']:.2f} kWh at the wheel"),
+        *_net(s),
         ("Flat out", f"{s['flat_out_kwh']:.2f} kWh in {s['min_time_s']:.1f} s"),
         ("Stop error", f"{number(s['stop_error_m'], '+.2f', 'm')} at {s['final_speed_m_s']:.2f} m/s"),
     ]
@@ -122,6 +124,17 @@ def _journey_tables(legs: list[dict[str, Any]]) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
+def _calls(legs: list[dict[str, Any]]) -> list[Table]:
+    rows = [
+        (
+            *(f"{leg['to_km']:.3f}", *(_clock(leg[key]) for key in ("departure_s", "due_s", "arrival_s"))),
+            *(f"{leg['energy_kwh']:.2f}", number(leg["stop_error_m"], "+.2f")),
+        )
+        for leg in legs
+    ]
+    return [Table("Legs", ("To km", "Left", "Due", "Halted", "kWh", "Stop m"), rows)] if rows else []
+
+
 def _min_time(result: Any) -> Content:
     s = result.summary
     facts = [
@@ -150,7 +163,12 @@ def _curve(result: Any) -> Content:
         f"Flat out takes {s['flat_out_kwh']:.2f} kWh in {s['min_time_s']:.1f} s; "
         f"with {planned[-1]['time_s']:g} s it takes {planned[-1]['energy_kwh']:.2f} kWh."
     )
-    table = Table("Energy against running time", ("Supplement %", "Time s", "kWh", "Net kWh", "Method"), rows, (4,))
+    table = Table(
+        "Energy against running time",
+        ("Supplement %", "Time s", "kWh", f"kWh {SOURCES[s['energy_source']]}", "Method"),
+        rows,
+        (4,),
+    )
     return Content(s["name"], conclusion, tables=[table])
 
 
@@ -188,11 +206,13 @@ def _simulation(result: Any) -> Content:
         "overran": f" by {s['rest_error_m']:.1f} m",
         "lost_feasibility": f" at step {s['lost_feasibility_step']} and followed its last plan from there",
     }
+    first = "" if s["first_plan_kwh"] is None else f"; the first plan was {s['first_plan_kwh']:.2f} kWh"
     facts = [
         (
             "Energy",
-            f"{s['energy_kwh']:.2f} kWh at the wheel; the first plan was {number(s['first_plan_kwh'], unit='kWh')}",
+            f"{s['energy_kwh']:.2f} kWh at the wheel{first}",
         ),
+        *_net(s),
         (
             "At the due time",
             f"{number(s['stop_error_m'], '+.2f', 'm')} from the stop at {s['final_speed_m_s']:.2f} m/s",
@@ -223,5 +243,9 @@ def _simulation(result: Any) -> Content:
         facts.append(("Theorem 1", f"measured Δ = {s['terminal_distance_m']:.2f} m; {beta}{loose}"))
     conclusion = f"{_ENDINGS[s['status']]}{detail.get(s['status'], '')}, using {s['energy_kwh']:.2f} kWh."
     return Content(
-        s["name"], conclusion, facts, [_advice(result.loop.trajectory, result.settings, "As driven")], s["notes"]
+        s["name"],
+        conclusion,
+        facts,
+        [*_calls(s.get("legs", [])), _advice(result.loop.trajectory, result.settings, "As driven")],
+        s["notes"],
     )

@@ -10,13 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..problem.plan import Trajectory
-from ..rail.leg import Leg
-from ..rail.modes import MODE_NAMES, NO_MODE
-
-Legs = list[tuple[float, Leg]]  # each with the distance run before it
-# From the Okabe and Ito palette, which colour-blind readers can tell apart.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
-_MODE_COLOURS = ("#D55E00", "#E69F00", "#D9C82B", "#0072B2", "#009E73", "#7B3294")
+from ..rail.modes import BRAKE, FULL_POWER, NO_MODE, PAPER_NOTCHES, Notches
+from .scenery import NEUTRAL, PALETTE, Legs, limit_lines, mode_colours, neutral_spans, profile
 
 
 def new_figure(
@@ -49,46 +44,48 @@ def as_png(figure: Figure) -> bytes:
 def legend_above(panel: Any, handles: list[Any] | None = None) -> None:
     handles = handles or panel.get_legend_handles_labels()[0]
     options = {"frameon": False, "fontsize": 9, "columnspacing": 1.2, "handlelength": 1.5, "borderaxespad": 0.1}
-    panel.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=8, **options)
+    panel.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=6, **options)
 
 
 def draw_limits(panel: Any, legs: Legs) -> None:
-    places, limits = [], []
-    for offset, leg in legs:
-        rows = leg.sections[leg.sections["start"] < leg.length]
-        places += [*(offset + rows["start"]), offset + leg.length]
-        limits += [*rows["limit"], rows["limit"][-1]]
-    panel.step(np.array(places) / 1000, np.array(limits) * 3.6, where="post", color="#888888", lw=1, label="limit")
+    places, limits, permitted = limit_lines(legs)
+    panel.plot(places / 1000, limits * 3.6, color="#888888", lw=1, label="limit")
+    if any(leg.supervision for _, leg in legs):
+        panel.plot(places / 1000, permitted * 3.6, color="black", lw=0.8, ls=":", label="ETCS permitted", zorder=3)
+    for index, span in enumerate(neutral_spans(legs)):
+        panel.axvspan(*np.array(span) / 1000, color=NEUTRAL, lw=0, label=None if index else "neutral section")
     panel.set(ylabel="Speed (km/h)", ylim=(0, max(limits) * 3.6 * 1.06))
 
 
 def draw_altitude(panel: Any, legs: Legs) -> None:
-    along = [np.linspace(0, leg.length, 400) for _, leg in legs]
-    km = np.concatenate([offset + part for (offset, _), part in zip(legs, along, strict=True)]) / 1000
-    heights = np.concatenate([leg.altitude(part) for (_, leg), part in zip(legs, along, strict=True)])
+    places, heights = profile(legs)
+    km = places / 1000
     room = max(float(np.ptp(heights)) * 0.15, 2.0)
     panel.fill_between(km, heights, heights.min() - room, color="#cfc6b8")
     panel.set(ylabel="Altitude (m)", xlabel="Distance (km)", ylim=(heights.min() - room, heights.max() + room))
 
 
-def draw_run(panel: Any, run: Trajectory) -> None:
+def draw_run(panel: Any, run: Trajectory, notches: Notches) -> None:
     """Speed against distance, coloured by mode, with a legend of all that the panel holds."""
     points = np.column_stack([run.position / 1000, run.speed * 3.6])
     if run.modes[0] == NO_MODE:
         panel.plot(*points.T, color=PALETTE[0], lw=2, label="speed")
         return legend_above(panel)
+    colours = mode_colours(notches)
     starts = np.append(0, np.flatnonzero(np.diff(run.modes)) + 1)
     phases = [points[first : end + 1] for first, end in zip(starts, [*starts[1:], len(points)], strict=True)]
-    panel.add_collection(LineCollection(phases, colors=[_MODE_COLOURS[mode] for mode in run.modes[starts]], lw=2.5))
+    panel.add_collection(LineCollection(phases, colors=[colours[mode] for mode in run.modes[starts]], lw=2.5))
     keys = [
-        Line2D([], [], color=_MODE_COLOURS[m], lw=2.5, label=MODE_NAMES[m].replace("_", " "))
-        for m in np.unique(run.modes)
+        Line2D([], [], color=colours[m], lw=2.5, label=notches.names[m].replace("_", " "))
+        for m in notches.ladder
+        if m in run.modes
     ]
     return legend_above(panel, keys + panel.get_legend_handles_labels()[0])
 
 
 def draw_forces(panel: Any, run: Trajectory) -> None:
-    for force, colour in ((run.traction, _MODE_COLOURS[0]), (-run.braking, _MODE_COLOURS[-1])):
+    colours = mode_colours(PAPER_NOTCHES)
+    for force, colour in ((run.traction, colours[FULL_POWER]), (-run.braking, colours[BRAKE])):
         panel.fill_between(run.position / 1000, force / 1000, step="post", color=colour, alpha=0.75, lw=0)
     panel.set(ylabel="Force (kN)")
 
@@ -98,7 +95,7 @@ def along_the_line(title: str, legs: Legs, run: Trajectory, plan: Trajectory | N
     draw_limits(speed, legs)
     if plan:
         speed.plot(plan.position / 1000, plan.speed * 3.6, "--", color="black", lw=1, label="first plan", zorder=3)
-    draw_run(speed, run)
+    draw_run(speed, run, legs[0][1].train.notches)
     draw_forces(force, run)
     draw_altitude(altitude, legs)
     return figure

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from .content import SOURCES
 from .drawing import (
-    PALETTE,
     along_the_line,
     draw_altitude,
     draw_limits,
     legend_above,
     new_figure,
 )
+from .scenery import PALETTE
 from .study_plots import study_plots
 
 Plots = list[tuple[str, Figure]]
@@ -53,7 +54,10 @@ def _curve(result: Any) -> Plots:
     s = result.summary
     figure, (panel,) = new_figure(s["name"], (3.8,))
     points = [point for point in s["points"] if point["status"] != "no_plan"]
-    for key, label, colour in (("energy_kwh", "at the wheel", PALETTE[0]), ("net_energy_kwh", "net", PALETTE[2])):
+    for key, label, colour in (
+        ("energy_kwh", "at the wheel", PALETTE[0]),
+        ("net_energy_kwh", SOURCES[s["energy_source"]], PALETTE[2]),
+    ):
         panel.plot(
             [point["time_s"] for point in points], [point[key] for point in points], "o-", color=colour, label=label
         )

@@ -46,7 +46,10 @@ def _tables(result: Any) -> dict[str, Columns]:
     if command in ("mintime", "compare"):
         return {"flat_out.csv" if command == "mintime" else "comparison.csv": result.columns}
     run = result.run if command == "solve" else result.loop.trajectory
-    tables = {"trajectory.csv": trajectory_columns(run), "advice.csv": advice_columns(run, result.settings)}
+    tables = {
+        "trajectory.csv": trajectory_columns(run, result.settings),
+        "advice.csv": advice_columns(run, result.settings),
+    }
     return tables if command == "solve" else tables | {"log.csv": result.log_columns}
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from ..errors import SbpcError
 from ..jobs.closed_loop import run_loop, timetabled_problem
-from .drawing import PALETTE, along_the_line, legend_above, literal, new_figure
+from ..jobs.simulate import Simulation
+from .drawing import along_the_line, legend_above, literal, new_figure
+from .scenery import PALETTE
 from .study_content import cases_of
 
 _MOST_BOXES = 16
@@ -61,6 +63,6 @@ def _typical_run(study: Any, ran: Any) -> list[tuple[str, Any]]:
     except SbpcError:  # a solver that only the cluster has
         return []
     figure = along_the_line(
-        f"Run {row['run']}, on {instance.track.name}", [(0.0, loop.problem.leg)], loop.trajectory, loop.first_plan
+        f"Run {row['run']}, on {instance.track.name}", Simulation(instance, loop).legs, loop.trajectory, loop.first_plan
     )
     return [("The run of median energy: speed, advice and force along the line", figure)]

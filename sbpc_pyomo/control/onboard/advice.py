@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from ...problem.plan import Plan
-from ...rail.modes import MODE_NAMES
 from ..strategies import Status
 
 
@@ -23,9 +22,9 @@ class Advice:
     note: str = ""
 
 
-def next_change(plan: Plan | None) -> tuple[str, float] | tuple[None, None]:
+def next_change(plan: Plan | None, names: tuple[str, ...]) -> tuple[str, float] | tuple[None, None]:
     """The plan's next mode, and the seconds until it."""
     later = int((plan.modes != plan.modes[0]).argmax()) if plan else 0
     if plan is None or not later:
         return None, None
-    return MODE_NAMES[plan.modes[later]], later * plan.ts
+    return names[plan.modes[later]], later * plan.ts

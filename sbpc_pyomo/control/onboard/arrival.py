@@ -28,9 +28,21 @@ def has_arrived(problem: Problem, position: float, speed: float) -> bool:
     return slow and position >= terminal.position - terminal.position_tolerance - NEAR
 
 
+def is_stranded(problem: Problem, position: float, speed: float) -> bool:
+    """At rest short of the stop, with no power and no slope to roll on."""
+    if speed > 0 or not problem.leg.neutral_sections or has_arrived(problem, position, speed):
+        return False
+    step = advance(problem.dynamics, position, speed, 1.0)
+    return step.traction == 0 and step.speed == 0
+
+
 def is_finishing(problem: Problem, position: float, speed: float) -> bool:
     """Whether braking from here ends at the stop, or beyond it."""
     d, terminal = lenient_dynamics(problem), problem.terminal
     while speed > terminal.speed and position < d.stop_at:
-        position, speed = advance(d, position, speed, -1.0)[:2]
+        position, speed = advance(d, position, speed, d.lowest)[:2]
     return position >= terminal.position - terminal.position_tolerance - NEAR
+
+
+def stranding_note(problem: Problem, position: float) -> str:
+    return f"the train is stranded at {problem.leg.place(position)}, in a neutral section"

@@ -3,9 +3,10 @@
 import math
 import time
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from ...errors import InputError, InputWarning
 from ...planners.methods import get_code_ready, load_solver_code
@@ -13,21 +14,23 @@ from ...problem.plan import Plan
 from ...problem.replay import final_braking
 from ...problem.statement import History, Problem, sample_count
 from ...rail.dynamics import responding
-from ...rail.modes import BRAKE, CRUISE, MODE_NAMES, NO_MODE
-from ...rail.probes import input_of_mode
+from ...rail.modes import BRAKE, CRUISE, NO_MODE
+from ...rail.probes import advance, input_of_mode
 from ...solvers.worker import have_ready
 from ..strategies import Status
 from .advice import Advice, next_change
-from .arrival import State, has_arrived, is_finishing, lenient_dynamics
+from .arrival import State, has_arrived, is_finishing, is_stranded, lenient_dynamics, stranding_note
 from .choices import ControlOptions
 from .compiling import warm_up_onboard
 from .driver_lag import DriverLag
 from .estimate import Belief, Estimator, unusual_traits
+from .glimpse import Glimpse, glimpse_of
 from .guard import Guard
 from .lag_free import is_too_fast, without_lag
 from .landing import Landing, begins_landing
 from .quantise import quantised
 from .replanning import Replanner
+from .updates import updated
 
 _HALTING = 2.0  # m/s
 _LEARNING = 10  # samples before an estimate is worth a remark
@@ -51,38 +54,45 @@ class _Command(NamedTuple):
 
 
 class TrainController:
-    def __init__(self, problem: Problem, options: ControlOptions, known: Plan | None = None) -> None:
-        """`known` is a valid plan for the problem, from its departure."""
+    def __init__(
+        self, problem: Problem, options: ControlOptions, known: Plan | None = None, estimator: Estimator | None = None
+    ) -> None:
+        """`known` is a valid plan for the problem, from its departure. `estimator` is that of the leg before."""
         warm_up_onboard(problem.accurate)
         if options.method != "search":
             load_solver_code()
             have_ready(partial(get_code_ready, problem.accurate), 1, options.planner.verbose)
         self.notes = list(known.origin.notes) if known else []
-        self.planning = Replanner(problem, options, known)
-        self.estimator = Estimator(lenient_dynamics(problem), options.estimate, options.margins is not None)
+        self.timetable, self.planning = problem, Replanner(problem, options, known)
+        self.estimator = estimator or Estimator(
+            lenient_dynamics(problem), options.estimate, options.margins is not None
+        )
+        if estimator:
+            estimator.move_on(lenient_dynamics(problem))
+        self._held: tuple[Belief, Plan | None] | None = None
         self._driver = DriverLag(options.driver_lag)
         self._landing: Landing | None = None
         self._options, self._k, self._history = options, options.first_step, History()
         self._has_arrived = self._said_far_out = False
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self.planning.close()
 
     @property
     def estimates(self) -> dict[str, float] | None:
-        """What has been learnt of the train, with each figure's standard deviation. None if it learns nothing."""
         figures = self.estimator.figures()
         if figures is None:
             return None
         return {
             name + end: value for name, pair in figures.items() for end, value in zip(("", "_sd"), pair, strict=True)
         }
+
+    def glimpse(self) -> Glimpse:
+        return glimpse_of(*self._held, self.planning.edges) if self._held else Glimpse(None)
+
+    def update(self, time: float | None = None, limit: Sequence[float] | None = None) -> None:
+        self.timetable = updated(self.timetable, self._k, time, limit)
+        self.planning.aim_at(self.timetable)
 
     def step(
         self,
@@ -93,16 +103,11 @@ class TrainController:
         applied: float | None = None,
         overridden: bool = False,
     ) -> Advice:
-        """The input for a measured state: metres from the departure stop, and m/s. None or NaN is a missing one.
-
-        `time_s` is the time since the timetabled departure; by default one sample after the last call. For the
-        estimate, `applied` is the last sample's real input if it was not the advised one, and `overridden` says
-        that something else, such as speed protection, acted then.
-        """
         began, measured = time.perf_counter(), self._measured(position, speed, time_s)
         belief = self.estimator.observe(measured, applied, overridden)
         foreseen = self._driver.foresee(self.planning.deadline.problem, belief)
-        command = self._command(foreseen)
+        command = self._within_reach(self._command(foreseen), foreseen)
+        self._held = belief, command.plan
         self.planning.record(State(foreseen.k, *foreseen.motion[:2]), command.mode, command.input)
         # Only cruise needs its mode to be foreseen; a graded braking has an input of its own.
         self.estimator.expect(*self._driver.tell(int(CRUISE if command.mode == CRUISE else NO_MODE), command.input))
@@ -111,10 +116,10 @@ class TrainController:
         self._has_arrived = (
             self._k >= problem.k_f and is_finishing(problem, *belief.motion[:2]) and belief.motion.speed < _HALTING
         )
-        next_mode, next_in = next_change(command.plan)
+        next_mode, next_in = next_change(command.plan, problem.notches.names)
         return Advice(
             input=command.input,
-            mode=None if command.mode == NO_MODE else MODE_NAMES[command.mode],
+            mode=None if command.mode == NO_MODE else problem.notches.names[command.mode],
             status=command.status,
             gamma=command.gamma,
             cost_to_go=command.plan.cost / belief.response.traction_gain if command.plan else 0.0,
@@ -166,6 +171,9 @@ class TrainController:
             self.planning.start_afresh()
         if is_too_fast(problem, response, state, belief.lag):
             return self._plain(BRAKE, state, Status.TOO_FAST)._replace(note=_TOO_FAST)
+        if is_stranded(problem, *belief.motion[:2]):
+            note = stranding_note(problem, belief.motion.position)
+            return self._plain(BRAKE, state, Status.INFEASIBLE)._replace(note=note)
         if guard and self._landing:
             return self._landed(self._landing, guard, 0.0)
         if state.k >= problem.k_f and is_finishing(problem, state.position, state.speed):
@@ -180,6 +188,14 @@ class TrainController:
         elif guard and (safe := guard.safe_mode(mode, self._history.mode)) != mode:
             mode, u = safe, self._input_of(safe, state)
         return _Command(mode, u, decision.status, decision.plan, decision.plan.distance, decision.note)
+
+    def _within_reach(self, command: _Command, belief: Belief) -> _Command:
+        """No braking beyond the last notch, and no traction into a neutral section."""
+        problem, (position, speed, _) = self.timetable, belief.motion
+        u = max(command.input, problem.notches.positions[-1])
+        if problem.leg.neutral_sections and u > 0 and not advance(problem.dynamics, position, speed, u).traction:
+            u = 0.0
+        return command._replace(input=u)
 
     def _landed(self, landing: Landing, guard: Guard, most: float) -> _Command:
         problem, belief = self.planning.deadline.problem, guard.belief

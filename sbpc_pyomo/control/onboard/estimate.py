@@ -79,6 +79,11 @@ class Estimator:
         names = ("traction_gain", "brake_gain", "resistance_gain", "input_bias", "force_lag_s")
         return dict(zip(names, zip(values, doubts[FORCE + 1 :], strict=True), strict=True))
 
+    def move_on(self, d: Dynamics) -> None:
+        """To another leg, whose first measurement is taken as it is. What was learnt of the train stays."""
+        self._catch_up()
+        self._d, self._belief = d, None
+
     def expect(self, mode: int, u: float) -> None:
         """The command on which the train acts until the next measurement."""
         self._command = mode, u

@@ -19,7 +19,7 @@ def without_lag(problem: Problem, belief: Belief) -> State:
         slowing = deceleration(responding(lenient_dynamics(problem), belief.response), position, speed, 0.0)
         position, speed = position + belief.lag * speed, max(speed + belief.lag * (force - slowing), 0.0)
     # A train that the guard lets be a little over its limit is planned for as if it were on it.
-    limit = float(problem.leg.section_at(np.array(position))["limit"])
+    limit = float(problem.leg.top_speed_at(np.array(position)))
     return State(belief.k, position, limit if limit + SPEED_TOLERANCE < speed <= limit + 2 * LEEWAY else speed)
 
 

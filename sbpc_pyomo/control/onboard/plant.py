@@ -14,7 +14,7 @@ from ...rail.lagging import Motion, step_finely, step_lagging
 from ...rail.leg import OVERRUN
 from ...rail.modes import CRUISE, NO_MODE
 from ...rail.physics import Dynamics
-from ...rail.probes import input_of_mode, overspeed_of
+from ...rail.probes import advance, input_of_mode, overspeed_of
 from ...rail.safety import protected_input
 from ...rail.stepping import Step
 from ...rail.train import ForceTable, Train
@@ -75,14 +75,22 @@ class Plant:
     """
 
     def __init__(self, problem: Problem, options: PlantOptions) -> None:
-        self.problem, self._options = true_problem(problem, options), options
-        self.sampling, leg = self.problem.sampling, self.problem.leg
-        stop_at = leg.length + OVERRUN / 2
-        self._dynamics = build_dynamics(leg, self.sampling, problem.objective, stop_at, np.inf, self.problem.response)
+        self._options = options
+        self.run_on(problem)
         self._disturbances = options.disturbances()
         self._noise = np.random.default_rng([options.seed, 1])
         self._advice: deque[tuple[int, float]] = deque(maxlen=samples_covering(options.reaction_time, problem.ts) + 1)
         self._motion = Motion(float(options.position), float(options.speed), 0.0)
+
+    def run_on(self, problem: Problem) -> None:
+        """On this problem's line, whose limits may be new."""
+        self.problem = true_problem(problem, self._options)
+        self.sampling, leg = self.problem.sampling, self.problem.leg
+        stop_at = leg.length + OVERRUN / 2
+        self._dynamics = build_dynamics(leg, self.sampling, problem.objective, stop_at, np.inf, self.problem.response)
+
+    def would_start(self, u: float) -> bool:
+        return self.speed == 0 and advance(self._dynamics, self.position, 0.0, u).speed > 0
 
     @property
     def position(self) -> float:
@@ -143,7 +151,7 @@ def _with_mean_force(d: Dynamics, step: Step, before: Motion, after: Motion, lag
 def true_problem(problem: Problem, options: PlantOptions) -> Problem:
     """The problem for the plant's own train."""
     if not options.continuous:
-        return replace(problem, leg=replace(problem.leg, train=_true_train(problem.leg.train, options)))
+        return replace(problem, leg=replace(problem.leg, train=true_train(problem.leg.train, options)))
     gain = 1 / (1 + options.heavier)
     response = Response(
         traction_gain=gain, brake_gain=gain * (1 - options.brake_loss), resistance_gain=gain * (1 + options.rougher)
@@ -152,7 +160,7 @@ def true_problem(problem: Problem, options: PlantOptions) -> Problem:
     return replace(problem, leg=leg, accurate=True, response=response)
 
 
-def _true_train(train: Train, options: PlantOptions) -> Train:
+def true_train(train: Train, options: PlantOptions) -> Train:
     heavier, brake_loss, (a, b, c) = options.heavier, options.brake_loss, train.davis
     rougher = 1 + options.rougher
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...problem.plan import Origin, Plan, lasting_until
 from ...problem.statement import UNLIMITED, History, Problem, samples_covering
-from ...rail.compiled import Floats
+from ...rail.compiled import Floats, Ints
 from ...rail.dynamics import Response
 from ...rail.probes import advance
 from ..strategies import Decision, Sbpc
@@ -40,6 +40,17 @@ class Replanner:
     def close(self) -> None:
         if self._horizon:
             self._horizon.close()
+
+    @property
+    def edges(self) -> Ints | None:
+        """Of the last plan's blocks."""
+        return self._horizon.problem.edges if self._horizon else None
+
+    def aim_at(self, problem: Problem) -> None:
+        """A new timetable or a new limit makes the last plan, and any delay, void."""
+        self.start_afresh()
+        self.deadline, self._known = Deadline(problem), None
+        self._sbpc = Sbpc(self._options.strategy, self._options.omega)
 
     def record(self, state: State, mode: int, u: float) -> None:
         """A step as it was advised, for a user's rows that reach into the past."""

@@ -24,6 +24,10 @@ KINDS: dict[str, Kind | None] = {
     "radius at end": units.POSITION,
     "tunnel cross section": units.AREA,
     "stop": None,
+    "neutral section": None,
+    "force": units.FORCE.between(-units.FORCE.high),
+    "loss": units.POWER,
+    "auxiliary": units.POWER,
     "speed": units.SPEED,
     "traction": units.FORCE,
     "braking": units.FORCE,
@@ -51,6 +55,9 @@ _ALIASES = {
     "radius": ("curve radius", "radius at start"),
     "tunnel cross section": ("tunnel", "cross section"),
     "stop": ("station", "stops"),
+    "neutral section": ("neutral", "neutral sections"),
+    "loss": ("losses", "power loss"),
+    "auxiliary": ("auxiliaries", "auxiliary power", "auxiliary load"),
     "speed": ("velocity", "v"),
     "traction": ("tractive effort", "traction force", "tractive force"),
     "braking": ("braking force", "brake", "brake force", "braking effort"),
@@ -59,7 +66,7 @@ _ALIASES = {
 _NAMES = {name: name for name in KINDS} | {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
 # Everyday words, which may as well head station names or notes. Without a unit of length they are other columns.
 _EVERYDAY = ("from", "to", "elevation")
-_DISTINCT_NAMES = [written for written, name in _NAMES.items() if name not in _EVERYDAY]
+_DISTINCT_NAMES = [written for written, name in _NAMES.items() if name not in (*_EVERYDAY, "force", "loss")]
 _TELLING_KINDS = (units.SLOPE, units.SPEED, units.FORCE, units.POWER, units.MASS, units.LINEAR_DRAG, units.SQUARE_DRAG)
 _NUMBER = re.compile(r"[+-]?\.?\d")
 _HANDLE = re.compile(r"(.+?) (?:at )?(\d{1,3}) ?%?")

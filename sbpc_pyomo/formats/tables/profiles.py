@@ -9,10 +9,20 @@ from ..fields import Field
 from ..parts import Contents, Placed, curvature
 from .columns import Column, Table, note_ignored
 
-TRACK_COLUMNS = ("speed limit", "gradient", "elevation", "radius", "radius at end", "tunnel cross section", "stop")
+TRACK_COLUMNS = (
+    "speed limit",
+    "gradient",
+    "elevation",
+    "radius",
+    "radius at end",
+    "tunnel cross section",
+    "stop",
+    "neutral section",
+)
 _LIMIT_NAMES = ("speed limit", "speed", "max speed")
-_ZERO_IS_NONE = ("radius", "tunnel cross section")
+_ZERO_IS_NONE = ("radius", "tunnel cross section", "neutral section")
 _NO_STOP = ("0", "no", "n", "false", "-", "0.0")
+_MARKED = ("1", "1.0", "yes", "y", "x", "true", "neutral")
 _SAME_PLACE = 1e-6  # metres
 
 
@@ -75,6 +85,7 @@ def read_profiles(tables: list[Table], source: Field, contents: Contents) -> Tra
         curvatures=_curves(find("radius"), find("radius at end"), first, contents),
         tunnels=_tunnels(find("tunnel cross section"), last, contents),
         descending=sign < 0,
+        neutral_sections=_neutral_sections(find("neutral section"), last, contents),
     )
     for table in tables:
         # A single value above the header is no column along the track.
@@ -197,8 +208,21 @@ def _curves(starts: _Found | None, ends: _Found | None, line_start: float, conte
 def _tunnels(found: _Found | None, end: float, contents: Contents) -> tuple:
     if found is None:
         return ()
-    spans = _stretches(
-        found, [found.column.number(cell) if cell else None for _, cell in found.rows], "tunnel", contents
-    )
-    stops = [at for at, _ in spans[1:]] + [end]
-    return tuple((at, stop - at, area) for (at, area), stop in zip(spans, stops, strict=False) if area)
+    areas = [found.column.number(cell) if cell else None for _, cell in found.rows]
+    return _spans(_stretches(found, areas, "tunnel", contents), end)
+
+
+def _neutral_sections(found: _Found | None, end: float, contents: Contents) -> tuple:
+    if found is None:
+        return ()
+    for _, cell in found.rows:
+        if cell and cell.text().casefold() not in (*_MARKED, *_NO_STOP):
+            cell.fail(f"'{cell.text()}' does not say whether this is a neutral section. Write yes or no.")
+    marks = [float(cell.text().casefold() in _MARKED) if cell else None for _, cell in found.rows]
+    return tuple(span[:2] for span in _spans(_stretches(found, marks, "neutral section", contents), end))
+
+
+def _spans(rows: tuple, end: float) -> tuple:
+    """The position, length and value of each stretch that has one."""
+    stops = [at for at, _ in rows[1:]] + [end]
+    return tuple((at, stop - at, value) for (at, value), stop in zip(rows, stops, strict=False) if value)

@@ -5,8 +5,9 @@ from typing import Any
 
 from ...rail.train import Train
 from ..fields import Field
-from ..parts import Contents, Placed, checked_track, checked_train, force_table
+from ..parts import Contents, Placed, checked_track, checked_train, force_table, with_losses
 from .columns import Table, note_ignored, read_table
+from .loss_rows import holds_losses, read_losses
 from .profiles import TRACK_COLUMNS, is_along_track, read_profiles
 from .sheets import Sheet
 
@@ -20,17 +21,26 @@ def read_spreadsheet(sheets: list[Sheet], name: str) -> Contents:
     if along_track:
         track = checked_track(read_profiles(along_track, source, contents), source)
         contents.tracks[track.name] = track
-    others = [table for table in tables if not is_along_track(table)]
+    contents.losses = read_losses(tables, contents)
+    others = [table for table in tables if not (is_along_track(table) or holds_losses(table))]
     rest = Table([column for table in others for column in table.columns], [])
     if rest.find("speed"):
         _add_train(rest, _force_tables(tables, source), source, contents)
+    elif contents.losses:
+        contents.format = "loss table"
+        contents.missing.append("it has only losses. Name this file as `losses` in a TOML [train]")
     elif not along_track:
         source.fail(
             "not a format that sbpc reads. A table needs a header row with 'position [m]', or 'from [m]' and 'to [m]', "
-            "for a track, or 'speed [km/h]' for a train; other files must be TTOBench, railtoolkit or sbpc TOML."
+            "for a track, or 'speed [km/h]' for a train; other files must be TTOBench, railtoolkit, RailJSON or "
+            "sbpc TOML."
         )
     for table in others:
-        unused = [column for column in table.columns if column.name in TRACK_COLUMNS or not rest.find("speed")]
+        unused = [
+            column
+            for column in table.columns
+            if column.name in (*TRACK_COLUMNS, "force", "loss") or not rest.find("speed")
+        ]
         note_ignored(table, unused, contents)
     return contents
 
@@ -91,6 +101,7 @@ def _add_train(table: Table, forces: dict[str, Any], source: Field, contents: Co
         max_deceleration=scalar("max deceleration", math.inf),
         traction_efficiency=scalar("traction efficiency", 1.0),
         regeneration_efficiency=scalar("regeneration efficiency", 0.0),
+        auxiliary=scalar("auxiliary", 0.0),
         **forces,
     )
-    contents.trains[train.name] = checked_train(train, source)
+    contents.trains[train.name] = checked_train(with_losses(train, contents.losses, contents), source)

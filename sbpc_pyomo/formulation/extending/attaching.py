@@ -8,17 +8,7 @@ import pyomo.environ as pyo
 
 from ...problem.added import tape
 from ...problem.added.additions import Additions
-from ...rail.modes import MODE_NAMES
 
-_SAMPLES = {
-    tape.POSITION: "position",
-    tape.SPEED: "speed",
-    tape.TRACTION: "traction",
-    tape.BRAKING: "braking",
-    tape.REGENERATING: "regenerating",
-    tape.COST: "stage_cost",
-    tape.RESISTANCE: "resistance",
-}
 _OPERATORS = {
     tape.ADD: operator.add,
     tape.MULTIPLY: operator.mul,
@@ -29,7 +19,7 @@ _USED_UP = 1e-3
 _ROUNDING = 1e-8  # under a square root, in a rounded model
 
 
-def attach(m: Any, additions: Additions) -> None:
+def attach(m: Any, additions: Additions, modes: tuple[str, ...]) -> None:
     """Adds `own`, `added` and `added_slack`, which is zero unless a planner frees it; and restates the objective."""
     t, limits = additions.tape, additions.own_limits
     m.own = pyo.Var(
@@ -42,7 +32,7 @@ def attach(m: Any, additions: Additions) -> None:
     defining, now = set(additions.defining), m.k.value
     for at, (operation, a, b) in enumerate(t.code[t.rows_from : t.objective + 1].tolist(), t.rows_from):
         if operation != tape.CHECK:
-            results[at] = _result(m, t, results, operation, a, b, at)
+            results[at] = _result(m, t, results, operation, a, b, at, modes)
         elif not _is_number(results[a]) and (now == 0 or t.last_step[b] >= now):
             _add_row(m, b, results[a], t.limits[b].tolist(), hard=b in defining)
     past = float(t.samples[tape.COST, :now].sum())
@@ -75,13 +65,15 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float)
 
 
-def _result(m: Any, t: tape.Tape, results: dict[int, Any], operation: int, a: int, b: int, at: int) -> Any:
+def _result(
+    m: Any, t: tape.Tape, results: dict[int, Any], operation: int, a: int, b: int, at: int, modes: tuple[str, ...]
+) -> Any:
     if operation == tape.CONSTANT:
         return float(t.constants[at])
     if operation == tape.OWN:
         return m.own[a]
     if operation < tape.OWN:
-        return float(tape.leaf_value(t, operation, a, b)) if b < m.k else _leaf(m, operation, a, b)
+        return float(tape.leaf_value(t, operation, a, b)) if b < m.k else _leaf(m, operation, a, b, modes)
     if operation != tape.FUNCTION:
         return _OPERATORS[operation](results[a], results[b])
     if tape.FUNCTIONS[b] == "abs":
@@ -89,17 +81,17 @@ def _result(m: Any, t: tape.Tape, results: dict[int, Any], operation: int, a: in
     return getattr(pyo, tape.FUNCTIONS[b])(results[a])
 
 
-def _leaf(m: Any, operation: int, a: int, k: int) -> Any:
+def _leaf(m: Any, operation: int, a: int, k: int, modes: tuple[str, ...]) -> Any:
     """Beyond the model's end, the train stands as it ended."""
     if operation == tape.SAMPLE and a in (tape.POSITION, tape.SPEED):
-        return m.component(_SAMPLES[a])[min(k, m.k_f.value)]
+        return m.component(tape.SAMPLE_NAMES[a])[min(k, m.k_f.value)]
     step, is_over = min(k, m.k_f.value - 1), k >= m.k_f
     if operation == tape.SAMPLE:
-        part = m.component(_SAMPLES[a])
+        part = m.component(tape.SAMPLE_NAMES[a])
         return 0.0 if (is_over and a == tape.COST) or step not in part else part[step]
     block = m.block_of[step]
     if operation == tape.BEGINS:
-        return m.begins[block, MODE_NAMES[a]] if m.ruled and m.edge[block] == k else 0.0
+        return m.begins[block, modes[a]] if m.ruled and m.edge[block] == k else 0.0
     if operation == tape.CHOICE:
-        return m.choice[block, MODE_NAMES[a]]
+        return m.choice[block, modes[a]]
     return m.pull[block] if operation == tape.PULL else m.brake[block]

@@ -22,7 +22,7 @@ _BOUNDED = ("position", "speed", "choice", "pull", "brake")
 
 def additions_in(model: Any, problem: Problem, reference: Trajectory, plain: Any = None) -> Additions | None:
     """None if there are none. Bounds and the objective count only beside a `plain` instance, to tell them from ours."""
-    recorder = Recorder(model, _our_names())
+    recorder = Recorder(model, _our_names(), problem.notches.names)
     rows = _rows(model, recorder) + (_tightened(model, plain) if plain else [])
     objective = _objective(model, plain) if plain else None
     if not rows and objective is None:

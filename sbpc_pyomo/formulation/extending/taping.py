@@ -7,17 +7,8 @@ from pyomo.core.expr import numeric_expr as ex
 
 from ...errors import InputError
 from ...problem.added import tape
-from ...rail.modes import MODE_NAMES
 
-_SAMPLES = {
-    "position": tape.POSITION,
-    "speed": tape.SPEED,
-    "traction": tape.TRACTION,
-    "braking": tape.BRAKING,
-    "regenerating": tape.REGENERATING,
-    "stage_cost": tape.COST,
-    "resistance": tape.RESISTANCE,
-}
+_SAMPLES = {name: quantity for quantity, name in tape.SAMPLE_NAMES.items()}
 _BY_BLOCK = {"choice": tape.CHOICE, "begins": tape.BEGINS, "pull": tape.PULL, "brake": tape.BRAKE_SHARE}
 _ZERO_IN_A_PLAN = ("gamma", "window_slack")
 _PLAIN_SUMS = ("energy", "changes", "objective", "step_speed", "position_at")
@@ -29,13 +20,13 @@ class UnreadableError(InputError):
 
 
 class Recorder:
-    """`ours` are the names of the model's own components."""
+    """`ours` are the names of the model's own components, and `modes` those of its modes, by number."""
 
-    def __init__(self, model: Any, ours: set[str]) -> None:
+    def __init__(self, model: Any, ours: set[str], modes: tuple[str, ...] = ()) -> None:
         self.code: list[tuple[int, int, int]] = []
         self.constants: list[float] = []
         self.own: list[Any] = []  # the user's variables
-        self._model, self._ours = model, ours
+        self._model, self._ours, self._modes = model, ours, modes
         self._places: dict[int, int] = {}
         self._known: dict[int, int] = {}
         self._without: Any = None
@@ -94,8 +85,10 @@ class Recorder:
         if name in _SAMPLES:
             return self.emit(tape.SAMPLE, _SAMPLES[name], index)
         if name in _BY_BLOCK:
-            block, mode = index if isinstance(index, tuple) else (index, MODE_NAMES[0])
-            return self.emit(_BY_BLOCK[name], MODE_NAMES.index(mode), self._model.edge[block])
+            block, mode = index if isinstance(index, tuple) else (index, None)
+            return self.emit(
+                _BY_BLOCK[name], self._modes.index(mode) if mode in self._modes else 0, self._model.edge[block]
+            )
         if name in _ZERO_IN_A_PLAN:
             return self.constant(0)
         if name in _PLAIN_SUMS:

@@ -4,38 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError, NoPlanError
+from ...errors import NoPlanError
 from ...formats.instance import Instance
-from ...formats.options import Settings
 from ...planners.base import Countdown
 from ...problem.plan import Plan
-from ...problem.statement import POINT_TOLERANCE, Problem, sample_count, samples_covering
+from ...problem.statement import Problem, sample_count, samples_covering
+from ...rail.leg import Leg
 from ...rail.track import TimingPoint
 from ..extended import extended
 from ..planning import plan_problem
-from ..results import Stage
-from ..setup import make_problem, running_time, terminal_box
+from ..results import Stage, cost_of
+from ..setup import make_problem
 from .sharing import Times, leg_settings, shared_times
-from .timetable import Section, check_windows, sections_of
+from .timetable import Section, timetabled_sections
 
 _GATE_BEFORE = 0.5  # metres before the terminal set at which an early train is held back
 
 
 def plan_journey(instance: Instance, verbose: bool) -> tuple[list[Stage], float | None]:
     """The stages and, where only a total time was given, the cost of spreading the slack evenly."""
-    settings, sections = instance.settings, sections_of(instance)
+    settings, sections = instance.settings, timetabled_sections(instance)
     clock = Countdown(settings["time_limit"])
-    _check_lengths(sections, settings)
     if instance.journey:
-        check_windows(sections, settings["dwell"])
         return _plan_legs(sections, shared_times(sections, settings), instance, clock, verbose), None
-    minima, dwell = (
-        np.array([section.fastest.duration for section in sections]),
-        samples_covering(settings["dwell"], settings["ts"]),
-    )
-    standing = dwell * (len(sections) - 1)
-    total = sample_count(running_time(settings, float(minima.sum()), standing * settings["ts"]), settings["ts"])
-    sections[-1] = replace(sections[-1], arrival=replace(sections[-1].arrival, latest=total * settings["ts"]))
+    minima = np.array([section.fastest.duration for section in sections])
+    dwell = samples_covering(settings["dwell"], settings["ts"])
+    standing, total = dwell * (len(sections) - 1), sample_count(sections[-1].arrival.latest, settings["ts"])
     running = np.append(0, np.round(np.cumsum(minima) / minima.sum() * (total - standing))).astype(int).tolist()
     even = [(running[leg] + leg * dwell, running[leg + 1] + leg * dwell) for leg in range(len(sections))]
     # The share rests on estimates, so plan both and keep the better.
@@ -51,21 +45,10 @@ def plan_journey(instance: Instance, verbose: bool) -> tuple[list[Stage], float 
             if name == "shared":
                 first = found["even"][0]
                 found["even"][0] = replace(first, plan=first.plan.noting(f"the slack is spread evenly. {error}"))
-    costs = {name: sum(stage.plan.cost for stage in stages) for name, stages in found.items()}
+    costs = {name: cost_of(stages) for name, stages in found.items()}
     ends = {name: max(stages[-1].departure + stages[-1].problem.k_f, total) for name, stages in found.items()}
     best = min(found, key=lambda name: (ends[name], costs[name]))
     return found[best], costs["even"] if ends.get("even") == ends[best] else None
-
-
-def _check_lengths(sections: list[Section], settings: Settings) -> None:
-    """A train that stops within its tolerance must still have the next stop ahead of it."""
-    tolerance = terminal_box(settings)[0]
-    for section in sections[1:]:
-        if section.leg.length <= tolerance + POINT_TOLERANCE:
-            raise InputError(
-                f"The leg to {section.arrival.name} is only {section.leg.length:g} m long, within the {tolerance:g} m "
-                "by which the train may miss the stop before. Remove one of the two stops, or lower --stop-tolerance."
-            )
 
 
 def _plan_legs(
@@ -95,30 +78,20 @@ def _plan_leg(
     instance: Instance,
     clock: Countdown,
     verbose: bool,
-    extras: bool,
+    is_alone: bool,
 ) -> tuple[Problem, Plan]:
     settings, ts = instance.settings, instance.settings["ts"]
     leg, opens = section.timed_leg(origin, departure * ts, ts), section.arrival.earliest - departure * ts
-    problem, plan = plan_problem(
-        extended(make_problem(leg, steps * ts, settings), instance.model),
-        settings,
-        clock,
-        verbose,
-        extras,
-        is_one_of_many=not extras,
-    )
+
+    def planned(leg: Leg, extras: bool) -> tuple[Problem, Plan]:
+        problem = extended(make_problem(leg, steps * ts, settings), instance.model)
+        return plan_problem(problem, settings, clock, verbose, extras, is_one_of_many=not is_alone)
+
+    problem, plan = planned(leg, is_alone)
     if plan.time[np.flatnonzero(plan.speed > 0).max(initial=0)] + ts >= opens:
         return problem, plan
     # With time to spare a plan may arrive early and wait, which this stop's window forbids.
     place = max(leg.length - problem.terminal.position_tolerance - _GATE_BEFORE, leg.length / 4)
     # As at a passing point, a window narrower than a sample is widened: the train may halt one sample early.
     gate = TimingPoint(place, earliest=min(opens, (steps - 1) * ts) - ts)
-    leg = replace(leg, passing=(*leg.passing, gate))
-    return plan_problem(
-        extended(make_problem(leg, steps * ts, settings), instance.model),
-        settings,
-        clock,
-        verbose,
-        False,
-        is_one_of_many=not extras,
-    )
+    return planned(replace(leg, passing=(*leg.passing, gate)), False)

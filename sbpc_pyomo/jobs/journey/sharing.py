@@ -1,12 +1,14 @@
 """Shares a journey's slack among its legs, for the least energy."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from ...errors import NoPlanError
 from ...formats.options import Settings
 from ...planners.cost_to_go import energy_curve
 from ...problem.statement import Problem, samples_covering
+from ...rail.dynamics import NOMINAL, Response
 from ...solvers.discovery import require
 from ...solvers.result import Stop
 from ..setup import make_problem
@@ -15,6 +17,7 @@ from .timetable import Section
 Times = list[tuple[int, int]]  # each leg's departure and arrival, in samples
 _MARGINS = (1.0, 0.5, 0.0)  # of the usual margin over flat-out timing, tried in turn
 _MODE_MARGIN = 0.02  # of the flat-out time, and two samples: what modes usually need on top of it
+_LATE_PRICE = 10.0  # times the most that a second can save
 _ANY_SUPPLEMENT = 1.1  # a leg's energy curve needs a problem, but does not depend on its time
 
 
@@ -24,15 +27,23 @@ def leg_settings(settings: Settings, section: Section, last: bool) -> Settings:
     return settings | changes if last else settings | changes | {"speed_tolerance": 0.0}
 
 
-def shared_times(sections: list[Section], settings: Settings) -> Times:
-    """Whole-sample times within the windows, with the least estimated energy: a small MILP."""
+def shared_times(
+    sections: list[Section], settings: Settings, ready: int | None = None, response: Response = NOMINAL
+) -> Times:
+    """Whole-sample times within the windows, with the least estimated energy: a small MILP.
+
+    A train that is under way is `ready` to leave at that step, and is as little late as it can be.
+    """
     problems = [
         make_problem(s.leg, _ANY_SUPPLEMENT * s.fastest.duration + 2 * settings["ts"], leg_settings(settings, s, True))
         for s in sections
     ]
-    curves = [energy_curve(problem) for problem in problems]
-    for margin in _MARGINS:
+    curves = [energy_curve(replace(problem, response=response)) for problem in problems]
+    tries = [(margin, False) for margin in _MARGINS] + ([] if ready is None else [(_MARGINS[1], True)])
+    for margin, may_be_late in tries:
         model = _sharing_model(sections, problems, curves, settings, margin)
+        model.departure[0].setlb(ready or 0)
+        model.late.setub(None if may_be_late else 0)
         result = require("highs").attach(model).solve()
         if result.stop == Stop.FAILED:
             raise NoPlanError(f"The slack could not be shared: {result.told('highs')}.")
@@ -54,14 +65,15 @@ def _sharing_model(
     m.departure, m.arrival = (pyo.Var(legs, domain=pyo.NonNegativeIntegers) for _ in range(2))
     m.energy, m.rules = pyo.Var(legs), pyo.ConstraintList()
     m.passed = pyo.Var([(leg, at) for leg in legs for at in range(len(sections[leg].passing))])
+    m.late = pyo.Var([(leg, at) for leg in legs for at in range(len(sections[leg].passing) + 2)], bounds=(0, None))
     for leg, (section, problem, (prices, values)) in enumerate(zip(sections, problems, curves, strict=True)):
         points = (section.departure, *section.passing, section.arrival)
         times = [ts * m.departure[leg], *(m.passed[leg, at] for at in range(len(section.passing))), ts * m.arrival[leg]]
         flat = [section.fastest.time_at(section.distance_to(point)) for point in points]
         for at, (point, time) in enumerate(zip(points, times, strict=True)):
-            m.rules.add(
-                (max(point.earliest, 0.0) - 1e-7, time, point.latest + 1e-7 if math.isfinite(point.latest) else None)
-            )
+            m.rules.add(time >= max(point.earliest, 0.0) - 1e-7)
+            if math.isfinite(point.latest):
+                m.rules.add(time <= point.latest + 1e-7 + m.late[leg, at])
             if at:
                 # Sampled plans, and modes above all, need a little more than the flat-out time.
                 extra = (_MODE_MARGIN * (flat[at] - flat[at - 1]) + 2 * ts) if problem.discrete else ts
@@ -71,5 +83,7 @@ def _sharing_model(
             m.rules.add(m.departure[leg] >= m.arrival[leg - 1] + samples_covering(settings["dwell"], ts))
         for price, value in zip(prices.tolist(), values.tolist(), strict=True):
             m.rules.add(m.energy[leg] >= value - price * (times[-1] - times[0]))
-    m.objective = pyo.Objective(expr=sum(m.energy.values()))
+    m.objective = pyo.Objective(
+        expr=sum(m.energy.values()) + _LATE_PRICE * max(prices.max() for prices, _ in curves) * sum(m.late.values())
+    )
     return m

@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 
 from ...errors import InfeasibleError, InputError, SbpcError
 from ...formats.instance import Instance
+from ...formats.options import Settings
+from ...problem.statement import POINT_TOLERANCE, sample_count, samples_covering
 from ...rail.envelope import FlatOut, flat_out
 from ...rail.leg import Leg
 from ...rail.track import TimingPoint
-from ..setup import end_speeds, make_leg, stop_range
+from ..setup import end_speeds, make_leg, running_time, stop_range, terminal_box
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,30 @@ class Section:
         return replace(self.leg, origin=origin, passing=tuple(points))
 
 
+def is_journey(instance: Instance) -> bool:
+    return bool(instance.journey or instance.settings["all_stops"])
+
+
+def timetabled_sections(instance: Instance) -> list[Section]:
+    """The sections, checked, with the latest time at the last stop."""
+    settings, sections = instance.settings, sections_of(instance)
+    _check_lengths(sections, settings)
+    if instance.journey:
+        _check_windows(sections, settings["dwell"])
+        return sections
+    ts, last = settings["ts"], sections[-1]
+    standing = samples_covering(settings["dwell"], ts) * (len(sections) - 1) * ts
+    total = sample_count(running_time(settings, sum(section.fastest.duration for section in sections), standing), ts)
+    return [*sections[:-1], replace(last, arrival=replace(last.arrival, latest=total * ts))]
+
+
 def sections_of(instance: Instance) -> list[Section]:
     settings, points = instance.settings, _timing_points(instance)
     stops = [index for index, point in enumerate(points) if point.is_stop]
     sections = []
     for first, last in itertools.pairwise(stops):
         if points[first].position != points[last].position:
-            leg = make_leg(instance, points[first].position, points[last].position)
+            leg = make_leg(instance, points[first].position, points[last].position, last == stops[-1])
             section = Section(leg, points[first], tuple(points[first + 1 : last]), points[last])
             untimed = [
                 TimingPoint(section.distance_to(p), min_speed=p.min_speed, max_speed=p.max_speed)
@@ -90,7 +109,7 @@ def _timing_points(instance: Instance) -> list[TimingPoint]:
     return list(journey.points)
 
 
-def check_windows(sections: list[Section], dwell: float) -> None:
+def _check_windows(sections: list[Section], dwell: float) -> None:
     """Run flat out, waiting only for windows to open. A window that this misses, every run misses."""
     now, held_by = 0.0, ""
     for index, section in enumerate(sections):
@@ -114,3 +133,14 @@ def check_windows(sections: list[Section], dwell: float) -> None:
                 now, held_by = point.earliest, f" from {point.name}, which it may not pass before {point.earliest:g} s,"
     if math.isinf(sections[-1].arrival.latest):
         raise InputError(f"The journey's last stop, {sections[-1].arrival.name}, has no latest time. Give it one.")
+
+
+def _check_lengths(sections: list[Section], settings: Settings) -> None:
+    """A train that stops within its tolerance must still have the next stop ahead of it."""
+    tolerance = terminal_box(settings)[0]
+    for section in sections[1:]:
+        if section.leg.length <= tolerance + POINT_TOLERANCE:
+            raise InputError(
+                f"The leg to {section.arrival.name} is only {section.leg.length:g} m long, within the {tolerance:g} m "
+                "by which the train may miss the stop before. Remove one of the two stops, or lower --stop-tolerance."
+            )

@@ -17,11 +17,12 @@ from ...formats.instance import Instance, InstanceName, Layer, file_layer, open_
 from ...formats.model_files import UserModel
 from ...formats.text import read_bytes
 from ..choice import chosen_method
-from ..closed_loop import timetabled_problem
+from ..closed_loop import script_of, timetabled_problem
 from ..extended import extended
+from ..journey.timetable import is_journey
 
 _SOURCES = ("track", "train", "path_id", "train_id", "journey", "disturbance_sequence")
-_FILE_KEYS = ("track", "train", "journey", "disturbance_sequence", "forces")
+_FILE_KEYS = ("track", "train", "journey", "disturbance_sequence", "forces", "losses")
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +136,8 @@ def _try_all(study: Definition) -> None:
             if not choices.get("seed"):
                 chosen_method(instance.settings)
                 problem = timetabled_problem(instance)
-                if run == 0:
+                script_of(instance, problem)
+                if run == 0 and not is_journey(instance):
                     extended(problem, study.model)
         except InfeasibleError:
             continue  # a finding, not a mistake: it will be a row

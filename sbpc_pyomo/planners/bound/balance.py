@@ -27,7 +27,10 @@ def lower_bound(problem: Problem) -> float | None:
         return 0.0 if problem.objective == "traction" else None
     work = _Balance(problem, cells_of(problem)).least_work()
     bound = work * problem.leg.train.inertia / JOULES_PER_KWH - _SLACK * problem.energy_scale
-    return max(bound, 0.0) if problem.objective == "traction" else bound
+    if problem.objective == "traction":
+        return max(bound, 0.0)
+    train = problem.leg.train
+    return bound + problem.steps * problem.ts * (train.idle_power + train.best_efficiencies()[2]) / JOULES_PER_KWH
 
 
 class _Balance:
@@ -55,14 +58,15 @@ class _Balance:
         # A step that ends at rest is pushed by the resistance that it does not feel. That counts as traction here.
         pushes = (problem.steps / 2 + 1) * (self.held * problem.ts) ** 2 / 8
         cost, lost = casadi.sum1(self.traction) - pushes, self._drag()
+        efficiency, regeneration, _ = train.best_efficiencies()
         if problem.objective == "net":
-            cost /= train.traction_efficiency
-        if problem.objective == "net" and train.regeneration_efficiency and max(train.electric_braking.forces):
+            cost /= efficiency
+        if problem.objective == "net" and regeneration and max(train.electric_braking.forces):
             most = float(speed_tables(problem.leg)["electric"].values.max())
             recovered = self.program.variables(np.zeros(len(c.width)), 0, most * c.width)
             self._add_lines(recovered, "electric", np.inf, 0.0, 0.0)
             beyond = most * self.whole.width[-1]
-            lost, cost = lost + recovered, cost - train.regeneration_efficiency * (casadi.sum1(recovered) + beyond)
+            lost, cost = lost + recovered, cost - regeneration * (casadi.sum1(recovered) + beyond)
         self.program.at_most(lost, self.retarding)
         return self.program.least(cost)
 

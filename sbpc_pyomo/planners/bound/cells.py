@@ -75,7 +75,7 @@ def cells_of(problem: Problem) -> Cells:
     d, ts, nodes = problem.dynamics, problem.ts, _nodes(problem)
     top = max(float(problem.leg.sections["limit"].max()), problem.speed) + _OVER
     track = _Track(problem, nodes, 2 * ts * top)
-    rows, limit = track.rows, track.rows["limit"] + _OVER
+    rows, limit = track.rows, problem.leg.top_speed_at(track.grid[:-1]) + _OVER  # which never rises within a piece
     step_speed = np.maximum(track.most(limit, 1.5 * ts * top, ts * top), problem.speed)
     reach = (ts * step_speed, ts * step_speed) if problem.accurate else (1.5 * ts * step_speed, 0.0)
     ends = [

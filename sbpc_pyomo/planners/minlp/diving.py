@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from ...problem.plan import Plan
 from ...problem.replay import replay_blocks, without_waiting
 from ...problem.statement import Problem
-from ...rail.modes import BRAKE, MODE_COUNT
+from ...rail.modes import BRAKE
 from ...solvers.discovery import Installed
 from ...solvers.result import Result, Stop
 from ..base import Countdown
@@ -53,7 +53,7 @@ def _next_window(
 ) -> tuple[Result, tuple[int, ...] | None]:
     size = min(_WINDOW, len(part.edges) - 1)
     narrowing, hopeless = hopeless_starts(part, size, _CELLS)
-    if len({*hopeless, *tried}) == MODE_COUNT**size:
+    if len({*hopeless, *tried}) == part.notches.count**size:
         return Result(Stop.FOUND_NOTHING), None
     # Only the window keeps to the frames' modes: mixes of others are what lets the relaxed blocks follow the limits.
     allowed = np.vstack([narrowing.useful[:size], np.ones_like(narrowing.useful[size:])])
@@ -63,6 +63,6 @@ def _next_window(
         if block >= size:
             choice.domain = pyo.Reals
     for modes in (*hopeless, *tried):
-        reject(instance.model, modes)
+        reject(instance, modes)
     result = installed.attach(instance.model, verbose).solve(seconds)
     return result, tuple(instance.modes()[:size].tolist()) if result.loaded else None

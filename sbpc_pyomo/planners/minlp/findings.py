@@ -46,7 +46,8 @@ class Findings:
         self.answers += 1
         self.last_words = "the replay rejected every answer" if result.loaded else result.told(self.solver)
         self._offer(plan, self.solver)
-        if task.proves:  # what holds in a neighbourhood proves nothing
+        # What holds in a neighbourhood, or for the fit of a loss table, proves nothing.
+        if task.proves and not self.problem.has_loss_table:
             is_complete = result.stop in (Stop.PROVED_OPTIMAL, Stop.PROVED_NO_BETTER, Stop.PROVED_INFEASIBLE)
             self._prove(self.solver, result.bound, is_complete)
 

@@ -12,7 +12,7 @@ from ...solvers.discovery import require
 from ...solvers.result import NoAnswerError, Result
 from ...solvers.worker import OverrunError, Worker, WorkerError
 from ..base import MINLP_SECONDS, Countdown, PlannerOptions
-from ..proof.prover import is_provable, priced, prove, warm_up_prover
+from ..proof.prover import is_provable, prove, warm_up_prover
 from ..round.round_planner import RoundPlanner
 from ..search.search_planner import SearchPlanner
 from .diving import dive
@@ -124,7 +124,7 @@ class MinlpPlanner:
 
 
 def _known(found: Findings) -> float:
-    return priced(found.problem, found.best) if found.best else math.inf
+    return found.best.priced(found.problem) if found.best else math.inf
 
 
 def _narrowed(problem: Problem, cutoff: float, clock: Countdown) -> Task:

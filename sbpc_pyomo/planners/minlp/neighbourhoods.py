@@ -6,7 +6,7 @@ import numpy as np
 
 from ...problem.plan import Plan, block_modes
 from ...problem.statement import Problem
-from ...rail.modes import COAST, MODE_COUNT
+from ...rail.modes import COAST
 from ..proof.prover import Narrowing
 
 SWITCHES = 3  # freed together
@@ -29,7 +29,7 @@ class Task:
 def neighbourhood(problem: Problem, plan: Plan, skipped: int, radius: int) -> Task:
     """Free the blocks around a few switches, counted back from the last, to take either side's mode or to coast."""
     modes = block_modes(problem, plan)
-    allowed = np.eye(MODE_COUNT, dtype=bool)[modes]
+    allowed = np.eye(problem.notches.count, dtype=bool)[modes]
     switches = np.union1d(np.flatnonzero(np.diff(modes)) + 1, [0] if problem.k else []).astype(int)[::-1].tolist()
     for switch in switches[skipped : skipped + SWITCHES]:
         allowed[max(switch - radius, 0) : switch + radius, [modes[max(switch - 1, 0)], modes[switch], COAST]] = True

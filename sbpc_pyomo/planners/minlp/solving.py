@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,7 +11,6 @@ from ...formulation.loaded import ModelInstance
 from ...problem.plan import Plan
 from ...problem.replay import replay, replay_blocks, tail, without_waiting
 from ...problem.statement import Problem
-from ...rail.modes import MODE_NAMES
 from ...solvers.discovery import Installed
 from ...solvers.result import Result, Stop
 from ..base import Countdown
@@ -47,14 +45,14 @@ def solve_task(
         modes, solved = instance.modes(), instance.solved_problem()
         found = replay_blocks(solved, modes)
         if found.is_valid(part):
-            posed = problem.with_values(found.added.own) if found.added else problem
+            posed = found.posed_in(problem)
             return result, without_waiting(
                 problem, replay(posed, np.append(best.modes[:done] if best else [], found.modes))
             )
         result = replace(result, stop=Stop.LIMIT)
         if clock.left() < 2 * START_SECONDS:
             break
-        reject(model, modes.tolist())
+        reject(instance, modes.tolist())
         if not exact:
             instance.centre(*instance.states(), "value", trust=np.inf)
             _narrow(instance, task.narrowing)
@@ -94,16 +92,17 @@ def instance_for(problem: Problem, reference: Plan, task: Task, exact: bool) -> 
     return instance
 
 
-def reject(model: Any, modes: Sequence[int]) -> None:
+def reject(instance: ModelInstance, modes: Sequence[int]) -> None:
     """Cut off every plan that starts with these modes."""
-    taken = [model.choice[block, MODE_NAMES[mode]] for block, mode in enumerate(modes)]
+    model, names = instance.model, instance.problem.notches.names
+    taken = [model.choice[block, names[mode]] for block, mode in enumerate(modes)]
     if not any(choice.fixed and not choice.value for choice in taken):
         model.rejected.add(sum(taken) <= len(modes) - 1)
 
 
 def _fix(instance: ModelInstance, allowed: np.ndarray) -> None:
     for (block, name), choice in instance.model.choice.items():
-        is_free = bool(allowed[block, MODE_NAMES.index(name)])
+        is_free = bool(allowed[block, instance.problem.notches.names.index(name)])
         if not is_free or allowed[block].sum() == 1:
             choice.fix(int(is_free))
 

@@ -9,7 +9,7 @@ from ...problem.refining import SHORT_LEG
 from ...problem.statement import Problem
 from ...rail.compiled import Floats
 from .driver import END, LOW, START
-from .trials import Trial, Trials
+from .trials import FULL, Trial, Trials
 from .tuning import Knob, Tuner
 from .zoning import first_trials, steady_trial, with_seeds
 
@@ -22,6 +22,7 @@ _TUNING_SHARE = 0.8  # of it: with more than this spent on the deadline, no knob
 _NEAR_KNOBS = 3  # among which a step's trimming chooses
 _CLOSE_ENOUGH, _CLOSEST = 3e-4, 0.01  # of the time left, and seconds: a step leaves a plan this early as it is
 _LAST_KNOB_SECONDS = 1.0  # far out, the last knob alone makes up this much
+_EFFORTS = (0.85, 0.7, 0.58, 0.47, 0.38, 0.3)
 _RESEEDING = 10  # steps
 
 
@@ -29,15 +30,17 @@ class Pacer:
     def __init__(self) -> None:
         self._zones: Floats | None = None
         self._price: float | None = None
-        self._turn = 0
+        self._turn, self._efforts = 0, FULL
 
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         if start is None or self._zones is None:
-            tuner = _first(Trials(problem))
+            tuner = _gentlest(problem) if problem.has_loss_table else _first(Trials(problem))
         else:
-            tuner = self._next(Trials(problem, _STEP_WORK * problem.step_share), self._zones)
+            tuner = self._next(Trials(problem, _STEP_WORK * problem.step_share, self._efforts), self._zones)
+            if self._efforts != FULL and tuner.trial.lateness > _LAST_KNOB_SECONDS:
+                tuner = _gentlest(problem)
         assert tuner.trials.best
-        self._zones, self._price = tuner.trials.best.zones, tuner.price
+        self._zones, self._price, self._efforts = tuner.trials.best.zones, tuner.price, tuner.trials.efforts
         return tuner.trials.plan()
 
     def _next(self, trials: Trials, zones: Floats) -> Tuner:
@@ -81,6 +84,18 @@ def _may_fall_short(tuner: Tuner) -> bool:
 def _first(trials: Trials) -> Tuner:
     tuners = [_tuned(trials, trial) for trial in first_trials(trials)]
     return min(tuners, key=lambda tuner: tuner.trial.rank)
+
+
+def _gentlest(problem: Problem) -> Tuner:
+    """Losses grow faster than the force, so less than full traction and braking may pay."""
+    best = _first(Trials(problem))
+    for part in ("brake", "pull"):
+        for effort in _EFFORTS:
+            tuner = _first(Trials(problem, efforts=best.trials.efforts._replace(**{part: effort})))
+            if tuner.trials.plan().rank(problem) >= best.trials.plan().rank(problem):
+                break
+            best = tuner
+    return best
 
 
 def _tuned(trials: Trials, trial: Trial) -> Tuner:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,16 @@ _ROOM = 0.005  # seconds
 _OVERTIME = 200  # blocks after the deadline, which grow so that even a crawl arrives
 
 
+class Efforts(NamedTuple):
+    """The shares of full traction and full braking that the driver uses."""
+
+    pull: float
+    brake: float
+
+
+FULL = Efforts(1.0, 1.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Trial:
     zones: Floats
@@ -34,7 +45,7 @@ class Trial:
 
 
 class Trials:
-    def __init__(self, problem: Problem, work: float = math.inf) -> None:
+    def __init__(self, problem: Problem, work: float = math.inf, efforts: Efforts = FULL) -> None:
         """`work` is about the number of steps to spend."""
         self.problem, self.due = problem, problem.k_f * problem.ts
         self.points = [point for point in problem.leg.passing if point.position >= problem.position]
@@ -43,7 +54,9 @@ class Trials:
         self.here = problem.position + problem.sampling.lag * problem.speed / 2
         self.best: Trial | None = None
         self.steps, self._work = 0, work
-        terminal, response = problem.terminal, replace(problem.response, bias=0.0, jitter=0.0)
+        self.efforts, terminal, response = efforts, problem.terminal, problem.response
+        highest, lowest = min(response.highest, efforts.pull), max(response.lowest, -efforts.brake)
+        response = replace(response, bias=0.0, jitter=0.0, highest=highest, lowest=lowest)
         self.dynamics = build_dynamics(
             problem.leg, problem.sampling, problem.objective, terminal.position, terminal.speed, response
         )

@@ -103,7 +103,7 @@ def with_seeds(trials: Trials, trial: Trial) -> Trial:
     problem, marks = trials.problem, trial.marks
     moving = marks[:-1, SPEED] > 0
     rolls = moving & (marks[:-1, INPUT] <= 0)
-    labours = moving & (marks[:-1, INPUT] >= problem.response.highest - 1e-9) & (np.diff(marks[:, SPEED]) < 0)
+    labours = moving & (marks[:-1, INPUT] >= trials.dynamics.highest - 1e-9) & (np.diff(marks[:, SPEED]) < 0)
     added = []
     for spells, low in ((rolls, 0.0), (labours, np.inf)):
         known = trial.zones[(trial.zones[:, LOW] == low) & (trial.zones[:, END] - trial.zones[:, START] < _EVERYWHERE)]
@@ -114,7 +114,10 @@ def with_seeds(trials: Trials, trial: Trial) -> Trial:
             ).any()
             is_last = end >= min(marks[-1, POSITION], problem.terminal.position) - _AT_THE_END
             if is_last and problem.terminal.speed:
-                continue  # its zone is there from the start
+                # Coast only as far as the zone that sets the end speed.
+                is_last, end = False, trial.zones[trial.zones[:, LOW] == problem.terminal.speed, START].max(initial=0)
+                if end <= start:
+                    continue
             if not capped and not ((known[:, START] <= end) & (known[:, END] >= start)).any():
                 added.append([start, _EVERYWHERE / 2 if is_last else end, low, np.inf])
     return trials.of(np.vstack([trial.zones, added])) if added else trial

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rail.compiled import Floats, helper, inlined
-from ...rail.modes import BRAKE, COAST, CRUISE
+from ...rail.modes import CRUISE
 from ...rail.physics import (
     BRAKING,
     ELECTRIC,
@@ -85,7 +85,7 @@ def _enclosed_step(d: Dynamics, slopes: Slopes, box: Box, mode: int) -> Box:
     if is_accurate(d):
         step, fastest = take_step(d, x, v, mode, 0.0), box.v1 + ts * slopes.most_acceleration / 2
         felt, travel, reach = (v + step.speed) / 2, step.position - x, ts * fastest
-        now = mean_conditions(d, section_at(d, x), x, travel, felt)
+        now = mean_conditions(d, section_at(d, x), x, travel, felt, 1.0)
     else:
         now = conditions(d, x, v)
     u = mode_input(d, now, felt, mode)
@@ -106,20 +106,16 @@ def _enclosed_step(d: Dynamics, slopes: Slopes, box: Box, mode: int) -> Box:
         lighter, heavier = (force - least) / d.inertia + tunnels, (most - force) / d.inertia + tunnels
     drag = swing * (d.davis_b + 2 * (d.davis_c + most_drag) * fastest) / d.inertia + _PAD
     lighter, heavier = lighter + drag, heavier + drag  # by how much the resistance may differ
-    pulls = (
-        0.0
-        if mode in (COAST, BRAKE)
-        else swing * _table_slope(d, slopes, now.row, felt - swing, felt + swing, TRACTION)
-    )
-    brakes = (
-        swing * _table_slope(d, slopes, now.row, felt - swing, felt + swing, BRAKING)
-        if mode in (CRUISE, BRAKE)
-        else 0.0
-    )
+    may_brake, pulls, brakes = mode == CRUISE or u < 0, 0.0, 0.0
+    if mode == CRUISE or u > 0:
+        pulls = swing * _table_slope(d, slopes, now.row, felt - swing, felt + swing, TRACTION)
+    if may_brake:
+        brakes = swing * _table_slope(d, slopes, now.row, felt - swing, felt + swing, BRAKING)
     acceleration = traction - braking - now.resistance / d.inertia
     low, high = acceleration - heavier - pulls - brakes, acceleration + lighter + pulls + brakes
     room = 2 * max(lighter, heavier) + pulls + brakes
-    if mode == CRUISE and room - now.braking / d.inertia < now.resistance / d.inertia < now.traction / d.inertia - room:
+    weakest, strongest = d.lowest * now.braking / d.inertia, traction_at(d, now, d.highest) / d.inertia
+    if mode == CRUISE and weakest + room < now.resistance / d.inertia < strongest - room:
         low, high, pulls = -_PAD, _PAD, 0.0  # it holds every speed in the box
     (v0, least_moving), (v1, most_moving) = motion(box.v0, low, ts), motion(box.v1, high, ts)
     if is_accurate(d):
@@ -129,7 +125,7 @@ def _enclosed_step(d: Dynamics, slopes: Slopes, box: Box, mode: int) -> Box:
     follows = mode == CRUISE or d.max_acceleration < np.inf  # the traction follows the resistance
     pulled = max(traction - pulls - (lighter if follows else 0.0), 0.0)
     cost = pulled * least_moving * (d.start_weight * box.v0 + d.end_weight * v0)
-    if d.regeneration_weight and mode in (CRUISE, BRAKE):
+    if d.regeneration_weight and may_brake:
         electric = table_force(d, now.row, now.beyond, ELECTRIC) / d.inertia
         electric += swing * _table_slope(d, slopes, now.row, felt - swing, felt + swing, ELECTRIC)
         cost -= d.regeneration_weight * min(braking + brakes + max(lighter, heavier), electric) * (box.v1 + v1)

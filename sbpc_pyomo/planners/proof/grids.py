@@ -9,7 +9,6 @@ import numpy as np
 
 from ...problem.statement import Problem
 from ...rail.compiled import Floats, Ints, helper, inlined, kernel
-from ...rail.modes import MODE_COUNT
 from ...rail.physics import Dynamics
 from ..base import Countdown
 from .enclosure import Box, Slopes, enclosed, slopes_of
@@ -74,8 +73,8 @@ def _sweep(
             known = least_to_go(coarse, block, cell)
             if spent + known >= cutoff:
                 continue
-            least, steps = np.inf, steps + MODE_COUNT * samples
-            for mode in range(MODE_COUNT):
+            least, steps = np.inf, steps + len(d.ladder) * samples
+            for mode in d.ladder:
                 if not coarse.useful[block, mode]:
                     continue
                 box = enclosed(d, slopes, cell, mode, samples)
@@ -106,7 +105,7 @@ def whole_grid(problem: Problem) -> Grid:
     frames[-1] = max(2 * terminal.position - problem.stop_at, 0.0), problem.stop_at, slowest, problem.stop_speed + _EDGE
     to_go = np.full((edges, 1, 1), _FREE if problem.dynamics.regeneration_weight else 0.0, np.float32)
     to_go[-1] = 0.0
-    return Grid(frames, np.full_like(to_go, _FREE), to_go, np.ones((edges - 1, MODE_COUNT), bool))
+    return Grid(frames, np.full_like(to_go, _FREE), to_go, np.ones((edges - 1, problem.notches.count), bool))
 
 
 def frames_left(grid: Grid, cutoff: float) -> Floats:
@@ -122,12 +121,22 @@ def frames_left(grid: Grid, cutoff: float) -> Floats:
     return frames
 
 
+def _at_its_best(problem: Problem) -> Dynamics:
+    """A loss table as constant efficiencies that it never beats."""
+    d = problem.dynamics
+    if not problem.has_loss_table:
+        return d
+    traction, regeneration, _ = problem.leg.train.best_efficiencies()
+    pulling, braking = d.start_weight / traction, d.regeneration_weight * regeneration
+    return d._replace(start_weight=pulling, end_weight=pulling, regeneration_weight=braking)
+
+
 def refined(problem: Problem, coarse: Grid, count: int, cutoff: float, clock: Countdown) -> tuple[Grid, int] | None:
     """A grid with `count` cells a side, and the steps that it took; None if the time ran out."""
     to_reach = np.full((len(problem.edges), count, count), np.inf, np.float32)
     grid = Grid(frames_left(coarse, cutoff), to_reach, to_reach.copy(), np.zeros_like(coarse.useful))
     grid.to_reach[0, 0, 0], grid.to_go[-1] = 0.0, 0.0
-    d, blocks, steps = problem.dynamics, range(len(problem.edges) - 1), 0
+    d, blocks, steps = _at_its_best(problem), range(len(problem.edges) - 1), 0
     slopes = slopes_of(d)
     for block, back in [*((block, False) for block in blocks[:-1]), *((block, True) for block in reversed(blocks))]:
         if clock.left() < 0:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...problem.plan import Plan, count_changes
+from ...problem.plan import Plan
 from ...problem.replay import replay_blocks, without_waiting
-from ...problem.statement import FIDGET_CHANGES, Problem
+from ...problem.statement import Problem
 from ...rail.compiled import Floats
 from ...rail.dynamics import NOMINAL
-from ...rail.modes import MODE_COUNT, NO_MODE
+from ...rail.modes import NO_MODE
 from ..base import Countdown
 from ..rules import rules_of
 from ..warmup import tiny_problem
@@ -48,6 +48,8 @@ class Proof:
 
 def is_provable(problem: Problem) -> bool:
     is_plain = problem.goal.hard and not (problem.goal.allowed or problem.graded or problem.additions)
+    if problem.leg.neutral_sections or (problem.has_loss_table and problem.leg.train.best_efficiencies()[2] < 0):
+        return False  # the enclosures hold for neither
     is_steady = not problem.accurate or slopes_of(problem.dynamics).steepest * problem.ts < 1
     return is_plain and is_steady and len(problem.edges) - 1 <= MOST_BLOCKS and problem.response == NOMINAL
 
@@ -59,15 +61,11 @@ def warm_up_prover(accurate: bool) -> None:
     hopeless_starts(problem, 1, _COUNTS[0])
 
 
-def priced(problem: Problem, plan: Plan) -> float:
-    changes = count_changes(problem.history, plan.modes) + FIDGET_CHANGES * plan.fidgets(problem.history)
-    return plan.cost + problem.change_price * changes
-
-
 def prove(problem: Problem, known: float, clock: Countdown, finest: int = _COUNTS[-1], walks: bool = True) -> Proof:
     """Look for a plan that is cheaper than `known`. Without `walks`, only the grids are made."""
     margin, rounding = _MARGIN * problem.energy_scale, _ROUNDING * problem.energy_scale
-    grid, cutoff, modes, is_complete = whole_grid(problem), known - margin, None, False
+    idle = problem.steps * problem.dynamics.idle_cost
+    grid, cutoff, modes, is_complete = whole_grid(problem), known - idle - margin, None, False
     for count in (count for count in _COUNTS if count <= finest):
         made = refined(problem, grid, count, cutoff, clock)
         if made is None:
@@ -83,7 +81,7 @@ def prove(problem: Problem, known: float, clock: Countdown, finest: int = _COUNT
             break
     least = cutoff if is_complete else min(float(np.min(grid.to_go[0])), cutoff)
     plan = None if modes is None else without_waiting(problem, replay_blocks(problem, modes))
-    return Proof(plan, is_complete, least - rounding, Narrowing(frames_left(grid, cutoff), grid.useful))
+    return Proof(plan, is_complete, least + idle - rounding, Narrowing(frames_left(grid, cutoff), grid.useful))
 
 
 def hopeless_starts(problem: Problem, blocks: int, finest: int) -> tuple[Narrowing, list[tuple[int, ...]]]:
@@ -94,7 +92,7 @@ def hopeless_starts(problem: Problem, blocks: int, finest: int) -> tuple[Narrowi
     state = float(problem.position), float(problem.speed)
     hopeless = [
         modes
-        for modes in itertools.product(range(MODE_COUNT), repeat=blocks)
+        for modes in itertools.product(problem.notches.ladder, repeat=blocks)
         if least_after(problem.dynamics, problem.edges, grid, *state, np.array(modes)) == math.inf
     ]
     return Narrowing(frames_left(grid, math.inf), grid.useful), hopeless

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...problem.statement import Problem, compiled_distance
 from ...rail.compiled import Floats, Ints, helper, kernel
-from ...rail.modes import MODE_COUNT, NO_MODE
+from ...rail.modes import NO_MODE
 from ...rail.physics import Dynamics
 from ..rules import Rules, change_cost, hold, hold_inline
 from .enclosure import Box
@@ -32,7 +32,7 @@ class Tree(NamedTuple):
 
 def new_tree(problem: Problem, cutoff: float, margin: float) -> Tree:
     depths, history = len(problem.edges), problem.history
-    nodes, left = np.zeros((depths, MODE_COUNT), NODE), np.zeros(depths, np.int64)
+    nodes, left = np.zeros((depths, problem.notches.count), NODE), np.zeros(depths, np.int64)
     nodes[0, 0], left[0] = (problem.position, problem.speed, 0.0, -np.inf, history.mode, history.held, 0), 1
     return Tree(nodes, left, np.zeros(1, np.int64), np.full(depths - 1, NO_MODE), np.array([cutoff]), margin)
 
@@ -42,7 +42,8 @@ def _branch(d: Dynamics, rules: Rules, grid: Grid, tree: Tree, block: int) -> in
     parent, children, count = tree.nodes[block, tree.left[block]], tree.nodes[block + 1], 0
     k, samples = rules.edges[block], rules.edges[block + 1] - rules.edges[block]
     is_unruled = rules.min_dwell <= 1 and rules.change_price == 0 and rules.changes_left >= len(rules.edges)
-    for mode in range(MODE_COUNT - 1, -1, -1):
+    for rung in range(len(d.ladder) - 1, -1, -1):
+        mode = d.ladder[rung]
         change = mode != parent.mode and parent.mode != NO_MODE
         if not grid.useful[block, mode]:
             continue
@@ -95,7 +96,7 @@ def walk(d: Dynamics, rules: Rules, grid: Grid, tree: Tree, steps: int) -> bool:
             continue
         if depth < last:
             tree.left[depth + 1] = _branch(d, rules, grid, tree, depth)
-            steps -= MODE_COUNT * (rules.edges[depth + 1] - rules.edges[depth])
+            steps -= len(d.ladder) * (rules.edges[depth + 1] - rules.edges[depth])
             depth += 1
         elif compiled_distance(rules.terminal, node.position, node.speed) <= rules.allowed:
             tree.cutoff[0] = node.cost - tree.margin

@@ -9,12 +9,10 @@ from ...formulation.switching import add_switching_rules, as_pyomo_data, switchi
 from ...problem.plan import Trajectory
 from ...problem.statement import Problem
 from ...rail.compiled import Floats, Ints
-from ...rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, MODE_COUNT, MODE_NAMES, NO_MODE
+from ...rail.modes import NO_MODE
 from ...rail.probes import mode_forces
 from ...solvers.discovery import require
 
-# The modes of a continuous optimum. Part power is a mix of these, and is left for the repair to bring in.
-_PURE = np.array([FULL_POWER, CRUISE, COAST, BRAKE])
 _CHANGE_SECONDS = 0.5  # the deviation that a change of mode must save
 _TRACE = 1e-3  # a mode with less weight in a block is not taken there
 _DECIDED, _ABSENT = 0.98, 0.02  # weights from which a block belongs to a mode, and under which a mode is left out
@@ -23,25 +21,26 @@ _NEAR = 8.0  # seconds within which a mode must have some weight to be a candida
 
 
 def neighbouring_weights(problem: Problem, relaxed: Trajectory) -> Floats:
-    """Each block's force as a mix of the two pure modes on either side of it.
+    """Each block's force as a mix of the two leading modes on either side of it.
 
     Many mixes give one force, and Ipopt returns the most mixed of them, which would round to flicker.
     """
-    forces, starts = np.empty((problem.steps, MODE_COUNT)), problem.edges[:-1] - problem.k
+    count, leading = problem.notches.count, np.array(problem.leading_modes)
+    forces, starts = np.empty((problem.steps, count)), problem.edges[:-1] - problem.k
     mode_forces(problem.dynamics, relaxed.position, np.maximum(relaxed.speed, 0), forces)
-    offered = np.add.reduceat(forces, starts)[:, _PURE]
+    offered = np.add.reduceat(forces, starts)[:, leading]
     wanted = np.add.reduceat((relaxed.traction - relaxed.braking)[:-1], starts)
-    weights = np.zeros((len(starts), MODE_COUNT))
+    weights = np.zeros((len(starts), count))
     for block, (force, options) in enumerate(zip(wanted, offered, strict=True)):
         order = np.argsort(options)
         place = float(np.interp(force, options[order], np.arange(len(order))))
-        weights[block, _PURE[order]] = np.maximum(1 - np.abs(np.arange(len(order)) - place), 0)
+        weights[block, leading[order]] = np.maximum(1 - np.abs(np.arange(len(order)) - place), 0)
     return weights
 
 
 def sum_up(problem: Problem, weights: Floats) -> Ints:
     """Take the mode that is most behind its relaxed share, once the dwell allows a change."""
-    owed, modes, history = np.zeros(MODE_COUNT), [], problem.history
+    owed, modes, history = np.zeros(problem.notches.count), [], problem.history
     for weight, samples in zip(weights, np.diff(problem.edges), strict=True):
         owed += weight * samples
         mode = int(np.argmax(np.where(weight > _TRACE, owed, -np.inf)))
@@ -85,19 +84,20 @@ def integral_approximation(problem: Problem, weights: Floats, seconds: float, ve
     starts = np.union1d(0, np.flatnonzero(gap <= max(_NEAR / 2, problem.min_dwell * problem.ts)))
     lengths = np.add.reduceat(np.diff(times), starts)
     merged = np.add.reduceat(weights * np.diff(times)[:, None], starts) / lengths[:, None]
-    modes = np.union1d(_PURE, [max(problem.history.mode, FULL_POWER)])
+    names = problem.notches.names
+    modes = np.array([m for m in problem.notches.ladder if m in (*problem.leading_modes, problem.history.mode)])
     data = switching_data(problem) | {
         "ruled": 1,
         "blocks": list(range(len(starts))),
-        "modes": [MODE_NAMES[mode] for mode in modes],
+        "modes": [names[mode] for mode in modes],
         "edge": dict(enumerate(problem.edges[starts].tolist())),
         "seconds": dict(enumerate(lengths.tolist())),
-        "weight": {(b, MODE_NAMES[mode]): float(row[mode]) for b, row in enumerate(merged) for mode in modes},
+        "weight": {(b, names[mode]): float(row[mode]) for b, row in enumerate(merged) for mode in modes},
     }
     model = _integral_model().create_instance(as_pyomo_data(data))
     if problem.max_changes - problem.history.changes >= len(starts):
         for (b, name), choice in model.choice.items():
-            mode, near = MODE_NAMES.index(name), np.abs(times[starts] - times[starts[b]]) <= _NEAR
+            mode, near = names.index(name), np.abs(times[starts] - times[starts[b]]) <= _NEAR
             if merged[near, mode].max() < _ABSENT and mode != problem.history.mode:
                 choice.fix(0)
     if not require("highs").attach(model, verbose, _EFFORT).solve(seconds).loaded:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...problem.statement import Problem, compiled_distance
 from ...rail.compiled import ONE, Floats, Ints, helper, inlined, kernel
-from ...rail.modes import BRAKE, MODE_COUNT, NO_MODE
+from ...rail.modes import BRAKE, NO_MODE
 from ...rail.physics import Dynamics, cell_at
 from ...rail.safety import CRAWL
 from ..backward_pass import Tables, estimate
@@ -33,6 +33,7 @@ STATE = np.dtype(
 )
 _APPROACH = 90.0  # seconds before the deadline in which the beam widens and merges more finely
 _GUIDED = 0.02  # the share of the energy that a guided beam counts
+_MODE_CODES = 64  # more than any train has modes
 _WIDEST = 60_000
 _OVERHEAD = 3  # ranking and merging a child costs about as much as this many steps
 
@@ -42,7 +43,7 @@ class Beam(NamedTuple):
     position_cells: Floats  # per block: states this close are merged
     speed_cells: Floats
     offsets: Ints  # where each block's survivors start in `trail`
-    trail: np.ndarray  # parent × MODE_COUNT + mode
+    trail: np.ndarray  # parent × _MODE_CODES + mode
     states: np.ndarray
     children: np.ndarray
     slots: np.ndarray  # hash table into `children`
@@ -79,7 +80,7 @@ def _changes_count(rules: Rules) -> bool:
 def _merge_key(rules: Rules, beam: Beam, block: int, end: Stretch, mode: int, held: int, changes: int) -> int:
     key = int(end.position / beam.position_cells[block]) * 1_000_003 + int(end.speed / beam.speed_cells[block])
     counted = changes if _changes_count(rules) else 0
-    return ((key * MODE_COUNT + mode) * 1021 + held) * 1019 + counted
+    return ((key * _MODE_CODES + mode) * 1021 + held) * 1019 + counted
 
 
 @inlined
@@ -109,13 +110,13 @@ def _expand(d: Dynamics, t: Tables, rules: Rules, beam: Beam, block: int, parent
     """Try each mode on each state. Returns the number of distinct children."""
     k, k_next, k_f = rules.edges[block], rules.edges[block + 1], rules.edges[-1]
     mask, count = 15, 0
-    while mask < 2 * MODE_COUNT * parents:
+    while mask < 2 * len(d.ladder) * parents:
         mask = 2 * mask + 1
     for slot in range(mask + 1):
         beam.slots[slot] = -1
     for parent in range(parents):
         state = beam.states[parent]
-        for mode in range(MODE_COUNT):
+        for mode in d.ladder:
             change = mode != state.mode and state.mode != NO_MODE
             breaks = change and (state.held < rules.min_dwell or state.changes >= rules.changes_left)
             # Only a train that is already in trouble may need to break a rule in order to brake.
@@ -222,7 +223,7 @@ def _select(rules: Rules, beam: Beam, block: int, count: int) -> int:
             child = beam.children[index]
             if kept < width and (child.rank == threshold if ties else child.rank < threshold):
                 beam.states[kept] = child
-                beam.trail[beam.offsets[block] + kept] = child.parent * MODE_COUNT + child.mode
+                beam.trail[beam.offsets[block] + kept] = child.parent * _MODE_CODES + child.mode
                 kept += 1
     return kept
 
@@ -241,7 +242,7 @@ def _search(d: Dynamics, t: Tables, rules: Rules, beam: Beam, modes: Ints) -> bo
     for block in range(last, len(modes)):
         modes[block] = int(beam.best[3])
     for block in range(last - 1, -1, -1):
-        parent, modes[block] = divmod(beam.trail[beam.offsets[block] + parent], MODE_COUNT)
+        parent, modes[block] = divmod(beam.trail[beam.offsets[block] + parent], _MODE_CODES)
     return True
 
 
@@ -258,16 +259,16 @@ def beam_search(
     With a `guide`, states also pay for straying from it; with `only_guide`, the tables are not asked. They take the
     limits more closely than modes can, which `haste` makes up for: it is a share of the time left, counted as spent.
     """
-    rules = rules_of(problem)
+    rules, count = rules_of(problem), problem.notches.count
     lengths, left = np.diff(problem.edges), (problem.k_f - problem.edges[1:]) * problem.ts
     weights = np.where(left < _APPROACH, 3.0, 1.0)
     # Fine sampling makes each step dearer, and must not narrow the beam.
     steps = lengths * min(problem.ts, 1.0) + _OVERHEAD
-    base = max(work / (weights * steps * MODE_COUNT).sum(), work / 100_000)
+    base = max(work / (weights * steps * count).sum(), work / 100_000)
     widths = np.clip(weights * base, 3, _WIDEST).astype(np.int64)
     # A narrow beam needs coarse cells to stay varied; a very wide one merges next to nothing.
     coarseness = np.minimum(30 / widths, 1.0) ** 0.7 * (widths < _WIDEST / 10) + 1e-6
-    most = int(widths.max()) * MODE_COUNT
+    most = int(widths.max()) * count
     beam = Beam(
         widths=widths,
         position_cells=coarseness * np.clip(left / 10, 1.0, 20.0),
@@ -280,7 +281,7 @@ def beam_search(
         guide=guide,
         only_guide=only_guide,
         haste=float(haste),
-        leaders=np.empty(rules.changes_left + MODE_COUNT if rules.changes_left < 100 else MODE_COUNT),
+        leaders=np.empty(rules.changes_left + count if rules.changes_left < 100 else count),
         scratch=np.empty(most),
         best=np.full(4, np.inf),
     )
@@ -289,6 +290,9 @@ def beam_search(
     if only_guide:
         # Without an estimate of the energy to go, the energy so far would only make the beam lag behind its guide.
         d = d._replace(
-            start_weight=_GUIDED * d.start_weight, end_weight=_GUIDED * d.end_weight, regeneration_weight=0.0
+            start_weight=_GUIDED * d.start_weight,
+            end_weight=_GUIDED * d.end_weight,
+            regeneration_weight=0.0,
+            losses=_GUIDED * np.maximum(d.losses, 0),
         )
     return modes if _search(d, tables, rules, beam, modes) else None

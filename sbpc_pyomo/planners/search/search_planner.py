@@ -102,7 +102,7 @@ class SearchPlanner:
 
     def _next_plan(self, problem: Problem, start: Plan) -> Plan:
         """Re-plan only what changed: move the last plan's switches, and search afresh if that is not enough."""
-        problem = problem.with_values(start.added.own) if start.added else problem
+        problem = start.posed_in(problem)
         due = problem.k % max(round(_REVIEW / problem.ts), 1) == 0
         # Far out even the narrowest beam is too much for a step, so it is kept for a plan that has gone wrong.
         far = problem.steps * problem.ts > _FAR * problem.step_share

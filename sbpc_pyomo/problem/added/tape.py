@@ -12,6 +12,15 @@ from ...rail.stepping import Step, take_step
 # The rows of `Tape.samples`. Forces are divided by M, as in the model.
 POSITION, SPEED, INPUT, TRACTION, BRAKING, REGENERATING, COST, RESISTANCE, MODE = range(9)
 QUANTITIES = 9
+SAMPLE_NAMES = {  # in the model
+    POSITION: "position",
+    SPEED: "speed",
+    TRACTION: "traction",
+    BRAKING: "braking",
+    REGENERATING: "regenerating",
+    COST: "stage_cost",
+    RESISTANCE: "resistance",
+}
 # An instruction is an operation and two integers, a and b. Its result is kept under its own index.
 CONSTANT = 0
 SAMPLE, CHOICE, BEGINS, PULL, BRAKE_SHARE = range(1, 6)  # of quantity or mode a, at step b
@@ -108,11 +117,17 @@ def _run(t: Tape, first: int, end: int) -> float:
 
 
 @inlined
-def _record(d: Dynamics, t: Tape, k: int, position: float, speed: float, mode: int, step: Step) -> None:
+def _record(d: Dynamics, t: Tape, k: int, position: float, speed: float, mode: int, step: Step, idle: float) -> None:
     s = t.samples
     if k + 1 >= s.shape[1]:
         return  # a late train outlasts the model
-    s[POSITION, k], s[SPEED, k], s[INPUT, k], s[COST, k], s[MODE, k] = position, speed, step.input, step.cost, mode
+    s[POSITION, k], s[SPEED, k], s[INPUT, k], s[COST, k], s[MODE, k] = (
+        position,
+        speed,
+        step.input,
+        step.cost + idle,
+        mode,
+    )
     s[TRACTION, k], s[BRAKING, k] = step.traction / d.inertia, step.braking / d.inertia
     s[REGENERATING, k] = step.regenerating / d.inertia
     s[POSITION, k + 1], s[SPEED, k + 1] = step.position, step.speed
@@ -129,7 +144,7 @@ def record_hold(
     """Write steps k to `end`, under `mode`'s name. `held` and `u` are as `take_step` takes them."""
     for at in range(k, end):
         step = take_step(d, position, speed, held, u)
-        _record(d, t, at, position, speed, mode, step)
+        _record(d, t, at, position, speed, mode, step, d.idle_cost)
         position, speed = step.position, step.speed
 
 
@@ -161,5 +176,5 @@ def judge(d: Dynamics, t: Tape, k: int, table: Floats, modes: Ints) -> tuple[flo
     """`verdict` on a trajectory from step k."""
     for j in range(len(modes)):
         step = Step(table[0, j + 1], table[1, j + 1], table[2, j], table[3, j], table[4, j], table[5, j], table[6, j])
-        _record(d, t, k + j, table[0, j], table[1, j], modes[j], step)
+        _record(d, t, k + j, table[0, j], table[1, j], modes[j], step, 0.0)
     return verdict(t, k + len(modes))

@@ -1,0 +1,105 @@
+"""RailJSON rolling stock, as OSRD writes it. Units are SI."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ..rail.etcs import EtcsBrakes, Steps
+from ..rail.train import STRONG_BRAKE, ForceTable, Train
+from . import units
+from .fields import Field, suggestion
+from .parts import Contents, ascending, checked_train, force_table
+
+KEYS = ("railjson version", "effort curves")  # either marks the format
+_USED = (
+    *("railjson_version", "name", "length", "max_speed", "mass", "inertia_coefficient", "rolling_resistance"),
+    *("effort_curves", "const_gamma", "gamma", "etcs_brake_params", "locked", "metadata", "id", "version"),
+)
+_MOST_PER_KG = 0.5  # N/kg: five per cent of the weight, which no train resists with. In N, no train has so little
+
+
+def read_stock(root: Field) -> Contents:
+    if root.get("track_sections"):
+        root.fail("this is a RailJSON infrastructure, and only rolling stock is read. Give the line in another format.")
+    version = root.get("railjson_version")
+    contents = Contents(f"RailJSON rolling stock {version.text() if version else ''}".strip())
+    contents.documented = [key for key in root.mapping() if key not in _USED]
+    mass, curves = units.MASS.read(root.need("mass"), "kg"), root.need("effort_curves")
+    nothing = ForceTable.constant(0.0)
+    train = Train(
+        name=root.get("name").text() if root.get("name") else Path(root.file).stem,
+        mass=mass,
+        max_speed=units.LIMIT.read(root.need("max_speed"), "m/s"),
+        davis=_davis(root.need("rolling_resistance"), mass, contents),
+        traction=nothing,
+        braking=ForceTable.constant(STRONG_BRAKE * mass),
+        rotating_factor=units.FACTOR.read(root.need("inertia_coefficient"), "-"),
+        length=units.TRAIN_LENGTH.read(root.need("length"), "m"),
+        max_deceleration=units.ACCELERATION.read(_gamma(root), "m/s^2"),
+        etcs=_etcs(root.get("etcs_brake_params")) if root.get("etcs_brake_params") else None,
+    )
+    modes = curves.need("modes")
+    for name, value in modes.mapping().items():
+        mode = modes.child(value, name)
+        is_electric = mode.get("is_electric").value is not False
+        contents.trains[name] = checked_train(replace(train, traction=_effort(mode), is_electric=is_electric), mode)
+    contents.default_train = curves.need("default_mode").text()
+    if contents.default_train not in contents.trains:
+        curves.get("default_mode").fail(f"there is no such mode. {suggestion(contents.default_train, contents.trains)}")
+    if len(contents.trains) > 1:
+        contents.assumed.append(
+            f"traction is that of the mode '{contents.default_train}'; --train-id takes {', '.join(contents.trains)}"
+        )
+    return contents
+
+
+def _gamma(root: Field) -> Field:
+    return (
+        root.get("gamma").need("value")
+        if root.get("gamma") and not root.get("const_gamma")
+        else root.need("const_gamma")
+    )
+
+
+def _effort(mode: Field) -> ForceTable:
+    curve = mode.need("default_curve")
+    speeds = curve.need("speeds").items(1)
+    forces = curve.need("max_efforts").items(len(speeds), len(speeds))
+    pairs = zip(speeds, forces, strict=True)
+    return force_table(
+        [(speed, (units.SPEED.read(speed, "m/s"), units.FORCE.read(force, "N"))) for speed, force in pairs]
+    )
+
+
+def _davis(table: Field, mass: float, contents: Contents) -> tuple[float, float, float]:
+    """Files of one version give the terms for the train or for each kg, under the same names."""
+    if table.get("type") and table.get("type").text().casefold() != "davis":
+        table.get("type").fail("only 'davis' is known. Give A, B and C of that formula.")
+    a, b, c = (table.need(name).number(1, 0, 1e9) for name in "ABC")
+    per_kg = 0 < a + 10 * b + 100 * c < _MOST_PER_KG  # the resistance at 10 m/s
+    contents.assumed.append(f"by their size, the Davis terms are for {'each kg' if per_kg else 'the whole train'}")
+    if per_kg:
+        contents.doubts.append("the Davis terms are so small that they were taken to be for each kg.")
+    scale = mass if per_kg else 1.0
+    return a * scale, b * scale, c * scale
+
+
+def _etcs(table: Field) -> EtcsBrakes:
+    return EtcsBrakes(
+        emergency=_steps(table.need("gamma_emergency"), units.ACCELERATION, "m/s^2"),
+        service=_steps(table.need("gamma_service"), units.ACCELERATION, "m/s^2"),
+        dry_factor=_steps(table.need("k_dry"), units.CORRECTION, "-"),
+        wet_factor=_steps(table.need("k_wet"), units.CORRECTION, "-"),
+        traction_delay=units.DELAY.read(table.need("t_traction_cut_off"), "s"),
+        emergency_delay=units.DELAY.read(table.need("t_be"), "s"),
+        service_delay=max(units.DELAY.read(table.need(key), "s") for key in ("t_bs1", "t_bs2")),
+        speed_doubt=0.0,
+    )
+
+
+def _steps(table: Field, kind: units.Kind, unit: str) -> Steps:
+    bounds = table.need("boundaries").items()
+    values = table.need("values").items(len(bounds) + 1, len(bounds) + 1)
+    speeds = [0.0, *(units.SPEED.read(bound, "m/s") for bound in bounds)]
+    return ascending(
+        [(cell, (speed, kind.read(cell, unit))) for speed, cell in zip(speeds, values, strict=True)], "speed"
+    )

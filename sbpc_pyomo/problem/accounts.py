@@ -1,0 +1,51 @@
+"""What a run draws at the pantograph or from the tank, and where that goes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..rail.compiled import Floats
+from ..rail.leg import Leg
+from ..rail.train import JOULES_PER_KWH, Train
+from .plan import Trajectory
+
+
+def net_energies(run: Trajectory, train: Train) -> Floats:
+    """Of each step, in kWh."""
+    traction, regenerating, mean = run.traction[:-1], run.regenerating[:-1], (run.speed[:-1] + run.speed[1:]) / 2
+    drawn = (traction / train.traction_efficiency - regenerating * train.regeneration_efficiency) * run.travel
+    if train.losses:
+        moving = run.travel / np.maximum(mean, 1e-12)
+        drawn += moving * train.losses.at(mean, traction - regenerating)
+    return (drawn + run.ts * train.idle_power) / JOULES_PER_KWH
+
+
+def net_energy(run: Trajectory, train: Train) -> float:
+    return float(net_energies(run, train).sum())
+
+
+def energy_split(run: Trajectory, leg: Leg) -> dict[str, float]:
+    """The parts of the net energy, in kWh. `brakes` is the work of braking that was not fed back."""
+    train = leg.train
+    speed = (run.speed[:-1] + run.speed[1:]) / 2 if run.sampling.accurate else run.speed[:-1]
+    place = (run.position[:-1] + run.position[1:]) / 2 if run.sampling.accurate else run.position[:-1]
+    a, b, c = train.davis
+    running = (a + speed * (b + speed * (c + leg.section_at(place)["drag"]))) @ run.travel
+    height = _track_work(run, replace(leg, track=replace(leg.track, curvatures=()), supervision=None))
+    parts = {
+        "resistance": running + _track_work(run, leg) - height,
+        "height": height,
+        "motion": train.inertia * (run.speed[-1] ** 2 - run.speed[0] ** 2) / 2,
+    }
+    fed_back = run.regenerating[:-1] @ run.travel if train.regeneration_efficiency else 0.0
+    at_wheel, auxiliaries = run.traction[:-1] @ run.travel - fed_back, train.auxiliary * len(run.modes) * run.ts
+    parts["brakes"] = at_wheel - sum(parts.values())
+    parts["losses"] = net_energy(run, train) * JOULES_PER_KWH - at_wheel - auxiliaries
+    return {name: float(work) / JOULES_PER_KWH for name, work in (parts | {"auxiliaries": auxiliaries}).items()}
+
+
+def _track_work(run: Trajectory, leg: Leg) -> float:
+    """As the step felt it."""
+    if run.sampling.accurate:
+        return float(np.diff(leg.track_work(run.position[[0, -1]]))[0])
+    return float(leg.track_force(run.position[:-1]) @ run.travel)

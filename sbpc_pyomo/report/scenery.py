@@ -1,0 +1,57 @@
+"""The line and the colours, as the still plots and the interactive page both draw them."""
+
+import numpy as np
+
+from ..rail.compiled import Floats
+from ..rail.leg import Leg
+from ..rail.modes import COAST, CRUISE, Notches
+
+Legs = list[tuple[float, Leg]]  # each with the distance run before it
+
+# From the Okabe and Ito palette, which colour-blind readers can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+NEUTRAL = "#f3e3b5"
+_SHADES = {
+    -1.0: (123, 50, 148),
+    0.0: (235, 190, 225),
+    1e-9: (225, 225, 120),
+    0.5: (217, 200, 43),
+    0.75: (230, 159, 0),
+    1.0: (213, 94, 0),
+}
+_CURVE_POINTS = 4  # in each section under an ETCS curve
+
+
+def mode_colours(notches: Notches) -> list[str]:
+    channels = np.array(list(_SHADES.values())).T
+    colours = [
+        "#" + "".join(f"{round(np.interp(u, list(_SHADES), part)):02x}" for part in channels) for u in notches.inputs
+    ]
+    colours[CRUISE], colours[COAST] = PALETTE[0], PALETTE[2]
+    return colours
+
+
+def limit_lines(legs: Legs) -> tuple[Floats, Floats, Floats]:
+    """Distances, with the limit and the permitted speed at each. A step has two points at one distance."""
+    parts = []
+    for offset, leg in legs:
+        rows = leg.sections[leg.sections["start"] < leg.length]
+        changes = [np.diff(rows[name], prepend=-1) != 0 for name in ("limit", "permitted", "easing")]
+        rows = rows[np.any(changes, axis=0)]
+        widths = np.diff(rows["start"], append=leg.length)
+        into = np.outer(widths, np.linspace(0, 1, _CURVE_POINTS if leg.supervision else 2))
+        permitted = np.sqrt(rows["permitted"][:, None] + rows["easing"][:, None] * into)
+        parts.append([offset + rows["start"][:, None] + into, rows["limit"][:, None] + 0 * into, permitted])
+    places, limits, permitted = (np.concatenate([part[at].ravel() for part in parts]) for at in range(3))
+    return places, limits, permitted
+
+
+def neutral_spans(legs: Legs) -> list[tuple[float, float]]:
+    return [(offset + begin, offset + end) for offset, leg in legs for begin, end in leg.neutral_sections]
+
+
+def profile(legs: Legs) -> tuple[Floats, Floats]:
+    """Distances and altitudes."""
+    along = [np.linspace(0, leg.length, 400) for _, leg in legs]
+    places = np.concatenate([offset + part for (offset, _), part in zip(legs, along, strict=True)])
+    return places, np.concatenate([leg.altitude(part) for (_, leg), part in zip(legs, along, strict=True)])
