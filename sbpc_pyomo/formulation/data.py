@@ -16,6 +16,7 @@ from .windows import (
     LIMIT_ROUNDING,
     SPEED_ROUNDING,
     Pieces,
+    Window,
     gates,
     rounded_windows,
     rounding_of,
@@ -45,7 +46,7 @@ class Form:
 def model_data(problem: Problem, form: Form, position: Floats, speed: Floats, edges: Edges) -> dict[str, Any]:
     """`position` and `speed` are the reference run. `edges` may be finer than the problem's own."""
     steps, blocks = range(problem.k, problem.k_f), range(len(edges) - 1)
-    data = _physics(problem) | changing_data(problem) | _mode_sets(problem, form, edges) | _passing(problem, form)
+    data = physics_data(problem) | changing_data(problem) | _mode_sets(problem, form, edges) | _passing(problem, form)
     if not form.exact:
         data["speed_gain"] = FAR  # it only serves a global solver, and would not hold from a later state
     data |= switching_data(problem, ruled=problem.discrete and not form.relaxed)
@@ -135,7 +136,7 @@ def crossed_gates(problem: Problem, position: Floats) -> dict[tuple[int, int], F
     return crossed
 
 
-def _physics(problem: Problem) -> dict[str, Any]:
+def physics_data(problem: Problem) -> dict[str, Any]:
     d, train, terminal = problem.dynamics, problem.leg.train, problem.terminal
     rows = problem.leg.sections[:-1]
     forces = np.append(rows["force"], rows["force"][:-1] + rows["trend"][:-1] * np.diff(rows["start"]))
@@ -210,11 +211,15 @@ def _table_names(problem: Problem, form: Form, data: dict[str, Any]) -> list[str
 
 def _rounded_tables(problem: Problem, form: Form, names: list[str], position: Floats, speed: Floats) -> dict[str, Any]:
     every, steps = rounded_windows(problem, position, speed, form.fit), range(problem.k, problem.k_f)
-    windows = {name: every[name] for name in names}
-    keys = [(name, k) for name in names for k in steps]
-    corners = [(name, k, j) for name, k in keys for j in range(windows[name].knot.shape[1])]
     crossed, near = crossed_gates(problem, position), round(_GATE_SECONDS / problem.ts)
     slots = sorted({(k + shift, j) for k, j in crossed for shift in range(-near, near + 1) if k + shift in steps})
+    gated = _gate_data({slot: crossed.get(slot, np.zeros(3)) for slot in slots})
+    return window_data({name: every[name] for name in names}, steps) | gated
+
+
+def window_data(windows: dict[str, Window], steps: range) -> dict[str, Any]:
+    keys = [(name, k) for name in windows for k in steps]
+    corners = [(name, k, j) for name, k in keys for j in range(windows[name].knot.shape[1])]
 
     def flat(part: str) -> list[float]:
         return np.concatenate([getattr(window, part).ravel() for window in windows.values()]).tolist()
@@ -225,7 +230,6 @@ def _rounded_tables(problem: Problem, form: Form, names: list[str], position: Fl
         "jumps": [],
         **{part: dict(zip(keys, flat(part), strict=True)) for part in ("level", "trend")},
         **{part: dict(zip(corners, flat(part), strict=True)) for part in ("knot", "bend")},
-        **_gate_data({slot: crossed.get(slot, np.zeros(3)) for slot in slots}),
     }
 
 

@@ -20,6 +20,7 @@ from .exact import jump_place
 from .extending.attaching import attach
 from .model import abstract_model
 from .switching import as_pyomo_data
+from .values import assign, set_bounds, values_of
 from .windows import LIMIT_ROUNDING, Window, in_steps, rounded_windows, rounding_of
 
 _PER_STEP = ("position_step", "speed_step", "held_only_at_rest", "speed_limit", "regeneration_limit", "idle_share")
@@ -65,24 +66,24 @@ class ModelInstance:
     def states(self) -> tuple[Floats, Floats]:
         """The model's positions and speeds, from the current step on."""
         done = self.problem.k - self.first
-        return _values(self._positions[done:]), _values(self._speeds[done:])
+        return values_of(self._positions[done:]), values_of(self._speeds[done:])
 
     def inputs(self) -> Floats:
         """The continuous input of each block of the current problem."""
         response, pull, brake = self.problem.response, self.model.pull.values(), self.model.brake.values()
-        return (_values(pull) / response.traction_gain - _values(brake) / response.brake_gain)[self._blocks()]
+        return (values_of(pull) / response.traction_gain - values_of(brake) / response.brake_gain)[self._blocks()]
 
     def weights(self) -> Floats:
         """The weight of each mode in each block of the current problem."""
         ladder = self.problem.notches.ladder
-        return _values(self.model.choice.values()).reshape(-1, len(ladder))[self._blocks()][:, np.argsort(ladder)]
+        return values_of(self.model.choice.values()).reshape(-1, len(ladder))[self._blocks()][:, np.argsort(ladder)]
 
     def modes(self) -> Ints:
         return self.weights().argmax(axis=1)
 
     def solved_problem(self) -> Problem:
         """The problem, with the model's values for the user's variables."""
-        return self.problem.with_values(_values(self.model.own.values())) if self.problem.additions else self.problem
+        return self.problem.with_values(values_of(self.model.own.values())) if self.problem.additions else self.problem
 
     def objective(self) -> float:
         return float(self.model.objective())
@@ -103,26 +104,26 @@ class ModelInstance:
     def load(self, plan: Trajectory) -> None:
         """Set every variable to its value in a plan that starts at the current step."""
         m, done = self.model, plan.k - self.first
-        _assign(self._positions[done:], plan.position)
-        _assign(self._speeds[done:], plan.speed)
+        assign(self._positions[done:], plan.position)
+        assign(self._speeds[done:], plan.speed)
         rows, inertia = np.maximum(self.edges[:-1] - plan.k, 0), self.problem.leg.train.inertia
         inputs, notches = plan.inputs[rows], self.problem.notches
         if not self.problem.discrete:
-            _assign(m.pull.values(), self.problem.response.traction_gain * np.maximum(inputs, 0))
-            _assign(m.brake.values(), self.problem.response.brake_gain * np.maximum(-inputs, 0))
+            assign(m.pull.values(), self.problem.response.traction_gain * np.maximum(inputs, 0))
+            assign(m.brake.values(), self.problem.response.brake_gain * np.maximum(-inputs, 0))
         elif plan.modes[0] >= 0 and not self.form.lean:
             choice = np.equal.outer(plan.modes[rows], notches.ladder).astype(float)
             before = [[name == m.previous_mode.value for name in m.modes]]
-            _assign(m.choice.values(), choice)
-            _assign(m.begins.values(), np.maximum(np.diff(choice, axis=0, prepend=before), 0))
-            _assign(m.landing.values(), (rows >= final_braking(plan.modes)).astype(float))
-            _assign(m.effort.values(), np.clip(inputs[-1:] / self.problem.dynamics.lowest, 0, 1))
+            assign(m.choice.values(), choice)
+            assign(m.begins.values(), np.maximum(np.diff(choice, axis=0, prepend=before), 0))
+            assign(m.landing.values(), (rows >= final_braking(plan.modes)).astype(float))
+            assign(m.effort.values(), np.clip(inputs[-1:] / self.problem.dynamics.lowest, 0, 1))
         else:
             choice = np.zeros((len(rows), notches.count))
             choice[:, [FULL_POWER, BRAKE]] = np.clip(inputs[:, None] / np.array(notches.positions)[[0, -1]], 0, 1)
             choice[:, COAST] = 1 - choice.sum(axis=1)
-            _assign(m.choice.values(), choice[:, notches.ladder])
-        _assign(list(m.regenerating.values())[done:], plan.regenerating / inertia)
+            assign(m.choice.values(), choice[:, notches.ladder])
+        assign(list(m.regenerating.values())[done:], plan.regenerating / inertia)
         for (table, k, j), past in m.past.items():
             past.value = int(pyo.value(jump_place(m, table, k)) >= m.knot[table, k, j].value)
         for (table, k, j), share in m.share_past.items():
@@ -130,7 +131,7 @@ class ModelInstance:
             share.value = min(max((end - knot) / (end - start), 0), 1) if end > start else int(start >= knot)
         for key, law in m.force_law.items():  # in the order in which they depend on each other
             m.force[key].set_value(pyo.value(law.expr.args[1]), skip_validation=True)
-        _assign(m.work.values(), np.cumsum(plan.traction[:-1] / inertia * plan.travel))
+        assign(m.work.values(), np.cumsum(plan.traction[:-1] / inertia * plan.travel))
         for k, hold in m.hold.items():
             pushed = 0.0
             if k >= plan.k and m.speed[k + 1].value == 0:
@@ -139,7 +140,7 @@ class ModelInstance:
             if k in m.idle:
                 m.idle[k].value = hold.value / (hold.value + m.speed[k].value) if hold.value else 0
         if added := self.problem.additions:
-            _assign(m.own.values(), added.verdict(self.problem.dynamics, plan.k, plan.table, plan.modes).own)
+            assign(m.own.values(), added.verdict(self.problem.dynamics, plan.k, plan.table, plan.modes).own)
         m.gamma.set_value(plan.distance if isinstance(plan, Plan) else 0.0, skip_validation=True)
 
     def move_to(self, problem: Problem) -> None:
@@ -225,10 +226,7 @@ class ModelInstance:
             low, high = np.maximum(position - reach, 0), position + reach
         high = np.minimum(high, np.maximum(self.data["x_max"], position + 1))
         done = self.problem.k - self.first
-        for variable, lower, upper in zip(
-            self._positions[done + 1 :], low[1:].tolist(), high[1:].tolist(), strict=True
-        ):
-            variable.lower, variable.upper = lower, upper
+        set_bounds(self._positions[done + 1 :], low[1:], high[1:])
 
     def _blocks(self) -> np.ndarray:
         return np.searchsorted(self.edges, self.problem.edges[:-1], "right") - 1
@@ -247,12 +245,3 @@ class ModelInstance:
         for part, b in np.argwhere(uppers != self._uppers).tolist() if not problem.discrete else ():
             (m.pull, m.brake)[part][b].upper = float(uppers[part, b])
         self._uppers = uppers
-
-
-def _values(variables: Any) -> Floats:
-    return np.array([variable.value for variable in variables], float)
-
-
-def _assign(variables: Any, values: Floats) -> None:
-    for variable, value in zip(variables, values.ravel().tolist(), strict=False):
-        variable.set_value(value, skip_validation=True)

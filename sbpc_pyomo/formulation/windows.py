@@ -157,12 +157,12 @@ def rounded_windows(problem: Problem, position: Floats, speed: Floats, fit: str,
     """
     leg, x, v = problem.leg, in_steps(problem, position), in_steps(problem, speed)
     rounding = rounding_of(fit)
-    windows = {name: around(table, v, rounding * SPEED_ROUNDING, _CHORD) for name, table in speed_tables(leg).items()}
+    windows = force_windows(leg, v, rounding)
     travel = np.maximum(v * problem.ts, 1.0)
     for name in ("track_force", "drag"):
         table = track_tables(leg)[name]
         if problem.accurate:
-            windows[name] = _mean_line(table, position, travel if fit == "mean" else travel / 2)
+            windows[name] = mean_line(table, position, travel if fit == "mean" else travel / 2)
             continue
         # Over a whole run, these differences add up to the effect of passing each step in the table sooner.
         trend = (
@@ -173,8 +173,8 @@ def rounded_windows(problem: Problem, position: Floats, speed: Floats, fit: str,
             mean = leg.mean_track_force(x - travel / 2, x + travel / 2) / leg.train.inertia
             value[known + 1 :] = mean[known + 1 :]
         windows[name] = line(x, value, trend)
-    ceiling, limit, ends = ceiling_table(problem), track_tables(leg)["limit"], position[1:]
-    window = around(ceiling, ends, rounding * LIMIT_ROUNDING, value=np.minimum(ceiling(ends), limit(ends)))
+    limit, ends = track_tables(leg)["limit"], position[1:]
+    window = limit_window(problem, ends, rounding)
     if fit == "section":
         slope = limit.slopes[limit.index(ends)]
         window = Window(limit(ends) - slope * ends, slope, window.knot, 0 * window.bend)
@@ -184,12 +184,21 @@ def rounded_windows(problem: Problem, position: Floats, speed: Floats, fit: str,
     return windows | {"limit": window}
 
 
+def force_windows(leg: Leg, speeds: Floats, rounding: float) -> dict[str, Window]:
+    return {name: around(table, speeds, rounding * SPEED_ROUNDING, _CHORD) for name, table in speed_tables(leg).items()}
+
+
+def limit_window(problem: Problem, at: Floats, rounding: float) -> Window:
+    ceiling, limit = ceiling_table(problem), track_tables(problem.leg)["limit"]
+    return around(ceiling, at, rounding * LIMIT_ROUNDING, value=np.minimum(ceiling(at), limit(at)))
+
+
 def in_steps(problem: Problem, samples: Floats) -> Floats:
     """The positions or speeds at which each step takes its forces."""
     return (samples[:-1] + samples[1:]) / 2 if problem.accurate else samples[:-1]
 
 
-def _mean_line(table: Pieces, position: Floats, reach: Floats) -> Window:
+def mean_line(table: Pieces, position: Floats, reach: Floats) -> Window:
     """A table's mean over each step, and how that changes as the step moves along the track."""
     start, travel = position[:-1], np.diff(position)
     middle = start + travel / 2

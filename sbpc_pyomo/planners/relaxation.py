@@ -6,6 +6,8 @@ from ..problem.added.tape import TOLERANCE
 from ..problem.plan import Plan, Trajectory
 from ..problem.replay import tail
 from ..problem.statement import Problem
+from ..solvers.discovery import require
+from . import placed
 from .base import Countdown, PlannerOptions
 from .follow import follow_on
 from .pacing.pacer import first_guess
@@ -35,11 +37,14 @@ class Relaxer:
 
     def relax(self, problem: Problem, start: Plan | None = None, clock: Countdown | None = None) -> Relaxation:
         reference = first_guess(problem) if start is None else tail(problem, start)
+        clock = clock or Countdown(None)
+        if not self.options.loop and (found := self._in_stages(problem, reference, clock)):
+            return found
         stepping = self.options.loop and start is not None
         if start is not None and stepping:
             reference = follow_on(problem.with_continuous_input(), start)
         model = self.prepare(problem, reference)
-        model.begin(problem, reference, clock or Countdown(None))
+        model.begin(problem, reference, clock)
         result = model.step(reference) if stepping else model.settle(reference)
         if not result.loaded:
             raise result.as_error(model.installed.name)
@@ -54,3 +59,15 @@ class Relaxer:
             cost -= m.added_price.value * m.added_slack.value
         solved = model.instance.solved_problem()
         return Relaxation(trajectory, cost if arrives else None, installed.name, installed.notes, solved)
+
+    def _in_stages(self, problem: Problem, reference: Plan, clock: Countdown) -> Relaxation | None:
+        """Any force is a mix of modes, so this is the continuous problem with the modes' terminal set."""
+        if not placed.suits(problem, reference):
+            return None
+        installed = require(self.options.nlp_solver)
+        instance, result = placed.solve_placed(problem, reference, installed, self.options.verbose, clock)
+        if not result.converged or instance.model.gamma.value > problem.goal.allowed + ARRIVED:
+            return None
+        m = instance.model
+        cost = m.objective() - m.omega.value * m.gamma.value + problem.steps * problem.dynamics.idle_cost
+        return Relaxation(instance.trajectory(), cost, installed.name, installed.notes, problem)

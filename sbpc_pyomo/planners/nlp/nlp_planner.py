@@ -3,10 +3,14 @@
 from ...problem.plan import Origin, Plan
 from ...problem.replay import without_waiting
 from ...problem.statement import Problem
+from ...solvers.discovery import require
+from .. import placed
 from ..base import Countdown, PlannerOptions
 from ..follow import follow_on
 from ..pacing.pacer import first_guess
 from ..recentre import Recentred
+from . import blockwise
+from .driving_stages import driven
 from .pinning import followed, land
 
 _TIE = 1e-5  # of the energy scale: among equals, the search's plan is the steadier
@@ -17,6 +21,7 @@ class NlpPlanner:
     def __init__(self, options: PlannerOptions) -> None:
         self.options = options
         self._model: Recentred | None = None
+        self._blocks: blockwise.Blockwise | None = None
 
     def prepare(self, problem: Problem) -> None:
         self._model = Recentred(problem, first_guess(problem), self.options)
@@ -27,6 +32,30 @@ class NlpPlanner:
         is_free = reference.cost < _TIE * problem.energy_scale and problem.objective != "net" and not problem.additions
         if start is None and is_free and reference.arrives(problem):
             return reference.noting("the search's plan needs no traction, so there was nothing for Ipopt to improve")
+        if start is not None and blockwise.suits(problem):
+            if self._blocks is None or not self._blocks.serves(problem):
+                self._blocks, self._model = blockwise.Blockwise(problem, reference, self.options), None
+            return self._blocks.step(problem, reference)
+        plan = None if start or self.options.loop else self._in_stages(problem, reference, clock)
+        plan = without_waiting(problem, plan or self._by_samples(problem, reference, start, clock))
+        *faults, merit = plan.rank(problem)
+        if start is None and reference.rank(problem) < (*faults, merit + _TIE * problem.energy_scale):
+            note = f"{plan.origin.solver} did not improve its start of {reference.cost:.3f} kWh, from the search"
+            return reference.made_by(plan.origin).noting(note)
+        return plan
+
+    def _in_stages(self, problem: Problem, reference: Plan, clock: Countdown) -> Plan | None:
+        """None where stages do not serve, and the model with every sample must."""
+        if not placed.suits(problem, reference):
+            return None
+        installed = require(self.options.nlp_solver)
+        instance, result = placed.solve_placed(problem, reference, installed, self.options.verbose, clock)
+        if not result.converged:
+            return None
+        plan = driven(problem, instance.stages(), instance.forces())
+        return plan.made_by(Origin("nlp", installed.name, installed.notes)) if plan.is_valid(problem) else None
+
+    def _by_samples(self, problem: Problem, reference: Plan, start: Plan | None, clock: Countdown) -> Plan:
         if self._model is None or not self._model.serves(problem):
             self._model = Recentred(problem, reference, self.options)
         model, name = self._model, self._model.installed.name
@@ -42,10 +71,4 @@ class NlpPlanner:
         if start is None or (problem.goal.hard and not plan.is_valid(problem)) or plan.breach:
             model.clock = clock
             plan = land(model, plan)
-        origin = Origin("nlp", name, model.installed.notes)
-        plan = without_waiting(problem, plan)
-        *faults, merit = plan.rank(problem)
-        if start is None and reference.rank(problem) < (*faults, merit + _TIE * problem.energy_scale):
-            note = f"{name} did not improve its start of {reference.cost:.3f} kWh, from the search"
-            return reference.made_by(origin).noting(note)
-        return plan.made_by(origin)
+        return plan.made_by(Origin("nlp", name, model.installed.notes))

@@ -11,13 +11,17 @@ from ...rail.safety import FLOOR, greatest_safe
 from ...rail.stepping import Step, passage, take_step
 
 # A zone's columns. In it the train pulls if it is slower than LOW, brakes if it is faster than HIGH, and else coasts.
-# Where zones overlap, the last one holds.
-START, END, LOW, HIGH = range(4)
+# It uses no more force than MOST. Where zones overlap, the last one holds.
+START, END, LOW, HIGH, MOST = range(5)
 # A mark's columns: the state at the start of a block, the block's input, and the step until which it must brake.
 POSITION, SPEED, COST, INPUT, BRAKING = range(5)
 _HALVINGS = integer(18)  # of an input, which then stops the train within a millimetre
 _THERE = 0.004  # metres, and m/s
 _UNDER_LIMIT = 1e-4  # m/s
+
+
+def zone(start: float, end: float, low: float, high: float = np.inf, most: float = np.inf) -> list[float]:
+    return [start, end, low, high, most]
 
 
 class Course(NamedTuple):
@@ -29,18 +33,19 @@ class Course(NamedTuple):
 class Band(NamedTuple):
     low: float
     high: float
+    most: float
     until: float
 
 
 @helper
 def _band_at(zones: Floats, place: float) -> Band:
-    low, high, until = 0.0, np.inf, np.inf
+    low, high, most, until = 0.0, np.inf, np.inf, np.inf
     for row in range(len(zones)):
         if zones[row, START] <= place < zones[row, END]:
-            low, high, until = zones[row, LOW], zones[row, HIGH], zones[row, END]
+            low, high, most, until = zones[row, LOW], zones[row, HIGH], zones[row, MOST], zones[row, END]
         elif place < zones[row, START] < zones[row, END]:
             until = min(until, zones[row, START])
-    return Band(low, high, until)
+    return Band(low, high, most, until)
 
 
 @inlined
@@ -50,8 +55,9 @@ def _force(d: Dynamics, now: Conditions, band: Band, top: float, speed: float, s
     low = min(max(band.low, FLOOR if now.resistance > 0 else 0.0), high)
     pull = now.resistance + d.inertia * (low - speed) / seconds
     if pull > 0:
-        return min(pull, now.traction * d.highest)
-    return max(min(now.resistance + d.inertia * (high - speed) / seconds, 0.0), now.braking * d.lowest)
+        return min(pull, now.traction * d.highest, band.most)
+    to_band = max(now.resistance + d.inertia * (band.high - speed) / seconds, -band.most)
+    return max(min(to_band, now.resistance + d.inertia * (top - speed) / seconds, 0.0), now.braking * d.lowest)
 
 
 @inlined
@@ -89,7 +95,7 @@ def drive(d: Dynamics, course: Course, zones: Floats, first: int, marks: Floats,
         marks[first, COST],
         marks[first, BRAKING],
     )
-    band, arrival, total = Band(0.0, 0.0, -np.inf), np.inf, cost
+    band, arrival, total = Band(0.0, 0.0, 0.0, -np.inf), np.inf, cost
     for block in range(first, len(course.edges) - 1):
         k, samples = course.edges[block], course.edges[block + 1] - course.edges[block]
         if arrival < np.inf and course.end_speed == 0:

@@ -8,7 +8,7 @@ from ...problem.plan import Plan
 from ...problem.refining import SHORT_LEG
 from ...problem.statement import Problem
 from ...rail.compiled import Floats
-from .driver import END, LOW, START
+from .driver import END, LOW, START, zone
 from .trials import FULL, Trial, Trials
 from .tuning import Knob, Tuner
 from .zoning import first_trials, steady_trial, with_seeds
@@ -48,7 +48,7 @@ class Pacer:
         problem, here = trials.problem, trials.here
         zones = zones[zones[:, END] > np.maximum(zones[:, START], here)]
         if not (zones[-1, LOW] == np.inf and zones[-1, START] <= here):
-            zones = np.vstack([zones, [here, here, np.inf, np.inf]])  # for a train that must make up time at once
+            zones = np.vstack([zones, zone(here, here, np.inf)])  # for a train that must make up time at once
         tuner = Tuner(trials, trials.of(zones), self._price)
         early = _CLOSEST + _CLOSE_ENOUGH * problem.steps * problem.ts
         if problem.k % _RESEEDING == 0:
@@ -108,7 +108,9 @@ def _tuned(trials: Trials, trial: Trial) -> Tuner:
             if sweep in _SEEDED:
                 tuner.trial = with_seeds(trials, tuner.trial)
             if trials.steps < most:
+                before = tuner.trial.zones
                 tuner.sweep(tuner.knobs(), reach)
+                tuner.stride(before)
     tuner.trim(tuner.knobs())
     if math.isfinite(problem.goal.omega) and not problem.goal.growth:
         for reach in _REACHES:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...rail.compiled import Floats
 from .driver import END, HIGH, LOW, POSITION, SPEED, START
 from .trials import Trial, Trials
 
@@ -13,7 +14,7 @@ _SPEED_SECOND = 0.004  # the share of a speed that counts as a move of one secon
 _LEAST_PACE = 0.5  # m/s, at which a second becomes metres
 _LEAST_MOVE = 0.3  # seconds
 _NOISE = 1e-6  # of the energy scale: a smaller gain would only let a knob drift to where it has no effect
-_MOST_DOUBLINGS = 9
+_MOST_DOUBLINGS, _MOST_STRIDES = 9, 5
 _LEEWAY_SHARE, _LEAST_LEEWAY = 0.4, 0.3  # of the slack, and seconds: the lateness that raises a price e times
 _STEEPEST, _MOST_REPRICING = 3.0, 1.5  # in leeways: from where a price is linear, and the most that one sweep counts
 _FIRST_PRICE, _FLAT_OUT_SLACK = 0.3, 0.03  # a first guess: this share of the energy, over the slack and a little more
@@ -52,7 +53,7 @@ class Tuner:
         """Those that can still change the run, in the order of the track."""
         zones, here, terminal = self.trial.zones, self.trials.here, self.trials.problem.terminal
         found: list[Knob] = []
-        for row, (start, end, low, high) in enumerate(zones.tolist()):
+        for row, (start, end, low, high, _) in enumerate(zones.tolist()):
             if end < here or 0 < low == terminal.speed:
                 continue
             speeds = ((LOW, low), (HIGH, high))
@@ -72,6 +73,19 @@ class Tuner:
             self._search(knob, reach, self._priced)
         steps = np.clip(np.array(self.trial.excesses) / self._leeways, -_MOST_REPRICING, _MOST_REPRICING)
         self._prices = np.maximum(self._prices * np.exp(steps), self._least_prices)
+
+    def stride(self, before: Floats) -> None:
+        """Go on in the way that a whole sweep went. Knobs that must move together get nowhere one at a time."""
+        zones = self.trial.zones
+        way = np.subtract(zones, before, out=np.zeros_like(zones), where=zones != before)
+        for doubling in range(_MOST_STRIDES if way.any() else 0):
+            moved = zones + 2**doubling * way
+            moved[:, LOW:] = np.maximum(moved[:, LOW:], zones[:, LOW:] / 2)
+            moved[:, END] = np.maximum(moved[:, END], moved[:, START])
+            trial = self.trials.of(moved)
+            if self._priced(trial) >= self._priced(self.trial):
+                break
+            self.trial = trial
 
     def weigh(self, knobs: list[Knob], reach: float) -> None:
         """A sweep by the goal's own weight on the terminal distance, which may prefer to fall short."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...problem.statement import Problem
 from ...rail.probes import advance
-from .driver import END, HIGH, INPUT, LOW, POSITION, SPEED, START
+from .driver import END, HIGH, INPUT, LOW, POSITION, SPEED, START, zone
 from .trials import Trial, Trials
 
 _STYLES = ("pull", "roll", "steady")  # how a stretch is held to its pace: by traction, by the brake, or by both
@@ -52,9 +52,9 @@ def _paced(trials: Trials, timed: dict[int, float], style: str, run_up: float) -
     problem, order = trials.problem, sorted(timed, key=lambda index: trials.points[index].position)
     places = [problem.position, *(trials.points[index].position for index in order)]
     ends = [end - run_up * (end - start) for start, end in itertools.pairwise(places)] + [_EVERYWHERE]
-    paces = [[start, end, np.inf, np.inf] for start, end in zip([-_EVERYWHERE, *places[1:]], ends, strict=True)]
-    coasting = [[place, place, 0.0, np.inf] for place in places[1:]]  # empty, for the tuning to open
-    zones = np.array([[-_EVERYWHERE, _EVERYWHERE, np.inf, np.inf], *paces, *coasting, *_least_speeds(trials)])
+    paces = [zone(start, end, np.inf) for start, end in zip([-_EVERYWHERE, *places[1:]], ends, strict=True)]
+    coasting = [zone(place, place, 0.0) for place in places[1:]]  # empty, for the tuning to open
+    zones = np.array([zone(-_EVERYWHERE, _EVERYWHERE, np.inf), *paces, *coasting, *least_speeds(trials)])
     trial = trials.of(zones)
     for row, index in enumerate([*order, None], 1):
         may_wait = index is None and not problem.terminal.speed
@@ -81,14 +81,14 @@ def _meet(trials: Trials, trial: Trial, row: int, index: int | None, timed: dict
     return trial
 
 
-def _least_speeds(trials: Trials) -> list[list[float]]:
+def least_speeds(trials: Trials) -> list[list[float]]:
     """A zone before each place that must be passed at speed, as long as it takes to gather that."""
     problem = trials.problem
     wanted = [(point.position, point.min_speed + _SPEED_ROOM) for point in trials.points if point.min_speed]
-    zones = [[place - _run_up(problem, place, speed), place, speed, np.inf] for place, speed in wanted]
+    zones = [zone(place - _run_up(problem, place, speed), place, speed) for place, speed in wanted]
     if problem.terminal.speed:
         place, speed = problem.terminal[:2]
-        zones.append([place - _run_up(problem, place, speed) - 2 * speed * problem.ts, _EVERYWHERE, speed, np.inf])
+        zones.append(zone(place - _run_up(problem, place, speed) - 2 * speed * problem.ts, _EVERYWHERE, speed))
     return zones
 
 
@@ -119,7 +119,7 @@ def with_seeds(trials: Trials, trial: Trial) -> Trial:
                 if end <= start:
                     continue
             if not capped and not ((known[:, START] <= end) & (known[:, END] >= start)).any():
-                added.append([start, _EVERYWHERE / 2 if is_last else end, low, np.inf])
+                added.append(zone(start, _EVERYWHERE / 2 if is_last else end, low))
     return trials.of(np.vstack([trial.zones, added])) if added else trial
 
 
