@@ -108,7 +108,7 @@ def test_a_name_stays_text_in_the_report(tmp_path):
     sbpc.save(sbpc.solve(track=line(500, name=r"<script>$\frac$"), train=RAILCAR, time=70, method="search"), tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert "&lt;script&gt;" in page
-    assert "<script" not in page
+    assert "<script>$" not in page
 
 
 def test_every_key_has_a_flag_and_a_line_in_the_docs():

@@ -352,4 +352,4 @@ def test_every_shared_file_loads_unless_marked_invalid():
         else:
             found = sbpc.check(path)
             assert bool(found["missing"]) == (path.match("rolling-stock/valid/*"))
-            assert ("ETCS braking data" in found["not_modelled"]) == ("ETCS" in path.read_text())
+            assert any(part["etcs_data"] for part in found["tracks"] + found["trains"]) == ("ETCS" in path.read_text())

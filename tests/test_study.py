@@ -205,7 +205,7 @@ def test_names_stay_text(tmp_path):
     sbpc.study(out=tmp_path, grid={"track": tracks}, train=RAILCAR, time=50)
     rows, page = pandas.read_csv(tmp_path / "results.csv"), (tmp_path / "report.html").read_text()
     assert rows.track.tolist() == rows.track_name.tolist() == ["<script>alert(1)</script>", "'=1+1"]
-    assert "<script" not in page
+    assert "<script>alert" not in page
     assert "&lt;script&gt;alert(1)" in page
 
 

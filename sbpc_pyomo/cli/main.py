@@ -14,7 +14,8 @@ import sbpc_pyomo as sbpc
 from ..errors import InputError, InputWarning, SbpcError
 from ..formats.options import CompareOptions, CurveOptions, LoopOptions, MinTimeOptions, ModelOptions, SolveOptions
 from .flags import InstanceArgument, Json, Model, Out, Verbose, with_flags
-from .session import announce_compiling, deliver, numbers, progress_bar, tell
+from .session import Delivery, numbers, waiting_for
+from .waiting import tell
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -43,14 +44,15 @@ def solve(
     **options: Any,
 ) -> None:
     """Plan one leg, or a journey."""
-    deliver(lambda: sbpc.solve(instance, abstract=model, verbose=verbose, **options), json, out)
+    delivery = Delivery("Planning", json, out, verbose)
+    delivery.of(lambda: sbpc.solve(instance, abstract=model, verbose=verbose, preview=delivery.preview, **options))
 
 
 @app.command()
 @with_flags(MinTimeOptions)
 def mintime(instance: InstanceArgument = None, json: Json = False, out: Out = None, **options: Any) -> None:
     """Find the minimum running time."""
-    deliver(lambda: sbpc.min_time(instance, **options), json, out)
+    Delivery("Running flat out", json, out).of(lambda: sbpc.min_time(instance, **options))
 
 
 @app.command()
@@ -65,7 +67,7 @@ def curve(
     """Tabulate a leg's energy against its running time."""
     if supplements is not None:
         options["supplements"] = numbers(supplements, "--supplements", float)
-    deliver(lambda: sbpc.energy_curve(instance, **options), json, out)
+    Delivery("Planning", json, out).of(lambda: sbpc.energy_curve(instance, **options))
 
 
 @app.command()
@@ -81,7 +83,8 @@ def compare(
 ) -> None:
     """Compare the relaxation, rounding, the search and the MINLP."""
     lengths = [] if blocks is None else numbers(blocks, "--blocks", int)
-    deliver(lambda: sbpc.compare(instance, blocks=lengths, abstract=model, verbose=verbose, **options), json, out)
+    delivery = Delivery("Comparing", json, out, verbose)
+    delivery.of(lambda: sbpc.compare(instance, blocks=lengths, abstract=model, verbose=verbose, **options))
 
 
 @app.command()
@@ -95,12 +98,9 @@ def simulate(
     **options: Any,
 ) -> None:
     """Drive a leg or a journey in closed loop."""
-
-    def job() -> Any:
-        with progress_bar("Steps") as progress:
-            return sbpc.simulate(instance, abstract=model, verbose=verbose, progress=progress, **options)
-
-    deliver(job, json, out)
+    delivery = Delivery("Steps", json, out, verbose)
+    options |= {"progress": delivery.waiting.count, "replay": out is not None}
+    delivery.of(lambda: sbpc.simulate(instance, abstract=model, verbose=verbose, **options))
 
 
 @app.command()
@@ -115,16 +115,15 @@ def study(
     **options: Any,
 ) -> None:
     """Do many closed-loop runs, over a grid of settings."""
+    delivery = Delivery("Runs", json)
+    options |= {"progress": delivery.waiting.count, "workers": workers, "scheduler": scheduler}
 
     def job() -> Any:
-        with progress_bar("Runs") as progress:
-            result = sbpc.study(
-                file, out=out, abstract=model, workers=workers, scheduler=scheduler, progress=progress, **options
-            )
+        result = sbpc.study(file, out=out, abstract=model, **options)
         tell(f"Wrote results.csv and report.html in {out}.")
         return result
 
-    deliver(job, json)
+    delivery.of(job)
 
 
 @app.command()
@@ -141,10 +140,8 @@ def export(
     **options: Any,
 ) -> None:
     """Write the Pyomo model, or its data, for another tool."""
-    announce_compiling()
-    files = [
-        str(path) for path in sbpc.export(instance, out=out, relaxed=relaxed, exact=exact, abstract=model, **options)
-    ]
+    with waiting_for("Building the model"):
+        files = list(map(str, sbpc.export(instance, out=out, relaxed=relaxed, exact=exact, abstract=model, **options)))
     if json:
         _print_json(files=files)
     else:
@@ -199,6 +196,7 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     # Nothing here uses SciPy, but numba and Pyomo would spend over a second importing it if it is installed.
     sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
+    gc.set_threshold(100_000)  # imports and compiling make many objects and free few
     atexit.register(gc.freeze)  # spares the last collection, which has every module to walk
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

@@ -1,17 +1,13 @@
-"""What surrounds every command: messages, progress, and the result on screen and on disk."""
+"""What surrounds every command: messages, and the result on screen and on disk."""
 
 import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-
-
-def tell(message: str) -> None:
-    print("".join(letter if letter.isprintable() else " " for letter in message), file=sys.stderr, flush=True)
+from .waiting import Waiting, tell
 
 
 def announce_compiling() -> None:
@@ -39,53 +35,55 @@ def numbers(text: str, option: str, kind: Callable[[str], Any]) -> list[Any]:
         raise InputError(f"option {option}: '{text}' is not a list of numbers such as 1,5,10.") from None
 
 
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; elsewhere a line now and then, for a log."""
-    import time
-
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-    columns = (label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    # No refresh thread: workers are forked, which is only safe without threads.
-    options = {"transient": True, "auto_refresh": False, "redirect_stdout": False, "redirect_stderr": False}
-    with Progress(*columns, console=Console(stderr=True), disable=not sys.stderr.isatty(), **options) as bar:  # type: ignore[arg-type]
-        task, shown = bar.add_task(label, total=None), time.monotonic()
-
-        def update(done: int, total: int) -> None:
-            nonlocal shown
-            if bar.tasks[0].total is None:
-                bar.reset(task, total=total, completed=done)
-            bar.update(task, completed=done, total=total)
-            if time.monotonic() - shown > (10 if bar.disable else 0.1):
-                shown, left = time.monotonic(), bar.tasks[0].time_remaining
-                if bar.disable:
-                    tell(f"{label}: {done} of {total}" + ("" if left is None else f", about {left:.0f} s left"))
-                else:
-                    bar.refresh()
-
-        yield update
-
-
-def deliver(job: Callable[[], Any], as_json: bool, out: str | None = None) -> None:
-    """Run a job, save its result if asked to, and show it."""
-    from ..formats import output
-
+def waiting_for(label: str, verbose: bool = False) -> Waiting:
+    """Solvers' own output is progress enough, and would tear the line."""
     announce_compiling()
-    if out is not None:
+    return Waiting(label, sys.stderr.isatty() and not verbose)
+
+
+class Delivery:
+    """A job's result on its way to the screen, and to disk if asked."""
+
+    def __init__(self, label: str, as_json: bool, out: str | None = None, verbose: bool = False) -> None:
+        self._as_json, self._out = as_json, out
+        self._shown: Any = None
+        self.waiting = waiting_for(label, verbose)
+
+    def of(self, job: Callable[[], Any]) -> None:
+        from ..formats.output import as_json
+
+        with self.waiting:
+            result = job() if self._out is None else self._saved(job, self._out)
+        if self._as_json:
+            sys.stdout.write(as_json(result.summary))
+        else:
+            self._show(result)
+
+    def preview(self, result: Any) -> None:
+        """On a terminal, the advice at once. `of` then adds what came later."""
+        if sys.stdout.isatty() and not self._as_json:
+            self.waiting.pause()
+            self._show(result)
+        self.waiting.resume("Finding the gap")
+
+    def _saved(self, job: Callable[[], Any], out: str) -> Any:
         from ..report.saving import check_result_folder, save
 
         check_result_folder(Path(out))
         before = set(os.listdir(out)) if os.path.isdir(out) else set()
-    result = job()
-    if out is not None:
+        result = job()
+        self.waiting.resume("Writing the report")
         names = [path.name for path in save(result, out)]
         tell(f"Wrote {', '.join(names)} in {out}" + (", replacing the earlier ones." if before & set(names) else "."))
-    if as_json:
-        sys.stdout.write(output.as_json(result.summary))
-    else:
-        from ..report.console import show
+        return result
+
+    def _show(self, result: Any) -> None:
+        from ..report.console import show, show_further
         from ..report.content import content_of
 
-        show(content_of(result))
+        content = content_of(result)
+        if self._shown:
+            show_further(content, self._shown)
+        else:
+            show(content)
+        self._shown = content

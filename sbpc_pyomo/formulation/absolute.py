@@ -1,9 +1,10 @@
 """Teaches Pyomo's SCIP interface the node that `abs` builds, which is the only one that the .nl writer takes."""
 
-from pyomo.contrib.solver.solvers.scip import base
 from pyomo.core.expr.numeric_expr import AbsExpression, NPV_AbsExpression
 
 
 def teach_scip_abs() -> None:
+    from pyomo.contrib.solver.solvers.scip import base
+
     for node in (AbsExpression, NPV_AbsExpression):
         base._operator_map.setdefault(node, lambda _, values, *__: abs(values[0]))  # noqa: SLF001

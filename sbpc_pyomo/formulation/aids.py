@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 Rule = Callable[..., Any]
 SQUARED_SPEED_SCALE = 50  # m²/s²: brings a limit's row near the size of the others

@@ -2,13 +2,7 @@
 
 from typing import Any
 
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-
 from ..rail.physics import MOST_GAIN
-from .absolute import teach_scip_abs
-
-# Here, so that users can hand the model to Pyomo's own interface too.
-teach_scip_abs()
 
 
 def ramp(m: Any, value: Any, width: Any = 0) -> Any:
@@ -39,6 +33,8 @@ def jump_place(m: Any, table: str, k: int) -> Any:
 
 def jump_side(m: Any, table: str, k: int, j: int, side: int) -> Any:
     """`past` is 1 beyond a jump in a table along the track, and 0 before it."""
+    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
     x, past = jump_place(m, table, k), m.past[table, k, j]
     least, most = compute_bounds_on_expr(x)
     if side > 0:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ..errors import InputError
 from ..memory import paused_collection
@@ -18,7 +18,7 @@ from .aids import add_branching_order
 from .data import FAR, Form, changing_data, crossed_gates, model_data
 from .exact import jump_place
 from .extending.attaching import attach
-from .model import abstract_model
+from .model import abstract_model, bare_model
 from .switching import as_pyomo_data
 from .values import assign, set_bounds, values_of
 from .windows import LIMIT_ROUNDING, Window, in_steps, rounded_windows, rounding_of
@@ -51,7 +51,8 @@ class ModelInstance:
         self.edges = problem.edges if edges is None else edges
         self.data = model_data(problem, form, reference.position, reference.speed, self.edges)
         with paused_collection():
-            self.model = (abstract or abstract_model()).create_instance(as_pyomo_data(self.data))
+            ours = abstract_model if form.exact else bare_model
+            self.model = (abstract or ours()).create_instance(as_pyomo_data(self.data))
         if problem.additions:
             attach(self.model, problem.additions, problem.notches.names)
         if problem.discrete and not form.relaxed:

@@ -5,7 +5,7 @@ The acceleration is constant within a step. Forces are taken at its mean speed, 
 
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from . import equations, exact
 from .encoding import look_up, where_passed

@@ -8,9 +8,10 @@ for a global solver; otherwise corners are rounded, for Ipopt and Bonmin. `data`
 import functools
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from . import aids, equations, exact, midpoint
+from .absolute import teach_scip_abs
 from .components import declare_data, declare_variables
 from .grading import add_grading
 from .switching import add_switching_rules
@@ -18,6 +19,13 @@ from .switching import add_switching_rules
 
 def abstract_model() -> Any:
     """A fresh copy of the model, to extend and to instantiate."""
+    import pyomo.environ  # noqa: F401 (its readers and writers, which our own solves do without)
+
+    teach_scip_abs()  # so that users can hand the model to Pyomo's own interface too
+    return bare_model()
+
+
+def bare_model() -> Any:
     m = pyo.AbstractModel("sbpc_train")
     declare_data(m)
     declare_variables(m)

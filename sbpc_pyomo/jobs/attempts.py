@@ -27,23 +27,30 @@ class _Attempt(NamedTuple):
     problem: Problem
     method: str
     note: str = ""  # for its plan; {} stands for why the first attempt failed
+    start: Plan | None = None
 
 
 class Attempts:
-    def __init__(
-        self, settings: Settings, options: PlannerOptions, clock: Countdown, start: Plan | None = None
-    ) -> None:
-        """`start` is another method's plan, for `minlp`."""
-        self.settings, self.options, self.clock, self.start = settings, options, clock, start
+    def __init__(self, settings: Settings, options: PlannerOptions, clock: Countdown) -> None:
+        self.settings, self.options, self.clock = settings, options, clock
         self.method, self.reasons = chosen_method(settings), list[str]()
 
-    def valid_plan(self, problem: Problem, fallback: bool = True) -> tuple[Problem, Plan]:
-        """The plan, and the problem that it solves. Without `fallback` only the method itself is tried."""
+    def for_one_of_many(self) -> "Attempts":
+        """Without the search for a better plan."""
+        return Attempts(self.settings, replace(self.options, best=False), self.clock)
+
+    def own_plan(self, problem: Problem, start: Plan | None) -> Plan:
+        """By the method itself, with no fallback. `start` is another method's plan, for `minlp`."""
+        found = self._first_valid(iter([_Attempt(problem, self.method, start=start)]), self.options)
+        if found is None:
+            raise NoPlanError(self._apology(problem))
+        return found[1]
+
+    def valid_plan(self, problem: Problem) -> tuple[Problem, Plan]:
+        """The plan, and the problem that it solves: the default dwell, and a supplement's time, give way if need be."""
         is_default = self.settings["method"] == "auto" and self.method == "search"
-        if problem.additions and is_default and fallback and _can_round(problem):
+        if problem.additions and is_default and _can_round(problem):
             found = self._best_of_both(problem) or self._first_valid(self._without_dwell(problem), self.options)
-        elif not fallback:
-            found = self._first_valid(iter([_Attempt(problem, self.method)]), self.options)
         # A user's rows are made for the steps that there are, so their time cannot grow.
         elif self.settings["supplement"] is not None and _is_tight(problem, problem.k_f) and not problem.additions:
             found = self._with_time_enough(problem)
@@ -113,10 +120,10 @@ class Attempts:
         return found
 
     def _first_valid(self, attempts: Iterator[_Attempt], options: PlannerOptions) -> tuple[Problem, Plan] | None:
-        for problem, method, note in attempts:
+        for problem, method, note, start in attempts:
             if self.reasons and self.clock.left() <= 0:
                 break
-            plan, reason = _attempt(problem, method, options, self.clock, self.start)
+            plan, reason = _attempt(problem, method, options, self.clock, start)
             if plan and plan.is_valid(problem):
                 return problem, plan.noting(*(text for text in (note.format(*self.reasons), reason) if text))
             self.reasons.append(_shortcoming(plan) if plan and not reason else reason)

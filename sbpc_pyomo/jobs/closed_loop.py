@@ -77,14 +77,16 @@ class Controller:
         self._driver.update(time, limit)
 
 
-def run_loop(instance: Instance, verbose: bool = False, progress: Progress | None = None) -> Run:
+def run_loop(
+    instance: Instance, verbose: bool = False, progress: Progress | None = None, keeps_plans: bool = False
+) -> Run:
     settings, problem = instance.settings, timetabled_problem(instance)
     plant, script = plant_options(instance, problem), script_of(instance, problem)
     if settings["reserve"] is None and not (plant.differs or settings["quantise"]):
         instance = instance.with_settings(reserve=0.0)
     with closing(_driver(instance, verbose)) as driver:
         first = sample_count(settings["start_time"], problem.ts)
-        run = drive(driver, Plant(driver.timetable, plant), script, first, progress)
+        run = drive(driver, Plant(driver.timetable, plant), script, first, progress, keeps_plans)
     return replace(run, first_plan=None, own=None, calls=driver.calls) if isinstance(driver, JourneyController) else run
 
 

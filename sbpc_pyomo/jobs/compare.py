@@ -19,7 +19,7 @@ from ..solvers.result import NoAnswerError
 from ..solvers.worker import Worker, WorkerError
 from .choice import options_of
 from .extended import extended
-from .planning import CONVEX_BOUND, get_ready, plan_problem, proved_bound
+from .planning import CONVEX_BOUND, attempts_for, get_ready, proved_bound
 from .results import Columns, Solution, Stage, frame, gap, plain, summary_of, title_of
 from .setup import single_problem
 
@@ -108,13 +108,13 @@ def _at_block(instance: Instance, verbose: bool) -> list[tuple[dict[str, Any], T
         try:
             # A fallback would put another method's plan in this one's row.
             start = min(plans, key=lambda plan: plan.rank(problem), default=None) if method == "minlp" else None
-            posed, plan = plan_problem(problem, settings, verbose=verbose, extras=False, fallback=False, start=start)
+            plan = attempts_for(problem, settings, verbose=verbose).own_plan(problem, start)
         except (NoPlanError, InfeasibleError) as error:
             status = "no_plan" if isinstance(error, NoPlanError) else "infeasible"
             entries.append((_row(method, status, time.perf_counter() - began, str(error)), None))
         else:
             plans.append(plan)
-            entries.append((Solution(settings, [Stage(posed, plan)], time.perf_counter() - began).summary, plan))
+            entries.append((Solution(settings, [Stage(problem, plan)], time.perf_counter() - began).summary, plan))
     relaxed = _relaxed(problem, instance.settings, min(plans, key=lambda plan: plan.cost, default=None), verbose)
     bound = max(
         (b for b in (proved_bound(problem), *(plan.origin.bound for plan in plans)) if b is not None), default=None

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from ..control.onboard.choices import ControlOptions
+from ..control.onboard.compiling import warm_up_onboard
 from ..control.onboard.controller import TrainController
 from ..control.onboard.estimate import Estimator
 from ..control.onboard.margins import MarginOptions
@@ -12,7 +13,6 @@ from ..formats.instance import Instance
 from ..formats.options import Settings
 from ..formats.settings import validated
 from ..planners.base import Countdown
-from ..planners.warmup import warm_up
 from ..problem.plan import Plan
 from ..problem.statement import Problem, sample_count, samples_covering
 from .attempts import Attempts
@@ -71,7 +71,7 @@ def _as_solved(
     problem: Problem, supplement: float | None, min_dwell: float | None, best: bool
 ) -> tuple[Problem, Plan | None]:
     """What `solve` makes of the problem, so that the loop can drive whatever it can plan."""
-    warm_up(problem.accurate)
+    warm_up_onboard(problem.accurate)
     given = {"supplement": supplement, "min_dwell": min_dwell}
     continuous = {"supplement": supplement, "inputs": "continuous", "method": "nlp" if problem.additions else "search"}
     settings = validated(given if problem.discrete else continuous, {})

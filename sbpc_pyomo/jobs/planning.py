@@ -1,5 +1,6 @@
 """One problem to one valid plan, within the time limit, with its relaxation and its bound beside it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -27,65 +28,74 @@ class _Aside(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def get_ready(settings: Settings, verbose: bool = False) -> None:
-    """Check the settings, and do the imports and the compiling that no clock should count."""
-    method = chosen_method(settings)
-    warm_up(settings["dynamics"] == "accurate")
-    if settings["method"] != "search":
-        load_solver_code()
-        # For the bound and the relaxation, and for the MINLP beside them.
-        have_ready(partial(get_code_ready, settings["dynamics"] == "accurate"), 3 if method == "minlp" else 2, verbose)
+def get_ready(settings: Settings, verbose: bool = False, is_awaited: bool = False) -> None:
+    """Check the settings, and do the imports and the compiling that no clock should count.
+
+    If the plan `is_awaited` and needs no solver, the workers beside it do their own imports.
+    """
+    method, accurate = chosen_method(settings), settings["dynamics"] == "accurate"
+    warm_up(accurate, settings["inputs"] == "modes", method != "search")
+    if settings["method"] == "search" or (is_awaited and method == "search" and settings["time_limit"] is None):
+        return
+    load_solver_code()
+    # For the bound and the relaxation, and for the MINLP beside them.
+    have_ready(partial(get_code_ready, accurate), 3 if method == "minlp" else 2, verbose)
 
 
-def plan_problem(
-    problem: Problem,
-    settings: Settings,
-    clock: Countdown | None = None,
-    verbose: bool = False,
-    extras: bool = True,
-    fallback: bool = True,
-    start: Plan | None = None,
-    is_one_of_many: bool = False,
+def attempts_for(
+    problem: Problem, settings: Settings, clock: Countdown | None = None, verbose: bool = False
+) -> Attempts:
+    """With its clock running."""
+    if chosen_method(settings) == "minlp":
+        if is_provable(problem):
+            warm_up_prover(problem.accurate)
+        if settings["time_limit"] is None:
+            clock = Countdown(MINLP_SECONDS)
+    return Attempts(settings, options_of(settings, verbose), clock or Countdown(settings["time_limit"]))
+
+
+def plan_with_gap(
+    problem: Problem, attempts: Attempts, preview: Callable[[Problem, Plan], None] | None = None
 ) -> tuple[Problem, Plan]:
-    """The plan, and the problem that it solves: the default dwell, and a supplement's time, give way if need be."""
-    method, options = chosen_method(settings), options_of(settings, verbose)
-    if is_one_of_many:
-        options = replace(options, best=False)
-    if method == "minlp" and is_provable(problem):
-        warm_up_prover(problem.accurate)
-    clock = clock or Countdown(settings["time_limit"])
-    if method == "minlp" and settings["time_limit"] is None:
-        clock = Countdown(MINLP_SECONDS)
-    attempts = Attempts(settings, options, clock, start)
-    if not extras or settings["method"] == "search":
-        return attempts.valid_plan(problem, fallback)
+    """The plan, and the problem that it solves. `preview` gets them before the relaxation and the bound are in."""
+    method, options = attempts.method, attempts.options
+    if attempts.settings["method"] == "search":
+        return attempts.valid_plan(problem)
     # The relaxation is solved beside the plan, unless a method solves it anyway.
     relaxes = problem.discrete and method != "round" and not (problem.additions and method == "search")
-    with Worker(_bound, verbose) as bounding, Worker(_relaxation, verbose) as relaxing:
-        bounding.send(problem)
+    with Worker(_bound, options.verbose) as bounding, Worker(_relaxation, options.verbose) as relaxing:
         if relaxes:
             relaxing.send(problem, options, None)
-        posed, plan = attempts.valid_plan(problem, fallback)
+        bounding.send(problem)
+        posed, plan = attempts.valid_plan(problem)
+        if preview:
+            preview(posed, plan)
         if posed.k_f != problem.k_f:
             bounding.close()
             relaxing.close()
             bounding.send(posed)
-        wait = Countdown(min(clock.left(), _EXTRA_SECONDS))
+        wait = Countdown(min(attempts.clock.left(), _EXTRA_SECONDS))
         if any(note.startswith("interrupted") for note in plan.origin.notes):
             wait = Countdown(0)
         if posed.discrete and plan.origin.method != "round":
-            found = _collect(relaxing, wait, "relaxation") if relaxes and posed.k_f == problem.k_f else None
-            if found is None:
+            if not relaxes or posed.k_f != problem.k_f:
                 relaxing.send(posed, options, plan)
-                found = _collect(relaxing, wait, "relaxation")
-            if found.value is not None and found.value > plan.cost:
-                note = f"Ipopt's relaxation ended at {found.value:.3f} kWh, so this plan is its best known point"
-                found = _Aside(plan.cost, (*found.notes, note))
-            plan = plan.made_by(replace(plan.origin, relaxation=found.value)).noting(*found.notes)
-        origin, bound = plan.origin, _collect(bounding, wait, "bound")
-        if bound.value is not None and not origin.optimal and (origin.bound is None or bound.value > origin.bound):
-            origin = replace(origin, bound=bound.value, proved_by=CONVEX_BOUND)
-        return posed, plan.made_by(origin).noting(*bound.notes)
+            plan = _with_relaxation(plan, _collect(relaxing, wait, "relaxation"))
+        return posed, _with_bound(plan, _collect(bounding, wait, "bound"))
+
+
+def _with_relaxation(plan: Plan, found: _Aside) -> Plan:
+    if found.value is not None and found.value > plan.cost:
+        note = f"Ipopt's relaxation ended at {found.value:.3f} kWh, so this plan is its best known point"
+        found = _Aside(plan.cost, (*found.notes, note))
+    return plan.made_by(replace(plan.origin, relaxation=found.value)).noting(*found.notes)
+
+
+def _with_bound(plan: Plan, found: _Aside) -> Plan:
+    origin = plan.origin
+    if found.value is not None and not origin.optimal and (origin.bound is None or found.value > origin.bound):
+        origin = replace(origin, bound=found.value, proved_by=CONVEX_BOUND)
+    return plan.made_by(origin).noting(*found.notes)
 
 
 def proved_bound(problem: Problem) -> float | None:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import pandas
 
 Columns = dict[str, list[Any]]
-_PHASES = ("traction", "hold speed", "coast", "brake")
+_PHASES = ("traction", "hold speed", "coast", "brake")  # numbered as the modes that they resemble
 _STEADY, _IDLE, _BRIEF = 0.02, 0.01, 3.0  # m/s² that hold a speed, an input that coasts, and seconds that are no phase
 
 
@@ -73,12 +73,14 @@ def trajectory_columns(run: Trajectory, settings: Settings) -> Columns:
     }
 
 
+def actions_of(run: Trajectory, settings: Settings) -> tuple[np.ndarray, tuple[str, ...]]:
+    """A label for each step, and the labels' names. Continuous input is put in phases, which ignore brief spells."""
+    return (_phases(run), _PHASES) if run.modes[0] == NO_MODE else (run.modes, notches_of(settings).names)
+
+
 def advice_columns(run: Trajectory, settings: Settings) -> Columns:
-    """A row for each phase. Continuous input is described in phases too, which ignore brief spells."""
-    if run.modes[0] == NO_MODE:
-        labels, names = _phases(run), _PHASES
-    else:
-        labels, names = run.modes, notches_of(settings).names  # type: ignore[assignment]
+    """A row for each phase."""
+    labels, names = actions_of(run, settings)
     starts = np.append(0, np.flatnonzero(np.diff(labels)) + 1)
     ends = np.append(starts[1:], len(labels))
     columns = {

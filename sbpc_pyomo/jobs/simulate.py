@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from ..control.onboard.arrival import NEAR, has_arrived
+from ..control.onboard.estimate import Belief
 from ..control.onboard.loop import Progress, Run
 from ..control.onboard.plant import PlantOptions, true_train
 from ..control.strategies import Status
@@ -17,6 +18,7 @@ from ..formats.options import LoopOptions, ScriptGroup, Settings, shows_options
 from ..problem.added.additions import Verdict
 from ..problem.plan import Trajectory
 from ..problem.statement import SPEED_WEIGHT, terminal_distance
+from ..rail.lagging import Motion
 from ..rail.leg import Leg
 from ..rail.probes import advance, input_of_mode
 from .choice import chosen_method
@@ -28,6 +30,7 @@ from .results import (
     frame,
     leg_figures,
     net_figures,
+    rows_as_columns,
     standing_notes,
     summary_of,
     title_of,
@@ -83,7 +86,11 @@ class Simulation:
             "cost_to_go_kwh": [step.cost_to_go for step in advice],
             "step_seconds": [step.seconds for step in advice],
             "note": [step.note for step in advice],
-        }
+            "target_speed_m_s": [step.target_speed for step in advice],
+            "next_mode": [step.next_mode or "" for step in advice],
+            "next_in_s": [step.next_in for step in advice],
+            "lateness_s": [step.lateness for step in advice],
+        } | _learnt_columns(self.loop)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -212,6 +219,16 @@ class Simulation:
         return {"beta_m": beta, "beta_is_useful": useful, "lipschitz_x": in_x, "lipschitz_u": in_u}
 
 
+def _learnt_columns(loop: Run) -> Columns:
+    """A journey's controller has no new belief while its train waits, so the last one stands."""
+    belief, rows = Belief(0, Motion(0.0, 0.0, 0.0)), []
+    for glimpse in loop.glimpses:
+        belief = glimpse.belief or belief
+        gains = {name: getattr(belief.response, name) for name in ("traction_gain", "brake_gain", "resistance_gain")}
+        rows.append(gains | {"input_bias": belief.response.bias, "force_lag_s": belief.lag})
+    return rows_as_columns(rows)
+
+
 @shows_options
 def simulate(
     instance: InstanceName = None,
@@ -219,8 +236,12 @@ def simulate(
     abstract: Any = None,
     verbose: bool = False,
     progress: Progress | None = None,
+    replay: bool = True,
     **options: Unpack[LoopOptions],
 ) -> Simulation:
-    """Drive a leg or a journey in closed loop. `progress` is called with the steps done and the steps in all."""
+    """Drive a leg or a journey in closed loop. `progress` is called with the steps done and the steps in all.
+
+    Without `replay`, the outline of each step's plan is not kept, and a report has no replay.
+    """
     loaded = load_instance(instance, options, abstract)
-    return Simulation(loaded, run_loop(loaded, verbose, progress))
+    return Simulation(loaded, run_loop(loaded, verbose, progress, replay))

@@ -1,7 +1,7 @@
 """`solve`, `min_time` and `energy_curve`."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any, Unpack
 from ..errors import InputError, NoPlanError
 from ..formats.instance import InstanceName, load_instance
 from ..formats.options import CurveOptions, MinTimeOptions, Settings, SolveOptions, shows_options
+from ..problem.plan import Plan
+from ..problem.statement import Problem
 from ..rail.envelope import flat_out
 from .extended import extended
 from .journey.legs import plan_journey
 from .journey.timetable import is_journey, sections_of
-from .planning import get_ready, plan_problem
+from .planning import attempts_for, get_ready, plan_with_gap
 from .results import MinTime, Solution, Stage, frame, rows_as_columns, summary_of, title_of
 from .setup import end_speeds, make_problem, single_problem, whole_leg
 
@@ -25,26 +27,34 @@ SUPPLEMENTS = (3.0, 5.0, 8.0, 12.0, 16.0, 22.0, 30.0, 40.0, 50.0)
 
 @shows_options
 def solve(
-    instance: InstanceName = None, *, abstract: Any = None, verbose: bool = False, **options: Unpack[SolveOptions]
+    instance: InstanceName = None,
+    *,
+    abstract: Any = None,
+    verbose: bool = False,
+    preview: Callable[[Solution], None] | None = None,
+    **options: Unpack[SolveOptions],
 ) -> Solution:
     """Plan a leg or a journey. `instance` is a TOML file or a bundled name; `options` are its keys, and win.
 
     `abstract` is an extended `abstract_model()`, or a Python file that defines one under that name.
+    `preview` is called with a leg's solution as soon as its plan is there, if the gap is still to come.
     """
     loaded = load_instance(instance, options, abstract)
     settings = loaded.settings
     if settings["start_position"] or settings["start_time"]:
         raise InputError("--start-position and --start-time belong to `simulate`, which re-plans from any state.")
-    get_ready(settings, verbose)
+    get_ready(settings, verbose, is_awaited=preview is not None and not is_journey(loaded))
     began = time.perf_counter()
     if is_journey(loaded):
         stages, even = plan_journey(loaded, verbose)
-    else:
-        stages, even = (
-            [Stage(*plan_problem(extended(single_problem(loaded), loaded.model), settings, verbose=verbose))],
-            None,
-        )
-    return Solution(settings, stages, time.perf_counter() - began, even)
+        return Solution(settings, stages, time.perf_counter() - began, even)
+
+    def solution(posed: Problem, plan: Plan) -> Solution:
+        return Solution(settings, [Stage(posed, plan)], time.perf_counter() - began)
+
+    problem = extended(single_problem(loaded), loaded.model)
+    early = (lambda posed, plan: preview(solution(posed, plan))) if preview else None
+    return solution(*plan_with_gap(problem, attempts_for(problem, settings, verbose=verbose), early))
 
 
 @shows_options
@@ -88,9 +98,8 @@ def energy_curve(
         problem = make_problem(leg, fastest.duration * (1 + supplement / 100), settings)
         point = {"supplement_pct": supplement, "time_s": round(problem.k_f * problem.ts, 9), "status": "no_plan"}
         try:
-            summary = Solution(
-                settings, [Stage(*plan_problem(problem, settings, extras=False, is_one_of_many=True))], 0.0
-            ).summary
+            stage = Stage(*attempts_for(problem, settings).for_one_of_many().valid_plan(problem))
+            summary = Solution(settings, [stage], 0.0).summary
             point |= {key: summary[key] for key in ("status", "method", "energy_kwh", "net_energy_kwh", "mode_changes")}
         except NoPlanError:
             if supplement == max(supplements) and all(other["status"] == "no_plan" for other in points):

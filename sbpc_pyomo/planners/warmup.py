@@ -1,23 +1,29 @@
 """Compiles the kernels, or loads them from disk, before any clock starts."""
 
-from functools import cache
+import contextlib
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from ..problem.blocking import Blocking
-from ..problem.replay import replay_blocks
 from ..problem.statement import Problem, Terminal
 from ..rail import probes
 from ..rail.lagging import Motion, obey
 from ..rail.leg import Leg
-from ..rail.safety import protected_input
 from ..rail.track import Track
 from ..rail.train import ForceTable, Train
-from .cost_to_go import tables_for
+from ..solvers.processes import start_method
+from ..solvers.worker import Worker, WorkerError
+from .cost_to_go import tables_for, time_price
 from .follow import follow_on
 from .pacing.pacer import first_guess
 from .retime import retime
 from .search.beam import beam_search
+
+Exercise = Callable[[Problem], None]  # calls some kernels
+
+_done: set[tuple[Exercise, bool]] = set()
 
 
 def tiny_problem(accurate: bool) -> Problem:
@@ -26,19 +32,64 @@ def tiny_problem(accurate: bool) -> Problem:
     return Problem(leg, 1.0, 14, Terminal(20.0, 0.0, 1.0, 0.3), Blocking("fixed", 1), accurate=accurate)
 
 
-@cache
-def warm_up(accurate: bool) -> None:
-    """Each kind of step has its own kernels."""
-    problem = tiny_problem(accurate)
+def compile_all(exercises: Sequence[Exercise], accurate: bool) -> None:
+    """Each kind of step has its own kernels. Where they must be compiled, a second core takes every other exercise."""
+    problem, misses = tiny_problem(accurate), probes.advance.stats.cache_misses.total()  # type: ignore[attr-defined]
+    left = [exercise for exercise in exercises if (exercise, accurate) not in _done]
+    probes.advance(problem.dynamics, 0.0, 0.0, 0.0)
+    is_first_use = probes.advance.stats.cache_misses.total() > misses  # type: ignore[attr-defined]
+    if is_first_use and len(left) > 1 and start_method() == "fork":
+        # What the worker compiles reaches us through the cache on disk. If it fails, we do its part, and see why.
+        with Worker(partial(_do, left[1::2], problem)) as worker, contextlib.suppress(WorkerError):
+            worker.send()
+            _do(left[::2], problem)
+            worker.receive()
+    _do(left, problem)
+    _done.update((exercise, accurate) for exercise in left)
+
+
+def _do(exercises: Sequence[Exercise], problem: Problem) -> None:
+    for exercise in exercises:
+        exercise(problem)
+
+
+def _beam(problem: Problem) -> None:
     beam_search(problem, tables_for(problem), 1e3)
-    replay_blocks(problem, retime(problem, problem.edges[1:] * 0, 1))
+
+
+def _walk(problem: Problem) -> None:
+    retime(problem, problem.edges[1:] * 0, 1)
+
+
+def _tables(problem: Problem) -> None:
+    time_price(problem)
+
+
+def _pacing(problem: Problem) -> None:
+    first_guess(problem)
+
+
+def _obeying(problem: Problem) -> None:
+    if not problem.accurate:
+        obey(problem.dynamics, Motion(0.0, 0.0, 0.0), np.zeros(1, np.int64), np.zeros(1))
+
+
+def _steering(problem: Problem) -> None:
     follow_on(problem.with_continuous_input(), first_guess(problem))
-    d = problem.dynamics
-    probes.mode_forces(d, np.zeros(1), np.zeros(1), np.zeros((1, 1)))
-    probes.deceleration(d, 0.0, 0.0, 0.0)
-    probes.is_safe(d, 0.0, 0.0)
-    probes.advance(d, 0.0, 0.0, probes.input_of_mode(d, 0.0, 0.0, 0))
-    protected_input(d, 0.0, 0.0, 0.0, 1)
-    probes.fewest_steps(d, 0.0, 0.0, 1.0, 1)
-    if not accurate:
-        obey(d, Motion(0.0, 0.0, 0.0), np.zeros(1, np.int64), np.zeros(1))
+    probes.mode_forces(problem.dynamics, np.zeros(1), np.zeros(1), np.zeros((1, 1)))
+
+
+def _timing(problem: Problem) -> None:
+    probes.fewest_steps(problem.dynamics, 0.0, 0.0, 1.0, 1)
+
+
+# In an order that gives both cores about as much.
+FOR_ADVICE = (_beam, _walk, _obeying, _pacing, _timing)
+FOR_PACING = (_pacing, _tables, _timing, _obeying)
+FOR_ANY = (*FOR_ADVICE, _steering)
+
+
+def warm_up(accurate: bool, discrete: bool = True, solves: bool = True) -> None:
+    """No more than a method for these inputs needs, with a solver or without."""
+    own = FOR_ADVICE if discrete else FOR_PACING
+    compile_all((*own, _steering) if solves else own, accurate)

@@ -8,6 +8,7 @@ from .stepping import take_step
 
 _ON_THE_MARK = 1e-7  # metres
 _LIGHTEST = 0.02  # the least share of the braking that a graded landing may use
+_CREEPING, _LEAST_SLOWING = 1.0, 0.005  # m/s and m/s²
 _MOST_TRIES, _RAMP_TRIES = 30, 2
 
 
@@ -16,6 +17,9 @@ def halting_place(d: Dynamics, position: float, speed: float, u: float, beyond: 
     """Where holding u brings the train to rest, or some place past `beyond`."""
     while speed > 0 and position <= beyond:
         step = take_step(d, position, speed, NO_MODE, u)
+        # On a descent a light brake may only just hold the train, which would then creep on for ever.
+        if 0 < step.speed < _CREEPING and speed - step.speed < _LEAST_SLOWING * d.ts:
+            return beyond + 1
         position, speed = step.position, step.speed
     return position
 

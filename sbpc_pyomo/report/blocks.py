@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -11,6 +11,7 @@ class Table:
     header: tuple[str, ...]
     rows: Sequence[tuple[str, ...]]
     text_columns: tuple[int, ...] = ()  # the others hold numbers
+    role: Literal["", "advice", "sortable"] = ""  # what the page lets a reader do with it
 
 
 @dataclass(frozen=True)

@@ -27,8 +27,14 @@ def show(content: Content) -> None:
     for table in content.tables:
         out.print(f"\n{table.title}", style="bold")
         out.print(_table(table))
-    for note in content.notes:
-        out.print(printable(f"Note: {note}"), soft_wrap=True)
+    _show_notes(out, content.notes)
+
+
+def show_further(content: Content, shown: Content) -> None:
+    """The facts and notes that an earlier form of the same result lacked."""
+    out = console()
+    _show_pairs(out, [(label, text) for label, text in content.facts if label not in dict(shown.facts)])
+    _show_notes(out, [note for note in content.notes if note not in shown.notes])
 
 
 def show_check(found: dict[str, Any]) -> None:
@@ -53,6 +59,11 @@ def show_check(found: dict[str, Any]) -> None:
 def show_solvers(solvers: list[dict[str, Any]]) -> None:
     lines = [(s["name"], f"found: {s['source']}" if s["found"] else f"not found: {s['how_to_get']}") for s in solvers]
     _show_pairs(console(), lines)
+
+
+def _show_notes(out: Console, notes: list[str]) -> None:
+    for note in notes:
+        out.print(printable(f"Note: {note}"), soft_wrap=True)
 
 
 def _plain(value: Any) -> str:

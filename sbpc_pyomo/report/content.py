@@ -55,7 +55,7 @@ def _advice(run: Any, settings: Settings, title: str) -> Table:
         (f"{km:.3f}", _clock(time), instruction(action, *effort), f"{speed:.0f}", f"{seconds:g}")
         for km, time, action, speed, seconds, *effort in zip(*advice_columns(run, settings).values(), strict=True)
     ]
-    return Table(title, ("From km", "At time", "Do this", "Reach km/h", "For s"), rows, (2,))
+    return Table(title, ("From km", "At time", "Do this", "Reach km/h", "For s"), rows, (2,), "advice")
 
 
 def _solution(result: Any) -> Content:
@@ -196,7 +196,9 @@ def _comparison(result: Any) -> Content:
     conclusion = (
         f"The best plan is by {best['method']} with L = {best['block']}: {best['objective_kwh']:.2f} kWh{above}."
     )
-    return Content(result.summary["name"], conclusion, tables=[Table("Methods", header, rows, (0,))], notes=notes)
+    return Content(
+        result.summary["name"], conclusion, tables=[Table("Methods", header, rows, (0,), "sortable")], notes=notes
+    )
 
 
 def _simulation(result: Any) -> Content:

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -12,6 +12,12 @@ from matplotlib.lines import Line2D
 from ..problem.plan import Trajectory
 from ..rail.modes import BRAKE, FULL_POWER, NO_MODE, PAPER_NOTCHES, Notches
 from .scenery import NEUTRAL, PALETTE, Legs, limit_lines, mode_colours, neutral_spans, profile
+
+
+class Plot(NamedTuple):
+    caption: str
+    figure: Figure
+    has_chart: bool = False  # which takes its place on a page with scripts
 
 
 def new_figure(

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from .content import SOURCES
 from .drawing import (
+    Plot,
     along_the_line,
     draw_altitude,
     draw_limits,
@@ -17,7 +18,7 @@ from .drawing import (
 from .scenery import PALETTE
 from .study_plots import study_plots
 
-Plots = list[tuple[str, Figure]]
+Plots = list[Plot]
 _ALONG = "Speed, force and altitude along the line"
 
 
@@ -35,7 +36,7 @@ def plots_of(result: Any) -> Plots:
 
 
 def _solution(result: Any) -> Plots:
-    return [(_ALONG, along_the_line(result.summary["name"], result.legs, result.run))]
+    return [Plot(_ALONG, along_the_line(result.summary["name"], result.legs, result.run), has_chart=True)]
 
 
 def _min_time(result: Any) -> Plots:
@@ -47,7 +48,7 @@ def _min_time(result: Any) -> Plots:
     )
     legend_above(speed)
     draw_altitude(altitude, result.legs)
-    return [("The flat-out run", figure)]
+    return [Plot("The flat-out run", figure, has_chart=True)]
 
 
 def _curve(result: Any) -> Plots:
@@ -64,7 +65,7 @@ def _curve(result: Any) -> Plots:
     panel.plot(s["min_time_s"], s["flat_out_kwh"], "s", color=PALETTE[1], label="flat out, at the wheel")
     panel.set(xlabel="Running time (s)", ylabel="Energy (kWh)")
     legend_above(panel)
-    return [("Energy against running time", figure)]
+    return [Plot("Energy against running time", figure)]
 
 
 def _comparison(result: Any) -> Plots:
@@ -96,8 +97,10 @@ def _comparison(result: Any) -> Plots:
     gaps.set_xticks(range(len(lengths)), [f"L = {length}" for length in lengths])
     gaps.set(ylabel="Above the\nrelaxation (%)", xlim=(-0.7, len(lengths) - 0.3))
     gaps.margins(y=0.35)
-    plots = [("Each method's run, and its energy above the relaxation", figure)]
-    return [*plots, ("Energy and solve time against the block length", trade_off(rows))] if len(lengths) > 1 else plots
+    plots = [Plot("Each method's run, and its energy above the relaxation", figure, has_chart=True)]
+    if len(lengths) > 1:
+        plots.append(Plot("Energy and solve time against the block length", trade_off(rows)))
+    return plots
 
 
 def trade_off(rows: list[dict[str, Any]]) -> Figure:
@@ -133,4 +136,7 @@ def _simulation(result: Any) -> Plots:
     seconds.set(ylabel="Solve time\n(ms)", xlabel="Time (s)")
     legend_above(seconds)
     along = along_the_line(result.summary["name"], result.legs, loop.trajectory, loop.first_plan)
-    return [(f"{_ALONG}, against the first plan", along), ("Terminal distance, cost to go and solve time", steps)]
+    return [
+        Plot(f"{_ALONG}, against the first plan", along, has_chart=True),
+        Plot("Terminal distance, cost to go and solve time", steps),
+    ]

@@ -1,6 +1,5 @@
 """A result as files: its tables, its summary, its plot and a self-contained report."""
 
-import base64
 import os
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,6 @@ from ..formats.output import as_json, check_folder, columns_as_csv, write_whole
 from ..jobs.results import Columns, advice_columns, rows_as_columns, trajectory_columns
 from ..jobs.study.conduct import Study
 from ..jobs.study.store import MANIFEST
-from .content import content_of
 
 
 def save(result: Any, out: str | os.PathLike[str]) -> list[Path]:
@@ -19,7 +17,9 @@ def save(result: Any, out: str | os.PathLike[str]) -> list[Path]:
     if isinstance(result, Study):
         raise InputError(f"A study is saved as it runs: its files are in {result.folder}.")
     check_result_folder(folder)
-    page, images = _report(result)
+    from .page.rendering import report_of
+
+    page, images = report_of(result)
     files: dict[str, str | bytes] = {name: columns_as_csv(columns) for name, columns in _tables(result).items()}
     files |= {"summary.json": as_json(result.summary), "plot.png": images[0], "report.html": page}
     write_whole({folder / name: content for name, content in files.items()})
@@ -28,8 +28,10 @@ def save(result: Any, out: str | os.PathLike[str]) -> list[Path]:
 
 def save_study(study: Study) -> None:
     """Its rows are on disk already."""
+    from .page.rendering import report_of
+
     write_whole(
-        {study.folder / "report.html": _report(study)[0], study.folder / "summary.json": as_json(study.summary)}
+        {study.folder / "report.html": report_of(study)[0], study.folder / "summary.json": as_json(study.summary)}
     )
 
 
@@ -51,26 +53,3 @@ def _tables(result: Any) -> dict[str, Columns]:
         "advice.csv": advice_columns(run, result.settings),
     }
     return tables if command == "solve" else tables | {"log.csv": result.log_columns}
-
-
-def _report(result: Any) -> tuple[str, list[bytes]]:
-    import jinja2
-
-    from .drawing import as_png
-    from .plots import plots_of
-
-    plots = [(caption, as_png(figure)) for caption, figure in plots_of(result)]
-    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    page = (
-        jinja2.Environment(autoescape=True, trim_blocks=True)
-        .from_string(source)
-        .render(
-            content=content_of(result),
-            images=[(caption, base64.b64encode(image).decode()) for caption, image in plots],
-            settings=as_json(
-                {key: result.summary[key] for key in ("settings", "grid", "versions") if key in result.summary}
-            ),
-            version=result.summary["version"],
-        )
-    )
-    return page, [image for _, image in plots]

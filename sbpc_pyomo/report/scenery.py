@@ -10,6 +10,7 @@ Legs = list[tuple[float, Leg]]  # each with the distance run before it
 
 # From the Okabe and Ito palette, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+METHOD_DASHES = ("solid", "solid", "dash", "dot")  # of the relaxation and the three methods, in Plotly's names
 NEUTRAL = "#f3e3b5"
 _SHADES = {
     -1.0: (123, 50, 148),

@@ -53,6 +53,5 @@ def study_content(study: Any) -> Content:
     if study.resumed:
         notes.append(f"{study.resumed:,} runs were already done, and were kept")
     title = study.manifest["settings"].get("name") or "Study"
-    return Content(
-        str(title), conclusion + ".", facts, [Table("Cases", header, rows, tuple(range(len(keys) or 1)))], notes
-    )
+    table = Table("Cases", header, rows, tuple(range(len(keys) or 1)), "sortable")
+    return Content(str(title), conclusion + ".", facts, [table], notes)

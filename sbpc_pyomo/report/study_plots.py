@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import SbpcError
 from ..jobs.closed_loop import run_loop, timetabled_problem
 from ..jobs.simulate import Simulation
-from .drawing import along_the_line, legend_above, literal, new_figure
+from .drawing import Plot, along_the_line, legend_above, literal, new_figure
 from .scenery import PALETTE
 from .study_content import cases_of
 
@@ -15,7 +15,7 @@ _MOST_BOXES = 16
 _SAMPLE_SECONDS = 30.0  # the longest that one run may have taken, to be run again for its picture
 
 
-def study_plots(study: Any) -> list[tuple[str, Any]]:
+def study_plots(study: Any) -> list[Plot]:
     ran = study.results[study.results["energy_kwh"].notna()]
     if not len(ran):
         return []
@@ -35,7 +35,7 @@ def study_plots(study: Any) -> list[tuple[str, Any]]:
     panel.axvline(shortest * 1000, color="black", ls="--", label="sampling period")
     panel.set(xscale="log", xlabel="Milliseconds", ylabel="Share of runs")
     legend_above(panel)
-    plots = [*_typical_run(study, ran), ("Distributions of energy and stop error", spread)]
+    plots = [*_typical_run(study, ran), Plot("Distributions of energy and stop error", spread, has_chart=True)]
     keys, cases = cases_of(study)
     if 1 < len(cases) <= _MOST_BOXES:
         figure, panels = new_figure(f"By {', '.join(keys)}", (0.8 + 0.3 * len(cases),), columns=2, share=False)
@@ -48,11 +48,11 @@ def study_plots(study: Any) -> list[tuple[str, Any]]:
             panel.set(xlabel=label, yticklabels=[])
             panel.invert_yaxis()
         panels[0].set_yticklabels([literal(", ".join(name), 40) for name, _ in cases])
-        plots.append(("The same for each case", figure))
-    return [*plots, ("Solve time against the sampling period", timing)]
+        plots.append(Plot("The same for each case", figure, has_chart=True))
+    return [*plots, Plot("Solve time against the sampling period", timing)]
 
 
-def _typical_run(study: Any, ran: Any) -> list[tuple[str, Any]]:
+def _typical_run(study: Any, ran: Any) -> list[Plot]:
     """A study keeps no trajectories, so the run of median energy is made again."""
     row = ran.sort_values(["energy_kwh", "run"]).iloc[len(ran) // 2]
     try:
@@ -65,4 +65,4 @@ def _typical_run(study: Any, ran: Any) -> list[tuple[str, Any]]:
     figure = along_the_line(
         f"Run {row['run']}, on {instance.track.name}", Simulation(instance, loop).legs, loop.trajectory, loop.first_plan
     )
-    return [("The run of median energy: speed, advice and force along the line", figure)]
+    return [Plot("The run of median energy: speed, advice and force along the line", figure)]

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ..errors import InputError
 

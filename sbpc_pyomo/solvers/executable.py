@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import pyomo.environ  # noqa: F401 (registers what its writer uses)
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 from pyomo.repn.plugins.nl_writer import NLWriter
 

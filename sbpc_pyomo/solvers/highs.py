@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import highspy
+import pyomo.environ  # noqa: F401 (registers what its interfaces use)
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 

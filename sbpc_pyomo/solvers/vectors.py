@@ -5,8 +5,8 @@ from typing import Any
 import casadi
 import numpy as np
 
+from .ipopt_options import IPOPT
 from .result import NoAnswerError
-from .wheel import IPOPT
 
 
 class VectorProgram:

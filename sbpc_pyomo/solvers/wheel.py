@@ -9,28 +9,13 @@ from typing import Any
 
 import casadi
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base.param import ParamData
 
+from .ipopt_options import IPOPT
 from .result import Result, Stop
 from .shapes import Shapes, nlp_functions
 
-IPOPT = {
-    "tol": 1e-6,
-    "constr_viol_tol": 1e-7,
-    "acceptable_tol": 1e-4,
-    "acceptable_iter": 8,
-    "max_iter": 400,
-    "mu_strategy": "adaptive",
-    "bound_relax_factor": 1e-10,
-    "sb": "yes",
-    # Quasi-minimum degree: the quickest to analyse here, and it keeps the wheel's METIS out of the solve.
-    "mumps_pivot_order": 6,
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
-    "mumps_mem_percent": 200,
-    "min_refinement_steps": 0,
-}
 _WARM = {
     "warm_start_init_point": "yes",
     "mu_strategy": "monotone",

@@ -2,8 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...problem.plan import Plan
+from ...problem.statement import Problem, final_deceleration
+from ...rail.lagging import Motion
+from ...rail.modes import NO_MODE
 from ..strategies import Status
+from .arrival import NEAR
 
 
 @dataclass(frozen=True)
@@ -20,11 +26,33 @@ class Advice:
     next_in: float | None  # and the seconds until it
     seconds: float  # that this step took
     note: str = ""
+    target_speed: float = 0.0  # m/s at the next change of mode; for continuous input, one sample on
+    lateness: float = 0.0  # seconds after its due time at which the train is expected to halt; negative if early
 
 
 def next_change(plan: Plan | None, names: tuple[str, ...]) -> tuple[str, float] | tuple[None, None]:
     """The plan's next mode, and the seconds until it."""
-    later = int((plan.modes != plan.modes[0]).argmax()) if plan else 0
-    if plan is None or not later:
+    if plan is None or not (later := _first_change(plan)):
         return None, None
     return names[plan.modes[later]], later * plan.ts
+
+
+def target_speed(problem: Problem, plan: Plan | None) -> float:
+    if plan is None:
+        return float(problem.terminal.speed)
+    return float(plan.speed[1 if plan.modes[0] == NO_MODE else _first_change(plan) or -1])
+
+
+def seconds_to_stop(problem: Problem, plan: Plan | None, motion: Motion) -> float:
+    """By the plan; or, for a moving train in its final braking, which has none, by an even deceleration."""
+    terminal, slowing = problem.terminal, final_deceleration(problem)
+    if plan is None:
+        rest = terminal.position - terminal.position_tolerance - NEAR - motion.position
+        return max(2 * rest / (motion.speed + terminal.speed), (motion.speed - terminal.speed) / slowing, 0.0)
+    last = int(np.flatnonzero(plan.speed).max(initial=0))
+    return last * plan.ts + max(float(plan.speed[last]) - terminal.speed, 0.0) / slowing
+
+
+def _first_change(plan: Plan) -> int:
+    """0 if there is none."""
+    return int((plan.modes != plan.modes[0]).argmax())

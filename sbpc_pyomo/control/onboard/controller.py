@@ -18,7 +18,7 @@ from ...rail.modes import BRAKE, CRUISE, NO_MODE
 from ...rail.probes import advance, input_of_mode
 from ...solvers.worker import have_ready
 from ..strategies import Status
-from .advice import Advice, next_change
+from .advice import Advice, next_change, seconds_to_stop, target_speed
 from .arrival import State, has_arrived, is_finishing, is_stranded, lenient_dynamics, stranding_note
 from .choices import ControlOptions
 from .compiling import warm_up_onboard
@@ -69,7 +69,8 @@ class TrainController:
         )
         if estimator:
             estimator.move_on(lenient_dynamics(problem))
-        self._held: tuple[Belief, Plan | None] | None = None
+        self._held: tuple[Belief | None, Plan | None] = None, None
+        self._lateness = 0.0
         self._driver = DriverLag(options.driver_lag)
         self._landing: Landing | None = None
         self._options, self._k, self._history = options, options.first_step, History()
@@ -87,8 +88,9 @@ class TrainController:
             name + end: value for name, pair in figures.items() for end, value in zip(("", "_sd"), pair, strict=True)
         }
 
-    def glimpse(self) -> Glimpse:
-        return glimpse_of(*self._held, self.planning.edges) if self._held else Glimpse(None)
+    def glimpse(self, with_plan: bool) -> Glimpse:
+        belief, plan = self._held
+        return glimpse_of(belief, plan, self.planning.edges) if with_plan else Glimpse(belief)
 
     def update(self, time: float | None = None, limit: Sequence[float] | None = None) -> None:
         self.timetable = updated(self.timetable, self._k, time, limit)
@@ -117,6 +119,9 @@ class TrainController:
             self._k >= problem.k_f and is_finishing(problem, *belief.motion[:2]) and belief.motion.speed < _HALTING
         )
         next_mode, next_in = next_change(command.plan, problem.notches.names)
+        if command.plan or foreseen.motion.speed:
+            left = seconds_to_stop(problem, command.plan, foreseen.motion) + belief.lag
+            self._lateness = (foreseen.k - self.timetable.k_f) * problem.ts + left
         return Advice(
             input=command.input,
             mode=None if command.mode == NO_MODE else problem.notches.names[command.mode],
@@ -128,6 +133,8 @@ class TrainController:
             next_in=next_in,
             seconds=time.perf_counter() - began,
             note=command.note or self._mismatch() or self._far_out(belief),
+            target_speed=target_speed(problem, command.plan),
+            lateness=self._lateness,
         )
 
     def _measured(self, position: float | None, speed: float | None, time_s: float | None) -> State:

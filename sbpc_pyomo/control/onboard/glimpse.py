@@ -1,6 +1,5 @@
 """What the controller held at one step, kept small, for a replay."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,28 +8,27 @@ from ...problem.plan import Plan
 from ...rail.compiled import Floats, Ints
 from .estimate import Belief
 
-_POINTS = 96
+_EVEN, _CORNERS = 48, 48  # points of a plan: spread along it, and where its acceleration changes most
+_SPREAD = np.linspace(0, 1, _EVEN) - 0.13 * np.sin(np.linspace(0, 2 * np.pi, _EVEN))  # closer at both ends
 
 
 class Glimpse(NamedTuple):
     belief: Belief | None
-    samples: Ints | None = None  # of the plan, counted from its start
-    states: Floats | None = None  # the position and the speed at each
-    edges: Ints | None = None  # of its blocks, counted in the same way
-    offset: float = 0.0  # metres run before its leg
+    outline: Floats | None = None  # of the plan: rows of time, position and speed
+    blocks: Ints | None = None  # rows of a length in samples, and how many such blocks follow each other
 
 
-def glimpse_of(belief: Belief, plan: Plan | None, edges: Ints | None) -> Glimpse:
+def glimpse_of(belief: Belief | None, plan: Plan | None, edges: Ints | None) -> Glimpse:
     if plan is None or edges is None:
         return Glimpse(belief)
-    samples = _kept(len(plan.modes))
-    return Glimpse(belief, samples, plan.table[:2, samples], (edges - plan.k).astype(np.int32))
+    samples, lengths = _telling_samples(plan.speed), np.diff(edges)
+    starts = np.flatnonzero(np.diff(lengths, prepend=0))
+    outline = np.array([(plan.k + samples) * plan.ts, plan.position[samples], plan.speed[samples]])
+    return Glimpse(belief, outline, np.array([lengths[starts], np.diff(starts, append=len(lengths))]))
 
 
-@lru_cache(maxsize=4096)
-def _kept(steps: int) -> Ints:
-    """Closer at both ends, where the train is and where it lands."""
-    if steps <= _POINTS:
-        return np.arange(steps + 1)
-    even = np.linspace(0, 1, _POINTS)
-    return np.unique(np.round(steps * (even - 0.13 * np.sin(2 * np.pi * even))).astype(np.int64))
+def _telling_samples(speed: Floats) -> Ints:
+    if len(speed) <= _EVEN + _CORNERS:
+        return np.arange(len(speed))
+    corners = np.argpartition(np.abs(np.diff(speed, 2)), -_CORNERS)[-_CORNERS:] + 1
+    return np.union1d(corners, np.round((len(speed) - 1) * _SPREAD).astype(np.int64))

@@ -22,6 +22,7 @@ from .replanning import Replanner
 Progress = Callable[[int, int], None]
 
 _PATIENCE, _OVERTIME = 3, 600.0  # a run is given up after this many running times, and this many seconds more
+_MOST_PLANS = 2000  # that a run keeps, about
 
 
 class Driver(Protocol):
@@ -47,7 +48,7 @@ class Driver(Protocol):
         overridden: bool = False,
     ) -> Advice: ...
     def update(self, time: float | None = None, limit: Sequence[float] | None = None) -> None: ...
-    def glimpse(self) -> Glimpse: ...
+    def glimpse(self, with_plan: bool) -> Glimpse: ...
     def close(self) -> None: ...
 
 
@@ -73,22 +74,26 @@ class Run:
     estimates: dict[str, float] | None
     ignored: int  # measurements
     own: Floats | None  # the user's variables, as they were last planned
+    stride: int | None  # steps from one kept plan to the next, if any were kept
     calls: tuple[Any, ...] = ()  # of a journey
 
 
-def drive(controller: Driver, plant: Plant, script: Script, first: int, progress: Progress | None) -> Run:
+def drive(
+    controller: Driver, plant: Plant, script: Script, first: int, progress: Progress | None, keeps_plans: bool
+) -> Run:
     """From step `first` until the train has arrived, or is given up."""
     advice: list[Advice] = []
     outcomes: list[Outcome] = []
     glimpses: list[Glimpse] = []
     start, holds, k = (plant.position, plant.speed), dict(script.holds), first
     applied, overridden = None, False
+    stride = max(controller.timetable.k_f - first, 0) // _MOST_PLANS + 1 if keeps_plans else None
     while not (outcomes and _is_over(controller.timetable, plant, k, first + sum(script.holds.values()))):
         for news in (news for at, news in script.updates if max(at, first) == k):
             controller.update(**news)
             plant.run_on(controller.timetable)
         advice.append(controller.step(*plant.measured(), applied=applied, overridden=overridden))
-        glimpses.append(controller.glimpse())
+        glimpses.append(controller.glimpse(stride is not None and (k - first) % stride == 0))
         outcomes.append(plant.step(*_command(controller.timetable, plant, advice[-1], holds)))
         applied, overridden, k = outcomes[-1].handle, outcomes[-1].protected, k + 1
         if progress:
@@ -108,6 +113,7 @@ def drive(controller: Driver, plant: Plant, script: Script, first: int, progress
         controller.estimates,
         controller.estimator.ignored,
         planning.own,
+        stride,
     )
 
 

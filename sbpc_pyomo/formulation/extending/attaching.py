@@ -4,7 +4,7 @@ import math
 import operator
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ...problem.added import tape
 from ...problem.added.additions import Additions

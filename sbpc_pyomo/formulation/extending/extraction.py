@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from ...problem.added import tape
 from ...problem.added.additions import Additions

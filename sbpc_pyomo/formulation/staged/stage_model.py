@@ -6,7 +6,7 @@ is enough. With a fixed duration the stage is a block.
 
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from .. import aids, equations, midpoint
 from ..components import declare_data

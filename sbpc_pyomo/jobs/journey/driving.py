@@ -81,8 +81,11 @@ class JourneyController:
     def close(self) -> None:
         self._leg.close()
 
-    def glimpse(self) -> Glimpse:
-        return self._leg.glimpse()._replace(offset=self._call.offset)
+    def glimpse(self, with_plan: bool) -> Glimpse:
+        glimpse, call = self._leg.glimpse(with_plan), self._call
+        if glimpse.outline is not None:
+            glimpse.outline[:2] += [[call.departure * self.timetable.ts], [call.offset]]
+        return glimpse
 
     def update(self, time: float | None = None, limit: Sequence[float] | None = None) -> None:
         whole, call = updated(self.timetable, self._k, time, limit), self._call
@@ -115,7 +118,8 @@ class JourneyController:
         advice = self._advice(k, position, speed, applied, overridden)
         self._k = k + 1
         lost = max(k - self._call.departure, 0) * ts if self._first else advice.delay
-        return replace(advice, seconds=perf_counter() - began, delay=self._late * ts + lost)
+        lateness = self._late * ts + advice.lateness + (lost if self._first else 0.0)
+        return replace(advice, seconds=perf_counter() - began, delay=self._late * ts + lost, lateness=lateness)
 
     def _advice(
         self, k: int, position: float | None, speed: float | None, applied: float | None, overridden: bool

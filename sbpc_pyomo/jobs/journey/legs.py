@@ -12,7 +12,7 @@ from ...problem.statement import Problem, sample_count, samples_covering
 from ...rail.leg import Leg
 from ...rail.track import TimingPoint
 from ..extended import extended
-from ..planning import plan_problem
+from ..planning import attempts_for, plan_with_gap
 from ..results import Stage, cost_of
 from ..setup import make_problem
 from .sharing import Times, leg_settings, shared_times
@@ -83,9 +83,12 @@ def _plan_leg(
     settings, ts = instance.settings, instance.settings["ts"]
     leg, opens = section.timed_leg(origin, departure * ts, ts), section.arrival.earliest - departure * ts
 
-    def planned(leg: Leg, extras: bool) -> tuple[Problem, Plan]:
+    def planned(leg: Leg, with_gap: bool) -> tuple[Problem, Plan]:
         problem = extended(make_problem(leg, steps * ts, settings), instance.model)
-        return plan_problem(problem, settings, clock, verbose, extras, is_one_of_many=not is_alone)
+        attempts = attempts_for(problem, settings, clock, verbose)
+        if with_gap:
+            return plan_with_gap(problem, attempts)
+        return (attempts if is_alone else attempts.for_one_of_many()).valid_plan(problem)
 
     problem, plan = planned(leg, is_alone)
     if plan.time[np.flatnonzero(plan.speed > 0).max(initial=0)] + ts >= opens:

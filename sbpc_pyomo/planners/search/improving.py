@@ -11,6 +11,7 @@ from ...problem.statement import CALM_DWELL, Problem, sample_count, samples_cove
 from ...rail.compiled import Ints
 from ..base import best_of
 from ..cost_to_go import tables_for, time_price
+from ..pacing.pacer import first_guess
 from ..retime import retime
 from .beam import beam_search
 
@@ -20,19 +21,37 @@ _BEAM, _WALK = 5e6, 2e6  # Euler steps
 _BLOCK_WORK = 3e4  # on a short horizon, more than this for each block finds nothing new
 _WARMTHS = (1e-3, 4e-3, 5e-4)  # of the energy scale
 _USUAL_TS = 1.0
+_NEAR = 0.004
 
 
 def improved(problem: Problem, plan: Plan) -> Plan:
     share = min(problem.step_share, _BLOCK_WORK * len(problem.edges) / _BEAM)
-    found = [plan]
+    found, enough = [plan], _near_the_best(problem)
+
+    def is_done() -> bool:
+        best = best_of(problem, found)
+        return best.arrives(problem) and not best.restarts and best.cost <= enough
+
     for seed, (haste, markup) in enumerate(_BEAMS):
+        if is_done():
+            break
         posed = replace(problem, change_price=markup * problem.change_price)
         modes = beam_search(posed, tables_for(problem), share * _BEAM, haste=haste)
         if modes is not None:
             found.append(_walked(problem, modes, share * _WALK, _WARMTHS[0], seed))
     for seed, warmth in enumerate(_WARMTHS):
+        if is_done():
+            break
         found.append(_walked(problem, block_modes(problem, best_of(problem, found)), share * _WALK, warmth, seed))
     return best_of(problem, found)
+
+
+def _near_the_best(problem: Problem) -> float:
+    """A cost so near that of a continuous plan that little could be gained."""
+    if problem.additions or problem.has_loss_table:
+        return -np.inf  # the search's continuous plan is no measure of these
+    continuous = first_guess(problem)
+    return continuous.cost + _NEAR * abs(continuous.cost) if continuous.admissible else -np.inf
 
 
 def stricter(problem: Problem) -> Problem | None:

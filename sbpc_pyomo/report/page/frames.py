@@ -1,0 +1,46 @@
+"""A closed-loop run step by step, for the page's replay."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from ...control.onboard.glimpse import Glimpse
+from ...jobs.results import plain
+from ..content import instruction
+
+_LEVELS = 65535  # a plan's points are 16-bit shares of its own range, which keeps a long run's page small
+_FIGURES = {"target_speed_m_s": 4, "next_in_s": 3, "lateness_s": 3, "advised_input": 4}
+_LEARNT = dict.fromkeys(("traction_gain", "brake_gain", "resistance_gain", "input_bias", "force_lag_s"), 5)
+
+
+def replay_data(result: Any) -> dict[str, Any]:
+    loop, every = result.loop, slice(None, None, result.loop.stride)
+    log, run = {name: values[every] for name, values in result.log_columns.items()}, loop.trajectory
+    figures = _FIGURES | (_LEARNT if loop.estimates else {})
+    columns = {name: np.round(np.array(log[name], float), digits).tolist() for name, digits in figures.items()}
+    return plain(columns) | {
+        "ts": run.ts,
+        "time": log["time_s"],
+        "distance": np.round(run.position[:-1][every] / 1000, 6).tolist(),
+        "speed": np.round(run.speed[:-1][every] * 3.6, 3).tolist(),
+        "status": log["status"],
+        "note": log["note"],
+        "mode": [instruction(mode, u) for mode, u in zip(log["advised_mode"], log["advised_input"], strict=True)],
+        "next": [instruction(mode) for mode in log["next_mode"]],
+        "plans": [_packed(glimpse) for glimpse in loop.glimpses[every]],
+    }
+
+
+def _packed(glimpse: Glimpse) -> dict[str, Any] | None:
+    if glimpse.outline is None or glimpse.blocks is None:
+        return None
+    outline = glimpse.outline * [[1], [1e-3], [3.6]]
+    low, span = outline.min(axis=1), np.ptp(outline, axis=1)
+    shares = np.round(_LEVELS * (outline - low[:, None]) / np.maximum(span, 1e-12)[:, None]).astype("<u2")
+    return {
+        "low": np.round(low, 6).tolist(),
+        "span": np.round(span, 6).tolist(),
+        "shares": base64.b64encode(shares.tobytes()).decode(),
+        "blocks": glimpse.blocks.tolist(),
+    }

@@ -1,0 +1,140 @@
+// A closed-loop run step by step: the plan that was held, what the driver saw, and what had been learnt.
+
+const FRAME_MILLISECONDS = 80;
+const ON_TIME = 0.5; // seconds
+const GAINS = [
+  ["traction_gain", "Traction", "#D55E00"],
+  ["brake_gain", "Brakes", "#7b3294"],
+  ["resistance_gain", "Resistance", "#009E73"],
+];
+
+/** A plan's rows of time, distance and speed, and the times of its block edges. */
+function unpacked(plan, ts) {
+  const bytes = new DataView(Uint8Array.from(atob(plan.shares), (letter) => letter.charCodeAt(0)).buffer);
+  const count = bytes.byteLength / 6;
+  const [time, distance, speed] = [0, 1, 2].map((row) =>
+    Array.from({ length: count }, (_, at) => plan.low[row] + (plan.span[row] * bytes.getUint16(2 * (row * count + at), true)) / 65535),
+  );
+  const edges = [time[0]];
+  plan.blocks[0].forEach((samples, at) => {
+    for (let block = 0; block < plan.blocks[1][at]; block++) edges.push(edges.at(-1) + samples * ts);
+  });
+  return { time, distance, speed, edges };
+}
+
+function punctuality(lateness) {
+  return Math.abs(lateness) < ON_TIME ? "on time" : `${fixed(Math.abs(lateness), 1, "s")} ${lateness > 0 ? "late" : "early"}`;
+}
+
+class Replay {
+  constructor(data, chart) {
+    this.data = data;
+    this.chart = chart;
+    this.timer = null;
+    this.slider = byId("step");
+    this.slider.max = data.time.length - 1;
+    this.take(0);
+    chart.overlay = (axis) => this.overlay(axis);
+  }
+
+  start() {
+    this.slider.addEventListener("input", () => {
+      this.pause();
+      this.show(this.slider.valueAsNumber);
+    });
+    byId("play").addEventListener("click", () => (this.timer ? this.pause() : this.play()));
+    if (byId("learning")) keepDrawn(() => this.drawLearning());
+    this.describe();
+  }
+
+  take(step) {
+    this.step = step;
+    this.plan = this.data.plans[step] && unpacked(this.data.plans[step], this.data.ts);
+  }
+
+  show(step) {
+    this.take(step);
+    this.slider.value = step;
+    this.chart.bringIntoView(this.data[this.chart.axis][step]);
+    this.chart.draw();
+    this.chart.read(nearest(this.chart.main.time, this.data.time[step]));
+    this.describe();
+    if (byId("learning")) this.drawLearning();
+  }
+
+  showTime(time) {
+    this.pause();
+    this.show(nearest(this.data.time, time));
+  }
+
+  play() {
+    const { time } = this.data;
+    let [now, clock] = [time[this.step < time.length - 1 ? this.step : 0], performance.now()];
+    byId("play").textContent = "Pause";
+    this.timer = setInterval(() => {
+      now += ((performance.now() - clock) / 1000) * Number(byId("pace").value);
+      clock = performance.now();
+      if (nearest(time, now) !== this.step) this.show(nearest(time, now));
+      if (now >= time.at(-1)) this.pause();
+    }, FRAME_MILLISECONDS);
+  }
+
+  pause() {
+    clearInterval(this.timer);
+    this.timer = null;
+    byId("play").textContent = "Play";
+  }
+
+  describe() {
+    const { data, step, plan } = this;
+    const u = data.advised_input[step];
+    const blocks = plan && plan.edges.length - 1;
+    byId("instruction").textContent = data.mode[step] || `${u < 0 ? "Brake" : "Traction"} ${fixed(100 * Math.abs(u), 0, "%")}`;
+    fillFigures(byId("cab"), [
+      ["Time", fixed(data.time[step], 1, "s")],
+      ["Speed", fixed(data.speed[step], 1, "km/h")],
+      ["Target speed", fixed(data.target_speed_m_s[step] * 3.6, 1, "km/h")],
+      ["Arrival", punctuality(data.lateness_s[step])],
+      ["Next change", data.next[step] ? `in ${data.next_in_s[step]} s` : "none"],
+      ["To", data.next[step] || "–"],
+    ]);
+    const horizon = plan ? `The plan covers ${Number((plan.edges.at(-1) - plan.edges[0]).toFixed(3))} s in ${blocks} block${blocks > 1 ? "s" : ""}` : "No plan is held";
+    byId("remark").textContent = [`${horizon} (${data.status[step].replace("_", " ")}).`, data.note[step]].join(" ").trim();
+    this.slider.setAttribute("aria-valuetext", `${data.time[step]} s: ${byId("instruction").textContent}`);
+    if (!byId("learnt")) return;
+    fillFigures(byId("learnt"), [
+      ...GAINS.map(([key, name]) => [name, `× ${fixed(data[key][step], 2)}`]),
+      ["Input bias", fixed(data.input_bias[step], 2)],
+      ["Lag", fixed(data.force_lag_s[step], 2, "s")],
+    ]);
+  }
+
+  overlay(axis) {
+    const { chart, plan, step, data } = this;
+    const train = { mode: "markers", marker: { color: "black", size: 11, line: { color: "white", width: 2 } }, name: "train" };
+    const { time = [], edges = [], speed = [null], [axis]: along = [null] } = plan ?? {};
+    const ticks = plan ? edges.map((edge) => interpolate(time, along, edge)) : [null];
+    const blocks = { mode: "markers", marker: { symbol: "line-ns-open", color: "black", size: 9, line: { width: 1 } }, name: "its blocks" };
+    return {
+      traces: [
+        chart.line("speed", along, speed, { color: "black", width: 1.3, dash: "dash" }, { name: "plan" }),
+        chart.line("speed", ticks, ticks.map(() => 0), {}, blocks),
+        chart.line("speed", [data[axis][step]], [data.speed[step]], {}, train),
+      ],
+      shapes: plan ? [band(along[0], along.at(-1), "#0072B214")] : [],
+    };
+  }
+
+  drawLearning() {
+    const { data, step } = this;
+    const traces = GAINS.map(([key, name, color]) => ({ x: data.time, y: data[key], name, mode: "lines", line: { color, width: 1.5 }, hoverinfo: "skip" }));
+    const future = { ...band(data.time[step], data.time.at(-1), "#ffffffcc"), layer: "above" };
+    plot(byId("learning"), traces, {
+      height: 104,
+      margin: { l: 34, r: 96, t: 6, b: 22 },
+      xaxis: { range: [data.time[0], data.time.at(-1)], ticksuffix: " s", zeroline: false },
+      legend: { itemclick: false, itemdoubleclick: false, font: { size: 11 } },
+      shapes: [future],
+    });
+  }
+}

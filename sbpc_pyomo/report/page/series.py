@@ -1,0 +1,78 @@
+"""Runs along the line, for the page's main chart. Units are those shown: km, s, km/h, kN, kWh and m."""
+
+from typing import Any
+
+import numpy as np
+
+from ...jobs.results import actions_of
+from ...problem.accounts import net_energies
+from ...problem.plan import Trajectory
+from ...rail.compiled import Floats
+from ...rail.train import JOULES_PER_KWH
+from ..content import SOURCES, instruction
+from ..scenery import METHOD_DASHES, NEUTRAL, PALETTE, Legs, limit_lines, mode_colours, neutral_spans
+
+_MOST_SAMPLES = 10_000  # of a run; a longer one is thinned
+_DIGITS = {"time": 3, "distance": 6, "speed": 3, "limit": 3, "altitude": 3, "force": 3, "energy": 5}
+
+
+def along_data(result: Any) -> dict[str, Any]:
+    command = result.summary["command"]
+    legs = [(0.0, result.leg)] if command == "compare" else result.legs
+    is_net, train = result.settings["objective"] == "net", legs[0][1].train
+    places, limits, permitted = limit_lines(legs)
+    data = {
+        "limits": _rounded({"distance": places / 1000, "limit": limits * 3.6, "speed": permitted * 3.6}),
+        "hasEtcs": any(leg.supervision for _, leg in legs),
+        "neutral": {"colour": NEUTRAL, "spans": (np.array(neutral_spans(legs)) / 1000).tolist()},
+        "colours": mode_colours(train.notches),
+        "energyLabel": f"Energy {SOURCES[train.energy_source] if is_net else 'at the wheel'}",
+    }
+    if command == "mintime":
+        time, position, speed = map(np.array, result.columns.values())
+        series = _rounded(_motion(legs, time, position, speed), _kept(len(time)))
+        return data | {"runs": [series | {"name": "flat out", "colour": PALETTE[1]}]}
+    if command == "compare":
+        return data | _compared(result, legs)
+    run = result.run if command == "solve" else result.loop.trajectory
+    return data | {"runs": [_series(run, legs, result.settings, with_actions=True)]}
+
+
+def _compared(result: Any, legs: Legs) -> dict[str, Any]:
+    methods, runs = list(dict.fromkeys(row["method"] for row in result.rows)), []
+    for row, run in zip(result.rows, result.runs, strict=True):
+        if run:
+            at = methods.index(row["method"])
+            about = {"name": row["method"], "colour": PALETTE[at], "dash": METHOD_DASHES[at], "block": row["block"]}
+            figures = {"objective": row["objective_kwh"], "bound": row["bound_kwh"]}
+            runs.append(_series(run, legs, result.settings, with_actions=at > 0) | about | figures)
+    return {"runs": runs, "isComparison": True}
+
+
+def _series(run: Trajectory, legs: Legs, settings: Any, with_actions: bool) -> dict[str, Any]:
+    work = run.traction[:-1] * run.travel / JOULES_PER_KWH
+    spent = net_energies(run, legs[0][1].train) if settings["objective"] == "net" else work
+    columns = _motion(legs, run.time, run.position, run.speed)
+    columns |= {"force": (run.traction - run.braking) / 1000, "energy": np.append(0.0, np.cumsum(spent))}
+    if not with_actions:
+        return _rounded(columns, _kept(len(run.time)))
+    labels, names = actions_of(run, settings)
+    kept = np.union1d(_kept(len(run.time)), np.flatnonzero(np.diff(labels)) + 1)
+    actions = {"action": np.append(labels, labels[-1])[kept].tolist(), "actions": list(map(instruction, names))}
+    return _rounded(columns, kept) | actions
+
+
+def _motion(legs: Legs, time: Floats, position: Floats, speed: Floats) -> dict[str, Floats]:
+    limit, altitude = np.empty(len(time)), np.empty(len(time))
+    for offset, leg in legs:
+        on = position >= offset
+        limit[on], altitude[on] = leg.top_speed_at(position[on] - offset), leg.altitude(position[on] - offset)
+    return {"time": time, "distance": position / 1000, "speed": speed * 3.6, "limit": limit * 3.6, "altitude": altitude}
+
+
+def _kept(count: int) -> np.ndarray:
+    return np.union1d(np.arange(0, count, count // _MOST_SAMPLES + 1), count - 1)
+
+
+def _rounded(columns: dict[str, Floats], kept: Any = slice(None)) -> dict[str, Any]:
+    return {name: np.round(values[kept], _DIGITS[name]).tolist() for name, values in columns.items()}

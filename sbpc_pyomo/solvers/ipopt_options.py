@@ -1,0 +1,18 @@
+"""What the CasADi wheel's Ipopt is always told. Apart from `wheel`, so that the bound needs no Pyomo."""
+
+IPOPT = {
+    "tol": 1e-6,
+    "constr_viol_tol": 1e-7,
+    "acceptable_tol": 1e-4,
+    "acceptable_iter": 8,
+    "max_iter": 400,
+    "mu_strategy": "adaptive",
+    "bound_relax_factor": 1e-10,
+    "sb": "yes",
+    # Quasi-minimum degree: the quickest to analyse here, and it keeps the wheel's METIS out of the solve.
+    "mumps_pivot_order": 6,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 200,
+    "min_refinement_steps": 0,
+}

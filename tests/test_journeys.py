@@ -1,0 +1,90 @@
+"""Whole lines in closed loop, and news for a train that is under way."""
+
+import pytest
+from reference import leg_options
+from support import IDEAL, RAILCAR, line
+
+import sbpc_pyomo as sbpc
+
+REAL = {"dynamics": "accurate", "plant": "continuous", "method": "search"}
+THREE_LEGS = {"track": line(0, gradients=[[0, 5]]) | {"stops_m": [0, 500, 1300, 1900]}, "train": RAILCAR}
+THREE_LEGS |= {"all_stops": True, "dwell": 15, "time": 255}
+LEG = {"track": line(1500), "train": RAILCAR, "time": 150}
+
+
+@pytest.mark.shared
+def test_a_heavy_train_that_is_held_still_runs_the_yizhuang_line_on_time():
+    options = leg_options("CN_Songjiazhuang_Yizhuang", "CN_Beijing_Subway", 0, 13)
+    options |= {"all_stops": True, "dwell": 30, "supplement": 10, "landing": "graded"}
+    summary = sbpc.simulate(**options, **REAL, mass_error=8, stop_delay=[2, 20]).summary
+    legs = summary["legs"]
+    assert (summary["status"], summary["delay_s"], len(legs)) == ("arrived", 0, 13)
+    assert max(abs(leg["stop_error_m"]) for leg in legs) <= 0.5
+    assert legs[2]["departure_s"] - legs[1]["arrival_s"] >= 30 + 20
+
+
+@pytest.mark.parametrize("inputs", ["modes", "continuous"])
+@pytest.mark.parametrize(("first", "last"), [(0, 3), (3, 0)])
+def test_a_delay_is_spread_over_the_legs_that_are_left(first, last, inputs):
+    options = THREE_LEGS | REAL | {"from_stop": first, "to_stop": last, "inputs": inputs, "mass_error": 6}
+    usual, held = (sbpc.simulate(**options, stop_delay=[abs(first - 1), seconds]) for seconds in (0, 12))
+    assert [run.summary["status"] for run in (usual, held)] == ["arrived"] * 2
+    times = [[leg["due_s"] - leg["departure_s"] for leg in run.summary["legs"]] for run in (usual, held)]
+    lost = [before - after for before, after in zip(*times, strict=True)]
+    assert lost[0] == 0
+    assert min(lost[1:]) >= 3
+    # What the first leg taught is known as the second begins.
+    second = held.log[held.log.time_s == held.summary["legs"][1]["departure_s"]]
+    assert second.traction_gain.item() == pytest.approx(1 / 1.06, abs=0.01)
+
+
+def test_a_controller_takes_a_users_train_along_a_line():
+    x = v = 0.0
+    halts = set()
+    with sbpc.Controller(
+        **THREE_LEGS | {"train": IDEAL, "track": line(0) | {"stops_m": [0, 500, 1300, 1900]}},
+        dynamics="accurate",
+        landing="graded",
+    ) as controller:
+        for _ in range(256):
+            u = controller.step(x, v).input
+            moving = min(v / -u, 1.0) if u < 0 else 1.0
+            x, v = x + moving * (v + u * moving / 2), max(v + u * moving, 0.0)
+            halts |= {round(x)} if v < 1e-9 else set()
+    assert halts == {500, 1300, 1900}
+
+
+def test_a_study_takes_a_journey(tmp_path):
+    rows = sbpc.study(out=tmp_path, grid={"stop_delay": ["1,0", "1,15"]}, workers=1, **THREE_LEGS).results
+    assert rows.status.tolist() == ["arrived"] * 2
+    assert rows.energy_kwh[1] > 1.05 * rows.energy_kwh[0]
+
+
+@pytest.mark.parametrize("more", [{}, {"inputs": "continuous", "method": "search"}, {"inputs": "continuous"}])
+def test_a_new_time_and_a_new_limit_are_kept(more):
+    run = sbpc.simulate(**LEG, **more, new_time=[20, 170], new_limit=[30, 800, 1000, 25])
+    table = run.trajectory
+    assert (run.summary["status"], table.time_s.iloc[-1], run.summary["protection_steps"]) == ("arrived", 170, 0)
+    assert 20 < 3.6 * table.speed_m_s[table.position_m.between(800, 1000)].max() <= 25 + 1e-4
+
+
+def test_a_limit_that_comes_too_late_gives_full_braking():
+    with sbpc.Controller(**LEG, start_position=400, start_time=40) as controller:
+        assert controller.step(400, 14).status != "too_fast"
+        controller.update(limit=(430, 600, 10))
+        advice = controller.step(414, 14)
+    assert (advice.status, advice.input, advice.mode) == ("too_fast", -1, "brake")
+
+
+@pytest.mark.parametrize(
+    ("news", "words"),
+    [
+        ({"new_limit": "10,900,800,30"}, "--new-limit: A new limit needs .* with from before to"),
+        ({"new_limit": "10,800,900"}, "--new-limit: has 3 entries, and needs at least 4"),
+        ({"new_time": "50,40"}, "--new-time: A new due time must be seconds since the departure, from 52 on"),
+        ({"stop_delay": "1,20"}, r"--stop-delay 1,20: needs a stop that the train leaves \(0\)"),
+    ],
+)
+def test_a_bad_script_is_refused_before_the_run(news, words):
+    with pytest.raises(sbpc.InputError, match=words):
+        sbpc.simulate(**LEG, **news)

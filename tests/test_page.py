@@ -1,0 +1,235 @@
+"""The report in a real browser: what it shows is what the CSV files hold, with no error and no request."""
+
+import os
+import re
+import shutil
+
+import pandas
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support import RAILCAR, line
+
+import sbpc_pyomo as sbpc
+from sbpc_pyomo.report.content import instruction
+
+NAME = "</script><b>x</b><img src=x>"
+REAL = {"dynamics": "accurate", "plant": "continuous", "method": "search", "mass_error": 6, "force_lag": 0.4}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("there is no chromium on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def opened(browser):
+    troubles, contexts = [], []
+
+    def open_report(folder, width=1000, **options):
+        contexts.append(browser.new_context(viewport={"width": width, "height": 1400}, offline=True, **options))
+        page, address = contexts[-1].new_page(), (folder / "report.html").as_uri()
+        page.set_default_timeout(120_000)
+        page.on("pageerror", troubles.append)
+        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        page.on("request", lambda request: request.url == address or troubles.append(request.url))
+        page.goto(address)
+        return page
+
+    expect.set_options(timeout=60_000)
+    yield open_report
+    for context in contexts:
+        context.close()
+    assert troubles == []
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    sbpc.save(sbpc.simulate("metro", name=NAME, **REAL), folder)
+    return folder
+
+
+def figures(page, selector):
+    texts = page.locator(f"{selector} :is(dt, dd)").all_text_contents()
+    return dict(zip(texts[::2], texts[1::2], strict=True))
+
+
+def number(text):
+    return float(re.search(r"-?[\d.]+", text)[0])
+
+
+def view(page):
+    return page.evaluate("document.getElementById('chart').layout.xaxis.range")
+
+
+def trace(page, name):
+    return page.evaluate("name => document.getElementById('chart').data.find(trace => trace.name === name)", name)
+
+
+def pixel(page, x):
+    """In the speed panel."""
+    page.locator("#frame").scroll_into_view_if_needed()
+    box, (first, last) = page.locator("#chart .nsewdrag").first.bounding_box(), view(page)
+    return box["x"] + box["width"] * (x - first) / (last - first), box["y"] + box["height"] / 2
+
+
+def check_readout(page, table, sample):
+    row = table.iloc[sample]
+    expect(page.locator("#readout dd").first).to_have_text(f"{row.time_s:.1f} s")
+    shown, work = figures(page, "#readout"), (table.traction_n * table.position_m.diff().shift(-1))[:sample].sum()
+    assert number(shown["Distance"]) == pytest.approx(row.position_m / 1000, abs=6e-4)
+    assert number(shown["Speed"]) == pytest.approx(row.speed_m_s * 3.6, abs=0.06)
+    assert number(shown["Force"]) == pytest.approx((row.traction_n - row.braking_n) / 1000, abs=0.06)
+    assert number(shown["Energy at the wheel"]) == pytest.approx(work / 3.6e6, abs=0.006)
+    assert shown["Mode"] == instruction(row["mode"])
+
+
+def test_zoom_hover_and_keys_show_the_trajectory(run, opened):
+    page, table = opened(run), pandas.read_csv(run / "trajectory.csv")
+    page.mouse.move(*pixel(page, table.position_m[40] / 1000))
+    check_readout(page, table, 40)
+    page.mouse.move(*pixel(page, 1.2))
+    page.mouse.down()
+    page.mouse.move(*pixel(page, 1.35), steps=3)
+    page.mouse.up()
+    assert view(page) == pytest.approx([1.2, 1.35], abs=0.004)
+    page.mouse.move(*pixel(page, table.position_m[92] / 1000))
+    check_readout(page, table, 92)
+    page.select_option("#axis", "time")
+    assert view(page)[0] == pytest.approx(table.time_s[table.position_m > 1200].min(), abs=1.2)
+    page.mouse.move(0, 0)
+    for key in ("0", "Home", "Shift+ArrowRight", "ArrowRight", "+"):
+        page.press("#frame", key)
+    check_readout(page, table, 11)
+    assert view(page) == pytest.approx([5, 56], abs=1)
+
+
+def test_a_row_of_the_advice_shows_its_stretch(run, opened):
+    page, advice = opened(run), pandas.read_csv(run / "advice.csv")
+    page.locator("table.advice button").nth(1).press("Enter")
+    width = advice.from_km[2] - advice.from_km[1]
+    assert view(page) == pytest.approx([advice.from_km[1] - width / 10, advice.from_km[2] + width / 10], abs=1e-5)
+    assert number(figures(page, "#cab")["Time"]) == advice.at_time_s[1]
+
+
+def test_the_replay_shows_the_log(run, opened):
+    page, log, table = opened(run), pandas.read_csv(run / "log.csv"), pandas.read_csv(run / "trajectory.csv")
+    blocks = []
+    for step in (3, 50):
+        page.fill("#step", str(step))
+        row, cab, learnt = log.iloc[step], figures(page, "#cab"), figures(page, "#learnt")
+        assert page.text_content("#instruction") == instruction(row.advised_mode)
+        assert (cab["To"], number(cab["Next change"])) == (instruction(row.next_mode), row.next_in_s)
+        assert number(cab["Target speed"]) == pytest.approx(3.6 * row.target_speed_m_s, abs=0.06)
+        assert (cab["Arrival"] == "on time") == (abs(row.lateness_s) < 0.5)
+        assert [number(learnt[name]) for name in ("Traction", "Lag")] == pytest.approx(
+            [row.traction_gain, row.force_lag_s], abs=0.006
+        )
+        assert trace(page, "train")["x"] == pytest.approx([table.position_m[step] / 1000], abs=1e-6)
+        plan = trace(page, "plan")["x"]
+        assert (plan[0], plan[-1]) == pytest.approx((table.position_m[step] / 1000, 1.35), abs=0.01)
+        blocks.append(len(trace(page, "its blocks")["x"]) - 1)
+    assert blocks == pytest.approx([100 - 3, 100 - 50], abs=2)  # the horizon shrinks, and ends a little early
+    page.select_option("#pace", "60")
+    page.press("#play", "Enter")
+    expect(page.locator("#step")).to_have_value(str(len(log) - 1))
+    expect(page.locator("#play")).to_have_text("Play")
+
+
+def test_the_log_foretells_the_next_change_and_the_arrival():
+    simulation = sbpc.simulate("metro", dynamics="accurate", method="search", strategy="nominal")
+    first, log = simulation.advice.iloc[0], simulation.log
+    assert (log.next_in_s[0], 3.6 * log.target_speed_m_s[0]) == pytest.approx((first.for_s, first.to_speed_km_h))
+    assert log.lateness_s.abs().max() < 1
+    late = sbpc.simulate("metro", dynamics="accurate", method="search", start_time=40)
+    assert late.log.lateness_s[10] == pytest.approx(late.summary["delay_s"], abs=2)
+
+
+def test_it_fits_a_phone_and_paper_and_needs_no_script(run, opened):
+    page = opened(run, 360, has_touch=True, is_mobile=True)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.tap("#landing")
+    assert view(page)[0] > 1
+    page = opened(run)
+    page.evaluate(
+        "addEventListener('beforeprint', () => window.printed = document.querySelector('#chart svg').clientWidth)"
+    )
+    assert page.pdf().startswith(b"%PDF")
+    assert page.evaluate("printed") <= 660 < page.locator("#chart svg").first.bounding_box()["width"]
+    page = opened(run, java_script_enabled=False)
+    assert page.locator("main > *").nth(1).text_content().startswith("The train stopped on time")
+    assert page.locator("table.advice tbody tr:visible").count() == len(pandas.read_csv(run / "advice.csv"))
+    assert (page.locator("img:visible").count(), page.locator("button:visible").count()) == (2, 0)
+
+
+def test_a_comparison_shows_each_method_and_the_bound(tmp_path, opened):
+    rules = {"stop_tolerance": 5, "speed_tolerance": 1}
+    comparison = sbpc.compare(track=line(300), train=RAILCAR, time=48, blocks=[4, 6], **rules)
+    sbpc.save(comparison, tmp_path)
+    page, rows = opened(tmp_path), pandas.read_csv(tmp_path / "comparison.csv").query("block == 6")
+    page.select_option("#block", "6")
+    page.press("#frame", "End")
+    shown = [figures(page, f"#readout dl:nth-child({at + 1})") for at in range(4)]
+    assert [run["Method"] for run in shown] == rows.method.tolist()
+    assert [number(run["Energy at the wheel"]) for run in shown] == pytest.approx(rows.energy_kwh.tolist(), abs=0.02)
+    bound = comparison.summary["results"][-1]["bound_kwh"]
+    assert trace(page, "proved bound")["y"] == [bound] * 2
+    expect(page.locator("#methods")).to_contain_text(f"proved bound {bound:.3f}")
+
+
+def test_a_study_sorts_its_rows_and_groups_them_by_any_key(tmp_path, opened):
+    grid = {"track": [line(200, name=NAME), line(240, name="plain")], "time": [40, 45], "seed": [0, 1, 2]}
+    sbpc.study(out=tmp_path, grid=grid, train=RAILCAR, disturbance=0.05, name=NAME, workers=1, method="search")
+    page, rows = opened(tmp_path), pandas.read_csv(tmp_path / "results.csv")
+    for _ in range(2):
+        page.locator("#runs").get_by_role("button", name="Energy").press("Enter")
+    order = page.locator("#runs td:first-child").all_text_contents()
+    assert rows.energy_kwh[list(map(int, order))].round(3).is_monotonic_decreasing
+    assert len(order) == 12
+    for key in ("time", "track"):
+        page.select_option("#by", key)
+        medians = page.locator("#groups td:nth-child(4)").all_text_contents()
+        assert list(map(float, medians)) == pytest.approx(
+            rows.groupby(key, sort=False).energy_kwh.median().tolist(), abs=6e-4
+        )
+    assert NAME in page.locator("#distribution .ytick").all_text_contents()
+    assert page.locator("b, img[src=x]").count() == 0
+    assert page.locator("#runs td").all_text_contents().count(NAME) == 6
+
+
+def test_a_name_stays_text(run, opened):
+    page = opened(run)
+    assert page.title() == page.text_content("h1") == NAME
+    assert page.locator("b, img[src=x]").count() == 0
+
+
+@pytest.mark.parametrize("job", ["mintime", "continuous", "journey"])
+def test_the_other_pages_open(job, tmp_path, opened):
+    line_of_stops = {"to_stop": 2, "all_stops": True, "time": 210, "dwell": 20, "method": "search"}
+    jobs = {
+        "mintime": lambda: sbpc.min_time("metro"),
+        "continuous": lambda: sbpc.solve("metro", inputs="continuous", method="search", objective="net"),
+        "journey": lambda: sbpc.simulate("metro", **line_of_stops, estimate=False),
+    }
+    result = jobs[job]()
+    sbpc.save(result, tmp_path)
+    page = opened(tmp_path)
+    page.press("#frame", "End")
+    shown = figures(page, "#readout")
+    assert number(shown["Distance"]) == pytest.approx(result.trajectory.position_m.iloc[-1] / 1000, abs=6e-4)
+    if job == "continuous":
+        assert number(shown["Energy at the pantograph"]) == pytest.approx(result.summary["net_energy_kwh"], abs=0.006)
+    if job == "journey":
+        page.fill("#step", "170")
+        assert trace(page, "plan")["x"][-1] == pytest.approx(2.3, abs=0.002)
+
+
+def test_a_long_runs_page_is_small_and_no_other_run_pays_for_it(tmp_path):
+    options = {"track": line(48_500, [[0, 100], [20_000, 60], [22_000, 100]]), "train": RAILCAR, "method": "search"}
+    sbpc.save(sbpc.simulate(**options, time=1990, inputs="continuous"), tmp_path)
+    assert (tmp_path / "report.html").stat().st_size < 8e6
+    assert all(glimpse.outline is None for glimpse in sbpc.simulate("metro", replay=False).loop.glimpses)
