@@ -84,7 +84,7 @@ def check_readout(page, table, sample):
     assert number(shown["Distance"]) == pytest.approx(row.position_m / 1000, abs=6e-4)
     assert number(shown["Speed"]) == pytest.approx(row.speed_m_s * 3.6, abs=0.06)
     assert number(shown["Force"]) == pytest.approx((row.traction_n - row.braking_n) / 1000, abs=0.06)
-    assert number(shown["Energy at the wheel"]) == pytest.approx(work / 3.6e6, abs=0.006)
+    assert number(shown["At the wheel"]) == pytest.approx(work / 3.6e6, abs=0.006)
     assert shown["Mode"] == instruction(row["mode"])
 
 
@@ -132,7 +132,7 @@ def test_the_replay_shows_the_log(run, opened):
         assert trace(page, "train")["x"] == pytest.approx([table.position_m[step] / 1000], abs=1e-6)
         plan = trace(page, "plan")["x"]
         assert (plan[0], plan[-1]) == pytest.approx((table.position_m[step] / 1000, 1.35), abs=0.01)
-        blocks.append(len(trace(page, "its blocks")["x"]) - 1)
+        blocks.append(trace(page, "its blocks")["x"].count(None) - 1)
     assert blocks == pytest.approx([100 - 3, 100 - 50], abs=2)  # the horizon shrinks, and ends a little early
     page.select_option("#pace", "60")
     page.press("#play", "Enter")
@@ -175,7 +175,7 @@ def test_a_comparison_shows_each_method_and_the_bound(tmp_path, opened):
     page.press("#frame", "End")
     shown = [figures(page, f"#readout dl:nth-child({at + 1})") for at in range(4)]
     assert [run["Method"] for run in shown] == rows.method.tolist()
-    assert [number(run["Energy at the wheel"]) for run in shown] == pytest.approx(rows.energy_kwh.tolist(), abs=0.02)
+    assert [number(run["At the wheel"]) for run in shown] == pytest.approx(rows.energy_kwh.tolist(), abs=0.02)
     bound = comparison.summary["results"][-1]["bound_kwh"]
     assert trace(page, "proved bound")["y"] == [bound] * 2
     expect(page.locator("#methods")).to_contain_text(f"proved bound {bound:.3f}")
@@ -222,7 +222,7 @@ def test_the_other_pages_open(job, tmp_path, opened):
     shown = figures(page, "#readout")
     assert number(shown["Distance"]) == pytest.approx(result.trajectory.position_m.iloc[-1] / 1000, abs=6e-4)
     if job == "continuous":
-        assert number(shown["Energy at the pantograph"]) == pytest.approx(result.summary["net_energy_kwh"], abs=0.006)
+        assert number(shown["At the pantograph"]) == pytest.approx(result.summary["net_energy_kwh"], abs=0.006)
     if job == "journey":
         page.fill("#step", "170")
         assert trace(page, "plan")["x"][-1] == pytest.approx(2.3, abs=0.002)

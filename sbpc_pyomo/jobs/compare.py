@@ -108,7 +108,7 @@ def _at_block(instance: Instance, verbose: bool) -> list[tuple[dict[str, Any], T
         try:
             # A fallback would put another method's plan in this one's row.
             start = min(plans, key=lambda plan: plan.rank(problem), default=None) if method == "minlp" else None
-            plan = attempts_for(problem, settings, verbose=verbose).own_plan(problem, start)
+            plan = attempts_for(settings, verbose=verbose).own_plan(problem, start)
         except (NoPlanError, InfeasibleError) as error:
             status = "no_plan" if isinstance(error, NoPlanError) else "infeasible"
             entries.append((_row(method, status, time.perf_counter() - began, str(error)), None))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..formats.options import Settings
 from ..planners.base import MINLP_SECONDS, Countdown, PlannerOptions
 from ..planners.methods import get_code_ready, load_solver_code
-from ..planners.proof.prover import is_provable, warm_up_prover
+from ..planners.proof.prover import warm_up_prover
 from ..planners.warmup import warm_up
 from ..problem.plan import Plan
 from ..problem.replay import tail
@@ -37,20 +37,17 @@ def get_ready(settings: Settings, verbose: bool = False, is_awaited: bool = Fals
     warm_up(accurate, settings["inputs"] == "modes", method != "search")
     if settings["method"] == "search" or (is_awaited and method == "search" and settings["time_limit"] is None):
         return
+    if method == "minlp":
+        warm_up_prover(accurate)
     load_solver_code()
     # For the bound and the relaxation, and for the MINLP beside them.
     have_ready(partial(get_code_ready, accurate), 3 if method == "minlp" else 2, verbose)
 
 
-def attempts_for(
-    problem: Problem, settings: Settings, clock: Countdown | None = None, verbose: bool = False
-) -> Attempts:
+def attempts_for(settings: Settings, clock: Countdown | None = None, verbose: bool = False) -> Attempts:
     """With its clock running."""
-    if chosen_method(settings) == "minlp":
-        if is_provable(problem):
-            warm_up_prover(problem.accurate)
-        if settings["time_limit"] is None:
-            clock = Countdown(MINLP_SECONDS)
+    if chosen_method(settings) == "minlp" and settings["time_limit"] is None:
+        clock = Countdown(MINLP_SECONDS)
     return Attempts(settings, options_of(settings, verbose), clock or Countdown(settings["time_limit"]))
 
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import pandas
 
 Columns = dict[str, list[Any]]
+FOR_EULER = "this plan is for Euler's step"
 _PHASES = ("traction", "hold speed", "coast", "brake")  # numbered as the modes that they resemble
 _STEADY, _IDLE, _BRIEF = 0.02, 0.01, 3.0  # m/s² that hold a speed, an input that coasts, and seconds that are no phase
 
@@ -238,7 +239,7 @@ class Solution:
         if not run.sampling.accurate:
             error = figures["real_stop_error_m"] = max((stage.real_stop_error for stage in stages), key=abs)
             figures["notes"].append(
-                f"this plan is for Euler's step: a real train that obeyed it would be {abs(error):.1f} m "
+                f"{FOR_EULER}: a real train that obeyed it would be {abs(error):.1f} m "
                 f"{'beyond' if error > 0 else 'short of'} its stop when due. Use --dynamics accurate"
             )
         if not single or self.settings["journey"]:

@@ -54,7 +54,7 @@ def solve(
 
     problem = extended(single_problem(loaded), loaded.model)
     early = (lambda posed, plan: preview(solution(posed, plan))) if preview else None
-    return solution(*plan_with_gap(problem, attempts_for(problem, settings, verbose=verbose), early))
+    return solution(*plan_with_gap(problem, attempts_for(settings, verbose=verbose), early))
 
 
 @shows_options
@@ -98,7 +98,7 @@ def energy_curve(
         problem = make_problem(leg, fastest.duration * (1 + supplement / 100), settings)
         point = {"supplement_pct": supplement, "time_s": round(problem.k_f * problem.ts, 9), "status": "no_plan"}
         try:
-            stage = Stage(*attempts_for(problem, settings).for_one_of_many().valid_plan(problem))
+            stage = Stage(*attempts_for(settings).for_one_of_many().valid_plan(problem))
             summary = Solution(settings, [stage], 0.0).summary
             point |= {key: summary[key] for key in ("status", "method", "energy_kwh", "net_energy_kwh", "mode_changes")}
         except NoPlanError:

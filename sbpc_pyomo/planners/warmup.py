@@ -84,9 +84,9 @@ def _timing(problem: Problem) -> None:
 
 
 # In an order that gives both cores about as much.
-FOR_ADVICE = (_beam, _walk, _obeying, _pacing, _timing)
-FOR_PACING = (_pacing, _tables, _timing, _obeying)
-FOR_ANY = (*FOR_ADVICE, _steering)
+FOR_ADVICE = (_beam, _walk, _obeying, _pacing)
+FOR_PACING = (_pacing, _tables, _obeying)
+FOR_ANY = (*FOR_ADVICE, _timing, _steering)
 
 
 def warm_up(accurate: bool, discrete: bool = True, solves: bool = True) -> None:

@@ -27,6 +27,7 @@ Ints = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+INLINED = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
 
 
 def integer(value: int) -> int:
@@ -77,9 +78,9 @@ def helper(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A helper small and hot enough to be merged into every caller."""
-    return njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return njit(**INLINED)(function)
 
 
 def vectorised(function: Function) -> Function:
     """An inlined helper whose arithmetic may be reordered; for estimates, never for the physics."""
-    return njit(no_cpython_wrapper=True, forceinline=True, fastmath=True, **_OPTIONS)(function)
+    return njit(fastmath=True, **INLINED)(function)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from .compiled import Floats, Ints, helper, inlined
+from .compiled import INLINED, Floats, Ints, helper, inlined
 from .modes import BRAKE, COAST, CRUISE, FULL_POWER
 
 BRAKING, ELECTRIC, TRACTION = 0, 1, 2  # columns of `Dynamics.forces`; handle positions follow, from 0 up
@@ -67,7 +67,7 @@ def is_accurate(d: Dynamics) -> bool:
     return isinstance(d, AccurateDynamics)
 
 
-@overload(is_accurate, jit_options={"forceinline": True, "_nrt": False})
+@overload(is_accurate, jit_options=INLINED)
 def _compiled_is_accurate(d):  # type: ignore[no-untyped-def]  # numba wants the same signature twice
     answer = d.instance_class is AccurateDynamics
     return lambda d: answer

@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
-from .compiled import inlined
+from numba.extending import overload
+
+from .compiled import INLINED, inlined
 from .modes import NO_MODE
 from .physics import (
+    AccurateDynamics,
     Conditions,
     Dynamics,
     electric_limit,
@@ -32,12 +35,16 @@ class Step(NamedTuple):
     cost: float
 
 
-@inlined
 def take_step(d: Dynamics, position: float, speed: float, mode: int, u: float) -> Step:
-    """One step in a mode; or, with `NO_MODE`, at the input u."""
-    if is_accurate(d):
-        return accurate_step(d, position, speed, mode, u)
-    return euler_step(d, position, speed, mode, u)
+    """One step in a mode; or, with `NO_MODE`, at the input u. For kernels only."""
+    raise NotImplementedError
+
+
+@overload(take_step, jit_options=INLINED)
+def _compiled_take_step(d, position, speed, mode, u):  # type: ignore[no-untyped-def]
+    """Chosen by type, so that the other step is not even compiled."""
+    step = accurate_step if d.instance_class is AccurateDynamics else euler_step
+    return lambda d, position, speed, mode, u: step(d, position, speed, mode, u)
 
 
 @inlined

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..formats.options import Settings
-from ..jobs.results import advice_columns
+from ..jobs.results import FOR_EULER, advice_columns
 from .blocks import Content, Table, number
 from .study_content import study_content
 
@@ -192,7 +192,10 @@ def _comparison(result: Any) -> Content:
     ]
     header = ("Method", "L", "kWh", "Gap %", "Proved %", "Stop m", "Changes", "Time s")
     notes = ["Gap is to the relaxation, a local optimum; Proved is to a lower bound."]
-    notes += dict.fromkeys(f"{row['method']}: {note}" for row in results for note in row["notes"])
+    notes += dict.fromkeys(
+        f"{row['method']}: {note}" for row in results for note in row["notes"] if not note.startswith(FOR_EULER)
+    )
+    notes += [note for note in best["notes"] if note.startswith(FOR_EULER)]
     conclusion = (
         f"The best plan is by {best['method']} with L = {best['block']}: {best['objective_kwh']:.2f} kWh{above}."
     )

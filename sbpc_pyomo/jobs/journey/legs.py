@@ -85,7 +85,7 @@ def _plan_leg(
 
     def planned(leg: Leg, with_gap: bool) -> tuple[Problem, Plan]:
         problem = extended(make_problem(leg, steps * ts, settings), instance.model)
-        attempts = attempts_for(problem, settings, clock, verbose)
+        attempts = attempts_for(settings, clock, verbose)
         if with_gap:
             return plan_with_gap(problem, attempts)
         return (attempts if is_alone else attempts.for_one_of_many()).valid_plan(problem)

@@ -74,7 +74,7 @@ class Findings:
         cost, is_asked = self.start.cost if self.start else None, bool(self.answers or self.last_words)
         if self.start:
             outcome = "did not improve" if self.best is self.start else "improved"
-            tried = self.found_by if outcome == "improved" else (self.solver if is_asked else self.proved_by or "minlp")
+            tried = self.found_by if outcome == "improved" else (self.solver if is_asked else self.proved_by or "it")
             notes.append(f"{tried} {outcome} its start of {cost:.3f} kWh, from {_maker(self.start)}")
         origin = Origin(
             *("minlp", self.solver if is_asked else None, tuple(notes)),

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from ..base import Countdown
 from ..rules import rules_of
 from ..warmup import tiny_problem
 from .enclosure import slopes_of
-from .grids import frames_left, refined, whole_grid
+from .grids import Grid, frames_left, refined, whole_grid
 from .tree import least_after, new_tree, walk
 
 MOST_BLOCKS = 64
@@ -66,12 +67,9 @@ def prove(problem: Problem, known: float, clock: Countdown, finest: int = _COUNT
     margin, rounding = _MARGIN * problem.energy_scale, _ROUNDING * problem.energy_scale
     idle = problem.steps * problem.dynamics.idle_cost
     grid, cutoff, modes, is_complete = whole_grid(problem), known - idle - margin, None, False
-    for count in (count for count in _COUNTS if count <= finest):
-        made = refined(problem, grid, count, cutoff, clock)
-        if made is None:
-            break
-        grid, tree = made[0], new_tree(problem, cutoff, margin)
-        steps = math.inf if count == finest else _WALK_SHARE * made[1] + 1
+    for grid, work in _grids(problem, finest, lambda: cutoff, clock):  # noqa: B023 (its latest value is meant)
+        tree = new_tree(problem, cutoff, margin)
+        steps = math.inf if len(grid.to_go[0]) == finest else _WALK_SHARE * work + 1
         while walks and not is_complete and steps > 0 and clock.left() > 0:
             is_complete = walk(problem.dynamics, rules_of(problem), grid, tree, int(min(steps, _SLICE)))
             steps -= _SLICE
@@ -84,11 +82,20 @@ def prove(problem: Problem, known: float, clock: Countdown, finest: int = _COUNT
     return Proof(plan, is_complete, least + idle - rounding, Narrowing(frames_left(grid, cutoff), grid.useful))
 
 
+def _grids(problem: Problem, finest: int, cutoff: Callable[[], float], clock: Countdown) -> Iterator[tuple[Grid, int]]:
+    """Ever finer, under the cutoff of the moment, each with the steps that it took; until the time is up."""
+    grid = whole_grid(problem)
+    for count in _COUNTS:
+        made = refined(problem, grid, count, cutoff(), clock) if count <= finest else None
+        if made is None:
+            return
+        yield made
+        grid = made[0]
+
+
 def hopeless_starts(problem: Problem, blocks: int, finest: int) -> tuple[Narrowing, list[tuple[int, ...]]]:
     """What any valid plan keeps to, and the modes of the first blocks after which there is none."""
-    grid = whole_grid(problem)
-    for count in (count for count in _COUNTS if count <= finest):
-        grid = (refined(problem, grid, count, math.inf, Countdown(None)) or (grid,))[0]
+    *_, (grid, _) = _grids(problem, finest, lambda: math.inf, Countdown(None))
     state = float(problem.position), float(problem.speed)
     hopeless = [
         modes

@@ -26,7 +26,8 @@ _NEAR = 0.004
 
 def improved(problem: Problem, plan: Plan) -> Plan:
     share = min(problem.step_share, _BLOCK_WORK * len(problem.edges) / _BEAM)
-    found, enough = [plan], _near_the_best(problem)
+    found = [plan, _walked(problem, block_modes(problem, plan), share * _WALK, _WARMTHS[-1], len(_BEAMS))]
+    enough = _near_the_best(problem)
 
     def is_done() -> bool:
         best = best_of(problem, found)

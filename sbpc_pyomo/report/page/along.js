@@ -7,7 +7,7 @@ const PANELS = [
   { key: "altitude", title: "Alt. (m)", share: 1.2 },
 ];
 const AXIS_TITLES = { distance: "Distance (km)", time: "Time (s)" };
-const MARGIN = { l: 54, r: 12, t: 8, b: 42, autoexpand: false };
+const MARGIN = { l: 54, r: 12, t: 4, b: 42, autoexpand: false };
 const PIXELS_A_SHARE = 50;
 const PANEL_GAP = 0.25; // shares
 const LANDING_SECONDS = 25;
@@ -146,15 +146,19 @@ class AlongChart {
   }
 
   draw() {
-    const overlay = this.overlay(this.axis);
-    const traces = [...this.limitTraces(), ...this.runs.flatMap((run) => this.runTraces(run)), ...this.boundTraces()];
-    plot(this.node, [...traces, ...overlay.traces], this.layout(traces, overlay));
+    const own = [...this.limitTraces(), ...this.runs.flatMap((run) => this.runTraces(run)), ...this.boundTraces()];
+    const layout = this.layout(own);
+    const overlay = this.overlay(this.axis, layout.yaxis.range[1]);
+    const traces = [...own, ...overlay.traces];
+    plot(this.node, traces, { ...layout, shapes: [...this.neutralShapes(), ...overlay.shapes] });
+    const neutral = { name: "neutral section", line: { color: this.data.neutral.colour, width: 12 } };
+    fillLegend(byId("legend"), this.data.neutral.spans.length ? [...traces, neutral] : traces);
     this.placeCursor();
   }
 
   line(key, x, y, line, more = {}) {
     const at = this.panels.findIndex((panel) => panel.key === key);
-    return { x, y, line, yaxis: at ? `y${at + 1}` : "y", mode: "lines", hoverinfo: "skip", showlegend: "name" in more, ...more };
+    return { x, y, line, yaxis: at ? `y${at + 1}` : "y", mode: "lines", hoverinfo: "skip", ...more };
   }
 
   limitTraces() {
@@ -170,7 +174,7 @@ class AlongChart {
   runTraces(run) {
     const x = run[this.axis];
     const line = { color: run.colour ?? BLUE, width: 1.6, dash: run.dash };
-    const shared = { hoverinfo: run === this.main ? "none" : "skip", legendgroup: run.name };
+    const shared = { hoverinfo: run === this.main ? "none" : "skip" };
     const traces = run.colour
       ? [this.line("speed", x, run.speed, { ...line, width: 2 }, { ...shared, name: run.name })]
       : [this.line("speed", x, run.speed, { width: 0 }, shared), ...this.modeTraces(run)];
@@ -209,20 +213,15 @@ class AlongChart {
     return [this.line("energy", this.whole, [bound, bound], { color: "black", width: 1, dash: "dash" }, { name: "proved bound" })];
   }
 
-  layout(traces, overlay) {
+  layout(traces) {
     const total = this.panels.reduce((sum, panel) => sum + panel.share + PANEL_GAP, -PANEL_GAP);
-    const named = [...traces, ...overlay.traces].filter((trace) => trace.showlegend);
-    const legendWidth = named.reduce((sum, trace) => sum + 50 + 6.5 * trace.name.length, 0);
-    const margin = { ...MARGIN, t: MARGIN.t + 22 * Math.ceil(legendWidth / Math.min(this.node.clientWidth - 90, isPrinting ? PRINT_WIDTH - 90 : Infinity)) };
     const layout = {
-      height: total * PIXELS_A_SHARE + margin.t + margin.b,
-      margin,
+      height: total * PIXELS_A_SHARE + MARGIN.t + MARGIN.b,
+      margin: MARGIN,
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must still scroll the page
       hovermode: "x",
       hoverdistance: -1,
-      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false, traceorder: "normal" },
       xaxis: { title: { text: AXIS_TITLES[this.axis] }, range: [...this.view], anchor: `y${this.panels.length}`, zeroline: false },
-      shapes: [...this.neutralShapes(), ...overlay.shapes],
     };
     let top = total;
     this.panels.forEach((panel, at) => {
@@ -250,10 +249,7 @@ class AlongChart {
 
   neutralShapes() {
     const { colour, spans } = this.data.neutral;
-    return spans.map((span, index) => {
-      const [x0, x1] = span.map((km) => interpolate(this.main.distance, this.main[this.axis], km));
-      return { ...band(x0, x1, colour), name: "neutral section", showlegend: !index };
-    });
+    return spans.map((span) => band(...span.map((km) => interpolate(this.main.distance, this.main[this.axis], km)), colour));
   }
 }
 

@@ -35,6 +35,16 @@ function fillFigures(list, pairs) {
   return list;
 }
 
+/** A key for each trace with a name. Unlike Plotly's own legend, it wraps on a narrow page. */
+function fillLegend(list, traces) {
+  const keys = traces.filter((trace) => trace.name).map(({ name, line, swatch = "" }) => {
+    const key = make("span", name, swatch);
+    key.style.setProperty("--line", `${Math.ceil(line.width)}px ${{ dash: "dashed", dot: "dotted" }[line.dash] ?? "solid"} ${line.color}`);
+    return key;
+  });
+  list.replaceChildren(...keys);
+}
+
 /** The index of the value nearest to `x`, in values that never fall. */
 function nearest(values, x) {
   let [low, high] = [0, values.length - 1];
@@ -56,7 +66,7 @@ let isPrinting = false;
 
 function plot(node, traces, layout) {
   const size = { width: Math.min(node.clientWidth, isPrinting ? PRINT_WIDTH : Infinity) };
-  const look = { font: { family: "system-ui, sans-serif", size: 12, color: "#1c1c1c" }, dragmode: false };
+  const look = { font: { family: "system-ui, sans-serif", size: 12, color: "#1c1c1c" }, dragmode: false, showlegend: false };
   Plotly.react(node, traces, { ...look, ...size, ...layout }, { displayModeBar: false, doubleClick: "autosize", showTips: false });
 }
 

@@ -2,6 +2,7 @@
 
 const FRAME_MILLISECONDS = 80;
 const ON_TIME = 0.5; // seconds
+const SOURCES = { solved: "A new plan", kept: "The last plan is kept, and", fallback: "The plan to fall back on" };
 const GAINS = [
   ["traction_gain", "Traction", "#D55E00"],
   ["brake_gain", "Brakes", "#7b3294"],
@@ -34,7 +35,7 @@ class Replay {
     this.slider = byId("step");
     this.slider.max = data.time.length - 1;
     this.take(0);
-    chart.overlay = (axis) => this.overlay(axis);
+    chart.overlay = (axis, top) => this.overlay(axis, top);
   }
 
   start() {
@@ -98,8 +99,9 @@ class Replay {
       ["Next change", data.next[step] ? `in ${data.next_in_s[step]} s` : "none"],
       ["To", data.next[step] || "–"],
     ]);
-    const horizon = plan ? `The plan covers ${Number((plan.edges.at(-1) - plan.edges[0]).toFixed(3))} s in ${blocks} block${blocks > 1 ? "s" : ""}` : "No plan is held";
-    byId("remark").textContent = [`${horizon} (${data.status[step].replace("_", " ")}).`, data.note[step]].join(" ").trim();
+    const seconds = plan && Number((plan.edges.at(-1) - plan.edges[0]).toFixed(3));
+    const horizon = plan && `${SOURCES[data.status[step]] ?? "The plan"} covers ${seconds} s in ${blocks} block${blocks > 1 ? "s" : ""}.`;
+    byId("remark").textContent = `${horizon ?? "Braking, which needs no plan."} ${data.note[step]}`.trim();
     this.slider.setAttribute("aria-valuetext", `${data.time[step]} s: ${byId("instruction").textContent}`);
     if (!byId("learnt")) return;
     fillFigures(byId("learnt"), [
@@ -109,17 +111,18 @@ class Replay {
     ]);
   }
 
-  overlay(axis) {
+  /** `top` is the greatest speed in view. */
+  overlay(axis, top) {
     const { chart, plan, step, data } = this;
-    const train = { mode: "markers", marker: { color: "black", size: 11, line: { color: "white", width: 2 } }, name: "train" };
+    const train = { mode: "markers", marker: { color: "black", size: 11, line: { color: "white", width: 2 } }, name: "train", swatch: "dot" };
     const { time = [], edges = [], speed = [null], [axis]: along = [null] } = plan ?? {};
-    const ticks = plan ? edges.map((edge) => interpolate(time, along, edge)) : [null];
-    const blocks = { mode: "markers", marker: { symbol: "line-ns-open", color: "black", size: 9, line: { width: 1 } }, name: "its blocks" };
+    const ticks = edges.map((edge) => interpolate(time, along, edge)).flatMap((x) => [x, x, null]);
+    const heights = edges.flatMap(() => [0, top / 25, null]);
     return {
       traces: [
         chart.line("speed", along, speed, { color: "black", width: 1.3, dash: "dash" }, { name: "plan" }),
-        chart.line("speed", ticks, ticks.map(() => 0), {}, blocks),
-        chart.line("speed", [data[axis][step]], [data.speed[step]], {}, train),
+        chart.line("speed", ticks, heights, { color: "black", width: 0.6 }, { name: "its blocks", swatch: "tick" }),
+        chart.line("speed", [data[axis][step]], [data.speed[step]], { color: "black", width: 5 }, train),
       ],
       shapes: plan ? [band(along[0], along.at(-1), "#0072B214")] : [],
     };
@@ -128,12 +131,12 @@ class Replay {
   drawLearning() {
     const { data, step } = this;
     const traces = GAINS.map(([key, name, color]) => ({ x: data.time, y: data[key], name, mode: "lines", line: { color, width: 1.5 }, hoverinfo: "skip" }));
+    fillLegend(byId("gains"), traces);
     const future = { ...band(data.time[step], data.time.at(-1), "#ffffffcc"), layer: "above" };
     plot(byId("learning"), traces, {
-      height: 104,
-      margin: { l: 34, r: 96, t: 6, b: 22 },
+      height: 84,
+      margin: { l: 34, r: 16, t: 6, b: 22 },
       xaxis: { range: [data.time[0], data.time.at(-1)], ticksuffix: " s", zeroline: false },
-      legend: { itemclick: false, itemdoubleclick: false, font: { size: 11 } },
       shapes: [future],
     });
   }

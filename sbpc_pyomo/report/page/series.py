@@ -26,7 +26,7 @@ def along_data(result: Any) -> dict[str, Any]:
         "hasEtcs": any(leg.supervision for _, leg in legs),
         "neutral": {"colour": NEUTRAL, "spans": (np.array(neutral_spans(legs)) / 1000).tolist()},
         "colours": mode_colours(train.notches),
-        "energyLabel": f"Energy {SOURCES[train.energy_source] if is_net else 'at the wheel'}",
+        "energyLabel": SOURCES[train.energy_source].capitalize() if is_net else "At the wheel",
     }
     if command == "mintime":
         time, position, speed = map(np.array, result.columns.values())
