@@ -163,7 +163,9 @@ def estimate(t: Tables, time: float, position: float, speed: float) -> float:
 
 
 @kernel
-def descend(d: Dynamics, t: Tables, first: int, times: Floats, speeds: Floats) -> None:
+def descend(
+    d: Dynamics, t: Tables, first: int, change_price: float, times: Floats, speeds: Floats, modes: Ints
+) -> None:
     """Follow the tables from a node to the end, one best move at a time."""
     for node in range(first, len(t.nodes) - 1):
         speed = min(speeds[node], t.ceiling[node])
@@ -172,5 +174,11 @@ def descend(d: Dynamics, t: Tables, first: int, times: Floats, speeds: Floats) -
         for mode in t.modes:
             move = _move(d, t, node, now, speed, mode)
             value = move.cost + _dual(t, node, 1.0, move.speed, t.due[node] - times[node] - move.seconds)
+            value += change_price if node > first and mode != modes[node - 1] else 0.0
             if move.cost < NEVER and value < best:
-                best, speeds[node + 1], times[node + 1] = value, move.speed, times[node] + move.seconds
+                best, speeds[node + 1], times[node + 1], modes[node] = (
+                    value,
+                    move.speed,
+                    times[node] + move.seconds,
+                    mode,
+                )

@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..problem.statement import Problem
-from ..rail.compiled import Floats
+from ..rail.compiled import Floats, Ints
 from ..rail.dynamics import NOMINAL, speed_ceiling
+from ..rail.modes import COAST
 from .backward_pass import PRICES, Tables, descend, fill
 
 # Prices relative to the one that meets the deadline. Negative ones make arriving early cost something too.
@@ -26,12 +28,22 @@ _FLOOR_ROOM = 0.3  # m/s above a least speed, for the error of interpolation
 _WIDE = np.append(0, np.geomspace(2e-3, 100, PRICES - 1))
 
 
-def sketch(problem: Problem, tables: Tables) -> tuple[Floats, Floats, Floats]:
-    """Times, positions and speeds of a rough least-energy run from the problem's state."""
-    first = min(int(np.searchsorted(tables.nodes, problem.position)), len(tables.nodes) - 1)
-    times, speeds = np.full(len(tables.nodes), problem.k * problem.ts), np.full(len(tables.nodes), float(problem.speed))
-    descend(problem.dynamics, tables, first, times, speeds)
-    return times[first:], tables.nodes[first:], speeds[first:]
+class Sketch(NamedTuple):
+    """A rough least-energy run, at the nodes of the tables."""
+
+    times: Floats
+    positions: Floats
+    speeds: Floats
+    modes: Ints  # up to the next node
+
+
+def sketch(problem: Problem, tables: Tables, change_price: float = 0.0) -> Sketch:
+    """From the problem's state."""
+    count = len(tables.nodes)
+    first, modes = min(int(np.searchsorted(tables.nodes, problem.position)), count - 1), np.full(count, COAST)
+    times, speeds = np.full(count, problem.k * problem.ts), np.full(count, float(problem.speed))
+    descend(problem.dynamics, tables, first, float(change_price), times, speeds, modes)
+    return Sketch(times[first:], tables.nodes[first:], speeds[first:], modes[first:-1])
 
 
 @lru_cache(maxsize=256)
@@ -88,7 +100,7 @@ def _cached_tables(problem: Problem, fine: bool) -> Tables:
 
 def _worst_window(problem: Problem, tables: Tables, known: dict[float, float]) -> tuple[float, float] | None:
     """The passing point whose window the sketch misses most, and the nearest time inside it."""
-    times, positions, _ = sketch(problem, tables)
+    times, positions, *_ = sketch(problem, tables)
     worst, found = 0.0, None
     for point in problem.leg.passing:
         margin = min(problem.ts, (point.latest - point.earliest) / 2)

@@ -15,7 +15,7 @@ from ..rail.track import Track
 from ..rail.train import ForceTable, Train
 from ..solvers.processes import start_method
 from ..solvers.worker import Worker, WorkerError
-from .cost_to_go import tables_for, time_price
+from .cost_to_go import sketch, tables_for
 from .follow import follow_on
 from .pacing.pacer import first_guess
 from .retime import retime
@@ -62,7 +62,7 @@ def _walk(problem: Problem) -> None:
 
 
 def _tables(problem: Problem) -> None:
-    time_price(problem)
+    sketch(problem, tables_for(problem))
 
 
 def _pacing(problem: Problem) -> None:
@@ -84,7 +84,7 @@ def _timing(problem: Problem) -> None:
 
 
 # In an order that gives both cores about as much.
-FOR_ADVICE = (_beam, _walk, _obeying, _pacing)
+FOR_ADVICE = (_beam, _walk, _obeying, _pacing, _tables)
 FOR_PACING = (_pacing, _tables, _obeying)
 FOR_ANY = (*FOR_ADVICE, _timing, _steering)
 

@@ -134,6 +134,13 @@ class Leg:
         changed = np.flatnonzero(np.diff(rows["limit"]))
         return rows["start"][changed + 1], rows["limit"][changed], rows["limit"][changed + 1]
 
+    @cached_property
+    def limit_drops(self) -> list[tuple[float, float]]:
+        """Where the limit falls with no ETCS curve before it, and to what."""
+        places, before, after = self.limit_changes()
+        falls = (after < before) & (self.supervision is None)
+        return list(zip(places[falls].tolist(), after[falls].tolist(), strict=True))
+
     def altitude(self, distance: Floats) -> Floats:
         starts, slopes = np.array(self.track.gradients or ((0.0, 0.0),)).T
         heights = np.append(0.0, np.cumsum(slopes[:-1] * np.diff(starts)))

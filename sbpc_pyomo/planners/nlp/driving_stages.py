@@ -8,9 +8,10 @@ from ...formulation.staged.stage_instance import Stages
 from ...problem.plan import Plan
 from ...problem.statement import Problem
 from ...rail.compiled import Floats
-from ...rail.probes import advance, deceleration
+from ...rail.probes import advance
 from ..cost_to_go import time_price
-from ..pacing.driver import END, HIGH, LOW, MOST, POSITION, SPEED, START, zone
+from ..pacing.driver import END, EVERYWHERE, HIGH, LOW, MOST, POSITION, SPEED, START, zone
+from ..pacing.sketching import braking_zone
 from ..pacing.trials import Trial, Trials
 from ..pacing.tuning import Tuner
 from ..pacing.zoning import least_speeds
@@ -20,7 +21,6 @@ _NEAR_LIMIT = 0.02  # m/s
 _CORRECTIONS = 2
 _REACHES, _STEEPER = (0.1, 0.03), 4.0  # of the sweeps that follow: the run is near its best already
 _SWITCHES = 12  # to coasting, the last of which may be moved
-_FAR = 1e9
 
 
 def driven(problem: Problem, stages: Stages, forces: Floats) -> Plan:
@@ -66,20 +66,15 @@ def _correct(zones: Floats, stages: Stages, trial: Trial, inertia: float) -> Non
 
 
 def _brakings(problem: Problem, stages: Stages, forces: Floats) -> list[list[float]]:
-    """Braking as late as can be would end a whole sample after it reached a lower limit, and so under that limit."""
-    places, before, after = problem.leg.limit_changes()
     zones = []
-    for place, limit in zip(places[after < before].tolist(), after[after < before].tolist(), strict=True):
+    for place, limit in problem.leg.limit_drops:
         end = min(int(np.searchsorted(stages.position, place)), len(forces))
         if not (end and forces[end - 1] < 0 and stages.speed[end] > limit - _NEAR_LIMIT):
             continue
         first = int(np.flatnonzero(forces[:end] > -_IDLE * np.abs(forces).max()).max(initial=-1)) + 1
         first = max(first, int(np.flatnonzero(np.diff(stages.speed[: end + 1]) > -_NEAR_LIMIT).max(initial=-1)) + 1)
-        top = float(stages.speed[first])
-        slowing = deceleration(problem.dynamics, place - problem.ts * top, (top + limit) / 2, problem.dynamics.lowest)
-        way = (top**2 - limit**2) / 2 / max(slowing, 1e-3)
-        zones.append(zone(place - way - problem.ts * limit, place, 0.0, limit))
-    return [] if problem.leg.supervision else zones
+        zones.append(braking_zone(problem, problem.dynamics.lowest, place, float(stages.speed[first]), limit))
+    return zones
 
 
 def _zones(problem: Problem, stages: Stages, forces: Floats) -> Floats:
@@ -94,5 +89,5 @@ def _zones(problem: Problem, stages: Stages, forces: Floats) -> Floats:
     zones = np.array([zone(start, end, 0.0) for start, end in itertools.pairwise(stages.position.tolist())])
     zones[shares > _IDLE, LOW], zones[is_gentle, HIGH] = np.inf, 0.0
     zones[:, MOST] = np.where((shares > _FULL) | holds_limit | (np.abs(shares) <= _IDLE), np.inf, np.abs(forces))
-    zones[0, START], zones[-1, END] = -_FAR, _FAR
+    zones[0, START], zones[-1, END] = -EVERYWHERE, EVERYWHERE
     return zones

@@ -15,6 +15,7 @@ from ...rail.stepping import Step, passage, take_step
 START, END, LOW, HIGH, MOST = range(5)
 # A mark's columns: the state at the start of a block, the block's input, and the step until which it must brake.
 POSITION, SPEED, COST, INPUT, BRAKING = range(5)
+EVERYWHERE = 1e9  # metres
 _HALVINGS = integer(18)  # of an input, which then stops the train within a millimetre
 _THERE = 0.004  # metres, and m/s
 _UNDER_LIMIT = 1e-4  # m/s

@@ -8,7 +8,9 @@ from ...problem.plan import Plan
 from ...problem.refining import SHORT_LEG
 from ...problem.statement import Problem
 from ...rail.compiled import Floats
+from ..cost_to_go import time_price
 from .driver import END, LOW, START, zone
+from .sketching import sketched_trial
 from .trials import FULL, Trial, Trials
 from .tuning import Knob, Tuner
 from .zoning import first_trials, steady_trial, with_seeds
@@ -24,6 +26,9 @@ _CLOSE_ENOUGH, _CLOSEST = 3e-4, 0.01  # of the time left, and seconds: a step le
 _LAST_KNOB_SECONDS = 1.0  # far out, the last knob alone makes up this much
 _EFFORTS = (0.85, 0.7, 0.58, 0.47, 0.38, 0.3)
 _RESEEDING = 10  # steps
+_SKETCH_ERROR, _SKETCH_STEEPER, _SKETCH_REACHES = 0.02, 3, (0.25, 0.08)  # the first is a share of the time left
+# A step's work cannot keep a long plan at its best while the train is being learnt, so a rare step starts afresh.
+_OVERHAUL, _FIRST_OVERHAUL, _OVERHAUL_SECONDS = 150, 45, 200.0  # steps apart, the first, and the least time left
 
 
 class Pacer:
@@ -34,11 +39,13 @@ class Pacer:
 
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         if start is None or self._zones is None:
-            tuner = _gentlest(problem) if problem.has_loss_table else _first(Trials(problem))
+            tuner = _afresh(problem)
         else:
             tuner = self._next(Trials(problem, _STEP_WORK * problem.step_share, self._efforts), self._zones)
             if self._efforts != FULL and tuner.trial.lateness > _LAST_KNOB_SECONDS:
                 tuner = _gentlest(problem)
+            elif problem.k % _OVERHAUL == _FIRST_OVERHAUL and (fresh := _sketched(problem, _OVERHAUL_SECONDS)):
+                tuner = min(tuner, fresh, key=_best_rank)
         assert tuner.trials.best
         self._zones, self._price, self._efforts = tuner.trials.best.zones, tuner.price, tuner.trials.efforts
         return tuner.trials.plan()
@@ -79,6 +86,35 @@ def _may_fall_short(tuner: Tuner) -> bool:
     """Whether a second costs more energy than the goal asks for the distance run in it."""
     problem = tuner.trials.problem
     return problem.goal.omega * problem.fastest.top_speed < tuner.price and not problem.goal.growth
+
+
+def _afresh(problem: Problem) -> Tuner:
+    if problem.has_loss_table:
+        return _gentlest(problem)
+    return _sketched(problem, SHORT_LEG) or _first(Trials(problem))
+
+
+def _sketched(problem: Problem, shortest: float) -> Tuner | None:
+    """None if fewer seconds are left, or the tables do not serve: between windows, or where they miss the time."""
+    left = problem.steps * problem.ts
+    if left <= shortest or problem.leg.passing or problem.terminal.speed or problem.has_loss_table:
+        return None
+    trials = Trials(problem)
+    tuner = Tuner(trials, sketched_trial(trials), time_price(problem) / problem.weight)
+    if abs(tuner.trial.lateness) > _SKETCH_ERROR * left or _may_fall_short(tuner):
+        return None
+    tuner.steepen(_SKETCH_STEEPER)
+    for reach in _SKETCH_REACHES:
+        before = tuner.trial.zones
+        tuner.sweep(tuner.knobs(), reach)
+        tuner.stride(before)
+    tuner.trim(tuner.knobs())
+    return tuner if abs(tuner.trial.lateness) < _CLOSEST else None
+
+
+def _best_rank(tuner: Tuner) -> tuple[float, ...]:
+    assert tuner.trials.best
+    return tuner.trials.best.rank
 
 
 def _first(trials: Trials) -> Tuner:

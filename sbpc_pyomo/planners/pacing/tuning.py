@@ -56,6 +56,9 @@ class Tuner:
         for row, (start, end, low, high, _) in enumerate(zones.tolist()):
             if end < here or 0 < low == terminal.speed:
                 continue
+            if (end, high) in self.trials.problem.leg.limit_drops:
+                found += [(row, START)] if start > here else []
+                continue
             speeds = ((LOW, low), (HIGH, high))
             found += [(row, column) for column, speed in speeds if 0 < speed < np.inf]
             if 0 <= start < terminal.position and (start > here or low < np.inf):

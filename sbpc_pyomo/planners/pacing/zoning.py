@@ -7,7 +7,7 @@ import numpy as np
 
 from ...problem.statement import Problem
 from ...rail.probes import advance
-from .driver import END, HIGH, INPUT, LOW, POSITION, SPEED, START, zone
+from .driver import END, EVERYWHERE, HIGH, INPUT, LOW, POSITION, SPEED, START, zone
 from .trials import Trial, Trials
 
 _STYLES = ("pull", "roll", "steady")  # how a stretch is held to its pace: by traction, by the brake, or by both
@@ -17,7 +17,6 @@ _HALVINGS = 22
 _ON_TIME = 0.01  # seconds
 _WINDOW_ROOM = 1.0  # seconds
 _SPEED_ROOM = 0.3  # m/s over a least speed
-_EVERYWHERE = 1e9
 _AT_THE_END = 0.01  # metres
 _APART = 3.0  # seconds: spells of braking closer than this get one zone
 
@@ -51,10 +50,10 @@ def steady_trial(trials: Trials, style: str) -> Trial:
 def _paced(trials: Trials, timed: dict[int, float], style: str, run_up: float) -> Trial:
     problem, order = trials.problem, sorted(timed, key=lambda index: trials.points[index].position)
     places = [problem.position, *(trials.points[index].position for index in order)]
-    ends = [end - run_up * (end - start) for start, end in itertools.pairwise(places)] + [_EVERYWHERE]
-    paces = [zone(start, end, np.inf) for start, end in zip([-_EVERYWHERE, *places[1:]], ends, strict=True)]
+    ends = [end - run_up * (end - start) for start, end in itertools.pairwise(places)] + [EVERYWHERE]
+    paces = [zone(start, end, np.inf) for start, end in zip([-EVERYWHERE, *places[1:]], ends, strict=True)]
     coasting = [zone(place, place, 0.0) for place in places[1:]]  # empty, for the tuning to open
-    zones = np.array([zone(-_EVERYWHERE, _EVERYWHERE, np.inf), *paces, *coasting, *least_speeds(trials)])
+    zones = np.array([zone(-EVERYWHERE, EVERYWHERE, np.inf), *paces, *coasting, *least_speeds(trials)])
     trial = trials.of(zones)
     for row, index in enumerate([*order, None], 1):
         may_wait = index is None and not problem.terminal.speed
@@ -88,7 +87,7 @@ def least_speeds(trials: Trials) -> list[list[float]]:
     zones = [zone(place - _run_up(problem, place, speed), place, speed) for place, speed in wanted]
     if problem.terminal.speed:
         place, speed = problem.terminal[:2]
-        zones.append(zone(place - _run_up(problem, place, speed) - 2 * speed * problem.ts, _EVERYWHERE, speed))
+        zones.append(zone(place - _run_up(problem, place, speed) - 2 * speed * problem.ts, EVERYWHERE, speed))
     return zones
 
 
@@ -106,7 +105,7 @@ def with_seeds(trials: Trials, trial: Trial) -> Trial:
     labours = moving & (marks[:-1, INPUT] >= trials.dynamics.highest - 1e-9) & (np.diff(marks[:, SPEED]) < 0)
     added = []
     for spells, low in ((rolls, 0.0), (labours, np.inf)):
-        known = trial.zones[(trial.zones[:, LOW] == low) & (trial.zones[:, END] - trial.zones[:, START] < _EVERYWHERE)]
+        known = trial.zones[(trial.zones[:, LOW] == low) & (trial.zones[:, END] - trial.zones[:, START] < EVERYWHERE)]
         for first, last in _spells(spells, problem.edges * problem.ts):
             start, end = marks[first, POSITION], marks[last, POSITION]
             capped = (
@@ -119,7 +118,7 @@ def with_seeds(trials: Trials, trial: Trial) -> Trial:
                 if end <= start:
                     continue
             if not capped and not ((known[:, START] <= end) & (known[:, END] >= start)).any():
-                added.append(zone(start, _EVERYWHERE / 2 if is_last else end, low))
+                added.append(zone(start, EVERYWHERE / 2 if is_last else end, low))
     return trials.of(np.vstack([trial.zones, added])) if added else trial
 
 
