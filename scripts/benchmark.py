@@ -1,21 +1,18 @@
-"""Speed, quality and memory on the reference legs, against what a Pyomo user would otherwise do.
+"""Speed, quality and memory on the reference legs, against the baselines.
 
-    python scripts/benchmark.py [plans] [advice_steps] [solver_steps] [scaling] [commands] [study]
+    python scripts/benchmark.py [plans] [advice_steps] [solver_steps] [blocks] [scaling] [commands] [study]
 
-Prints the tables of docs/performance.md. With no argument it does every part, which takes about 15 minutes.
-Run it on an idle machine.
+Prints the tables of docs/performance.md. With no argument it does every part, which takes about 20 minutes.
+Run it on an idle machine. For a peer beside it, see `peer_seconds` in baselines.py.
 """
 
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import contextlib
 import functools
-import gc
 import json
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -23,6 +20,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from baselines import CHECKOUT, Version, hindsight_seconds, peer_seconds, release_in
 from reference import print_table, reference_legs
 
 import sbpc_pyomo as sbpc
@@ -36,54 +34,44 @@ from sbpc_pyomo.planners.relaxation import Relaxer
 from sbpc_pyomo.problem.goal import CLOSEST
 from sbpc_pyomo.rail.modes import PAPER_NOTCHES
 
-BONMIN_CAP = 10.0
 DISTURBED = {"disturbance": 0.1, "seed": 0}
 REAL = {"dynamics": "accurate", "plant": "continuous", "mass_error": 4, "force_lag": 0.5, "speed_noise": 0.03}
 # The first steps have the longest horizons, so they are the slowest.
 FIRST_STEPS = {"nlp": 60, "round": 3, "minlp": 2}
-# A child's peak memory starts at its parent's, so a small process stands between.
-MEASURE = """
-import resource, subprocess, sys, time
-began = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True)
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
-"""
+SCRATCH = tempfile.TemporaryDirectory()
 
 
-def forget_tables():
-    """So that a first plan pays for all that it builds."""
-    for item in gc.get_objects():
-        ours = isinstance(item, functools._lru_cache_wrapper) and item.__module__.startswith("sbpc_pyomo")
-        if ours and not item.__name__.startswith("warm_up"):
-            item.cache_clear()
+@functools.cache
+def ours():
+    return Version(CHECKOUT)
 
 
-def first_plan(options, repeats=1):
-    summaries = []
-    for _ in range(repeats):
-        forget_tables()
-        summaries.append(sbpc.solve(**options).summary)
-    return statistics.median(summary["solve_seconds"] for summary in summaries), summaries[0]["energy_kwh"]
+@functools.cache
+def release():
+    return release_in(Path(SCRATCH.name))
 
 
 def plans():
-    rows, gaps = [], []
+    advice, continuous = [], []
     for leg in reference_legs():
-        found = [first_plan(leg.options | {"method": "search"}, 5)]
-        found += [first_plan(leg.options | more) for more in ({"inputs": "continuous"}, {"method": "round"})]
-        began, outcome = time.perf_counter(), "no plan"
-        with contextlib.suppress(sbpc.NoPlanError):
-            sbpc.solve(**leg.options, solver="bonmin", warm_start=False, time_limit=BONMIN_CAP)
-            outcome = "a plan"
-        bonmin = min(time.perf_counter() - began, BONMIN_CAP)
-        cells = [
-            cell for seconds, energy in found for cell in (f"{seconds:.3g}", f"{100 * (energy / leg.energy - 1):+.2f}")
-        ]
-        rows.append([f"{leg.length / 1000:.1f}", *cells, f"{outcome} in {bonmin:.1f}", f"{bonmin / found[0][0]:.0f}"])
-        gaps.append(100 * (found[0][1] / leg.energy - 1))
-    header = ["km", "search s", "%", "nlp s", "%", "round s", "%", "unaided Bonmin s", "Bonmin ÷ search"]
-    print_table(header, rows)
-    print(f"The median advice plan is {statistics.median(gaps):+.2f} % from the reference.\n")
+
+        def cell(plan, leg=leg):
+            return f"{plan.seconds:.3g} ({100 * (plan.energy / leg.energy - 1):+.2f})"
+
+        km, smooth = f"{leg.length / 1000:.1f}", leg.options | {"inputs": "continuous"}
+        build, solve = peer_seconds(leg)
+        search, paced = (ours().solve(options | {"method": "search"}, 5) for options in (leg.options, smooth))
+        default, old_default = ours().solve(leg.options, 3), release().solve(leg.options)
+        nlp, old_nlp = ours().solve(smooth, 3), release().solve(smooth)
+        ratios = solve / search.seconds, old_default.seconds / default.seconds
+        advice.append([km, *map(cell, (search, default, old_default)), *(f"{ratio:.1f}" for ratio in ratios)])
+        others = f"{hindsight_seconds(leg):.2f}", f"{build:.2f} + {solve:.2f}"
+        ratios = solve / paced.seconds, (build + solve) / nlp.seconds, old_nlp.seconds / nlp.seconds
+        continuous.append([km, *map(cell, (paced, nlp, old_nlp)), *others, *(f"{ratio:.1f}" for ratio in ratios)])
+    header = ["km", "search", "default", "release's default", "peer's solve ÷ search", "release ÷ default"]
+    print_table(header, advice)
+    header = ["km", "search", "nlp", "release's nlp", "hindsight.py", "peer: build + solve", "peer's solve ÷ search"]
+    print_table([*header, "peer ÷ nlp", "release ÷ nlp"], continuous)
 
 
 def first_steps(options, count):
@@ -140,12 +128,13 @@ def solver_steps():
     print_table(["km", "nlp median ms", "p99 ms", "rebuild s", "rebuild ÷ median", "round s", "minlp s"], rows)
 
 
-def command(*arguments, env=None):
-    """A whole command's seconds, the peak memory in MB of its largest process, and its output."""
-    line = [sys.executable, "-c", MEASURE, sys.executable, "-m", "sbpc_pyomo", *map(str, arguments)]
-    run = subprocess.run(line, capture_output=True, text=True, check=True, env=os.environ | (env or {}))
-    seconds, kilobytes = map(float, run.stderr.split()[-2:])
-    return seconds, kilobytes / 1024, run.stdout
+def blocks():
+    rows = []
+    for leg in (leg for leg in reference_legs() if leg.length > 5000):
+        options = leg.options | DISTURBED | {"inputs": "continuous", "blocking": "fixed"}
+        short, long = (np.median(first_steps(options | {"block": length}, 20)[0]) for length in (1, 10))
+        rows.append([f"{leg.length / 1000:.1f}", f"{short * 1e3:.0f}", f"{long * 1e3:.0f}", f"{short / long:.1f}"])
+    print_table(["km", "L = 1, ms", "L = 10, ms", "Ratio"], rows)
 
 
 def flags(options):
@@ -166,54 +155,53 @@ def repeated_line(leg, times, folder):
 
 
 def scaling():
-    rows = []
+    rows, methods = [], (["--method", "search"], ["--inputs", "continuous"])
     for leg in [leg for leg in reference_legs() if leg.length > 30_000][:2]:
-        with tempfile.TemporaryDirectory() as folder:
-            cases = {
-                "as it is": leg.options,
-                "`--ts 0.1`": leg.options | {"ts": 0.1},
-                "ten times as far": repeated_line(leg, 10, folder),
-            }
-            usual = None
-            for name, options in cases.items():
-                runs = [command("solve", *flags(options), "--method", "search", "--json") for _ in range(3)]
-                seconds, memory = statistics.median(json.loads(run[2])["solve_seconds"] for run in runs), runs[0][1]
-                usual = usual or (seconds, memory)
-                ratios = f"{seconds / usual[0]:.1f}", f"{memory:.0f}", f"{memory / usual[1]:.1f}"
-                rows.append([f"{leg.length / 1000:.1f} km, {name}", f"{seconds:.3f}", *ratios])
-    print_table(["Leg", "search s", "×", "peak MB", "×"], rows)
+        cases = {
+            "as it is": leg.options,
+            "`--ts 0.1`": leg.options | {"ts": 0.1},
+            "ten times as far": repeated_line(leg, 10, SCRATCH.name),
+        }
+        usual = None
+        for name, options in cases.items():
+            runs = [ours().command("solve", *flags(options), *method, "--json") for method in methods]
+            figures = np.array([(json.loads(run.output)["solve_seconds"], run.megabytes) for run in runs]).ravel()
+            usual = figures if usual is None else usual
+            cells = (f"{figure:.3g} (× {ratio:.1f})" for figure, ratio in zip(figures, figures / usual, strict=True))
+            rows.append([f"{leg.length / 1000:.1f} km, {name}", *cells])
+    print_table(["Leg", "search s", "peak MB", "nlp s", "peak MB"], rows)
 
 
 def commands():
-    longest = flags(reference_legs()[-1].options)
     cases = {
         "`sbpc --help`": ["--help"],
         "`sbpc solve metro`": ["solve", "metro"],
         "`sbpc simulate metro --disturbance 0.1`": ["simulate", "metro", "--disturbance", 0.1],
-        "`sbpc solve`, 48.5 km, `--method search`": ["solve", *longest, "--method", "search"],
-        "`sbpc solve`, 48.5 km, with relaxation and bound": ["solve", *longest],
+        "`sbpc solve`, 48.5 km": ["solve", *flags(reference_legs()[-1].options)],
     }
-    rows = []
-    for name, arguments in cases.items():
-        runs = [command(*arguments) for _ in range(3)]
-        rows.append([name, f"{statistics.median(run[0] for run in runs):.2f}", f"{runs[0][1]:.0f}"])
+    runs = {
+        name: [[version.command(*arguments) for version in (ours(), release())] for _ in range(3)]
+        for name, arguments in cases.items()
+    }
     with tempfile.TemporaryDirectory() as cache:
-        seconds, memory, _ = command("solve", "metro", env={"NUMBA_CACHE_DIR": cache})
-    print_table(
-        ["Command", "s", "peak MB"], [*rows, ["`sbpc solve metro`, first run", f"{seconds:.1f}", f"{memory:.0f}"]]
-    )
+        first = [version.command("solve", "metro", NUMBA_CACHE_DIR=cache) for version in (ours(), release())]
+    rows = []
+    for name, pairs in (runs | {"`sbpc solve metro`, first run": [first]}).items():
+        new, old = np.median([[run.seconds for run in pair] for pair in pairs], axis=0)
+        rows.append([name, f"{new:.3g}", f"{pairs[0][0].megabytes:.0f}", f"{old:.3g}", f"{old / new:.2f}"])
+    print_table(["Command", "s", "peak MB", "release s", "Ratio"], rows)
 
 
 def study():
     rows = []
-    for runs, workers in ((100, 2), (1000, 2), (1000, 1)):
+    for runs, workers in ((40, 2), (400, 2), (400, 1)):
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder, "study.toml")
             file.write_text(
                 'track = "metro"\ntrain = "metro"\nto = 1\ntime = 100\n'
                 f"disturbance = 0.1\n[grid]\nseed = {list(range(runs))}\n"
             )
-            seconds, memory, output = command(
+            seconds, memory, output = ours().command(
                 "study", file, "--out", Path(folder, "out"), "--workers", workers, "--json"
             )
         rows.append(
@@ -224,7 +212,7 @@ def study():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (plans, advice_steps, solver_steps, scaling, commands, study)}
+    parts = {part.__name__: part for part in (plans, advice_steps, solver_steps, blocks, scaling, commands, study)}
     sbpc.solve("metro")
     for name in sys.argv[1:] or parts:
         print(f"## {name}\n", flush=True)

@@ -65,9 +65,14 @@ def _load(name: str) -> Any:
     return module
 
 
+def referee_leg(options: dict[str, Any]) -> Any:
+    files = Path(options["track"]), Path(options["train"])
+    return _load("referee").Leg(*files, options["from_stop"], options["to_stop"])
+
+
 def judge(result: Any, options: dict[str, Any], disturbed: bool = False) -> dict[str, Any]:
     """The referee's verdict on a result's trajectory."""
-    leg = _load("referee").Leg(Path(options["track"]), Path(options["train"]), options["from_stop"], options["to_stop"])
+    leg = referee_leg(options)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "trajectory.csv")
         result.trajectory.to_csv(path, index=False)

@@ -26,7 +26,8 @@ _CLOSE_ENOUGH, _CLOSEST = 3e-4, 0.01  # of the time left, and seconds: a step le
 _LAST_KNOB_SECONDS = 1.0  # far out, the last knob alone makes up this much
 _EFFORTS = (0.85, 0.7, 0.58, 0.47, 0.38, 0.3)
 _RESEEDING = 10  # steps
-_SKETCH_ERROR, _SKETCH_STEEPER, _SKETCH_REACHES = 0.02, 3, (0.25, 0.08)  # the first is a share of the time left
+_SKETCH_ERROR, _SKETCH_EARLY = 0.02, 0.002  # of the time left: before its tuning, and after
+_SKETCH_STEEPER, _SKETCH_REACHES = 3, (0.25, 0.08)
 # A step's work cannot keep a long plan at its best while the train is being learnt, so a rare step starts afresh.
 _OVERHAUL, _FIRST_OVERHAUL, _OVERHAUL_SECONDS = 150, 45, 200.0  # steps apart, the first, and the least time left
 
@@ -109,7 +110,7 @@ def _sketched(problem: Problem, shortest: float) -> Tuner | None:
         tuner.sweep(tuner.knobs(), reach)
         tuner.stride(before)
     tuner.trim(tuner.knobs())
-    return tuner if abs(tuner.trial.lateness) < _CLOSEST else None
+    return tuner if -_SKETCH_EARLY * left < tuner.trial.lateness < _CLOSEST else None
 
 
 def _best_rank(tuner: Tuner) -> tuple[float, ...]:
