@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ...problem.refining import make_blocking, with_deadline
+from ...problem.refining import SHORT_LEG, make_blocking, with_deadline
 from ...problem.statement import Problem, sample_count, samples_covering
 from ...rail.dynamics import Response
 from ...rail.probes import fewest_steps
@@ -41,6 +41,15 @@ class Deadline:
 
     def put_off(self, seconds: float) -> None:
         self.problem = with_deadline(self.problem, self.k_f + samples_covering(seconds, self.problem.ts))
+
+    def refine(self, k: int) -> bool:
+        """Short blocks for the rest of a long leg, once that is short. False if there is nothing to do."""
+        p = self.problem
+        blocking = replace(p.blocking, fine=((k, p.k_f),))
+        if (p.k_f - k) * p.ts > SHORT_LEG or len(blocking.edges(k, p.k_f)) == len(p.blocking.edges(k, p.k_f)):
+            return False
+        self.problem = replace(p, blocking=blocking)
+        return True
 
     def move(self, state: State, response: Response) -> None:
         """A late train runs on to its stop: plan for the first time at which it can be there."""

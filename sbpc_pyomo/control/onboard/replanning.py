@@ -73,7 +73,8 @@ class Replanner:
         decision = self._solve(state, belief, response, history)
         while self.first_plan is None and decision.plan.distance > _FAR_MISS and self._makes_room(decision.plan):
             decision = self._solve(state, belief, response, history)
-        if last is not None and decision.plan.distance > _SLIPPING and self._shortens_dwell():
+        if last is not None and decision.plan.distance > _SLIPPING and self._allows_small_bursts(state.k):
+            self.start_afresh()
             decision = self._solve(state, belief, response, history)
         # A weighted plan that already meant to fall short has not become late.
         meant = last is not None and last.distance > _FAR_MISS and self._options.strategy == "weighted"
@@ -115,14 +116,15 @@ class Replanner:
         self.start_afresh()
         return True
 
-    def _shortens_dwell(self) -> bool:
-        """Under a limit, the usual dwell may allow no burst that is small enough to make up time."""
-        problem, options = self.deadline.problem, self._options
-        shorter = samples_covering(_LAST_DWELL, problem.ts)
-        if not (self.margins and self.margins.lands) or options.own_dwell is not None or problem.min_dwell <= shorter:
+    def _allows_small_bursts(self, k: int) -> bool:
+        """Under a limit, the usual dwell and blocks may allow no burst that is small enough to make up time."""
+        if not (self.margins and self.margins.lands):
             return False
+        refined, problem = self.deadline.refine(k), self.deadline.problem
+        shorter = samples_covering(_LAST_DWELL, problem.ts)
+        if self._options.own_dwell is not None or problem.min_dwell <= shorter:
+            return refined
         self.deadline.problem = replace(problem, min_dwell=shorter)
-        self.start_afresh()
         return True
 
     def _is_late(self, state: State, response: Response) -> bool:
