@@ -1,8 +1,9 @@
 """Plan advice for every leg of every TTOBench track, both ways, with each train, and have the referee judge it.
 
-    python scripts/sweep.py [--inputs continuous] [--every N]
+    python scripts/sweep.py [--inputs continuous] [--every N] [--quality]
 
-Exits 1 unless each case has a valid plan or a physical reason why it has none.
+Exits 1 unless each case has a valid plan or a physical reason why it has none. `--quality` instead compares the default
+advice with the continuous plan, on the legs over 5 km at the two tighter supplements.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import itertools
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -52,18 +54,47 @@ def outcome(options: dict[str, Any]) -> tuple[str, str, int, float]:
     )
 
 
+def excess(options: dict[str, Any]) -> float:
+    """Per cent by which the default advice is dearer than the continuous plan for the same time."""
+    advice = sbpc.solve(**options | {"method": "auto"}).summary
+    same_time = {"supplement": None, "time": advice["running_time_s"], "inputs": "continuous", "method": "nlp"}
+    return 100 * (advice["energy_kwh"] / sbpc.solve(**options | same_time).summary["energy_kwh"] - 1)
+
+
+def is_long_and_tight(options: dict[str, Any]) -> bool:
+    stops = sbpc.check(options["track"])["tracks"][0]["stops_m"]
+    return abs(stops[options["to_stop"]] - stops[options["from_stop"]]) > 5000 and options["supplement"] <= 15
+
+
+def name_of(options: dict[str, Any]) -> str:
+    files = " ".join(Path(options[key]).stem for key in ("track", "train"))
+    return f"{files} {options['from_stop']}→{options['to_stop']} at {options['supplement']} %"
+
+
+def quality(every: int) -> int:
+    chosen, found = list(filter(is_long_and_tight, cases("modes")))[::every], []
+    for options in chosen:
+        found.append(excess(options))
+        print(f"{name_of(options)}: {found[-1]:+.2f} %", flush=True)
+    over = sum(value > 2 for value in found)
+    print(f"{len(found)} cases: median {np.median(found):+.2f} %, most {max(found):+.2f} %, {over} over 2 %")
+    return 0
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--inputs", default="modes")
     parser.add_argument("--every", type=int, default=1, help="take only every N-th case")
+    parser.add_argument("--quality", action="store_true")
     arguments = parser.parse_args()
+    if arguments.quality:
+        return quality(arguments.every)
     chosen = cases(arguments.inputs)[:: arguments.every]
     with ProcessPoolExecutor() as pool:
         outcomes = list(pool.map(outcome, chosen, chunksize=3))
     for options, (verdict, detail, _, _) in zip(chosen, outcomes, strict=True):
         if detail:
-            names = [options[key].rsplit("/", 1)[-1] for key in ("track", "train")]
-            print(verdict, *names, options["from_stop"], options["to_stop"], f"{options['supplement']} %:", detail)
+            print(f"{verdict}, {name_of(options)}: {detail}")
     counts, (_, _, changes, seconds) = Counter(verdict for verdict, *_ in outcomes), zip(*outcomes, strict=True)
     print(f"{len(chosen)} cases:", ", ".join(f"{count} {verdict}" for verdict, count in counts.items()))
     print(

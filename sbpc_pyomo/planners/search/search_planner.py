@@ -41,6 +41,7 @@ _BLOCK_WORK = 6e3  # on a short horizon, more work than this for each block find
 _POLISHING = (1, 0, 1, 0, 1, 0)  # shares of the price on time, in further walks from the best plan between windows
 _BEST_SECONDS = 3.0  # with less of a time limit left, no better plan is looked for
 _GUIDED_EFFORT = 2  # for a better plan between windows
+_CLEARLY_NEARER = 0.5  # of a distance
 _GROWTH = 8  # the next effort takes about this many times as long
 _SPARING = 1e-3  # energy scales a change, for each unit of effort: where changes are rationed, the beam grows sparing
 _WALK_STEPS = 1600  # on a longer leg the walk's work grows with the steps
@@ -73,11 +74,13 @@ class SearchPlanner:
         is_brief = problem.additions is not None or (
             self.options.loop and problem.speed > 0 and not problem.leg.passing
         )
+        guides_help = not is_brief
         for effort in efforts[:1] if is_brief else efforts:
             began = time.monotonic()
             found += _attempt(problem, effort)
-            if effort < _EFFORTS[-1] and not (_is_smooth(problem, best_of(problem, found)) or is_brief):
+            if guides_help and effort < _EFFORTS[-1] and not _is_smooth(problem, unguided := best_of(problem, found)):
                 found += _guided_attempt(problem, effort)
+                guides_help = not _is_only_late(problem, unguided) or _is_nearer(best_of(problem, found), unguided)
             best = min(found, key=lambda plan: _rank_with_crawling(problem, plan))
             # A handful of blocks has been searched all but exhaustively already.
             exhausted = _never_departs(best) or len(problem.edges) - 1 <= FEW_BLOCKS
@@ -89,6 +92,7 @@ class SearchPlanner:
             not (self.options.best and has_time)
             or exhausted
             or not (best.admissible or best.breach)
+            or (problem.goal.hard and _is_only_late(problem, best))
             or clock.left() < _BEST_SECONDS
         ):
             return best
@@ -152,6 +156,17 @@ def _rank_with_crawling(problem: Problem, plan: Plan) -> tuple[float, ...]:
 def _never_departs(plan: Plan) -> bool:
     """Every way of starting breaks a rule or a limit, which no greater effort will change."""
     return plan.admissible and not plan.speed.any()
+
+
+def _is_only_late(problem: Problem, plan: Plan) -> bool:
+    """Still braking at the deadline, or far short, with nothing else wrong. More of the same work seldom mends that."""
+    is_plain = plan.admissible and not (plan.restarts or problem.leg.passing or problem.additions)
+    is_late = plan.speed[-1] > problem.terminal.speed_tolerance or plan.distance > _SECOND_LATE
+    return is_plain and is_late and not plan.arrives(problem)
+
+
+def _is_nearer(plan: Plan, other: Plan) -> bool:
+    return plan.distance < _CLEARLY_NEARER * other.distance
 
 
 def _crawling(plan: Plan) -> float:
