@@ -30,7 +30,7 @@ def on_a_terminal(*arguments):
 @posix
 def test_a_terminal_shows_progress_then_the_advice_and_then_its_gap():
     shown = on_a_terminal("solve", "metro")
-    places = [shown.index(words) for words in ("Planning", "Accelerate, full power", "Finding the gap", "bound")]
+    places = [shown.index(words) for words in ("Planning", "Accelerate, full power", "Finding the gap", "Proved")]
     assert places == sorted(places)
     assert shown.count("Accelerate, full power") == 1
 

@@ -24,7 +24,7 @@ ARRIVED = 0.01  # metres of terminal distance
 
 class Recentred:
     def __init__(self, problem: Problem, reference: Trajectory, options: PlannerOptions) -> None:
-        edges = problem.blocking.all_edges(problem.k, problem.k_f) if options.loop and not problem.discrete else None
+        edges = problem.all_edges if options.loop and not problem.discrete else None
         form = Form(relaxed=problem.discrete, lean=not (problem.additions and problem.additions.names_modes))
         self.instance = ModelInstance(problem, form, reference, edges)
         self.installed = require(options.nlp_solver)

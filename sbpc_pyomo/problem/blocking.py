@@ -32,10 +32,6 @@ class Blocking:
             edges = _keep_count(edges, k)
         return np.append(k, edges[edges > k])
 
-    def all_edges(self, k: int, k_f: int) -> Edges:
-        """Every edge that this or a later step may use."""
-        return np.arange(k, k_f + 1) if self.scheme == "constant" else self.edges(k, k_f)
-
 
 @lru_cache(maxsize=16)
 def _refined(blocking: Blocking, k_f: int) -> Edges:

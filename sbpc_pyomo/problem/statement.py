@@ -126,6 +126,11 @@ class Problem:
         return np.append(edges[edges < self.k_f], self.k_f)
 
     @property
+    def all_edges(self) -> Edges:
+        """Every edge that this or a later step may use."""
+        return np.arange(self.k, self.k_f + 1) if self.blocking.scheme == "constant" else self.edges
+
+    @property
     def stop_at(self) -> float:
         return self.terminal.position + self.terminal.position_tolerance + self.tolerance
 
