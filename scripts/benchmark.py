@@ -28,9 +28,9 @@ from sbpc_pyomo.control.onboard.plant import Plant
 from sbpc_pyomo.formats.instance import load_instance
 from sbpc_pyomo.jobs.closed_loop import plant_options
 from sbpc_pyomo.jobs.setup import single_problem
-from sbpc_pyomo.planners.base import PlannerOptions
-from sbpc_pyomo.planners.nlp.nlp_planner import NlpPlanner
-from sbpc_pyomo.planners.relaxation import Relaxer
+from sbpc_pyomo.planners.base import Countdown, PlannerOptions
+from sbpc_pyomo.planners.pacing.pacer import first_guess
+from sbpc_pyomo.planners.recentre import Recentred
 from sbpc_pyomo.problem.goal import CLOSEST
 from sbpc_pyomo.rail.modes import PAPER_NOTCHES
 
@@ -90,11 +90,14 @@ def first_steps(options, count):
 
 
 def rebuild_and_solve(problem):
-    """A new Pyomo model, solved cold by Ipopt. For modes this is the relaxation alone, with no rounding."""
+    """A new Pyomo model with every sample, solved cold by Ipopt. For modes this is the relaxation, with no rounding."""
     problem, seconds = replace(problem, goal=CLOSEST), []
     for _ in range(3 if problem.steps < 400 else 1):
         began = time.perf_counter()
-        Relaxer(PlannerOptions()).relax(problem) if problem.discrete else NlpPlanner(PlannerOptions()).plan(problem)
+        guess = first_guess(problem)
+        model = Recentred(problem, guess, PlannerOptions())
+        model.begin(problem, guess, Countdown(None))
+        model.settle(guess)
         seconds.append(time.perf_counter() - began)
     return statistics.median(seconds)
 

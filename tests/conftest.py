@@ -27,6 +27,7 @@ def each_start_method(request, monkeypatch):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "shared: needs the reference data in ../shared")
+    config.addinivalue_line("markers", "thorough: a further case of a test that always runs")
     config.addinivalue_line("filterwarnings", "ignore::sbpc_pyomo.InputWarning")
     if not hasattr(config, "workerinput"):
         # Compile once here, and not in every parallel worker.

@@ -52,12 +52,19 @@ def problem_of(instance=None, **options):
     return single_problem(load_instance(instance, options))
 
 
-def legs(longest=math.inf):
-    """The reference legs as test parameters; one stand-in, to be skipped, if there are none."""
+def thorough(*values):
+    """A parameter that only `pytest -m thorough` runs."""
+    return pytest.param(*values, marks=pytest.mark.thorough)
+
+
+def legs(longest=math.inf, usually=math.inf):
+    """The reference legs as test parameters, thorough beyond `usually` metres; or one stand-in, to be skipped."""
     if not SHARED.is_dir():
         return [pytest.param(None, marks=pytest.mark.shared)]
     return [
-        pytest.param(leg, id=leg.name, marks=pytest.mark.shared) for leg in reference_legs() if leg.length <= longest
+        pytest.param(leg, id=leg.name, marks=[pytest.mark.shared, *[pytest.mark.thorough] * (leg.length > usually)])
+        for leg in reference_legs()
+        if leg.length <= longest
     ]
 
 

@@ -66,7 +66,7 @@ def test_the_referee_passes_an_undisturbed_run(leg, blocking, inputs):
     assert judge(run, leg.options)["faults"] == []
 
 
-@pytest.mark.parametrize("leg", legs(10_000))
+@pytest.mark.parametrize("leg", legs(10_000, usually=2500))
 def test_disturbed_advice_stops_on_the_mark(leg):
     cases = [
         {"disturbance": 0.1, "seed": seed, "strategy": name} for seed, name in enumerate(["two-step", "weighted"] * 2)
