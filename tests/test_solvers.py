@@ -301,7 +301,8 @@ def test_scip_takes_its_whole_start_and_its_cutoff():
 HARD_FOR_SCIP = """
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.solvers.discovery import require
-solver = require("scip").attach(sbpc.build_model(exact=True, **%r).pyomo, True, {"display/freq": 1, "display/headerfreq": 1, "display/lpinfo": True})
+wordy = {"display/freq": 1, "display/headerfreq": 1, "display/lpinfo": True}
+solver = require("scip").attach(sbpc.build_model(exact=True, **%r).pyomo, True, wordy)
 try:
     print("ended", solver.solve(%r).stop, flush=True)
 except KeyboardInterrupt:
