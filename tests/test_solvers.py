@@ -208,7 +208,7 @@ def test_a_time_limit_of_highs_holds_for_each_solve():
     while highs.getRunTime() < 0.6:
         highs.clearSolver()
         highs.run()
-    model.weight = 5
+    model.weight = -3  # the last basis is then no answer
     assert solver.solve(0.5).converged
 
 
