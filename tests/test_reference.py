@@ -29,7 +29,7 @@ def test_advice(leg):
     solution = check(leg, 0.02, 0.07)
     # Where Ipopt ends above the plan, its own figure is in a note. It averages out the luck of Euler's steps on slopes.
     own = re.search(r"relaxation ended at ([\d.]+) kWh", " ".join(solution.summary["notes"]))
-    assert (float(own[1]) if own else solution.summary["relaxation_kwh"]) <= solution.summary["energy_kwh"] * 1.01
+    assert (float(own[1]) if own else solution.summary["relaxation_kwh"]) <= solution.summary["energy_kwh"] * 1.002
     assert min(phase_lengths(solution.trajectory)[:-1]) >= 3
 
 

@@ -30,7 +30,7 @@ _FAR = 300.0  # seconds left, with Euler's step
 _REVIEW_SHARE = 0.6  # of a step's walk, beside a fresh search
 _REVIEW = 5.0  # seconds between fresh searches, while the last plan still serves
 # A step's work cannot keep a long plan at its best while the train is being learnt, so a rare step does far more.
-_OVERHAUL, _FIRST_OVERHAUL, _OVERHAUL_EFFORT = 300, 45, 1  # steps apart, the first, and its effort
+_OVERHAUL, _FIRST_OVERHAUL = 300, 45  # steps apart, and the first
 _FAR_MISS = 1.0  # metres of distance that do not call for one before the landing
 _SECOND_LATE = 6.0  # metres of distance, about; a cautious run may well prefer that
 # How strict a guide is, and whether it leads alone. Beside the tables it gives cheap plans; alone, it meets any window.
@@ -121,7 +121,7 @@ class SearchPlanner:
         near = plan.distance <= problem.goal.allowed + (_FAR_MISS if landing else problem.tolerance)
         serves = (plan.distance < _SECOND_LATE or not due) if far else (near and not due)
         if far and problem.k % _OVERHAUL == _FIRST_OVERHAUL:
-            fresh = best_of(problem, _attempt(problem, _OVERHAUL_EFFORT))
+            fresh = best_of(problem, _attempt(problem, effort=1))
         elif (plan.admissible and serves) or (modes := _step_beam(problem)) is None:
             return plan
         else:
