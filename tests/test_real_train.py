@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from reference import field, field_rows
+from reference import field, field_rows, hindsight
 from support import IDEAL, RAILCAR, line
 
 import sbpc_pyomo as sbpc
@@ -42,6 +42,15 @@ def test_the_field_judge(kind, leg, case):
     assert abs(run["stop_m"]) <= metres
     assert run["late_s"] <= 2
     assert run["over_km_h"] <= 1
+
+
+@pytest.mark.shared
+def test_a_train_that_is_all_but_halted_does_not_creep_to_the_mark():
+    # Noise makes this one seem 0.2 m short while it still rolls.
+    truth = hindsight().Truth(heavier=0.12, rougher=0.3, weaker=0.03, noise=0.08)
+    run = field().drive(field_rows()[6], truth, **ACCURATE, **KINDS["continuous"][0])
+    assert run["late_s"] <= 1.5
+    assert abs(run["stop_m"]) <= 0.3
 
 
 @pytest.mark.shared

@@ -21,6 +21,7 @@ OVERRUN = 1.0  # metres by which six modes may overrun, if the whole reserve is 
 EASING = 2.0  # seconds: the shortest that is not a fidget; one sample is taken only to save the stop or the time
 _STEADY_SPEED = 4.0  # m/s from which a continuous controller also holds one effort
 _SHORT = 0.02  # metres: aiming this much short, and by the doubt, keeps the last effort from fading away
+_ALL_BUT_HALTED, _NEAR_ENOUGH = 0.25, 0.25  # m/s and metres: to creep this last way would cost seconds
 _LONGEST_EASING = 8  # in shortest easings
 _EXACT_SPEED, _CREEPING = 6.0, 3.0  # m/s: an easing is exact under the first, and a fidget under the second
 _FOR_GOOD = 1 << 30  # samples
@@ -48,6 +49,7 @@ class Landing:
         self._dwell = samples_covering(EASING if own_dwell is None else own_dwell, problem.ts)
         self._least = max(self._dwell if own_dwell is not None else samples_covering(EASING / 2, problem.ts), 1)
         self._eases = self._has_begun = False
+        self._last_input = 0.0
 
     def command(self, guard: Guard, history: History, seconds_left: float, most: float) -> Touchdown:
         """`most` is the greatest input that the plan wished for."""
@@ -63,7 +65,10 @@ class Landing:
             u = guard.trimmed(belief.response.command_for(_steady_effort(guard)))
         else:
             u = guard.trimmed(most, guard.mark)
-        error = max(self._full_braking(guard).place - guard.mark, 0.0)
+        beyond = self._full_braking(guard).place - guard.mark
+        if belief.motion.speed < _ALL_BUT_HALTED and beyond > -_NEAR_ENOUGH:
+            u = min(u, self._last_input)
+        self._last_input, error = u, max(beyond, 0.0)
         return (
             Touchdown(int(BRAKE), min(u, -1e-3), error) if self._problem.graded else Touchdown(int(NO_MODE), u, error)
         )
