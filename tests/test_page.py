@@ -160,6 +160,13 @@ def test_it_fits_a_phone_and_paper_and_needs_no_script(run, opened):
     )
     assert page.pdf().startswith(b"%PDF")
     assert page.evaluate("printed") <= 660 < page.locator("#chart svg").first.bounding_box()["width"]
+    # A browser draws for paper while the page still has the screen's widths.
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    page.add_style_tag(content="html { width: 700px }")
+    assert (
+        page.locator("#learning svg").first.bounding_box()["width"] <= page.locator("#learnt").bounding_box()["width"]
+    )
     page = opened(run, java_script_enabled=False)
     assert page.locator("main > *").nth(1).text_content().startswith("The train stopped on time")
     assert page.locator("table.advice tbody tr:visible").count() == len(pandas.read_csv(run / "advice.csv"))

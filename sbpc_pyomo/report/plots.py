@@ -65,7 +65,7 @@ def _curve(result: Any) -> Plots:
     panel.plot(s["min_time_s"], s["flat_out_kwh"], "s", color=PALETTE[1], label="flat out, at the wheel")
     panel.set(xlabel="Running time (s)", ylabel="Energy (kWh)")
     legend_above(panel)
-    return [Plot("Energy against running time", figure)]
+    return [Plot("The energy curve", figure)]
 
 
 def _comparison(result: Any) -> Plots:
