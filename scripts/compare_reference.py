@@ -16,7 +16,7 @@ from reference import judge, print_table, reference_legs
 import sbpc_pyomo as sbpc
 
 METHODS = {
-    "search": {},
+    "default": {},
     "round": {"method": "round"},
     "Bonmin": {"solver": "bonmin", "time_limit": 20},
     "SCIP": {"solver": "scip", "time_limit": 20},
@@ -33,7 +33,7 @@ def main() -> int:
                 solution = sbpc.solve(**leg.options, **options)
                 faults += [f"{leg.name}, {name}: {fault}" for fault in judge(solution, leg.options)["faults"]]
                 found[name] = solution.summary
-        auto, best = found["search"], min(summary["energy_kwh"] for summary in found.values())
+        auto, best = found["default"], min(summary["energy_kwh"] for summary in found.values())
         if auto["relaxation_kwh"] > best * 1.002 or auto["bound_kwh"] > best:
             faults.append(f"{leg.name}: a plan lies under the relaxation or the bound")
         faults += [
