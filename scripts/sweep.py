@@ -46,9 +46,10 @@ def outcome(options: dict[str, Any]) -> tuple[str, str, int, float]:
     # The referee ignores tunnels, so it cannot judge a run that feels one.
     if "tunnel" in options["track"] and "FLIRT" in options["train"]:
         return "valid, in a tunnel", "", summary["mode_changes"], summary["solve_seconds"]
+    remarks = [note for note in summary["notes"] if "for Euler's step" not in note]  # every plan has that one
     return (
         "fault" if faults else "valid",
-        "; ".join(faults[:2] + summary["notes"]),
+        "; ".join(faults[:2] + remarks),
         summary["mode_changes"],
         summary["solve_seconds"],
     )
