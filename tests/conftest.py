@@ -25,6 +25,12 @@ def each_start_method(request, monkeypatch):
     monkeypatch.setenv("SBPC_START_METHOD", request.param)
 
 
+@pytest.fixture
+def brief_minlp(monkeypatch):
+    """Cuts a comparison's MINLP short. A time limit would cut the other methods too, on a busy machine."""
+    monkeypatch.setattr("sbpc_pyomo.jobs.compare._MINLP_SECONDS", 3.0)
+
+
 def pytest_configure(config):
     config.addinivalue_line("markers", "shared: needs the reference data in ../shared")
     config.addinivalue_line("markers", "thorough: a further case of a test that always runs")

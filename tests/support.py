@@ -52,11 +52,6 @@ def problem_of(instance=None, **options):
     return single_problem(load_instance(instance, options))
 
 
-def thorough(*values):
-    """A parameter that only `pytest -m thorough` runs."""
-    return pytest.param(*values, marks=pytest.mark.thorough)
-
-
 def legs(longest=math.inf, usually=math.inf):
     """The reference legs as test parameters, thorough beyond `usually` metres; or one stand-in, to be skipped."""
     if not SHARED.is_dir():

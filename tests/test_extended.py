@@ -206,8 +206,8 @@ def test_a_study_takes_a_model_and_knows_it_again(tmp_path):
         sbpc.study("metro", abstract=MODELS / "power_cap.py", **options)
 
 
-def test_every_method_of_a_comparison_keeps_the_rows():
-    comparison = sbpc.compare(**METRO, abstract=MODELS / "power_cap.py", time_limit=8)
+def test_every_method_of_a_comparison_keeps_the_rows(brief_minlp):
+    comparison = sbpc.compare(**METRO, abstract=MODELS / "power_cap.py")
     assert set(comparison.table.status) == {"feasible"}
     assert all((run.traction * run.speed).max() <= 1.5e6 * SLACK for run in comparison.runs[1:])
 

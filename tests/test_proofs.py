@@ -129,8 +129,8 @@ def test_the_accurate_bound_is_tight(leg):
     assert 0 <= summary["proved_gap_pct"] <= 1
 
 
-def test_minlp_starts_from_the_best_plan_of_a_comparison():
-    rows = sbpc.compare("metro", time_limit=3).summary["results"]
+def test_minlp_starts_from_the_best_plan_of_a_comparison(brief_minlp):
+    rows = sbpc.compare("metro").summary["results"]
     best = min(row["objective_kwh"] for row in rows if row["method"] in ("round", "search"))
     assert rows[-1]["method"] == "minlp"
     assert rows[-1]["objective_kwh"] <= best + 0.02  # the price of a change or two

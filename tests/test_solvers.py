@@ -130,8 +130,10 @@ def test_the_best_plan_survives(trouble, words, monkeypatch):
         WheelSolver, "solve", lambda self, *a, **k: trouble() if self.plugin == "bonmin" else usual(self, *a, **k)
     )
     monkeypatch.setattr(rounding, "integral_approximation", trouble)
-    for method, limit in (("minlp", 3), ("round", 8)):
-        summary = sbpc.solve("metro", method=method, time_limit=limit).summary
+    for method, solver, soon in (("minlp", "bonmin", 3), ("round", None, 8)):
+        # Only a hang waits for the limit. A near one could come before any other trouble, on a busy machine.
+        limit = soon if words == "overran" else 60
+        summary = sbpc.solve("metro", method=method, solver=solver, time_limit=limit).summary
         # A solver that crashed on every task made no part of the plan.
         assert summary["method"] in (("search", "round") if (method, words) == ("minlp", "crashed") else (method,))
         assert abs(summary["stop_error_m"]) <= 1
