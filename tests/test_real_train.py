@@ -45,6 +45,14 @@ def test_the_field_judge(kind, leg, case):
 
 
 @pytest.mark.shared
+def test_a_long_plan_that_a_step_has_spoilt_is_made_afresh():
+    # Between this leg's limits, a repair that drops one coasting can cost a fifth of its energy.
+    run = field().drive(field_rows()[8], field().CASES["exact"], **ACCURATE)
+    assert run["waste_pct"] <= 3
+    assert run["late_s"] <= 2
+
+
+@pytest.mark.shared
 def test_a_train_that_is_all_but_halted_does_not_creep_to_the_mark():
     # Noise makes this one seem 0.2 m short while it still rolls.
     truth = hindsight().Truth(heavier=0.12, rougher=0.3, weaker=0.03, noise=0.08)

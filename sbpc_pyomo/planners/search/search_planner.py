@@ -31,6 +31,8 @@ _REVIEW_SHARE = 0.6  # of a step's walk, beside a fresh search
 _REVIEW = 5.0  # seconds between fresh searches, while the last plan still serves
 # A step's work cannot keep a long plan at its best while the train is being learnt, so a rare step does far more.
 _OVERHAUL, _FIRST_OVERHAUL = 300, 45  # steps apart, and the first
+_SPOILT = 0.02  # of the energy to go: a step that adds so much calls for one too
+_EARLY_OVERHAULS, _RATION = 3, 150  # and one more for so many steps, so that only about one in a hundred is slow
 _FAR_MISS = 1.0  # metres of distance that do not call for one before the landing
 _SECOND_LATE = 6.0  # metres of distance, about; a cautious run may well prefer that
 # How strict a guide is, and whether it leads alone. Beside the tables it gives cheap plans; alone, it meets any window.
@@ -53,6 +55,7 @@ _ORIGIN = Origin("search")
 class SearchPlanner:
     def __init__(self, options: PlannerOptions) -> None:
         self.options, self._pacer = options, Pacer()
+        self._overhauls, self._owes_overhaul = 0, False
 
     def prepare(self, problem: Problem) -> None:
         if problem.discrete:
@@ -120,17 +123,26 @@ class SearchPlanner:
         )
         near = plan.distance <= problem.goal.allowed + (_FAR_MISS if landing else problem.tolerance)
         serves = (plan.distance < _SECOND_LATE or not due) if far else (near and not due)
-        if far and problem.k % _OVERHAUL == _FIRST_OVERHAUL:
-            fresh = best_of(problem, _attempt(problem, effort=1))
-        elif (plan.admissible and serves) or (modes := _step_beam(problem)) is None:
-            return plan
-        else:
-            fresh = replay_blocks(problem, retime(problem, modes, work / 2, first_new=landing))
-        # Advice that is already given has a value of its own, so a fresh plan must be clearly better.
-        sudden = fresh.modes[0] not in (plan.modes[0], problem.history.mode)
-        handicap = problem.change_price * (_SUDDEN_HANDICAP if sudden else _HANDICAP)
-        *faults, merit = fresh.rank(problem)
-        return fresh if (*faults, merit + handicap) < plan.rank(problem) else plan
+        if not (plan.admissible and serves) and (modes := _step_beam(problem)) is not None:
+            plan = _steadier(problem, plan, replay_blocks(problem, retime(problem, modes, work / 2, first_new=landing)))
+        if far and self._needs_overhaul(problem, start, plan):
+            self._overhauls, self._owes_overhaul = self._overhauls + 1, False
+            plan = _steadier(problem, plan, best_of(problem, _attempt(problem, effort=1)))
+        return plan
+
+    def _needs_overhaul(self, problem: Problem, start: Plan, plan: Plan) -> bool:
+        """By the clock, or since a step's hasty repair has made a long leg's plan much dearer."""
+        is_spoilt = problem.k_f * problem.ts > SHORT_LEG and plan.cost - start.cost > _SPOILT * abs(start.cost)
+        self._owes_overhaul |= is_spoilt or problem.k % _OVERHAUL == _FIRST_OVERHAUL
+        return self._owes_overhaul and self._overhauls < _EARLY_OVERHAULS + problem.k // _RATION
+
+
+def _steadier(problem: Problem, plan: Plan, fresh: Plan) -> Plan:
+    """Advice that is already given has a value of its own, so a fresh plan must be clearly better."""
+    sudden = fresh.modes[0] not in (plan.modes[0], problem.history.mode)
+    handicap = problem.change_price * (_SUDDEN_HANDICAP if sudden else _HANDICAP)
+    *faults, merit = fresh.rank(problem)
+    return fresh if (*faults, merit + handicap) < plan.rank(problem) else plan
 
 
 def _step_beam(problem: Problem) -> Ints | None:
