@@ -159,6 +159,14 @@ def test_advice_does_not_release_the_brake_at_a_crawl(name, dynamics):
     assert (advice.to_speed_km_h[advice.action == "brake"] >= 18).all()
 
 
+@pytest.mark.parametrize(("kind", "seconds"), [("continuous", 2), ("graded", 5), ("modes", 5)])
+def test_a_train_that_leaves_too_late_runs_nearly_flat_out(kind, seconds):
+    unavoidable = 20 + sbpc.min_time("metro").summary["min_time_s"] - 100
+    summary = sbpc.simulate("metro", **REAL | KINDS[kind][0], time=100, start_time=20, mass_error=2).summary
+    assert unavoidable <= summary["delay_s"] <= unavoidable + seconds
+    assert abs(summary["rest_error_m"]) <= KINDS[kind][2]
+
+
 @pytest.mark.parametrize("inputs", ["modes", "continuous"])
 def test_the_margins_alone_cost_little(inputs):
     plan = sbpc.solve("metro", inputs=inputs, method="search").summary

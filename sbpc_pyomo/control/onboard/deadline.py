@@ -51,10 +51,10 @@ class Deadline:
         self.problem = replace(p, blocking=blocking)
         return True
 
-    def move(self, state: State, response: Response) -> None:
+    def move(self, state: State, response: Response, needs_room: bool) -> None:
         """A late train runs on to its stop: plan for the first time at which it can be there."""
         p, soonest = self.problem, self.soonest(state, response)
-        k_f = soonest + samples_covering(_LATE, p.ts)
+        k_f = soonest + (samples_covering(_LATE, p.ts) if needs_room else 0)
         if p.discrete:
             k_f += math.ceil(_MODE_ALLOWANCE * (soonest - state.k))
         blocking = make_blocking(p.blocking.scheme, p.blocking.length, p.leg, p.fastest, p.ts, k_f)

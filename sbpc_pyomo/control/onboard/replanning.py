@@ -134,9 +134,10 @@ class Replanner:
     def _move_deadline(self, state: State, belief: Belief, response: Response) -> None:
         has_halted = state.speed == 0 and self.first_plan is not None and state.position > NEAR
         deadline, overdue = self.deadline, state.k >= self.deadline.k_f or has_halted
-        deadline.move(
-            state, with_reserve(response, self.margins.reserve(deadline.problem, belief)) if self.margins else response
-        )
+        if self.margins:
+            response = with_reserve(response, self.margins.reserve(deadline.problem, belief))
+        # Where lateness has a price, a plan may miss the new time a little, and would only spend any room.
+        deadline.move(state, response, needs_room=overdue or not (self.margins and self.margins.lands))
         self.start_afresh()
         if not overdue:
             return
