@@ -10,6 +10,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import sys
+from typing import Any
 
 from reference import judge, print_table, reference_legs
 
@@ -22,6 +23,11 @@ METHODS = {
     "SCIP": {"solver": "scip", "time_limit": 20},
 }
 MINLP_METRES = 10_000
+
+
+def accurate_gaps(options: dict[str, Any]) -> str:
+    plans = (sbpc.solve(**options, dynamics="accurate", inputs=inputs) for inputs in ("modes", "continuous"))
+    return ", ".join(f"{plan.summary['proved_gap_pct']:.2f}" for plan in plans)
 
 
 def main() -> int:
@@ -46,9 +52,10 @@ def main() -> int:
             for name in METHODS
         ]
         lower = f"{100 * (auto['relaxation_kwh'] / leg.energy - 1):+.2f}"
-        rows.append([leg.name, f"{leg.length / 1000:.1f}", leg.energy, lower, *cells, f"{auto['proved_gap_pct']:.1f}"])
+        gaps = f"{auto['proved_gap_pct']:.1f}", accurate_gaps(leg.options)
+        rows.append([leg.name, f"{leg.length / 1000:.1f}", leg.energy, lower, *cells, *gaps])
         print(leg.name, {name: round(summary["solve_seconds"], 1) for name, summary in found.items()}, file=sys.stderr)
-    print_table(["Leg", "km", "Reference kWh", "Relaxation", *METHODS, "Proved gap %"], rows)
+    print_table(["Leg", "km", "Reference kWh", "Relaxation", *METHODS, "Proved gap %", "Accurate step"], rows)
     print("\n".join(faults) or "No faults.")
     return int(bool(faults))
 
