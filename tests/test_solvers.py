@@ -14,6 +14,7 @@ import pytest
 from support import RAILCAR, ROOT, both_ways, forked, line, posix, run_sbpc, worst_violation
 
 import sbpc_pyomo as sbpc
+from sbpc_pyomo.planners.minlp import minlp_planner
 from sbpc_pyomo.planners.round import round_planner as rounding
 from sbpc_pyomo.solvers import wheel
 from sbpc_pyomo.solvers.discovery import require
@@ -138,6 +139,19 @@ def test_the_best_plan_survives(trouble, words, monkeypatch):
         assert summary["method"] in (("search", "round") if (method, words) == ("minlp", "crashed") else (method,))
         assert abs(summary["stop_error_m"]) <= 1
         assert any(words in note for note in summary["notes"])
+
+
+def test_the_best_plan_survives_an_interrupted_proof(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(minlp_planner, "prove", interrupt)
+    summary = sbpc.solve(
+        "metro", method="minlp", blocking="fixed", block=5, stop_tolerance=5, speed_tolerance=1
+    ).summary
+    assert "interrupted: this is the best plan so far" in summary["notes"]
+    assert summary["status"] == "feasible"
+    assert abs(summary["stop_error_m"]) <= 5
 
 
 @forked
