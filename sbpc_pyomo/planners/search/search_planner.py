@@ -32,8 +32,8 @@ _REVIEW = 5.0  # seconds between fresh searches, while the last plan still serve
 # A step's work cannot keep a long plan at its best while the train is being learnt, so a rare step does far more.
 _OVERHAUL, _FIRST_OVERHAUL = 300, 45  # steps apart, and the first
 _SPOILT = 0.02  # of the energy to go: a step that adds so much calls for one too
-_EARLY_OVERHAULS, _RATION = 3, 150  # and one more for so many steps, so that only about one in a hundred is slow
-_FAR_MISS = 1.0  # metres of distance that do not call for one before the landing
+_EARLY_OVERHAULS, _RATION = 3, 200  # and one more for so many steps, so that at most about one in a hundred is slow
+_FAR_MISS = 1.0  # metres of distance that do not call for a fresh search before the landing
 _SECOND_LATE = 6.0  # metres of distance, about; a cautious run may well prefer that
 # How strict a guide is, and whether it leads alone. Beside the tables it gives cheap plans; alone, it meets any window.
 _GUIDANCE = ((0.1, False), (1.0, False), (3.0, True))
@@ -58,6 +58,9 @@ class SearchPlanner:
         self._overhauls, self._owes_overhaul = 0, False
 
     def prepare(self, problem: Problem) -> None:
+        if problem.k > _FIRST_OVERHAUL:
+            # A planner that is remade in mid-run has no new ration, and remaking it was a slow step too.
+            self._overhauls = _ration(problem) + 1
         if problem.discrete:
             tables_for(problem)
             tables_for(problem, fine=False)
@@ -134,7 +137,12 @@ class SearchPlanner:
         """By the clock, or since a step's hasty repair has made a long leg's plan much dearer."""
         is_spoilt = problem.k_f * problem.ts > SHORT_LEG and plan.cost - start.cost > _SPOILT * abs(start.cost)
         self._owes_overhaul |= is_spoilt or problem.k % _OVERHAUL == _FIRST_OVERHAUL
-        return self._owes_overhaul and self._overhauls < _EARLY_OVERHAULS + problem.k // _RATION
+        return self._owes_overhaul and self._overhauls < _ration(problem)
+
+
+def _ration(problem: Problem) -> int:
+    """How many overhauls a run may have had by this step."""
+    return _EARLY_OVERHAULS + problem.k // _RATION
 
 
 def _steadier(problem: Problem, plan: Plan, fresh: Plan) -> Plan:
