@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from reference import field, field_rows, hindsight
+from reference import field, field_rows, hindsight, reference_legs
 from support import IDEAL, RAILCAR, line
 
 import sbpc_pyomo as sbpc
+from sbpc_pyomo.planners.search import search_planner
 
 ACCURATE = {"dynamics": "accurate"}
 REAL = ACCURATE | {"plant": "continuous", "method": "search"}
@@ -50,6 +51,24 @@ def test_a_long_plan_that_a_step_has_spoilt_is_made_afresh():
     run = field().drive(field_rows()[8], field().CASES["exact"], **ACCURATE)
     assert run["waste_pct"] <= 3
     assert run["late_s"] <= 2
+
+
+@pytest.mark.shared
+def test_few_steps_plan_afresh_though_the_planner_is_remade(monkeypatch):
+    remade, afresh = set(), set()
+    for owner, name, steps in ((search_planner.SearchPlanner, "prepare", remade), (search_planner, "_attempt", afresh)):
+        monkeypatch.setattr(owner, name, noting_the_step(getattr(owner, name), steps))
+    run = sbpc.simulate(**reference_legs()[8].options, method="search", disturbance=0.1)
+    assert max(remade) > 60
+    assert 0 < len(afresh - remade) <= 3 + len(run.log) // 200
+
+
+def noting_the_step(function, steps):
+    def noted(*arguments, **options):
+        steps.update(argument.k for argument in arguments if hasattr(argument, "k"))
+        return function(*arguments, **options)
+
+    return noted
 
 
 @pytest.mark.shared
