@@ -23,12 +23,15 @@ from support import (
 )
 
 import sbpc_pyomo as sbpc
+from sbpc_pyomo.formulation.data import Form
+from sbpc_pyomo.formulation.loaded import ModelInstance
 from sbpc_pyomo.planners.base import PlannerOptions
 from sbpc_pyomo.planners.bound.balance import lower_bound
 from sbpc_pyomo.planners.minlp.minlp_planner import MinlpPlanner
 from sbpc_pyomo.planners.minlp.neighbourhoods import neighbourhood
 from sbpc_pyomo.planners.minlp.solving import solve_task
 from sbpc_pyomo.planners.search.search_planner import SearchPlanner
+from sbpc_pyomo.problem.replay import tail
 from sbpc_pyomo.solvers.discovery import require
 
 HILLY = {
@@ -161,6 +164,19 @@ def test_no_valid_plan_lies_below_the_bound(dynamics, options, objective, ts, sp
     modes = SearchPlanner(PlannerOptions()).plan(problem)
     assert continuous["bound_kwh"] <= continuous["objective_kwh"]
     assert not modes.is_valid(problem) or lower_bound(problem) <= modes.cost
+
+
+@pytest.mark.parametrize("dynamics", ["euler", "accurate"])
+@pytest.mark.parametrize("inputs", ["continuous", "modes"])
+def test_a_kept_model_charges_nothing_for_the_past_of_a_block(inputs, dynamics):
+    problem = problem_of("metro", inputs=inputs, dynamics=dynamics, blocking="fixed", block=5, change_price=0)
+    plan = SearchPlanner(PlannerOptions()).plan(problem)
+    later = problem.at(3, plan.position[3], plan.speed[3], problem.history)
+    kept, rest = ModelInstance(problem, Form(relaxed=problem.discrete), plan), tail(later, plan)
+    kept.move_to(later)
+    kept.load(rest)
+    assert plan.cost - rest.cost > 0.02 * plan.cost
+    assert kept.model.energy() == pytest.approx(rest.cost, rel=2e-3)
 
 
 @pytest.mark.parametrize("case", TINY_CASES)

@@ -31,6 +31,8 @@ def declare_data(m: Any) -> None:
     m.inertia = pyo.Param(within=pyo.Reals)  # M in kg, for users' rows in N and W
     m.samples = pyo.Set(initialize=lambda m: range(m.k.value, m.k_f.value + 1))
     m.steps = pyo.Set(initialize=lambda m: range(m.k.value, m.k_f.value))
+    # A closed loop clears this for a step that is past, which would else be charged for its block's present input.
+    m.counted = pyo.Param(m.steps, within=pyo.Any, mutable=True, default=1)
     m.blocks, m.joined, m.halting_steps, m.handles = (pyo.Set(dimen=1) for _ in range(4))
     m.edge = pyo.Param(m.blocks, within=pyo.Integers)
     m.block_of = pyo.Param(m.steps, within=pyo.Integers)

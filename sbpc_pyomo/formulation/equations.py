@@ -194,8 +194,8 @@ def stage_cost(m: Any, k: int) -> Any:
 
 
 def energy(m: Any) -> Any:
-    """J, the sum of the stage costs."""
-    return sum(m.stage_cost[k] for k in m.steps)
+    """J, the sum of the stage costs still ahead."""
+    return sum(m.counted[k] * m.stage_cost[k] for k in m.steps)
 
 
 def regeneration_limit(m: Any, k: int, by: str) -> Any:

@@ -152,6 +152,7 @@ class ModelInstance:
                 if (index if isinstance(index, int) else index[0]) in passed:
                     row.deactivate()
         for k in passed:
+            m.counted[k] = 0
             m.position[k].fix()
             m.speed[k].fix()
             for unused in (m.hold, m.idle, m.regenerating):
