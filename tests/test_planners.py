@@ -1,6 +1,7 @@
 """Each method against brute force, a closed form, the Pyomo model and the bound."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -30,7 +31,10 @@ from sbpc_pyomo.planners.bound.balance import lower_bound
 from sbpc_pyomo.planners.minlp.minlp_planner import MinlpPlanner
 from sbpc_pyomo.planners.minlp.neighbourhoods import neighbourhood
 from sbpc_pyomo.planners.minlp.solving import solve_task
+from sbpc_pyomo.planners.nlp.nlp_planner import NlpPlanner
+from sbpc_pyomo.planners.pacing.pacer import first_guess
 from sbpc_pyomo.planners.search.search_planner import SearchPlanner
+from sbpc_pyomo.problem.goal import Goal
 from sbpc_pyomo.problem.replay import tail
 from sbpc_pyomo.solvers.discovery import require
 
@@ -177,6 +181,20 @@ def test_a_kept_model_charges_nothing_for_the_past_of_a_block(inputs, dynamics):
     kept.load(rest)
     assert plan.cost - rest.cost > 0.02 * plan.cost
     assert kept.model.energy() == pytest.approx(rest.cost, rel=2e-3)
+
+
+@pytest.mark.parametrize("dynamics", ["euler", "accurate"])
+def test_a_step_that_coasts_into_a_lower_limit_does_not_brake_hard(dynamics):
+    # The limit begins at places all through one step's travel.
+    for place in range(700, 716, 3):
+        track = line(1600, limits=[[0, 80], [place, 55]], gradients=[[0, 15]])
+        problem = problem_of(track=track, train=RAILCAR, time=126, inputs="continuous", dynamics=dynamics)
+        problem = replace(problem, goal=Goal(problem.energy_scale, hard=False))
+        plan = NlpPlanner(PlannerOptions(loop=True)).plan(problem, first_guess(problem))
+        near = np.abs(plan.position - place) < 60
+        assert plan.admissible
+        assert plan.speed[near].max() > 56 / 3.6
+        assert plan.inputs[: len(near) - 1][near[:-1]].min() > -0.25
 
 
 @pytest.mark.parametrize("case", TINY_CASES)

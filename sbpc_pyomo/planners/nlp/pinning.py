@@ -1,6 +1,10 @@
 """From the rounded model's solution to a plan that the replay agrees with."""
 
+import numpy as np
+
 from ...problem.plan import Plan
+from ...rail.compiled import Floats
+from ...rail.leg import Leg
 from ..base import best_of
 from ..follow import follow
 from ..recentre import Recentred
@@ -10,7 +14,21 @@ _CLOSE = 1 / 4  # of the tolerance: a plan this near leaves a closed loop room f
 
 
 def followed(model: Recentred) -> Plan:
-    return follow(model.instance.solved_problem(), *model.instance.states(), model.instance.inputs())
+    problem, (position, speed) = model.instance.solved_problem(), model.instance.states()
+    return follow(problem, position, _within_lower_limits(problem.leg, position, speed), model.instance.inputs())
+
+
+def _within_lower_limits(leg: Leg, position: Floats, speed: Floats) -> Floats:
+    """A model without gates may enter a lower limit a little fast, between two samples.
+
+    Shedding that a sample earlier costs just the excess. In the step itself it can take a whole step of full braking.
+    """
+    speed = speed.copy()
+    for place, _, limit in zip(*leg.limit_changes(), strict=True):
+        past = int(np.searchsorted(position, place, "right"))
+        if 1 < past < len(speed) and speed[past - 1] > limit:
+            speed[past - 1 : past + 1] -= max(np.interp(place, position, speed) - limit, 0.0)
+    return speed
 
 
 def land(model: Recentred, plan: Plan) -> Plan:
