@@ -2,7 +2,7 @@
 
     python scripts/field_reference.py [closed] [others] [long] [blind]
 
-Takes about 15 minutes. Exits 1 if a run is over 2 s late or 1 km/h over a limit.
+Takes about 45 minutes, most of it `nlp` in `long`. Exits 1 if a run is over 2 s late or 1 km/h over a limit.
 """
 
 import os
@@ -58,7 +58,7 @@ def main() -> int:
     parts = {
         "closed": (SHORT, cases, (1, 2), KINDS),
         "others": (SHORT, OTHERS, (1,), quick),
-        "long": (LONG, cases, (1,), quick),
+        "long": (LONG, cases, (1,), KINDS),
         "blind": ([*SHORT, *LONG], [None], (1,), KINDS),
     }
     sbpc.simulate("metro", dynamics="accurate")  # compiles before the workers start
