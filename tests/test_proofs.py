@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import judge
+from reference import judge, reference_legs
 from support import TINY_CASES, brute_force, legs, problem_of, random_legs, tiny_case
 
 import sbpc_pyomo as sbpc
@@ -127,6 +127,14 @@ def test_unaided_bonmin_finds_a_plan_at_the_papers_size(leg):
 def test_the_accurate_bound_is_tight(leg):
     summary = sbpc.solve(**leg.options, dynamics="accurate", inputs="continuous").summary
     assert 0 <= summary["proved_gap_pct"] <= 1
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize(("inputs", "most"), [("continuous", 1), ("modes", 2)])
+def test_the_accurate_bound_is_tight_on_a_line_of_many_slopes(inputs, most):
+    leg = next(leg for leg in reference_legs() if "Fribourg" in leg.name)
+    summary = sbpc.solve(**leg.options, dynamics="accurate", inputs=inputs).summary
+    assert 0 <= summary["proved_gap_pct"] <= most
 
 
 def test_minlp_starts_from_the_best_plan_of_a_comparison(brief_minlp):
