@@ -191,7 +191,16 @@ def test_the_reserve_and_the_estimate_each_help():
     assert error(brake_loss=10) <= 2 < 5 < error(brake_loss=10, reserve=0)
     held = {"disturbance_sequence": [0.2] * 200, "reserve": 4}  # of which the controller is not told
     assert error(**held) <= 2 < 5 < error(**held, estimate=False)
-    assert error(reaction_time=2) <= 2 < 5 < error(reaction_time=2, anticipate=False)
+
+
+def test_anticipating_a_late_driver_helps():
+    # The braking may begin a sample early, which by luck makes up for the driver, so one timetable shows too little.
+    foreseen, unforeseen = (
+        [sbpc.simulate("metro", time=time, reaction_time=2, anticipate=on).summary for time in range(94, 104, 2)]
+        for on in (True, False)
+    )
+    assert max(abs(run["rest_error_m"]) for run in foreseen) <= 2 < 5 < max(run["rest_error_m"] for run in unforeseen)
+    assert all(one["energy_kwh"] < other["energy_kwh"] for one, other in zip(foreseen, unforeseen, strict=True))
 
 
 def test_a_heavier_plant_takes_more_energy_and_still_stops():

@@ -46,6 +46,13 @@ def test_the_field_judge(kind, leg, case):
 
 
 @pytest.mark.shared
+@pytest.mark.parametrize(("case", "seed"), [("noisy", 1), ("mixed", 3)], ids=["resistance", "disturbance"])
+def test_no_burst_of_traction_is_spent_on_what_noise_only_suggests(case, seed):
+    options, waste, _ = KINDS["graded"]
+    assert field().drive(field_rows()[3], field().CASES[case], seed, **ACCURATE, **options)["waste_pct"] <= waste
+
+
+@pytest.mark.shared
 def test_a_long_plan_that_a_step_has_spoilt_is_made_afresh():
     # Between this leg's limits, a repair that drops one coasting can cost a fifth of its energy.
     run = field().drive(field_rows()[8], field().CASES["exact"], **ACCURATE)

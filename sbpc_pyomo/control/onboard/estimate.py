@@ -21,7 +21,7 @@ _RELINEARISINGS, _SETTLED = 3, 0.02
 _LONGEST_GAP = 60.0  # seconds without a measurement that are bridged by prediction
 _PLAIN = 0.999  # the weight from which the other kind of step is plainly the train's
 _PLAIN_SAMPLES = 4
-_LIKELY = 0.97  # the weight from which a random disturbance is believed
+_LIKELY = 0.999  # the weight from which a random disturbance is believed
 # Each change of a plan's response costs new curves and tables, so it moves in steps.
 _RESOLUTION = Response(0.005, 0.005, 0.005, 0.004, traction_gain=0.002, brake_gain=0.005, resistance_gain=0.03)
 _UNUSUAL = 3.0  # standard deviations of the usual errors

@@ -29,8 +29,9 @@ _RESERVE_SHARES = (1.0, 0.5, 0.25, 0.0)  # tried in turn, until the timetable ha
 _CONTINUOUS_SHARE = 0.4  # of the reserve: what it costs a controller that spends it as soon as the brakes are seen
 # Standard deviations by which plans take the resistance to be lower. Speed that proves lacking can be added, but
 # speed to spare is lost.
+_HEDGE, _COASTING_HEDGE, _HEDGE_STEP = 0.45, 1.0, 0.03
 _CALM = 0.02  # of spread
-_HEDGE, _HEDGE_STEP = 0.45, 0.03
+_COASTING = 0.05  # m/s² of force
 _BLINDING = 0.2  # the spread at which the brakes are seen too slowly for that
 # What a disturbance with a spread of 1 may cost after the last traction: with an effort to adjust, and with easings.
 _NOISE_SECONDS, _EASING_NOISE_SECONDS = 2.0, 42.0
@@ -114,11 +115,7 @@ class Margins:
         reserve = self.reserve(problem, belief)
         share = 1.0 if problem.discrete else min(_CONTINUOUS_SHARE + self._spread(belief) / _BLINDING, 1.0)
         response = with_reserve(problem.response, round(share * reserve, 3))
-        # Under a disturbance the resistance is learnt too late to make up for it cheaply.
-        hedge = (
-            round((0.0 if self._spread(belief) > _CALM else _HEDGE) * belief.resistance_doubt / _HEDGE_STEP)
-            * _HEDGE_STEP
-        )
+        hedge = round(self._hedge(problem, belief) * belief.resistance_doubt / _HEDGE_STEP) * _HEDGE_STEP
         posed = replace(problem, response=replace(response, resistance_gain=max(response.resistance_gain - hedge, 0.0)))
         slowing = final_deceleration(posed)
         far = problem.steps * problem.ts > problem.speed / slowing + _LAST_SECONDS
@@ -149,6 +146,13 @@ class Margins:
         omega = problem.energy_scale if self._insists else omega / (SPEED_WEIGHT * final_deceleration(problem))
         growth = (_EASING_GROWTH if self._eases else _LATE_GROWTH) + _NOISE_GROWTH * self._spread(belief)
         return replace(problem, goal=Goal(omega, hard=False, growth=growth))
+
+    def _hedge(self, problem: Problem, belief: Belief) -> float:
+        if self._spread(belief) > _CALM:
+            return 0.0  # under a disturbance the resistance is learnt too late to make up for it cheaply
+        # Coasting soon shows the resistance, so a further burst of traction can wait for that.
+        coasts = belief.motion.speed > 0 and abs(belief.motion.force) < _COASTING
+        return _COASTING_HEDGE if problem.discrete and coasts else _HEDGE
 
     def _spread(self, belief: Belief) -> float:
         return max(belief.spread, self._options.spread)
