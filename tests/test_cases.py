@@ -31,8 +31,16 @@ def test_late_departure(inputs):
 def test_stop_and_creep():
     plan = sbpc.solve(CASES / "stop-and-creep.toml")
     assert plan.summary["energy_kwh"] <= 16.80
-    assert plan.summary["mode_changes"] <= 7
+    assert plan.summary["mode_changes"] <= 5
     assert stands_on_the_way(plan.trajectory) == 0
+    assert plan.trajectory.time_s[plan.trajectory.speed_m_s > 0].max() >= 598
+    assert np.interp(3000, plan.trajectory.position_m, plan.trajectory.time_s) == pytest.approx(125, abs=0.5)
+
+
+def test_a_loop_that_arrives_before_its_window_says_so():
+    run = sbpc.simulate(CASES / "stop-and-creep.toml")
+    early = 600 - run.trajectory.time_s[run.trajectory.speed_m_s > 0].max() - 1
+    assert [note for note in run.summary["notes"] if f" {early:g} s before its window opens" in note]
 
 
 def test_zero_supplement():

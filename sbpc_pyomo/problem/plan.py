@@ -79,6 +79,11 @@ class Trajectory:
         """The samples for which it stands before it first moves."""
         return max(int(np.argmax(self.speed > 0)) - 1, 0)
 
+    @property
+    def halt_time(self) -> float:
+        """The time of the first sample after its last move."""
+        return float(self.time[np.flatnonzero(self.speed > 0).max(initial=0)]) + self.ts
+
     def halts(self) -> list[tuple[float, float]]:
         """The place and the seconds of each halt between its first move and its last."""
         moving = np.flatnonzero(self.speed > 0)

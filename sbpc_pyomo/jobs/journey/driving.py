@@ -26,6 +26,7 @@ from .sharing import leg_settings, shared_times
 from .timetable import timetabled_sections
 
 _RESPONSE_STEP = 0.02  # the shares need not follow every small change in the estimates
+_EARLY = 5.0  # seconds before a stop's window that are worth a note; the margins alone may take a few
 
 
 class Call(NamedTuple):
@@ -48,6 +49,7 @@ def whole_problem(instance: Instance) -> Problem:
 
 class JourneyController:
     _call: Call  # the present leg
+    _has_halted: bool  # at its stop
 
     def __init__(self, whole: Problem, instance: Instance, verbose: bool) -> None:
         self.timetable, self._instance, self._verbose = whole, instance, verbose
@@ -113,8 +115,10 @@ class JourneyController:
         if time_s is not None and not (self._k - 1) * ts <= time_s + 1e-9 < math.inf:
             raise InputError(f"A step needs a finite time that does not go back: got {time_s}.")
         k = self._k if time_s is None else sample_count(time_s, ts)
-        if position is not None and speed == 0 and self._has_called(k, position):
-            self._move_on(k, position)
+        if position is not None and speed == 0:
+            self._note_if_early(k, position)
+            if self._has_called(k, position):
+                self._move_on(k, position)
         advice = self._advice(k, position, speed, applied, overridden)
         self._k = k + 1
         lost = max(k - self._call.departure, 0) * ts if self._first else advice.delay
@@ -147,6 +151,16 @@ class JourneyController:
         note = f"depart in {(self._call.departure - k) * whole.ts:g} s"
         return Advice(whole.notches.positions[-1], mode, Status.ARRIVED, 0.0, 0.0, 0.0, None, None, 0.0, note)
 
+    def _note_if_early(self, k: int, position: float) -> None:
+        if self._has_halted or not has_arrived(self._leg.timetable, position - self._call.offset, 0.0):
+            return
+        self._has_halted, stop = True, self._sections[0].arrival
+        if (early := stop.earliest - k * self.timetable.ts) > _EARLY:
+            self._notes.append(
+                f"the train reaches {stop.name} {early:g} s before its window opens: a closed loop keeps only the "
+                "latest time of an arrival. To hold it back, add a passing point before the stop"
+            )
+
     def _has_called(self, k: int, position: float) -> bool:
         call = self._call
         return (
@@ -170,7 +184,7 @@ class JourneyController:
         self._late = max(times[-1][1] - whole.k_f, 0)
         leg = section.timed_leg(whole.leg.origin + whole.leg.direction * offset, departure * whole.ts, whole.ts)
         own = replace(self._instance, settings=leg_settings(settings, section, last=len(self._sections) == 1))
-        self._call = Call(leg, offset, departure, due)
+        self._call, self._has_halted = Call(leg, offset, departure, due), False
         with section.named_in_errors():
             problem = make_problem(leg, (due - departure) * whole.ts, own.settings)
             return next_controller(problem, own, self._verbose, estimator)

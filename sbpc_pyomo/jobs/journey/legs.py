@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import NoPlanError
 from ...formats.instance import Instance
 from ...planners.base import Countdown
+from ...planners.search.shooting import coasting_in
 from ...problem.plan import Plan
 from ...problem.statement import Problem, sample_count, samples_covering
 from ...rail.leg import Leg
@@ -91,10 +92,24 @@ def _plan_leg(
         return (attempts if is_alone else attempts.for_one_of_many()).valid_plan(problem)
 
     problem, plan = planned(leg, is_alone)
-    if plan.time[np.flatnonzero(plan.speed > 0).max(initial=0)] + ts >= opens:
+    if plan.halt_time >= opens:
         return problem, plan
     # With time to spare a plan may arrive early and wait, which this stop's window forbids.
     place = max(leg.length - problem.terminal.position_tolerance - _GATE_BEFORE, leg.length / 4)
     # As at a passing point, a window narrower than a sample is widened: the train may halt one sample early.
     gate = TimingPoint(place, earliest=min(opens, (steps - 1) * ts) - ts)
-    return planned(replace(leg, passing=(*leg.passing, gate)), False)
+    return _smoothed(*planned(replace(leg, passing=(*leg.passing, gate)), False))
+
+
+def _smoothed(problem: Problem, plan: Plan) -> tuple[Problem, Plan]:
+    """The search's plan, or a better one that coasts to its final braking. The last passing point is the gate."""
+    *points, gate = problem.leg.passing
+    if plan.origin.method != "search" or not problem.discrete or problem.terminal.speed:
+        return problem, plan
+    # The gate also bars some slow arrivals that halt on time, so those are judged by their halt, and it yields to them.
+    ungated = replace(problem, leg=replace(problem.leg, passing=tuple(points)))
+    smooth = coasting_in(ungated, plan, earliest_halt=gate.earliest + problem.ts)
+    if smooth is None:
+        return problem, plan
+    gate = replace(gate, earliest=min(gate.earliest, float(smooth.time[smooth.position <= gate.position].max())))
+    return replace(problem, leg=replace(problem.leg, passing=(*points, gate))), smooth.made_by(plan.origin)
