@@ -8,6 +8,7 @@ from reference import field, field_rows, hindsight, reference_legs
 from support import IDEAL, RAILCAR, line
 
 import sbpc_pyomo as sbpc
+from sbpc_pyomo.control.onboard import controller
 from sbpc_pyomo.planners.search import search_planner
 
 ACCURATE = {"dynamics": "accurate"}
@@ -199,6 +200,17 @@ def test_the_margins_alone_cost_little(inputs):
     careful = sbpc.simulate("metro", inputs=inputs, method="search", disturbance_sequence=[1e-9]).summary
     assert careful["status"] == "arrived"
     assert careful["energy_kwh"] < 1.05 * plan["energy_kwh"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_spreading_the_last_traction_saves_energy_under_noise(seed, monkeypatch):
+    options = {"track": line(5000), "train": RAILCAR, "time": 320, "disturbance": 0.1, "seed": seed}
+    options |= KINDS["continuous"][0]
+    spread = sbpc.simulate(**options).summary
+    monkeypatch.setattr(controller, "spread_input", lambda inputs, _: float(inputs[0]))
+    as_planned = sbpc.simulate(**options).summary
+    assert spread["energy_kwh"] < as_planned["energy_kwh"]
+    assert abs(spread["stop_error_m"]) <= 0.5 and spread["final_speed_m_s"] < 0.5
 
 
 @pytest.mark.parametrize("noise", [{"speed_noise": 0.03}, {"speed_noise": 0.1}, {"position_noise": 1}])

@@ -30,6 +30,7 @@ from .lag_free import is_too_fast, without_lag
 from .landing import Landing, begins_landing
 from .quantise import quantised
 from .replanning import Replanner
+from .spreading import spread_input
 from .updates import updated
 
 _HALTING = 2.0  # m/s
@@ -186,7 +187,7 @@ class TrainController:
         if state.k >= problem.k_f and is_finishing(problem, state.position, state.speed):
             return self._plain(CRUISE if problem.terminal.speed else BRAKE, state, Status.ARRIVED)
         decision = self.planning.decide(state, belief, response, self._history)
-        mode, u = self._first_move(decision.plan, state)
+        mode, u = self._first_move(decision.plan, state, belief.spread if margins else 0.0)
         if guard and margins and margins.lands and begins_landing(problem, guard, decision.plan, mode, u):
             self._landing = Landing(self.planning.deadline.problem, self._options.own_dwell, self._options.quantise)
             return self._landed(self._landing, guard, max(u, 0.0))._replace(status=decision.status, note=decision.note)
@@ -210,15 +211,15 @@ class TrainController:
         status = Status.ARRIVED if belief.k >= problem.k_f else Status.KEPT
         return _Command(mode, u, status, gamma=max(error - problem.terminal.position_tolerance, 0.0))
 
-    def _first_move(self, plan: Plan, state: State) -> tuple[int, float]:
+    def _first_move(self, plan: Plan, state: State, spread: float) -> tuple[int, float]:
         problem = self.planning.deadline.problem
         if problem.discrete:
             mode = int(plan.modes[0])
             graded = problem.graded and final_braking(plan.modes) == 0
             return mode, float(plan.inputs[0]) if graded else self._input_of(mode, state)
-        u = self.estimator.planned.command_for(float(plan.inputs[0]))
         if not self._options.quantise:
-            return int(NO_MODE), u
+            return int(NO_MODE), self.estimator.planned.command_for(spread_input(plan.inputs[:-1], spread))
+        u = self.estimator.planned.command_for(float(plan.inputs[0]))
         mode = quantised(lenient_dynamics(problem), state, u, self._history, self._options.own_dwell)
         return mode, self._input_of(mode, state)
 

@@ -33,6 +33,7 @@ _HASTE = 0.1  # for each second that is left to a second easing
 _WALL, _WALL_MISS = 1.4, 0.12  # beyond this many metres, also this many
 _EASING_COST, _FIDGET_COST = 1.2, 2.0
 _GRACE = 0.1  # seconds: a train is then within its tolerance of speed at the due time
+_SECONDS_IN_HAND = 10.0  # for each unit of the spread of a disturbance, which may call for one more easing
 _MOST_LATE = 3.0  # in `_LATE`: from here lateness costs linearly, so that a late train still stops on the mark
 _DOUBTS = 2.0  # standard deviations of the braking that an easing leaves in hand
 
@@ -56,7 +57,7 @@ class Landing:
         belief, is_first, self._has_begun = guard.belief, not self._has_begun, True
         is_steady = self._problem.graded or belief.motion.speed < _STEADY_SPEED
         if self._full_only:
-            return self._six_modes(guard, history, seconds_left)
+            return self._six_modes(guard, history, seconds_left - _SECONDS_IN_HAND * belief.spread)
         if belief.motion.speed == 0:
             u = -1.0
         elif is_steady and is_first and history.mode != BRAKE and self._is_pressed(guard, seconds_left):

@@ -34,7 +34,7 @@ _CALM = 0.02  # of spread
 _COASTING = 0.05  # m/s² of force
 _BLINDING = 0.2  # the spread at which the brakes are seen too slowly for that
 # What a disturbance with a spread of 1 may cost after the last traction: with an effort to adjust, and with easings.
-_NOISE_SECONDS, _EASING_NOISE_SECONDS = 2.0, 42.0
+_NOISE_SECONDS, _EASING_NOISE_SECONDS = 2.0, 20.0
 _LEAST_NOISE_SECONDS = 0.2  # what it may cost in the last steps of the braking, however small
 _EASING_SHARE = 0.45  # of an easing: the time that it loses
 _APPROACH_SHARE = 0.7  # of the top speed: about where the final braking begins
