@@ -63,6 +63,11 @@ def legs(longest=math.inf, usually=math.inf):
     ]
 
 
+def further(*values):
+    """A case that only `pytest -m thorough` runs."""
+    return pytest.param(*values, marks=pytest.mark.thorough)
+
+
 def run_sbpc(*arguments, **options):
     command = [sys.executable, "-m", "sbpc_pyomo", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)

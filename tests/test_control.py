@@ -10,7 +10,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from reference import judge
-from support import RAILCAR, ROOT, both_ways, forked, legs, line, phase_lengths, random_legs
+from support import RAILCAR, ROOT, both_ways, forked, further, legs, line, phase_lengths, random_legs
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.nlp.nlp_planner import NlpPlanner
@@ -88,10 +88,18 @@ def test_disturbed_continuous_control_stops_on_the_mark(leg, case):
     assert judge(run, leg.options, disturbed=True)["faults"] == []
 
 
-@pytest.mark.parametrize(("method", "solver"), [("round", None), ("minlp", "bonmin"), ("minlp", "scip")])
 @pytest.mark.parametrize(
-    ("strategy", "blocking", "spawns"),
-    [("nominal", "constant", False), ("two-step", "fixed", True), ("weighted", "refined", False)],
+    ("method", "solver", "strategy", "blocking", "spawns"),
+    [
+        *(
+            (*method, *strategy, False)
+            for method in (("round", None), ("minlp", "bonmin"), ("minlp", "scip"))
+            for strategy in (("nominal", "constant"), ("weighted", "refined"))
+        ),
+        ("round", None, "two-step", "fixed", True),
+        ("minlp", "scip", "two-step", "fixed", True),
+        further("minlp", "bonmin", "two-step", "fixed", True),
+    ],
 )
 def test_every_method_can_take_every_step(method, solver, strategy, blocking, spawns, monkeypatch):
     if spawns:

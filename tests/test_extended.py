@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import ROOT, both_ways, run_sbpc
+from support import ROOT, both_ways, further, run_sbpc
 
 import sbpc_pyomo as sbpc
 
@@ -87,7 +87,8 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+# The loop's tests below also plan with these two.
+@pytest.mark.parametrize("case", [further(case) if case in ("power cap", "early energy") else case for case in CASES])
 def test_both_inputs_keep_the_rows_and_pay_the_objective(case):
     abstract, keeps, objective = CASES[case]
     found = {}

@@ -14,6 +14,7 @@ from support import (
     RAILCAR,
     TINY_CASES,
     brute_force,
+    further,
     line,
     phase_lengths,
     poor_start,
@@ -63,7 +64,7 @@ def test_search_matches_brute_force_on_random_cases(length, slope, limit):
     assert found == pytest.approx(best, rel=1e-9)
 
 
-@pytest.mark.parametrize("case", TINY_CASES)
+@pytest.mark.parametrize("case", [TINY_CASES[0], *map(further, TINY_CASES[1:-1]), TINY_CASES[-1]])
 def test_scip_proves_the_brute_force_optimum(case):
     summary = sbpc.solve(**tiny_case(*case), method="minlp", solver="scip", warm_start=False, time_limit=120).summary
     assert (summary["status"], summary["solver"], summary["start_kwh"]) == ("optimal", "scip", None)
@@ -120,13 +121,12 @@ def test_nlp_matches_the_closed_form():
 @pytest.mark.parametrize(
     ("method", "objective", "more"),
     [
-        *(
-            (m, objective, {})
-            for m in ("search", "round", "minlp", "nlp")
-            for objective in ("traction", "paper", "net")
-        ),
+        *((m, objective, {}) for m in ("search", "nlp") for objective in ("traction", "paper", "net")),
+        *((m, "net", {}) for m in ("round", "minlp")),
+        *(further(m, objective, {}) for m in ("round", "minlp") for objective in ("traction", "paper")),
         *((m, "net", {"dynamics": "accurate"}) for m in ("search", "nlp")),
-        *((m, "traction", {"dynamics": "accurate", "landing": "graded"}) for m in ("search", "round")),
+        ("search", "traction", {"dynamics": "accurate", "landing": "graded"}),
+        further("round", "traction", {"dynamics": "accurate", "landing": "graded"}),
     ],
 )
 def test_each_plan_is_feasible_in_the_pyomo_model(method, objective, more):

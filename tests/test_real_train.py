@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from reference import field, field_rows, hindsight, reference_legs
-from support import IDEAL, RAILCAR, line
+from support import IDEAL, RAILCAR, further, line
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.control.onboard import controller
@@ -202,7 +202,7 @@ def test_the_margins_alone_cost_little(inputs):
     assert careful["energy_kwh"] < 1.05 * plan["energy_kwh"]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, further(1), further(2)])
 def test_spreading_the_last_traction_saves_energy_under_noise(seed, monkeypatch):
     options = {"track": line(5000), "train": RAILCAR, "time": 320, "disturbance": 0.1, "seed": seed}
     options |= KINDS["continuous"][0]

@@ -38,7 +38,7 @@ def test_continuous_input(leg):
     check(leg, 0.015, 0.04, inputs="continuous")
 
 
-@pytest.mark.parametrize("leg", legs(20_000, usually=6000))  # scripts/compare_reference.py has the longest
+@pytest.mark.parametrize("leg", legs(20_000, usually=2300))  # scripts/compare_reference.py has the longest
 def test_round(leg):
     summary = check(leg, 0.03, 0.10, method="round").summary
     assert summary["method"] == "round"
