@@ -1,26 +1,20 @@
 """The ways in which this package compiles a function.
 
 Kernels never allocate: callers hand them their arrays. That lets numba drop reference counting, which
-would otherwise cost more than the physics. numba checks a cached kernel only against its own file, so
-after editing a helper, delete the `__pycache__` folders.
+would otherwise cost more than the physics.
 """
 
-import contextlib
-import os
-import stat
-import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
 from ..errors import InputWarning
+from .kernel_cache import disk_cache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -40,29 +34,12 @@ ZERO, ONE = integer(0), integer(1)
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk."""
-    for folder in _cache_folders():
-        # numba reads this setting as it decorates, and raises if it can write nowhere.
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-        try:
-            return njit(cache=True, **_OPTIONS)(function)
-        except RuntimeError:
-            continue
-        finally:
-            numba.config.CACHE_DIR = usual
-    _warn_of_no_cache()
-    return njit(**_OPTIONS)(function)
-
-
-def _cache_folders() -> Iterator[str]:
-    """numba's own choice; then, for a read-only installation with no home, a temporary folder of this user's alone."""
-    yield numba.config.CACHE_DIR
-    with contextlib.suppress(AttributeError, OSError):
-        folder = Path(tempfile.gettempdir(), f"sbpc-kernels-{os.getuid()}")
-        folder.mkdir(mode=stat.S_IRWXU, exist_ok=True)
-        # The files are code, so nobody else may have been able to write them.
-        found = folder.lstat()
-        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and stat.S_IMODE(found.st_mode) == stat.S_IRWXU:
-            yield str(folder)
+    compiled = njit(**_OPTIONS)(function)
+    if on_disk := disk_cache(function):
+        compiled._cache = on_disk  # noqa: SLF001 (what `cache=True` would set)
+    else:
+        _warn_of_no_cache()
+    return compiled
 
 
 @cache
