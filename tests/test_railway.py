@@ -241,7 +241,8 @@ def braked_to(target_speed, position, speed, decelerations, slopes):
     position, squares = position.copy(), speed**2
     while (fast := squares > target_speed**2).any():
         slowing = decelerations[np.searchsorted([0, 20, 40, 60], np.sqrt(squares[fast]), "right") - 1]
-        slowing = slowing + 9.81e-3 * slopes[np.searchsorted(slopes[:, 0], position[fast] + 0.5) - 1, 1]
+        gravity = 9.81e-3 * slopes[np.searchsorted(slopes[:, 0], position[fast] + 0.5) - 1, 1]
+        slowing = slowing + gravity / np.where(gravity < 0, 1.02, 1.15)  # Subset-026's rotating masses
         way = np.minimum((squares[fast] - target_speed**2) / 2 / slowing + 1e-9, 1)
         position[fast], squares[fast] = position[fast] + way, squares[fast] - 2 * slowing * way
     return position
@@ -259,8 +260,9 @@ def metres_over_the_curve(run):
         service = braked_to(limit, x, v, np.array([0.55, 0.5, 0.45, 0.4]), slopes)
         real, delay = 1.0298 * v, 4 * 1.15
         safe = 0.8 * 0.9 * np.array([0.9, 0.85, 0.8, 0.75])
-        emergency = braked_to(limit, x + delay * (real + 0.05 * delay), real + 0.1 * delay, safe, slopes)
-        worst = max(worst, *(service - place), *(emergency - place - 100), -np.inf)
+        margin, overlap = (7.5 / 3.6, 0) if limit else (0, 100)
+        emergency = braked_to(limit + margin, x + delay * (real + 0.05 * delay), real + 0.1 * delay, safe, slopes)
+        worst = max(worst, *(service - place), *(emergency - place - overlap), -np.inf)
     return worst
 
 
@@ -325,3 +327,122 @@ def test_each_dialect_of_railjson_is_the_same_train(changes, assumed, tmp_path):
     summary = sbpc.min_time(track=line(2000), train=tmp_path / "stock.json").summary
     assert summary["min_time_s"] == pytest.approx(2000 / 20 + 20 / 2 + 20 / 0.5 / 2, rel=1e-4)
     assert sbpc.check(tmp_path / "stock.json")["assumed"] == [f"by their size, the Davis terms are for {assumed}"]
+
+
+@pytest.mark.parametrize("slope", [0, -20])
+def test_the_permitted_curve_before_a_lower_limit_is_subset_026s(slope):
+    """The descent ends 600 m before the limit. Its tail feels it for 400 m more, with 2 % of rotating mass."""
+    brakes = BRAKES | {"service_m_s2": [[0, 1.5]], "t_be_s": 2.5}
+    train = IDEAL | {"length_m": 400, "etcs": brakes}
+    track = line(16_000, [[0, 160], [12_000, 80]], [[0, slope], [11_400, 0]], etcs={"m_nvavadh": 0, "kt_int": 1})
+    leg, speed = problem_of(track=track, train=train, etcs=True, supplement=10).leg, 150 / 3.6
+    real = 1.02 * speed
+    squares = (real + 0.25) ** 2 - (87.5 / 3.6) ** 2 - 2 * 0.81 * 200
+    ahead = 200 + squares / 2 / (0.81 + 9.81e-3 * slope / 1.02) + 2.5 * (real + 0.125) + (2 + 4) * speed
+    assert leg.top_speed_at(np.array([12_000 - ahead]))[0] == pytest.approx(speed, abs=0.03)
+
+
+def test_only_a_descent_on_the_leg_can_be_too_steep_for_etcs():
+    train = IDEAL | {"etcs": BRAKES | {"service_m_s2": [[0, 0.35]]}}
+    track = line(0, [[0, 40], [3000, 140]], [[0, -40], [1200, 0]], stops_m=[0, 1100, 1500, 2300, 9000])
+    options = {"train": train, "etcs": True}
+    level = sbpc.min_time(track=line(800, [[0, 40]]), **options).summary["min_time_s"]
+    assert sbpc.min_time(track=track, from_stop=2, to_stop=3, **options).summary["min_time_s"] == pytest.approx(level)
+    with pytest.raises(sbpc.InfeasibleError, match="steeper than the brakes that ETCS counts on"):
+        sbpc.min_time(track=track, to_stop=1, **options)
+
+
+def railjson(folder, electric=True, **keys):
+    curve = {"speeds": [0, 40], "max_efforts": [2e5, 2e5]}
+    stock = {
+        "railjson_version": "3.4",
+        "length": 0.1,
+        "max_speed": 40,
+        "mass": 4e5,
+        "inertia_coefficient": 1.25,
+        "const_gamma": 0.5,
+        "rolling_resistance": {"type": "davis", "A": 5000, "B": 0, "C": 0},
+        "effort_curves": {"default_mode": "m", "modes": {"m": {"is_electric": electric, "default_curve": curve}}},
+    } | keys
+    (folder / "stock.json").write_text(json.dumps({key: value for key, value in stock.items() if value is not None}))
+    return folder / "stock.json"
+
+
+@pytest.mark.parametrize(("kind", "slowing"), [("CONST", 0.5), ("MAX", 0.5 + 0.01 - 0.8 * 9.81 * 0.025)])
+def test_a_railjson_gamma_is_net_only_if_it_is_constant(kind, slowing, tmp_path):
+    train = railjson(tmp_path, const_gamma=None, gamma={"type": kind, "value": 0.5})
+    run = sbpc.min_time(track=line(6000, [[0, 108]], [[0, -25]]), train=train).trajectory
+    assert 6000 - run.position_m[run.speed_m_s > 29.999].max() == pytest.approx(450 / slowing, abs=10)
+
+
+def test_railjson_has_its_etcs_brakes_in_either_place(tmp_path):
+    table = {key: {"boundaries": [], "values": [0.8]} for key in ("gamma_emergency", "gamma_service", "k_dry", "k_wet")}
+    table |= dict.fromkeys(("t_traction_cut_off", "t_be", "t_bs1", "t_bs2"), 2)
+    times = [
+        sbpc.min_time(track=line(5000, [[0, 140]]), train=railjson(tmp_path, **keys), etcs=bool(keys)).summary[
+            "min_time_s"
+        ]
+        for keys in (
+            {},
+            {"etcs_brake_params": table, "supported_signaling_systems": ["ETCS_LEVEL2"]},
+            {"supported_signaling_systems": [{"type": "BAL"}, {"type": "ETCS_LEVEL2", "brake_params": table}]},
+        )
+    ]
+    assert times[0] < times[1] == times[2]
+
+
+@pytest.mark.parametrize(("electric", "efficiency"), [(True, 0.8), (False, 0.32)])
+def test_a_railjson_mode_has_the_efficiency_of_its_source(electric, efficiency, tmp_path):
+    kinds = {"Battery": 0.9, "PowerPack": 0.32, "Electrification": 0.8}
+    sources = [{"energy_source_type": kind, "efficiency": value} for kind, value in kinds.items()]
+    train = railjson(tmp_path, electric, energy_sources=sources)
+    summary = sbpc.solve(track=line(1000), train=train, supplement=20, method="search").summary
+    assert summary["net_energy_kwh"] == pytest.approx(summary["energy_kwh"] / efficiency)
+
+
+def test_a_davis_a_in_the_wrong_unit_is_doubted(tmp_path):
+    train = railjson(tmp_path, mass=2e6, rolling_resistance={"A": 24, "B": 65, "C": 10.4})
+    with pytest.warns(sbpc.InputWarning, match="Davis A, is only 0.0012 ‰ of the weight"):
+        sbpc.min_time(track=line(3000), train=train)
+
+
+def test_a_diesel_feels_no_neutral_section():
+    options = {"train": RAILCAR | {"energy_source": "tank"}}
+    cut = sbpc.min_time(track=line(3000, neutral_sections_m=[[100, 400]]), **options)
+    assert cut.summary["min_time_s"] == sbpc.min_time(track=line(3000), **options).summary["min_time_s"]
+
+
+@pytest.mark.parametrize("job", [sbpc.solve, sbpc.simulate])
+def test_a_driver_is_told_to_coast_through_a_neutral_section(job):
+    track = line(3000, gradients=[[0, 8]], neutral_sections_m=[[1200, 200]])
+    run = job(track=track, train=RAILCAR, supplement=8, dynamics="accurate", method="search").trajectory
+    assert set(run["mode"][run.position_m.between(1200, 1400)]) == {"coast"}
+
+
+@pytest.mark.parametrize("dynamics", ["euler", "accurate"])
+def test_cruise_is_advised_only_where_it_holds_the_speed(dynamics):
+    track = line(5000, gradients=[[0, 0], [1500, 45], [1600, 0], [2400, 45], [2430, 0]])
+    run = sbpc.solve(track=track, train=RAILCAR, supplement=4, dynamics=dynamics, method="search").trajectory
+    cruises = (run["mode"] == "cruise").to_numpy()[:-1]
+    assert cruises.sum() > 20
+    assert np.abs(np.diff(run.speed_m_s)[cruises]).max() < 1e-5
+
+
+@pytest.mark.shared
+def test_a_plan_over_climbs_that_cruise_cannot_hold_can_be_obeyed_blindly(monkeypatch):
+    monkeypatch.syspath_prepend(SHARED)
+    import field
+
+    row = {"track": "SE_Vasteras_Kolback", "train": "NL_Intercity_VIRM6", "from": 1, "to": 0, "time_s": 635}
+    assert abs(field.follow(row, dynamics="accurate", method="search")["stop_m"]) < 5
+
+
+def test_inline_tables_are_described_in_the_title():
+    track, train = ({key: value for key, value in table.items() if key != "name"} for table in (line(1800), RAILCAR))
+    assert sbpc.min_time(track=track, train=train).summary["name"] == "100 t train on 1.8 km line"
+
+
+def test_a_new_due_time_may_be_a_numpy_integer():
+    with sbpc.Controller("metro") as controller:
+        controller.update(time=np.int64(200))
+        assert controller.step(0, 0).lateness == pytest.approx(0, abs=3)

@@ -57,7 +57,7 @@ def read_track(root: Field) -> Track:
     root.others(_TRACK_KEYS, strict=True)
     stops = [(stop, (units.POSITION.read(stop, "m"),)) for stop in root.need("stops_m").items(2)]
     track = Track(
-        name=_name(root),
+        name=_name(root, f"{(stops[-1][1][0] - stops[0][1][0]) / 1000:.3g} km line"),
         stops=tuple(position for (position,) in ascending(stops)),
         limits=ascending(_rows(root.need("limits_kmh"), _METRES, (units.LIMIT, "km/h"))),
         gradients=ascending(_rows(root.get("gradients_permil"), _METRES, (units.SLOPE, "‰"))),
@@ -85,11 +85,11 @@ def read_train(root: Field, from_file: dict[str, Any], contents: Contents) -> Tr
             forces[name] = _forces(root.need(f"{name}_kn"), root.get(f"{name}_kw"), top)
     if root.get("handles"):
         forces["handles"] = _handles(root.get("handles"), top)
-    a, b, c = root.need("davis_kn").items(3, 3)
+    mass, (a, b, c) = units.MASS.read(root.need("mass_t"), "t"), root.need("davis_kn").items(3, 3)
     tunnels = _rows(root.get("tunnel_drag_kn"), (units.AREA, "m^2"), (units.SQUARE_DRAG, "kN/(km/h)^2"))
     train = Train(
-        name=_name(root),
-        mass=units.MASS.read(root.need("mass_t"), "t"),
+        name=_name(root, f"{mass / 1000:g} t train"),
+        mass=mass,
         max_speed=top,
         davis=(
             units.FORCE.read(a, "kN"),
@@ -142,8 +142,11 @@ def _etcs_brakes(table: Field) -> EtcsBrakes:
     )
 
 
-def _name(root: Field) -> str:
-    return root.get("name").text() if root.get("name") else Path(root.file).stem
+def _name(root: Field, description: str) -> str:
+    """Its own, or its file's. A table that was given as an option has neither, and is described."""
+    if root.get("name"):
+        return root.get("name").text()
+    return description if root.file.startswith("option --") else Path(root.file).stem
 
 
 def _rows(table: Field, *columns: tuple[Kind, str], least: int = 1) -> list[Placed]:

@@ -55,7 +55,7 @@ class LineGroup(TypedDict, total=False):
     release_speed: Annotated[
         float, About(40.0, "KM/H", "Up to which ETCS lets a train approach its stop.", between(1, 400))
     ]
-    overlap: Annotated[float, About(100.0, "M", "From an ETCS target to its supervised location.", between(0, 1000))]
+    overlap: Annotated[float, About(100.0, "M", "From the stop to its ETCS supervised location.", between(0, 1000))]
     notches: Annotated[
         str | Sequence[float] | None, About(None, "LIST", "The handle positions, in per cent. Default: 100,75,50,-100.")
     ]

@@ -7,6 +7,7 @@ from ..rail.track import Track
 from ..rail.train import GRAVITY, Train
 
 _SHORT_TABLE = 0.98  # of the top speed
+_LEAST_ROLLING = 1e-4  # of the weight; steel wheels on rails have 0.5 to 3 ‰
 # Parts of words for what the model uses, in English, German and French.
 _MODELLED = re.compile(
     "grad|slope|inclin|elev|altit|height|speed|limit|radi|curv|tunnel|force|effort|tracti|brak|power|mass|weight|"
@@ -52,6 +53,9 @@ def train_doubts(train: Train) -> Iterator[str]:
     elif not 3e-4 < resistance / (train.mass * GRAVITY) < 0.06:
         share = 1000 * resistance / (train.mass * GRAVITY)
         yield f"resistance at top speed is {share:.2g} ‰ of the weight. Check the units of its coefficients."
+    elif train.davis[0] < _LEAST_ROLLING * train.mass * GRAVITY:
+        share = 1000 * train.davis[0] / (train.mass * GRAVITY)
+        yield f"the rolling resistance, Davis A, is only {share:.2g} ‰ of the weight. Is it in kN where N are meant?"
     if train.max_speed > 115:
         yield f"a top speed of {train.max_speed * 3.6:.0f} km/h is very high. Are km/h marked as m/s?"
     yield from _short_tables(train)

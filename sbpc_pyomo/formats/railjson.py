@@ -12,8 +12,10 @@ from .parts import Contents, ascending, checked_train, force_table
 KEYS = ("railjson version", "effort curves")  # either marks the format
 _USED = (
     *("railjson_version", "name", "length", "max_speed", "mass", "inertia_coefficient", "rolling_resistance"),
-    *("effort_curves", "const_gamma", "gamma", "etcs_brake_params", "locked", "metadata", "id", "version"),
+    *("effort_curves", "const_gamma", "gamma", "etcs_brake_params", "supported_signaling_systems"),
+    *("energy_sources", "locked", "metadata", "id", "version"),
 )
+_SOURCES = ("Electrification", "PowerPack", "Battery")
 _MOST_PER_KG = 0.5  # N/kg: five per cent of the weight, which no train resists with. In N, no train has so little
 
 
@@ -31,17 +33,19 @@ def read_stock(root: Field) -> Contents:
         max_speed=units.LIMIT.read(root.need("max_speed"), "m/s"),
         davis=_davis(root.need("rolling_resistance"), mass, contents),
         traction=nothing,
-        braking=ForceTable.constant(STRONG_BRAKE * mass),
+        braking=nothing,
         rotating_factor=units.FACTOR.read(root.need("inertia_coefficient"), "-"),
         length=units.TRAIN_LENGTH.read(root.need("length"), "m"),
-        max_deceleration=units.ACCELERATION.read(_gamma(root), "m/s^2"),
-        etcs=_etcs(root.get("etcs_brake_params")) if root.get("etcs_brake_params") else None,
+        etcs=_etcs(brakes) if (brakes := _etcs_table(root)) else None,
     )
+    train = _with_brakes(train, root)
     modes = curves.need("modes")
     for name, value in modes.mapping().items():
         mode = modes.child(value, name)
         is_electric = mode.get("is_electric").value is not False
-        contents.trains[name] = checked_train(replace(train, traction=_effort(mode), is_electric=is_electric), mode)
+        efficiency = _efficiency(root.get("energy_sources"), is_electric, contents)
+        in_mode = replace(train, traction=_effort(mode), is_electric=is_electric, traction_efficiency=efficiency)
+        contents.trains[name] = checked_train(in_mode, mode)
     contents.default_train = curves.need("default_mode").text()
     if contents.default_train not in contents.trains:
         curves.get("default_mode").fail(f"there is no such mode. {suggestion(contents.default_train, contents.trains)}")
@@ -52,12 +56,46 @@ def read_stock(root: Field) -> Contents:
     return contents
 
 
-def _gamma(root: Field) -> Field:
-    return (
-        root.get("gamma").need("value")
-        if root.get("gamma") and not root.get("const_gamma")
-        else root.need("const_gamma")
-    )
+def _with_brakes(train: Train, root: Field) -> Train:
+    """A `CONST` gamma is the net deceleration. A `MAX` one is the brakes' own, to which gravity and resistance add."""
+    gamma = root.get("gamma")
+    if root.get("const_gamma") or not gamma:
+        kind, value = "CONST", root.need("const_gamma")
+    else:
+        kind, value = gamma.get("type").text().upper() if gamma.get("type") else "CONST", gamma.need("value")
+    deceleration = units.ACCELERATION.read(value, "m/s^2")
+    if kind == "MAX":
+        return replace(train, braking=ForceTable.constant(deceleration * train.inertia))
+    if kind != "CONST":
+        gamma.get("type").fail(f"'{kind}' is not known. Use CONST or MAX.")
+    return replace(train, braking=ForceTable.constant(STRONG_BRAKE * train.mass), max_deceleration=deceleration)
+
+
+def _efficiency(sources: Field, is_electric: bool, contents: Contents) -> float:
+    """That of the source which feeds a mode; 1 if the file has none."""
+    by_kind: dict[str, Field] = {}
+    for source in sources.items() if sources else ():
+        kind = source.need("energy_source_type")
+        if kind.text() not in _SOURCES:
+            kind.fail(f"'{kind.text()}' is not known. {suggestion(kind.text(), _SOURCES)}")
+        by_kind.setdefault(kind.text(), source)
+    feeds = ("Electrification" if is_electric else "PowerPack", "Battery")
+    used = next((kind for kind in feeds if kind in by_kind), None)
+    if used is None:
+        return 1.0
+    assumed = f"the efficiency of the energy source '{used}' counts, but no limit on its power"
+    if assumed not in contents.assumed:
+        contents.assumed.append(assumed)
+    return units.EFFICIENCY.read(by_kind[used].need("efficiency"), "-")
+
+
+def _etcs_table(root: Field) -> Field:
+    """Up to version 3.3 it is a key of its own. From 3.4 on it is part of a signalling system."""
+    systems = root.get("supported_signaling_systems")
+    for system in systems.items() if systems else ():
+        if isinstance(system.value, dict) and system.get("brake_params"):
+            return system.get("brake_params")
+    return root.get("etcs_brake_params")
 
 
 def _effort(mode: Field) -> ForceTable:
@@ -92,7 +130,7 @@ def _etcs(table: Field) -> EtcsBrakes:
         traction_delay=units.DELAY.read(table.need("t_traction_cut_off"), "s"),
         emergency_delay=units.DELAY.read(table.need("t_be"), "s"),
         service_delay=max(units.DELAY.read(table.need(key), "s") for key in ("t_bs1", "t_bs2")),
-        speed_doubt=0.0,
+        speed_error=None,
     )
 
 

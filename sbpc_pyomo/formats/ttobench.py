@@ -142,7 +142,7 @@ def _etcs_brakes(table: Field) -> EtcsBrakes | None:
         traction_delay=_quantity(table.need("T_traction"), units.DELAY),
         emergency_delay=_quantity(table.need("T_be"), units.DELAY),
         service_delay=_quantity(table.need("T_bs"), units.DELAY),
-        speed_doubt=_quantity(table.need("v_uncertainty"), units.SHARE),
+        speed_error=_quantity(table.need("v_uncertainty"), units.SHARE),
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..problem.statement import Problem, compiled_distance
 from ..rail.compiled import ZERO, Floats, Ints, helper, inlined, kernel
-from ..rail.modes import BRAKE, COAST, CRUISE, NO_MODE
+from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, NO_MODE
 from ..rail.physics import Dynamics, conditions
 from .obeying import judged, keeps_rows, nearest_keeping, write_block, write_blocks
 from .rules import (
@@ -107,6 +107,8 @@ def _choose(d: Dynamics, rules: Rules, shop: Workshop, block: int, at: int, wish
         return mark.mode
     if wish != mark.mode and _can_start(d, rules, block, mark.position, mark.speed, wish):
         return wish
+    if wish == CRUISE and _can_start(d, rules, block, mark.position, mark.speed, FULL_POWER):
+        return FULL_POWER  # on a climb where cruise cannot hold the speed
     k, samples = rules.edges[block], rules.edges[block + 1] - rules.edges[block]
     if may_go_on and mark.mode != BRAKE and keeps_rows(d, shop.tape, k, samples, mark.position, mark.speed, mark.mode):
         return mark.mode

@@ -8,7 +8,7 @@ from ..rail.compiled import Ints, helper, inlined
 from ..rail.modes import BRAKE
 from ..rail.physics import Dynamics
 from ..rail.running import landing_inputs
-from ..rail.safety import can_brake, overspeed, restarts, window_miss
+from ..rail.safety import can_brake, cannot_follow, overspeed, restarts, window_miss
 from ..rail.stepping import take_step
 
 _LANDING_BLOCKS = 3
@@ -41,7 +41,7 @@ class Stretch(NamedTuple):
     position: float
     speed: float
     cost: float
-    overspeed: float
+    violation: float  # m/s over a limit; a mode that cannot be followed counts as 1
     miss: float
     restarts: int
 
@@ -85,7 +85,7 @@ def hold_inline(d: Dynamics, k: int, samples: int, position: float, speed: float
         if speed == 0 and step.speed == 0:
             break
         cost += step.cost
-        excess = max(excess, overspeed(d, position, speed, step))
+        excess = max(excess, overspeed(d, position, speed, step), 1.0 * cannot_follow(d, position, speed, mode, step))
         miss += window_miss(d, k + j, position, speed, step)
         if restarts(d, k + j, position, speed, step):
             restarted += 1
@@ -108,7 +108,7 @@ def change_cost(rules: Rules, before: int, speed: float) -> float:
 @inlined
 def stretch_cost(rules: Rules, stretch: Stretch) -> float:
     """Without the price of missing a window."""
-    return stretch.cost + rules.fault_price * stretch.overspeed + rules.restart_price * stretch.restarts
+    return stretch.cost + rules.fault_price * stretch.violation + rules.restart_price * stretch.restarts
 
 
 @inlined
@@ -138,4 +138,4 @@ def final_inputs(d: Dynamics, rules: Rules, block: int, position: float, speed: 
 @inlined
 def is_allowed(d: Dynamics, mode: int, stretch: Stretch) -> bool:
     """Whether a stretch leaves the train safe. Braking is always allowed: nothing does better."""
-    return mode == BRAKE or (stretch.overspeed == 0 and can_brake(d, stretch.position, stretch.speed))
+    return mode == BRAKE or (stretch.violation == 0 and can_brake(d, stretch.position, stretch.speed))

@@ -123,7 +123,7 @@ class Plan(Trajectory):
     distance: float  # Δ at k_f
     overspeed: float
     window_miss: float
-    rule_breaks: int  # of the blocks, the dwell and the number of changes
+    rule_breaks: int  # of the blocks, the dwell and the number of changes; and steps whose mode cannot be followed
     restarts: int  # after waiting at the origin, or halting on the way
     origin: Origin = Origin()
     added: Verdict | None = None  # by the user's rows and objective

@@ -21,9 +21,9 @@ def replay(problem: Problem, controls: np.ndarray) -> Plan:
     landing = final_braking(modes) if problem.graded else problem.steps
     mark = float(problem.terminal.position)
     ramp = _block_left(problem, problem.k + landing) if problem.ramped and landing < problem.steps else 0
-    overspeed, miss, restarts = run(problem.dynamics, problem.k, modes, table, landing, ramp, mark)
+    overspeed, miss, restarts, unfollowed = run(problem.dynamics, problem.k, modes, table, landing, ramp, mark)
     distance = terminal_distance(problem.terminal, float(table[0, -1]), float(table[1, -1]))
-    faults = overspeed, miss, _rule_breaks(problem, controls), restarts
+    faults = overspeed, miss, _rule_breaks(problem, controls) + unfollowed, restarts
     added = problem.additions.verdict(problem.dynamics, problem.k, table, modes) if problem.additions else None
     return Plan(problem.k, problem.sampling, table, modes, distance, *faults, added=added)
 

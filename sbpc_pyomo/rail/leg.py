@@ -74,7 +74,9 @@ class Leg:
 
     @cached_property
     def neutral_sections(self) -> list[tuple[float, float]]:
-        """Where each begins and ends, in running order, if the train can meet it."""
+        """Where each begins and ends, in running order, if the train can meet it and draws from the line."""
+        if self.train.energy_source == "tank":
+            return []
         spans = (self._from_track([start, start + length]).tolist() for start, length in self.track.neutral_sections)
         return sorted((min(span), max(span)) for span in spans if max(span) > 0 and min(span) < self.length)
 
@@ -89,13 +91,13 @@ class Leg:
         targets = list(zip(places[falls].tolist(), after[falls].tolist(), strict=True))
         if self.supervision.stops:
             targets.append((self.length, 0.0))
-        limits = np.unique(np.minimum([limit for _, limit in self.track.limits], self.train.max_speed))
+        limits = np.append(self._line_limit(np.zeros(1)), after[(places > 0) & (places < self.length + OVERRUN / 2)])
         national = self.track.etcs or NationalValues()
         supervisor = Supervisor(
-            self.train.etcs, national, self.supervision, lambda at: GRAVITY * self._slope(at), float(limits[-1])
+            self.train.etcs, national, self.supervision, lambda at: GRAVITY * self._lowest_slope(at)
         )
         try:
-            return [supervisor.curve(place, speed, limits) for place, speed in targets]
+            return [supervisor.curve(place, speed, np.unique(limits)) for place, speed in targets]
         except TooSteepError as error:
             raise InfeasibleError(
                 f"The descent at {self.place(error.args[0])} is steeper than the brakes that ETCS counts on can hold. "
@@ -196,6 +198,14 @@ class Leg:
         starts, slopes = np.array(self.track.gradients or ((0.0, 0.0),)).T
         return self.direction * slopes[_row_at(starts, self._on_track(distance))]
 
+    def _lowest_slope(self, distance: Floats) -> Floats:
+        starts, slopes = np.array(self.track.gradients or ((0.0, 0.0),)).T
+        return self._least_under_train(starts, self.direction * slopes, distance)
+
+    def _least_under_train(self, starts: Floats, values: Floats, distance: Floats) -> Floats:
+        head, tail = (_row_at(starts, self._on_track(distance - back)) for back in (0.0, self.train_length))
+        return range_min(values, np.minimum(head, tail), np.maximum(head, tail))
+
     def _drag(self, distance: Floats) -> Floats:
         places, drag = self._on_track(distance), np.zeros(len(distance))
         for start, length, cross_section in self.track.tunnels:
@@ -213,8 +223,7 @@ class Leg:
     def _line_limit(self, distance: Floats) -> Floats:
         """The lowest limit anywhere under the train."""
         starts, limits = np.array(self.track.limits).T
-        head, tail = (_row_at(starts, self._on_track(distance - back)) for back in (0.0, self.train_length))
-        return np.minimum(range_min(limits, np.minimum(head, tail), np.maximum(head, tail)), self.train.max_speed)
+        return np.minimum(self._least_under_train(starts, limits, distance), self.train.max_speed)
 
     def _limit(self, distance: Floats) -> Floats:
         limit = self._line_limit(distance)

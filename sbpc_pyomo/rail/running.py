@@ -3,7 +3,7 @@
 from .compiled import Floats, Ints, helper, kernel
 from .modes import NO_MODE
 from .physics import Dynamics
-from .safety import overspeed, restarts, window_miss
+from .safety import cannot_follow, overspeed, restarts, window_miss
 from .stepping import take_step
 
 _ON_THE_MARK = 1e-7  # metres
@@ -80,15 +80,16 @@ def landing_inputs(d: Dynamics, position: float, speed: float, mark: float, ramp
 @kernel
 def run(
     d: Dynamics, k: int, modes: Ints, table: Floats, landing: int, ramp: int, mark: float
-) -> tuple[float, float, int]:
+) -> tuple[float, float, int, int]:
     """Fill `table`, whose rows are the fields of `Step`, from the state in its first column.
 
     A sample without a mode takes its input from the table. From sample `landing` on, the braking is graded so as to
-    halt at the mark. Returns the overspeed, the window miss and the restarts.
+    halt at the mark. Returns the overspeed, the window miss, the restarts, and the steps whose mode
+    cannot be followed.
     """
     position, speed = table[0, 0], table[1, 0]
     excess = miss = first = later = 0.0
-    restarted = 0
+    restarted = unfollowed = 0
     for j in range(len(modes)):
         if j == landing:
             first, later = landing_inputs(d, position, speed, mark, ramp)
@@ -98,8 +99,10 @@ def run(
         miss += window_miss(d, k + j, position, speed, step)
         if restarts(d, k + j, position, speed, step):
             restarted += 1
+        if cannot_follow(d, position, speed, mode, step):
+            unfollowed += 1
         position, speed = step.position, step.speed
         table[0, j + 1], table[1, j + 1], table[2, j] = position, speed, step.input
         table[3, j], table[4, j], table[5, j] = step.traction, step.braking, step.regenerating
         table[6, j] = step.cost + d.idle_cost
-    return excess, miss, restarted
+    return excess, miss, restarted, unfollowed

@@ -1,8 +1,8 @@
 """Whether a step keeps the limits and the timing windows, and whether the train can still brake for what lies ahead."""
 
 from .compiled import ZERO, helper, inlined, integer, kernel
-from .modes import NO_MODE
-from .physics import Dynamics, cell_at, is_accurate, section_at, top_speed_in
+from .modes import CRUISE, NO_MODE
+from .physics import Dynamics, cell_at, conditions, is_accurate, power_in_step, section_at, top_speed_in, traction_at
 from .stepping import Step, passage, take_step
 
 SPEED_TOLERANCE = 1e-6  # m/s over a limit that count as rounding
@@ -32,6 +32,26 @@ def overspeed(d: Dynamics, position: float, speed: float, step: Step) -> float:
     if max(speed, step.speed) <= d.clear[cell_at(d, step.position)]:
         return 0.0
     return _excess(d, position, speed, step)
+
+
+@helper
+def _cannot_hold(d: Dynamics, position: float, speed: float) -> bool:
+    now = conditions(d, position, speed)
+    return not d.lowest * now.braking <= now.resistance <= traction_at(d, now, d.highest)
+
+
+@inlined
+def cannot_follow(d: Dynamics, position: float, speed: float, mode: int, step: Step) -> bool:
+    """Whether a mode asks what the train cannot do: traction in a neutral section, or a cruise that loses its speed."""
+    if mode == CRUISE and speed > 0:
+        if not d.lowest < step.input < d.highest:
+            return True
+        # The step has the mean gradient, which hides a part that is too steep.
+        crosses = is_accurate(d) and step.position >= d.sections[section_at(d, position) + 1].start
+        return crosses and (_cannot_hold(d, position, speed) or _cannot_hold(d, step.position, speed))
+    if step.traction > 0 or mode == NO_MODE or d.mode_inputs[mode] <= 0:
+        return False
+    return power_in_step(d, section_at(d, position), position, speed) == 0
 
 
 @inlined

@@ -14,7 +14,7 @@ from ...problem.plan import Plan
 from ...problem.replay import final_braking
 from ...problem.statement import History, Problem, sample_count
 from ...rail.dynamics import responding
-from ...rail.modes import BRAKE, CRUISE, NO_MODE
+from ...rail.modes import BRAKE, COAST, CRUISE, NO_MODE
 from ...rail.probes import advance, input_of_mode
 from ...solvers.worker import have_ready
 from ..strategies import Status
@@ -202,7 +202,7 @@ class TrainController:
         problem, (position, speed, _) = self.timetable, belief.motion
         u = max(command.input, problem.notches.positions[-1])
         if problem.leg.neutral_sections and u > 0 and not advance(problem.dynamics, position, speed, u).traction:
-            u = 0.0
+            return command._replace(input=0.0, mode=int(NO_MODE if command.mode == NO_MODE else COAST))
         return command._replace(input=u)
 
     def _landed(self, landing: Landing, guard: Guard, most: float) -> _Command:

@@ -1,6 +1,7 @@
 """News for a train that is under way: a new due time, or a temporary limit."""
 
 import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -40,8 +41,8 @@ def restricted(leg: Leg, limit: Sequence[float]) -> Leg:
 
 
 def _due_step(time: float, now: int, ts: float) -> int:
-    if not (isinstance(time, int | float) and (now + 2) * ts <= time <= now * ts + 1e6):
+    if not (isinstance(time, numbers.Real) and (now + 2) * ts <= float(time) <= now * ts + 1e6):
         raise InputError(
             f"A new due time must be seconds since the departure, from {(now + 2) * ts:g} on: got {time!r}."
         )
-    return sample_count(time, ts)
+    return sample_count(float(time), ts)

@@ -52,7 +52,7 @@ def _branch(d: Dynamics, rules: Rules, grid: Grid, tree: Tree, block: int) -> in
         end = hold_inline(d, k, samples, parent.position, parent.speed, mode, 0.0)
         cost = parent.cost + end.cost + (change_cost(rules, parent.mode, parent.speed) if change else 0.0)
         least = cost + least_to_go(grid, block + 1, Box(end.position, end.position, end.speed, end.speed, 0.0))
-        if end.overspeed > 0 or end.miss > 0 or least >= tree.cutoff[0]:
+        if end.violation > 0 or end.miss > 0 or least >= tree.cutoff[0]:
             continue
         is_twin = False  # at rest, several modes do the same
         for other in range(count if is_unruled else 0):
@@ -76,7 +76,7 @@ def least_after(d: Dynamics, edges: Ints, grid: Grid, position: float, speed: fl
     cost = 0.0
     for block in range(len(modes)):
         end = hold(d, edges[block], edges[block + 1] - edges[block], position, speed, modes[block], 0.0)
-        if end.overspeed > 0 or end.miss > 0:
+        if end.violation > 0 or end.miss > 0:
             return np.inf
         position, speed, cost = end.position, end.speed, cost + end.cost
     return cost + least_to_go(grid, len(modes), Box(position, position, speed, speed, 0.0))
