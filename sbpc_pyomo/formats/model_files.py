@@ -22,12 +22,18 @@ class UserModel:
 
     @cached_property
     def abstract(self) -> Any:
+        from ..formulation.snapshot import check_declarations
+
         found = self.given if self.source is None else self._run(self.source)
-        if not hasattr(found, "create_instance") or found.is_constructed() or found.component("speed_step") is None:
+        if not hasattr(found, "create_instance") or found.is_constructed() or not hasattr(found, "sbpc_declared"):
             raise InputError(
                 f"{self.name}: needs an extended abstract model. Write `abstract = sbpc_pyomo.abstract_model()`, "
                 "and add to that."
             )
+        try:
+            check_declarations(found)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
         return found
 
     def __reduce__(self) -> tuple[Any, tuple]:

@@ -4,6 +4,7 @@ from pyomo.core.expr.numeric_expr import AbsExpression, NPV_AbsExpression
 
 
 def teach_scip_abs() -> None:
+    import pyomo.environ  # noqa: F401 (its readers and writers, which our other solves do without)
     from pyomo.contrib.solver.solvers.scip import base
 
     for node in (AbsExpression, NPV_AbsExpression):

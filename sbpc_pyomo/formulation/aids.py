@@ -55,5 +55,5 @@ def same_input(m: Any, b: int, part: str) -> Any:
 
 def add_branching_order(m: Any) -> None:
     """Deciding the blocks in order fixes the states one after another, which is what prunes the tree."""
-    m.priority = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-    m.priority.update((choice, len(m.blocks) + 1 - b) for (b, _), choice in m.choice.items())
+    m.sbpc_priority = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    m.sbpc_priority.update((choice, len(m.blocks) + 1 - b) for (b, _), choice in m.choice.items())

@@ -38,6 +38,7 @@ class Form:
     relaxed: bool = False
     lean: bool = False  # a smaller relaxation with the same optimum
     exact: bool = False
+    branches: bool = False  # on the user's integer variables, whatever it does with the modes
     fit: str = "mean"  # of a rounded model's track; see `rounded_windows`
     position_reach: float = FAR  # how far a sample may stray from the reference
     speed_reach: float = FAR

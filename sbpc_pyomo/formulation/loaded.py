@@ -14,16 +14,18 @@ from ..problem.statement import MODEL_STEPS, Problem, samples_covering
 from ..rail.compiled import Floats, Ints
 from ..rail.modes import BRAKE, COAST, FULL_POWER, NO_MODE
 from ..rail.stepping import Step
+from .absolute import teach_scip_abs
 from .aids import add_branching_order
 from .data import FAR, Form, changing_data, crossed_gates, model_data
 from .exact import jump_place
 from .extending.attaching import attach
-from .model import abstract_model, bare_model
+from .model import bare_model
 from .switching import as_pyomo_data
 from .values import assign, set_bounds, values_of
-from .windows import LIMIT_ROUNDING, Window, in_steps, rounded_windows, rounding_of
+from .windows import LIMIT_ROUNDING, Window, in_steps, line, rounded_windows, rounding_of
 
 _PER_STEP = ("position_step", "speed_step", "held_only_at_rest", "speed_limit", "regeneration_limit", "idle_share")
+CENTRED = ("level", "trend", "knot", "bend", "rounding", "gate", "gate_speed", "gate_sense", "passing_speed")
 _FULL_BRAKE_SECONDS = 2.0  # a braking reserve is kept for later, and may be spent this soon
 _WINDOW_PRICE = 2.0  # energy scales for each metre by which a window is missed: more than the stop's
 _ROW_PRICE = 100.0  # energy scales for breaking a user's row by its whole scale
@@ -51,11 +53,13 @@ class ModelInstance:
         self.edges = problem.edges if edges is None else edges
         self.data = model_data(problem, form, reference.position, reference.speed, self.edges)
         with paused_collection():
-            ours = abstract_model if form.exact else bare_model
-            self.model = (abstract or ours()).create_instance(as_pyomo_data(self.data))
+            if form.exact:
+                teach_scip_abs()
+            self.model = (abstract or bare_model()).create_instance(as_pyomo_data(self.data))
+        has_modes = problem.discrete and not form.relaxed
         if problem.additions:
-            attach(self.model, problem.additions, problem.notches.names)
-        if problem.discrete and not form.relaxed:
+            attach(self.model, problem.additions, problem.notches.names, form.branches or has_modes)
+        if has_modes:
             add_branching_order(self.model)
         self._windows: dict[str, Window] = {}
         m = self.model
@@ -84,7 +88,12 @@ class ModelInstance:
 
     def solved_problem(self) -> Problem:
         """The problem, with the model's values for the user's variables."""
-        return self.problem.with_values(values_of(self.model.own.values())) if self.problem.additions else self.problem
+        added = self.problem.additions
+        return (
+            self.problem.with_values(added.variables.size * values_of(self.model.own.values()))
+            if added
+            else self.problem
+        )
 
     def objective(self) -> float:
         return float(self.model.objective())
@@ -141,8 +150,9 @@ class ModelInstance:
             if k in m.idle:
                 m.idle[k].value = hold.value / (hold.value + m.speed[k].value) if hold.value else 0
         if added := self.problem.additions:
-            assign(m.own.values(), added.verdict(self.problem.dynamics, plan.k, plan.table, plan.modes).own)
-        m.gamma.set_value(plan.distance if isinstance(plan, Plan) else 0.0, skip_validation=True)
+            own = added.verdict(self.problem.dynamics, plan.k, plan.table, plan.modes).own
+            assign(m.own.values(), np.nan_to_num(own, posinf=0, neginf=0) / added.variables.size)
+        assign([m.gamma], np.array(plan.distance if isinstance(plan, Plan) else 0.0))
 
     def move_to(self, problem: Problem) -> None:
         """Shrink the horizon to a later step of the same leg, and take over its state, response and blocks."""
@@ -176,6 +186,8 @@ class ModelInstance:
 
     def keep_moving(self, reference: Trajectory) -> None:
         """Keep the model moving wherever a run does: to it, standing is as cheap on the way as at the stop."""
+        if self.problem.additions:
+            return  # the user's constraints may call for any speed
         slowest = min(self.problem.leg.sections["limit"][:-1].min(), reference.speed.mean() / 2)
         floors = np.minimum(reference.speed, slowest) / 2
         last_move = int(np.flatnonzero(reference.speed > 0).max(initial=0))
@@ -191,15 +203,20 @@ class ModelInstance:
         gated: bool = True,
         trust: float = TRUST,
         keep_feasible: bool = False,
+        frozen: bool = False,
     ) -> None:
         """Re-centre a rounded model's windows on a run from the current step.
 
         `trust` is the speed, in m/s, that the trend of a track window may add in one step.
         `keep_feasible` lifts the limit wherever that run is over it, for a train that is already too fast.
+        `frozen` gives each step the track's force on that run, wherever the step moves, which needs no trust region.
         """
         m, problem, done = self.model, self.problem, self.problem.k - self.first
         self._reference[:, done:] = position, speed
         windows = self._windows = rounded_windows(problem, self._reference[0], self._reference[1], fit, done)
+        for name in ("track_force", "drag") if frozen else ():
+            places = in_steps(problem, self._reference[0])
+            windows[name] = line(places, windows[name].value(places, 0.0), 0 * places)
         if keep_feasible:
             ends, speeds = self._reference[:, 1:]
             windows["limit"] = windows["limit"].at_least(speeds**2, ends, rounding_of(fit) * LIMIT_ROUNDING)

@@ -14,15 +14,16 @@ from . import aids, equations, exact, midpoint
 from .absolute import teach_scip_abs
 from .components import declare_data, declare_variables
 from .grading import add_grading
+from .snapshot import watch
 from .switching import add_switching_rules
 
 
 def abstract_model() -> Any:
     """A fresh copy of the model, to extend and to instantiate."""
-    import pyomo.environ  # noqa: F401 (its readers and writers, which our own solves do without)
-
     teach_scip_abs()  # so that users can hand the model to Pyomo's own interface too
-    return bare_model()
+    m = bare_model()
+    watch(m)
+    return m
 
 
 def bare_model() -> Any:

@@ -13,7 +13,8 @@ def values_of(variables: Any) -> Floats:
 
 def assign(variables: Any, values: Floats) -> None:
     for variable, value in zip(variables, values.ravel().tolist(), strict=False):
-        variable.set_value(value, skip_validation=True)
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)
 
 
 def set_bounds(variables: Any, lower: Floats, upper: Floats) -> None:

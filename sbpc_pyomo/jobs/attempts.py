@@ -1,6 +1,6 @@
 """One method after another, and one default rule after another giving way, until a plan is valid."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from ..rail.probes import fewest_steps
 from ..solvers.discovery import look_for
 from ..solvers.result import ConflictError, NoAnswerError
 from ..solvers.worker import Worker, WorkerError
-from .choice import chosen_method
+from .choice import check_solver, chosen_method
 
 _TIGHT, _TIGHT_STEPS = 1.3, 10  # a time up to this share of the minimum, and so many steps more, may be too short
 _SINGLE_STEPS = 4  # that are added one at a time, before their number doubles
@@ -41,24 +41,42 @@ class Attempts:
 
     def own_plan(self, problem: Problem, start: Plan | None) -> Plan:
         """By the method itself, with no fallback. `start` is another method's plan, for `minlp`."""
-        found = self._first_valid(iter([_Attempt(problem, self.method, start=start)]), self.options)
-        if found is None:
-            raise NoPlanError(self._apology(problem))
-        return found[1]
+        attempt = _Attempt(problem, self.method, start=start)
+        return self._with_integers(
+            problem, lambda posed: self._first_valid(iter([attempt._replace(problem=posed)]), self.options)
+        )[1]
 
     def valid_plan(self, problem: Problem) -> tuple[Problem, Plan]:
         """The plan, and the problem that it solves: the default dwell, and a supplement's time, give way if need be."""
+        return self._with_integers(problem, self._by_any_means)
+
+    def _with_integers(
+        self, problem: Problem, find: Callable[[Problem], tuple[Problem, Plan] | None]
+    ) -> tuple[Problem, Plan]:
+        """What `find` makes of the problem or, if the user's model has integer variables, of their best values."""
+        check_solver(self.settings, problem)
+        if not problem.has_integers:
+            if found := find(problem):
+                return found
+            raise NoPlanError(self._apology(problem))
+        from ..planners.integers import credited, integer_choices
+
+        try:
+            for posed in integer_choices(problem, self.options, self.clock):
+                if found := find(posed):
+                    return found[0], credited(found[1], self.options)
+        except NoAnswerError as error:
+            self.reasons.append(str(error))
+        raise NoPlanError(self._apology(problem))
+
+    def _by_any_means(self, problem: Problem) -> tuple[Problem, Plan] | None:
         is_default = self.settings["method"] == "auto" and self.method == "search"
         if problem.additions and is_default and _can_round(problem):
-            found = self._best_of_both(problem) or self._first_valid(self._without_dwell(problem), self.options)
+            return self._best_of_both(problem) or self._first_valid(self._without_dwell(problem), self.options)
         # A user's rows are made for the steps that there are, so their time cannot grow.
-        elif self.settings["supplement"] is not None and _is_tight(problem, problem.k_f) and not problem.additions:
-            found = self._with_time_enough(problem)
-        else:
-            found = self._first_valid(self._all(problem), self.options)
-        if found is None:
-            raise NoPlanError(self._apology(problem))
-        return found
+        if self.settings["supplement"] is not None and _is_tight(problem, problem.k_f) and not problem.additions:
+            return self._with_time_enough(problem)
+        return self._first_valid(self._all(problem), self.options)
 
     def _all(self, problem: Problem) -> Iterator[_Attempt]:
         yield _Attempt(problem, self.method)
@@ -132,7 +150,7 @@ class Attempts:
     def _apology(self, problem: Problem) -> str:
         remedies = ["more time", "shorter blocks (--block)"]
         if problem.additions:
-            remedies.insert(0, "checking that the added rows can hold together")
+            remedies.insert(0, f"checking that what the model adds can hold ({problem.additions.names})")
             if self.method == "search":
                 remedies.insert(1, f"--method {'round' if problem.discrete else 'nlp'}, which solves with them")
         if problem.discrete:
@@ -179,6 +197,8 @@ def _attempt(
         try:
             return worker.call(problem, seconds=seconds), ""
         except ConflictError as error:
+            if problem.has_integers:
+                return None, str(error)  # other values of them may do
             raise NoPlanError(f"No plan found: {error}. Check the added rows, or allow more time.") from None
         except NoAnswerError as error:
             return worker.offered, f"{method} {error}" if isinstance(error, WorkerError) else str(error)

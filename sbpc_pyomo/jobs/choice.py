@@ -1,8 +1,11 @@
 """From settings to a method and its options, and which mixes of settings make sense."""
 
+from typing import NoReturn
+
 from ..errors import InputError
 from ..formats.options import Settings
 from ..planners.base import PlannerOptions
+from ..problem.statement import Problem
 from ..solvers.discovery import family, require
 
 _SOLVERS = {"nlp": ("ipopt",), "round": ("ipopt",), "minlp": ("bonmin", "couenne", "scip"), "search": ()}
@@ -21,9 +24,8 @@ def chosen_method(settings: Settings) -> str:
     if method != "search" and discrete == (method == "nlp"):
         needed = "continuous" if discrete else "modes"
         raise InputError(f"--method {method} needs --inputs {needed}. Change one of them.")
-    if solver and solver not in _SOLVERS[method] and not (settings["method"] == "auto" and solver == "ipopt"):
-        takes = f"takes {' or '.join(_SOLVERS[method])}" if _SOLVERS[method] else "takes no solver"
-        raise InputError(f"--solver {solver} does not go with --method {method}, which {takes}.")
+    if solver and solver not in _SOLVERS[method] and settings["method"] != "auto":
+        _refuse_solver(solver, method)
     rule = next((name for name in _MODE_RULES if settings.get(name) is not None), None)
     if rule and not discrete and not (settings["quantise"] and rule in ("min_dwell", "notches")):
         raise InputError(f"--{rule.replace('_', '-')} is a rule for modes. Drop it, or use --inputs modes.")
@@ -38,6 +40,18 @@ def chosen_method(settings: Settings) -> str:
     if method != "search":
         require(settings["solver"] or _SOLVERS[method][0])
     return method
+
+
+def check_solver(settings: Settings, problem: Problem) -> None:
+    """With continuous input, a MINLP solver has work only if the user's model has integer variables."""
+    solver = family(settings["solver"]) if settings["solver"] else None
+    if solver in _SOLVERS["minlp"] and not (problem.discrete or problem.has_integers):
+        _refuse_solver(solver, "nlp")
+
+
+def _refuse_solver(solver: str | None, method: str) -> NoReturn:
+    takes = f"takes {' or '.join(_SOLVERS[method])}" if _SOLVERS[method] else "takes no solver"
+    raise InputError(f"--solver {solver} does not go with --method {method}, which {takes}.")
 
 
 def options_of(settings: Settings, verbose: bool = False, loop: bool = False) -> PlannerOptions:

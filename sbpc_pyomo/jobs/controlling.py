@@ -16,7 +16,7 @@ from ..planners.base import Countdown
 from ..problem.plan import Plan
 from ..problem.statement import Problem, sample_count, samples_covering
 from .attempts import Attempts
-from .choice import chosen_method, options_of
+from .choice import check_solver, chosen_method, options_of
 from .extended import extended
 from .setup import with_mode_rules
 
@@ -24,7 +24,8 @@ from .setup import with_mode_rules
 def leg_controller(problem: Problem, instance: Instance, verbose: bool) -> TrainController:
     settings, options = instance.settings, _control_options(instance.settings, verbose)
     best = settings["method"] != "search" and not options.margins  # a cautious run has a first plan of its own
-    problem, known = _as_solved(_posed(problem, instance), settings["supplement"], settings["min_dwell"], best)
+    problem, solver = _posed(problem, instance), options.planner.minlp_solver
+    problem, known = _as_solved(problem, settings["supplement"], settings["min_dwell"], best, solver)
     return TrainController(problem, options, known)
 
 
@@ -41,7 +42,9 @@ def _posed(problem: Problem, instance: Instance) -> Problem:
     if instance.settings["reserve"] != 0:
         # Re-planning under disturbance can make advice restless, however few the blocks.
         problem = with_mode_rules(problem, instance.settings, calm=True)
-    return extended(problem, instance.model)
+    problem = extended(problem, instance.model)
+    check_solver(instance.settings, problem)
+    return problem
 
 
 def _control_options(settings: Settings, verbose: bool) -> ControlOptions:
@@ -68,7 +71,7 @@ def _control_options(settings: Settings, verbose: bool) -> ControlOptions:
 
 @lru_cache(maxsize=16)
 def _as_solved(
-    problem: Problem, supplement: float | None, min_dwell: float | None, best: bool
+    problem: Problem, supplement: float | None, min_dwell: float | None, best: bool, solver: str
 ) -> tuple[Problem, Plan | None]:
     """What `solve` makes of the problem, so that the loop can drive whatever it can plan."""
     warm_up_onboard(problem.accurate)
@@ -76,7 +79,9 @@ def _as_solved(
     continuous = {"supplement": supplement, "inputs": "continuous", "method": "nlp" if problem.additions else "search"}
     settings = validated(given if problem.discrete else continuous, {})
     try:
-        return Attempts(settings, replace(options_of(settings), best=best), Countdown(None)).valid_plan(problem)
+        return Attempts(
+            settings, replace(options_of(settings), best=best, minlp_solver=solver), Countdown(None)
+        ).valid_plan(problem)
     except NoPlanError:
         if problem.additions:
             raise

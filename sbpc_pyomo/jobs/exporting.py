@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..formats.instance import InstanceName, load_instance
 from ..formats.options import ModelOptions, shows_options
 from ..formats.output import write_whole
+from ..formulation.extending.reformulation import reformulate
 from .train_model import loaded_model
 
 
@@ -35,6 +36,7 @@ def export(
             files[path] = _as_dat(model.data)
         else:
             streams = {name: io.StringIO() for name in (path, path.with_suffix(".row"), path.with_suffix(".col"))}
+            reformulate(model.model, keeps_piecewise=True)
             write_nl(model.model, *streams.values())
             files |= {name: stream.getvalue() for name, stream in streams.items()}
     write_whole(files)

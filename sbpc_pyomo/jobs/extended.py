@@ -2,11 +2,12 @@
 
 import contextlib
 import logging
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
-from ..errors import InputError
+from ..errors import InputError, InputWarning
 from ..formats.model_files import UserModel
 from ..planners.pacing.pacer import first_guess
 from ..planners.retime import retime
@@ -19,6 +20,8 @@ def extended(problem: Problem, model: UserModel | None) -> Problem:
     """The model is instantiated once, for the leg from its departure, and every method then works from its rows."""
     if model is None:
         return problem
+    import pyomo.core as pyo
+
     from ..formulation.data import Form
     from ..formulation.extending.extraction import additions_in
     from ..formulation.extending.taping import UnreadableError
@@ -27,11 +30,14 @@ def extended(problem: Problem, model: UserModel | None) -> Problem:
     warm_up(problem.accurate)
     # With no price on changes the objective is the energy; and with a dwell, the changes are counted.
     posed, reference = replace(problem, change_price=0.0, min_dwell=max(problem.min_dwell, 2)), first_guess(problem)
-    plain = ModelInstance(posed, Form(), reference).model
     with told_as_input_error(model):
         theirs = ModelInstance(posed, Form(), reference, abstract=model.abstract).model
+    for suffix in theirs.component_objects(pyo.Suffix, active=True):
+        if suffix is not theirs.component("sbpc_priority"):
+            message = f"{model.name}: the Suffix {suffix.name} is used only by build_model and export."
+            warnings.warn(message, InputWarning, stacklevel=2)
     try:
-        additions = additions_in(theirs, problem, reference, plain)
+        additions = additions_in(theirs, problem, reference, theirs.sbpc_snapshot.changes())
     except UnreadableError as error:
         raise UnreadableError(f"{model.name}: {error}") from None
     except RecursionError:

@@ -54,7 +54,7 @@ def _supervision(instance: Instance, stops: bool) -> Supervision | None:
     if instance.train.etcs is None:
         raise InputError(
             f"--etcs: the train '{instance.train.name}' has no ETCS braking data. Give it 'ETCS braking data' "
-            "(TTOBench), 'etcs_brake_params' (RailJSON) or a [train.etcs] table."
+            "(TTOBench), ETCS brake parameters (RailJSON) or a [train.etcs] table."
         )
     if instance.track.etcs is None:
         message = f"the track '{instance.track.name}' has no ETCS data, so M_NVAVADH = 0 and Kt_int = 1.1 are assumed."

@@ -18,7 +18,7 @@ from .base import Countdown, PlannerOptions
 _PASSES = 4
 _SETTLED = 6e-4  # of the energy scale
 _SHRINKING = 0.4  # of the trust in each pass, once the run arrives
-_FAR_OUTSIDE = 0.02  # of a row's scale
+_FAR_OUTSIDE = 0.05  # of a row's scale
 ARRIVED = 0.01  # metres of terminal distance
 
 

@@ -107,6 +107,11 @@ class Problem:
         return self.objective == "net" and self.leg.train.losses is not None
 
     @property
+    def has_integers(self) -> bool:
+        """Of the user's own."""
+        return self.additions is not None and self.additions.has_integers
+
+    @property
     def leading_modes(self) -> list[int]:
         """Those that a least-energy run is made of. Part power is only a mix of others, unless losses grow with it."""
         notches = self.notches

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ  # noqa: F401 (registers what its writer uses)
+from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 from pyomo.repn.plugins.nl_writer import NLWriter
 
@@ -41,7 +42,7 @@ class ExecutableSolver:
         began = time.monotonic()
         with scratch_folder() as folder:
             with (folder / "model.nl").open("w", newline="") as file:
-                variables = write_nl(self.model, file).variables
+                written = write_nl(self.model, file)
             left = None if seconds is None else max(seconds - (time.monotonic() - began), 0.01)
             # All three read options from such a file, and Couenne takes its time limit from nowhere else.
             (folder / f"{self.name}.opt").write_text(self._options(left, cutoff))
@@ -55,7 +56,7 @@ class ExecutableSolver:
                 sys.stderr.write(log)
             if status is None:
                 return Result(Stop.LIMIT, detail=f"{self.path} overran, and was killed")
-            return self._take(folder / "model.sol", variables, f"exit status {status}", log)
+            return self._take(folder / "model.sol", written, f"exit status {status}", log)
 
     def _options(self, seconds: float | None, cutoff: float | None) -> str:
         options = dict(_OPTIONS[self.name])
@@ -65,7 +66,7 @@ class ExecutableSolver:
             options[_CUTOFF[self.name]] = cutoff
         return "".join(f"{key} {value}\n" for key, value in options.items())
 
-    def _take(self, solution: Path, variables: list[Any], ending: str, log: str) -> Result:
+    def _take(self, solution: Path, written: Any, ending: str, log: str) -> Result:
         try:
             with solution.open() as file:
                 answer = parse_asl_sol_file(file)
@@ -77,8 +78,10 @@ class ExecutableSolver:
         stop = _BY_HUNDRED.get(code // 100, Stop.FAILED)
         if self.name == "ipopt" and code == _IPOPT_ACCEPTABLE:
             stop = Stop.ACCEPTABLE
-        loaded = stop not in (Stop.FOUND_NOTHING, Stop.FAILED) and len(answer.primals) == len(variables)
+        loaded = stop not in (Stop.FOUND_NOTHING, Stop.FAILED) and len(answer.primals) == len(written.variables)
         if loaded:
-            for variable, value in zip(variables, answer.primals, strict=True):
+            for variable, value in zip(written.variables, answer.primals, strict=True):
                 variable.set_value(value, skip_validation=True)
-        return Result(stop, loaded, detail=" ".join((answer.message or "").split()))
+        has_duals = loaded and self.name == "ipopt" and len(answer.duals) == len(written.constraints)
+        duals = ComponentMap(zip(written.constraints, answer.duals, strict=True)) if has_duals else None
+        return Result(stop, loaded, detail=" ".join((answer.message or "").split()), duals=duals)

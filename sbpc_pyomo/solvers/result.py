@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Protocol
+from typing import Any, Protocol
 
 
 class Stop(StrEnum):
@@ -37,6 +37,7 @@ class Result:
     bound: float | None = None  # proved
     detail: str = ""
     objective: float | None = None  # where the solver states it
+    duals: Any = None  # by constraint, from Ipopt: the objective's slope in its bound
 
     @property
     def converged(self) -> bool:

@@ -42,7 +42,8 @@ class ScipSolver:
         began, made = time.monotonic(), _Translation(self.model)
         scip = made.scip
         scip.hideOutput(not self.verbose)
-        for variable, priority in getattr(self.model, "priority", {}).items():
+        suffixes = dict(self.model.component_map(pyo.Suffix).items())
+        for variable, priority in suffixes.get("priority", suffixes.get("sbpc_priority", {})).items():
             if variable in made.variables:
                 scip.chgVarBranchPriority(made.variables[variable], priority)
         if warm:

@@ -5,11 +5,13 @@ constraints and blocks may be switched off and on again.
 """
 
 import time
+from functools import cached_property
 from typing import Any
 
 import casadi
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base.param import ParamData
 
 from .ipopt_options import IPOPT
@@ -129,7 +131,9 @@ class WheelSolver:
         if usable:
             for variable, value in zip(self._shapes.variables, point.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
-        return Result(stop, bool(usable), detail=status, objective=self._sign * float(found["f"]) if usable else None)
+        objective = self._sign * float(found["f"]) if usable else None
+        duals = _Duals(self._rows, -self._sign * self._row_duals) if self._has_duals else None
+        return Result(stop, bool(usable), detail=status, objective=objective, duals=duals)
 
     def _solver(self, seconds: float | None, warm: bool, cutoff: float | None, rough: bool) -> Any:
         key = (seconds, warm, cutoff, rough)
@@ -155,6 +159,20 @@ class WheelSolver:
         if seconds is None and self.plugin == "ipopt":
             self._solvers[key] = solver
         return solver
+
+
+class _Duals:
+    """Sorted by constraint only if someone asks, which a closed loop never does."""
+
+    def __init__(self, rows: list[Any], values: np.ndarray) -> None:
+        self._rows, self._values = rows, values
+
+    @cached_property
+    def _by_row(self) -> ComponentMap:
+        return ComponentMap(zip(self._rows, self._values.tolist(), strict=True))
+
+    def get(self, row: Any) -> float | None:
+        return self._by_row.get(row)
 
 
 def _bounds(lower: float | None, upper: float | None) -> tuple[float, float]:

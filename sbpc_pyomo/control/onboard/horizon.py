@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InfeasibleError
-from ...planners.base import PlannerOptions
+from ...planners.base import Countdown, PlannerOptions, best_of
 from ...planners.cost_to_go import time_price
 from ...planners.methods import make_planner
 from ...planners.pacing.pacer import first_guess
@@ -16,7 +16,7 @@ from ...problem.goal import CLOSEST, Goal
 from ...problem.plan import Plan, block_modes
 from ...problem.replay import replay_blocks, tail
 from ...problem.statement import Problem
-from ...solvers.result import NoAnswerError, NothingFoundError
+from ...solvers.result import ConflictError, NoAnswerError, NothingFoundError
 from ...solvers.worker import OverrunError, Worker, WorkerError
 from .choices import ControlOptions
 
@@ -51,6 +51,7 @@ class TrainHorizon:
         self._relaxed, self._last_problem = options.strategy != "nominal", problem
         self._known = tail(problem, known) if known and len(known.modes) == problem.k_f else None
         self._seconds = options.planner.seconds or _STEP_SECONDS.get(self.method)
+        self._options = options.planner
         self._careful: Problem | None = None
         self._by_goal: dict[Goal, Problem] = {}
         own_limit = self._seconds if self.method == "minlp" else None
@@ -66,6 +67,8 @@ class TrainHorizon:
 
     def move_to(self, problem: Problem, careful: Problem | None, last: Plan | None) -> None:
         """`careful` is the problem with the margins' own goal, which stands in for putting distance first."""
+        if last:
+            problem, careful = last.posed_in(problem), careful and last.posed_in(careful)
         self._last_problem, self.problem, self._careful = self.problem, problem, careful
         self._last, self._stand_in, self._by_goal = last, None, {}
 
@@ -82,7 +85,8 @@ class TrainHorizon:
         if known and known.arrives(problem) and self.method == "search" and math.isinf(problem.goal.omega):
             return known
         try:
-            found = self._plan(problem, self._seconds if start else _FIRST_SECONDS)
+            plan = self._plan_with_integers if problem.has_integers else self._plan
+            found = plan(problem, self._last, self._seconds if start else _FIRST_SECONDS)
         except InfeasibleError:
             return None
         except WorkerError as error:
@@ -102,10 +106,24 @@ class TrainHorizon:
             raise NoAnswerError(found.origin.unanswered)
         return found
 
-    def _plan(self, problem: Problem, seconds: float | None) -> Plan:
+    def _plan_with_integers(self, problem: Problem, last: Plan | None, seconds: float | None) -> Plan:
+        """The user's integer variables keep their values until a plan with those breaks more than the last one did."""
+        from ...planners.integers import credited, integer_choices
+
+        found = [self._plan(problem, last, seconds)] if problem.additions and problem.additions.is_decided else []
+        if not found or found[0].breach > (last.breach if last else 0.0):
+            try:
+                posed = next(integer_choices(problem, self._options, Countdown(self._options.seconds)))
+                found.append(self._plan(posed, None, seconds))
+            except ConflictError:
+                if not found:
+                    raise
+        return credited(best_of(problem, found), self._options)
+
+    def _plan(self, problem: Problem, last: Plan | None, seconds: float | None) -> Plan:
         if self._worker:
-            return self._worker.call(replace(problem, leg=None), self._last, seconds=seconds)  # type: ignore[arg-type]
-        began, found = time.monotonic(), self._stepper(problem, self._last)
+            return self._worker.call(replace(problem, leg=None), last, seconds=seconds)  # type: ignore[arg-type]
+        began, found = time.monotonic(), self._stepper(problem, last)
         if self.method == "search" and seconds and time.monotonic() - began > seconds:
             raise OverrunError("overran its time limit")
         return found

@@ -4,6 +4,7 @@ import math
 import operator
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from ...problem.added import tape
@@ -19,21 +20,32 @@ _USED_UP = 1e-3
 _ROUNDING = 1e-8  # under a square root, in a rounded model
 
 
-def attach(m: Any, additions: Additions, modes: tuple[str, ...]) -> None:
-    """Adds `own`, `added` and `added_slack`, which is zero unless a planner frees it; and restates the objective."""
-    t, limits = additions.tape, additions.own_limits
+def attach(m: Any, additions: Additions, modes: tuple[str, ...], branches: bool) -> None:
+    """Adds `own`, `added` and `added_slack`, which is zero unless a planner frees it; and restates the objective.
+
+    Unless the solver `branches`, the user's integers are constants once they are decided, and relaxed before that.
+    """
+    t, variables = additions.tape, additions.variables
+    least = np.where(variables.is_defined, -np.inf, variables.least / variables.size)
+    most = np.where(variables.is_defined, np.inf, variables.most / variables.size)
     m.own = pyo.Var(
-        range(len(limits)),
-        domain=lambda _, i: pyo.Integers if limits[i, 2] and m.discrete and not m.relaxed else pyo.Reals,
-        initialize=0,
+        range(len(least)),
+        domain=lambda _, i: pyo.Integers if variables.is_integer[i] and branches else pyo.Reals,
+        bounds=lambda _, i: (float(least[i]), float(most[i])),
     )
+    own = [size * variable for size, variable in zip(variables.size.tolist(), m.own.values(), strict=True)]
+    for i in np.flatnonzero(variables.is_integer).tolist() if additions.is_decided and not branches else ():
+        own[i] = float(t.first_values[i])
+        m.own[i].fix(own[i], skip_validation=True)
     m.added_slack, m.added_price = pyo.Var(bounds=(0, 0), initialize=0), pyo.Param(initialize=0, mutable=True)
     m.added, results = pyo.Constraint(pyo.Any), dict[int, Any]()
-    defining, now = set(additions.defining), m.k.value
+    defining, implied, now = set(additions.defining), set(additions.implied), m.k.value
     for at, (operation, a, b) in enumerate(t.code[t.rows_from : t.objective + 1].tolist(), t.rows_from):
-        if operation != tape.CHECK:
+        if operation == tape.OWN:
+            results[at] = own[a]
+        elif operation != tape.CHECK:
             results[at] = _result(m, t, results, operation, a, b, at, modes)
-        elif not _is_number(results[a]) and (now == 0 or t.last_step[b] >= now):
+        elif not (_is_number(results[a]) or b in implied) and (now == 0 or t.last_step[b] >= now):
             _add_row(m, b, results[a], t.limits[b].tolist(), hard=b in defining)
     past = float(t.samples[tape.COST, :now].sum())
     cost = results[t.objective] - past if additions.has_objective else m.energy
@@ -70,8 +82,6 @@ def _result(
 ) -> Any:
     if operation == tape.CONSTANT:
         return float(t.constants[at])
-    if operation == tape.OWN:
-        return m.own[a]
     if operation < tape.OWN:
         return float(tape.leaf_value(t, operation, a, b)) if b < m.k else _leaf(m, operation, a, b, modes)
     if operation != tape.FUNCTION:

@@ -1,71 +1,94 @@
 """What an instance of an extended model holds beyond the plain one."""
 
-from dataclasses import replace
-from functools import cache
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
 from ...problem.added import tape
-from ...problem.added.additions import Additions
+from ...problem.added.additions import Additions, OwnVariables
 from ...problem.plan import Trajectory
 from ...problem.statement import Problem
-from ..model import abstract_model
+from ..snapshot import Change, Kind
+from .reformulation import Reformulation, reformulate
+from .scaling import scaled
 from .settling import Row, Settler
-from .taping import Recorder, UnreadableError
+from .taping import READABLE, Recorder, UnreadableError
 
 _SHORT_ROW = 80  # instructions: a row up to this long is also checked step by step, as a plan is made
 _NEVER_PAST = 1 << 40
-_BOUNDED = ("position", "speed", "choice", "pull", "brake")
+_STATES = ("position", "speed")  # whose bounds only help a solver, so that wider ones ask for nothing
 
 
-def additions_in(model: Any, problem: Problem, reference: Trajectory, plain: Any = None) -> Additions | None:
-    """None if there are none. Bounds and the objective count only beside a `plain` instance, to tell them from ours."""
-    recorder = Recorder(model, _our_names(), problem.notches.names)
-    rows = _rows(model, recorder) + (_tightened(model, plain) if plain else [])
-    objective = _objective(model, plain) if plain else None
+def additions_in(
+    model: Any, problem: Problem, reference: Trajectory, changes: Iterable[Change], with_objective: bool = True
+) -> Additions | None:
+    """None if there are none. The instance is restated on the way, and is of no further use.
+
+    `changes` are those to the model's own components. Raises `UnreadableError`, with the name, for anything
+    in it that a plan could not honour.
+    """
+    snapshot = model.sbpc_snapshot
+    bounded = [_changed_bounds(change) for change in changes if change.component != "objective"]
+    objective = None if not with_objective or snapshot.has_own_objective() else summed_objectives(model)
+    restated = reformulate(model)
+    recorder = Recorder(model, snapshot.names, problem.notches.names)
+    rows = _rows(model, recorder, restated) + bounded
     if not rows and objective is None:
         return None
     target = model.energy if objective is None else objective
     for name, body in [*((row.name, row.body) for row in rows), ("the objective", target)]:
-        _try(model, name, body)
-    settler = Settler(recorder, rows, target)
+        _check_readable(Recorder(model, snapshot.names), name, body, restated)
+    settler = Settler(recorder, rows, target, restated.formulas)
     settler.settle()
-    rows += [_bounds_row(var) for var in recorder.own if var.has_lb() or var.has_ub()]
-    rows_from = len(recorder.code)
-    recorder.forget()
-    for index, row in enumerate(rows):
-        recorder.emit(tape.CHECK, recorder.record(row.body), index)
-    end = recorder.emit(tape.ADD, recorder.record(target), recorder.constant(0))
-    lasts = _last_steps(recorder.code, len(rows))
-    steps_from = _add_steps(recorder, rows, lasts, problem.k_f)
-    own = recorder.own
-    limits = np.array([(*_bounds_row(var)[2:], var.is_integer()) for var in own], float).reshape(-1, 3)
-    made = tape.Tape(
-        code=np.array(recorder.code, np.int64),
-        constants=np.array(recorder.constants),
-        rows_from=rows_from,
-        objective=end,
-        steps_from=np.array(steps_from, np.int64),
-        limits=np.array([(row.least, row.most, 1.0) for row in rows], float).reshape(-1, 3),
-        last_step=np.array(lasts, np.int64),
-        first_values=np.clip([var.value or 0.0 for var in own], limits[:, 0], limits[:, 1]),
-        now=0,
-        samples=np.zeros((tape.QUANTITIES, problem.k_f + 1)),
-        results=np.zeros(len(recorder.code)),
-        own=np.zeros(len(own)),
-        excesses=np.zeros(len(rows)),
+    limited = [place for place, variable in enumerate(recorder.own) if variable.has_lb() or variable.has_ub()]
+    implied = [len(rows) + at for at, place in enumerate(limited) if place not in settler.defining]
+    rows += [_bounds_row(recorder.own[place]) for place in limited]
+    variables = _own_variables(recorder.own, settler)
+    additions = Additions(
+        tape=_tape(recorder, rows, target, variables, problem.k_f),
+        row_names=tuple(row.name for row in rows),
+        defining=tuple(settler.defining.values()),
+        implied=tuple(implied),
+        variables=variables,
+        has_objective=objective is not None,
     )
-    names, free = tuple(row.name for row in rows), np.isin(np.arange(len(own)), settler.free)
-    return _scaled(
-        Additions(made, names, tuple(settler.defining), limits, free, objective is not None), problem, reference
-    )
+    return scaled(additions, settler.slopes, problem, reference)
 
 
-@cache
-def _our_names() -> set[str]:
-    return {part.local_name for part in abstract_model().component_objects()}
+def summed_objectives(model: Any) -> Any:
+    """The active objectives as one expression, to be minimised."""
+    active = list(model.component_data_objects(pyo.Objective, active=True))
+    if not active:
+        raise UnreadableError("it has no active objective. Add one, or leave `objective` active.")
+    terms = [part.expr if part.is_minimizing() else -part.expr for part in active]
+    return sum(terms[1:], terms[0])
+
+
+def _changed_bounds(change: Change) -> Row:
+    """A bound or a fixing on one of the model's own variables, as a row. Any other change to its own is refused."""
+    if change.kind not in (Kind.BOUNDS, Kind.FIXED):
+        raise UnreadableError(
+            f"{change}, but every plan obeys the model's own equations and data. "
+            "Change the track, the train or the options instead, or add a constraint."
+        )
+    if change.component == "regenerating":
+        raise UnreadableError(f"{change}, but the electric brake always takes all that it can. Change the train's.")
+    if change.component not in READABLE:
+        raise UnreadableError(f"{change}, but it only serves the solvers. Bound position, speed or the input instead.")
+    row = _bounds_row(change.part)
+    if change.kind == Kind.FIXED:
+        if change.part.value is None:
+            raise UnreadableError(f"{change} without a value. Give it one.")
+        return row
+    least, most = _limits(*change.before)
+    if (row.least < least or row.most > most) and change.component not in _STATES:
+        raise UnreadableError(f"{change}, which are wider than the train's handle. Change the train's forces instead.")
+    # A side that the user left alone is no demand of theirs.
+    return row._replace(
+        least=-np.inf if row.least == least else row.least, most=np.inf if row.most == most else row.most
+    )
 
 
 def _limits(lower: float | None, upper: float | None) -> tuple[float, float]:
@@ -73,46 +96,69 @@ def _limits(lower: float | None, upper: float | None) -> tuple[float, float]:
 
 
 def _bounds_row(variable: Any) -> Row:
-    bounds = (variable.value, variable.value) if variable.fixed else variable.bounds
-    return Row(f"the bounds of {variable.name}", variable, *_limits(*bounds))
+    if variable.fixed:
+        return Row(f"the fixed value of {variable.name}", variable, variable.value, variable.value)
+    return Row(f"the bounds of {variable.name}", variable, *_limits(*variable.bounds))
 
 
-def _rows(model: Any, recorder: Recorder) -> list[Row]:
+def _rows(model: Any, recorder: Recorder, restated: Reformulation) -> list[Row]:
     for sos in model.component_data_objects(pyo.SOSConstraint, active=True):
         raise UnreadableError(f"{sos.name}: an SOS set cannot be judged on a run. Restate it with binary variables.")
     theirs = (row for row in model.component_data_objects(pyo.Constraint, active=True) if not recorder.is_ours(row))
-    return [Row(row.name, row.body, *_limits(row.lb, row.ub)) for row in theirs]
+    return [Row(restated.sources.get(row, row.name), row.body, *_limits(row.lb, row.ub)) for row in theirs]
 
 
-def _tightened(model: Any, plain: Any) -> list[Row]:
-    for part in plain.component_objects(pyo.Constraint):
-        own = model.component(part.local_name)
-        if own is None or len(own) != len(part) or not all(row.active for row in own.values()):
-            raise UnreadableError(f"{part.name}: the model's own rows must stay, since every plan obeys them.")
-    pairs = (
-        pair for name in _BOUNDED for pair in zip(*(m.component(name).values() for m in (model, plain)), strict=True)
-    )
-    return [_bounds_row(theirs) for theirs, ours in pairs if theirs.fixed or theirs.bounds != ours.bounds]
-
-
-def _objective(model: Any, plain: Any) -> Any:
-    """The sum of the active objectives, or None if that is just the model's own."""
-    active = list(model.component_data_objects(pyo.Objective, active=True))
-    if not active:
-        raise UnreadableError("it has no active objective. Add one, or leave `objective` active.")
-    terms = [part.expr if part.is_minimizing() else -part.expr for part in active]
-    total = sum(terms[1:], terms[0])
-    theirs, ours = _try(model, "the objective", total), _try(plain, "", plain.objective.expr)
-    return None if (theirs.code, theirs.constants) == (ours.code, ours.constants) else total
-
-
-def _try(model: Any, name: str, body: Any) -> Recorder:
-    recorder = Recorder(model, _our_names())
+def _check_readable(recorder: Recorder, name: str, body: Any, restated: Reformulation) -> None:
     try:
         recorder.record(body)
     except UnreadableError as error:
         raise UnreadableError(f"{name} {error}") from None
-    return recorder
+    for variable in recorder.own:
+        if variable in restated.abandoned:
+            raise UnreadableError(
+                f"{name} uses {variable.name}, an inner variable of a Piecewise. Use its two arguments."
+            )
+
+
+def _own_variables(own: list[Any], settler: Settler) -> OwnVariables:
+    least, most = np.array([_limits(*variable.bounds) for variable in own], float).reshape(-1, 2).T
+    for place in np.flatnonzero(least > most):
+        raise UnreadableError(f"{own[place].name}: its lower bound is above its upper one. Correct them.")
+    is_integer = np.array([variable.is_integer() for variable in own], bool)
+    return OwnVariables(
+        least, most, is_integer, np.isin(np.arange(len(own)), list(settler.defining)), np.ones(len(own))
+    )
+
+
+def _tape(recorder: Recorder, rows: list[Row], objective: Any, variables: OwnVariables, k_f: int) -> tape.Tape:
+    """The recorder holds the instructions that settle the user's variables."""
+    rows_from, count = len(recorder.code), len(recorder.own)
+    recorder.forget()
+    for index, row in enumerate(rows):
+        recorder.emit(tape.CHECK, recorder.record(row.body), index)
+    end = recorder.emit(tape.ADD, recorder.record(objective), recorder.constant(0))
+    lasts = _last_steps(recorder.code, len(rows))
+    steps_from = _add_steps(recorder, rows, lasts, k_f)
+    first_values = np.clip([variable.value or 0.0 for variable in recorder.own], variables.least, variables.most)
+    return tape.Tape(
+        code=np.array(recorder.code, np.int64),
+        constants=np.array(recorder.constants),
+        rows_from=rows_from,
+        objective=end,
+        steps_from=np.array(steps_from, np.int64),
+        limits=np.array([(row.least, row.most, 1.0) for row in rows], float).reshape(-1, 3),
+        last_step=np.array(lasts, np.int64),
+        first_values=np.where(variables.is_integer, np.round(first_values), first_values),
+        first_errors=np.zeros(count),
+        sample_errors=np.zeros(tape.QUANTITIES),
+        now=0,
+        samples=np.zeros((tape.QUANTITIES, k_f + 1)),
+        results=np.zeros(len(recorder.code)),
+        errors=np.zeros(len(recorder.code)),
+        own=np.zeros(count),
+        own_errors=np.zeros(count),
+        violations=np.zeros(len(rows)),
+    )
 
 
 def _last_steps(code: list[tuple[int, int, int]], rows: int) -> list[int]:
@@ -144,20 +190,3 @@ def _add_steps(recorder: Recorder, rows: list[Row], lasts: list[int], k_f: int) 
             if len(recorder.code) - before > _SHORT_ROW:
                 del recorder.code[before:], recorder.constants[before:]
     return [*begins, len(recorder.code)]
-
-
-def _scaled(additions: Additions, problem: Problem, reference: Trajectory) -> Additions:
-    """Rows come in any unit. So a row's scale is the size of its limits, or else of its body at rest or on a run."""
-    t, checks = additions.tape, np.flatnonzero(additions.tape.code[: additions.tape.objective, 0] == tape.CHECK)
-    sizes, objectives = np.abs(np.nan_to_num(t.limits[:, :2], posinf=0, neginf=0)).max(axis=1, initial=0), []
-    for table in (0 * reference.table, reference.table):
-        additions.verdict(problem.dynamics, reference.k, table, reference.modes)
-        sizes = np.maximum(sizes, np.nan_to_num(np.abs(t.results[t.code[checks, 1]]), posinf=0) * (sizes == 0))
-        objectives.append(t.results[t.objective])
-    kinds = np.unique([name.partition("[")[0] for name in additions.row_names], return_inverse=True)[1]
-    widest = np.zeros(len(sizes))
-    np.maximum.at(widest, kinds, sizes)
-    t.limits[:, 2] = np.where(sizes > 1e-2 * widest[kinds], sizes, widest[kinds])
-    t.limits[t.limits[:, 2] < 1e-6, 2] = 1.0
-    weight = abs(objectives[1] - objectives[0]) / max(abs(reference.cost), 1e-2 * problem.energy_scale)
-    return replace(additions, weight=float(weight) if additions.has_objective and 0 < weight < np.inf else 1.0)

@@ -22,29 +22,57 @@ class Row(NamedTuple):
 
 
 class Settler:
-    def __init__(self, recorder: Recorder, rows: list[Row], objective: Any) -> None:
+    """`formulas` has pairs of a variable and an expression for its value, which its rows imply but do not state."""
+
+    def __init__(self, recorder: Recorder, rows: list[Row], objective: Any, formulas: list[tuple[Any, Any]]) -> None:
         self._recorder, self._rows = recorder, rows
-        self._slopes = [self._slopes_in(row.body) for row in rows]
+        self.slopes = [self._slopes_in(row.body) for row in rows]
         self._wanted = self._slopes_in(objective)
+        self._formulas = {recorder.place_of(variable): (body, self._slopes_in(body)) for variable, body in formulas}
         self._rows_of: dict[int, list[int]] = {place: [] for place in range(len(recorder.own))}
-        for index, slopes in enumerate(self._slopes):
+        for index, slopes in enumerate(self.slopes):
             for place in slopes:
                 self._rows_of[place].append(index)
         self._open = dict.fromkeys(self._rows_of)
-        self.defining: list[int] = []
-        self.free: list[int] = []
+        self.defining: dict[int, int] = {}  # the equation for each continuous variable that has one
 
     def settle(self) -> None:
+        """Each way is taken only when the surer ones before it settle no more."""
+        ways = self._define_all, self._push_exactly, self._give_up_integers, self._push_all, self._give_up
         while self._open:
             before = len(self._open)
-            for place in list(self._open):
-                self._define(place)
-            # A variable that an equation holds must wait for it.
-            for place in list(self._open) if len(self._open) == before else ():
-                if not any(self._rows[index].least == self._rows[index].most for index in self._rows_of[place]):
-                    self._push(place)
-            if len(self._open) == before:
-                self._give_up()
+            for way in ways:
+                way()
+                if len(self._open) < before:
+                    break
+
+    def _define_all(self) -> None:
+        for place in list(self._open):
+            self._define(place)
+
+    def _push_exactly(self) -> None:
+        """Where all of a variable's rows are known, the pushed value keeps them if any value does."""
+        for place in self._pushable():
+            if len(self._usable(place)) == len(self._rows_of[place]):
+                self._push(place)
+
+    def _give_up_integers(self) -> None:
+        for place in list(self._open):
+            if self._recorder.own[place].is_integer():
+                del self._open[place]
+
+    def _push_all(self) -> None:
+        for place in self._pushable():
+            self._push(place)
+
+    def _pushable(self) -> list[int]:
+        """A variable that an equation or a formula holds must wait for it."""
+        return [
+            place
+            for place in self._open
+            if place not in self._formulas
+            and not any(self._rows[index].least == self._rows[index].most for index in self._rows_of[place])
+        ]
 
     def _slopes_in(self, body: Any) -> dict[int, float]:
         """For each of the user's variables in it, its constant slope; or 0 if it has none."""
@@ -62,14 +90,24 @@ class Settler:
         return [
             index
             for index in self._rows_of[place]
-            if self._slopes[index][place] and not any(o in self._open for o in self._slopes[index] if o != place)
+            if self.slopes[index][place] and not any(o in self._open for o in self.slopes[index] if o != place)
         ]
 
     def _define(self, place: int) -> None:
+        recorder = self._recorder
+        if place in self._formulas:
+            body, needed = self._formulas[place]
+            if not any(other in self._open for other in needed):
+                recorder.forget()
+                recorder.emit(tape.SET, recorder.record(body), place)
+                del self._open[place]
+            return
         index = next((at for at in self._usable(place) if self._rows[at].least == self._rows[at].most), None)
         if index is not None:
-            self._emit(tape.SET, place, index, self._rows[index].least)
-            self.defining.append(index)
+            is_integer = recorder.own[place].is_integer()
+            self._emit(tape.ROUND if is_integer else tape.SET, place, index, self._rows[index].least)
+            if not is_integer:
+                self.defining[place] = index
             del self._open[place]
 
     def _push(self, place: int) -> None:
@@ -77,7 +115,7 @@ class Settler:
         variable, floors, ceilings = self._recorder.own[place], [], []
         for index in self._usable(place):
             row = self._rows[index]
-            low, high = (row.least, row.most) if self._slopes[index][place] > 0 else (row.most, row.least)
+            low, high = (row.least, row.most) if self.slopes[index][place] > 0 else (row.most, row.least)
             floors += [(index, low)] if abs(low) < float("inf") else []
             ceilings += [(index, high)] if abs(high) < float("inf") else []
         up = bool(ceilings) and (self._wanted.get(place, 0.0) < 0 or not floors)
@@ -98,7 +136,6 @@ class Settler:
         for place in self._open:
             kinds.setdefault(self._recorder.own[place].parent_component().name, []).append(place)
         for place in min(kinds.values(), key=lambda places: max(len(self._rows_of[place]) for place in places)):
-            self.free.append(place)
             del self._open[place]
 
     def _emit(self, operation: int, place: int, index: int, limit: float) -> None:
@@ -106,5 +143,5 @@ class Settler:
         recorder.forget(without=recorder.own[place])
         rest = recorder.emit(tape.ADD, recorder.record(self._rows[index].body), recorder.constant(-limit))
         recorder.emit(
-            operation, recorder.emit(tape.MULTIPLY, rest, recorder.constant(-1 / self._slopes[index][place])), place
+            operation, recorder.emit(tape.MULTIPLY, rest, recorder.constant(-1 / self.slopes[index][place])), place
         )

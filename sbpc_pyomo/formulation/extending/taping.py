@@ -12,6 +12,7 @@ _SAMPLES = {name: quantity for quantity, name in tape.SAMPLE_NAMES.items()}
 _BY_BLOCK = {"choice": tape.CHOICE, "begins": tape.BEGINS, "pull": tape.PULL, "brake": tape.BRAKE_SHARE}
 _ZERO_IN_A_PLAN = ("gamma", "window_slack")
 _PLAIN_SUMS = ("energy", "changes", "objective", "step_speed", "position_at")
+READABLE = (*_SAMPLES, *_BY_BLOCK)  # the model's own components that a run gives a value
 _BINARY = ((ex.ProductExpression, tape.MULTIPLY), (ex.DivisionExpression, tape.DIVIDE), (ex.PowExpression, tape.POWER))
 
 
@@ -69,13 +70,17 @@ class Recorder:
         for kind, operation in _BINARY:
             if isinstance(node, kind):
                 return self.emit(operation, *map(self.record, node.args))
-        if node.getname() not in tape.FUNCTIONS:
+        if not isinstance(node, ex.UnaryFunctionExpression) or node.getname() not in tape.FUNCTIONS:
             raise UnreadableError(f"uses {node.getname()}. Restate it in algebra, or with {', '.join(tape.FUNCTIONS)}.")
         return self.emit(tape.FUNCTION, self.record(node.args[0]), tape.FUNCTIONS.index(node.getname()))
 
     def _theirs(self, node: Any) -> int:
         if not node.is_variable_type():
             return self.record(node.expr)
+        if node.fixed and not _is_admissible(node):
+            raise UnreadableError(f"uses {node.name}, which is fixed at {node.value}. Keep to its bounds and domain.")
+        if not (node.is_continuous() or node.is_integer()):
+            raise UnreadableError(f"uses {node.name}, whose domain has gaps. Use an interval of reals or integers.")
         if node.fixed or node is self._without:
             return self.constant(node.value if node.fixed else 0)
         return self.emit(tape.OWN, self.place_of(node))
@@ -94,3 +99,13 @@ class Recorder:
         if name in _PLAIN_SUMS:
             return self.record(node.expr)
         raise UnreadableError(f"uses `{name}`, which only serves the solvers. Use {', '.join(_SAMPLES)} or choice.")
+
+
+def _is_admissible(variable: Any) -> bool:
+    value, (least, most) = variable.value, variable.bounds
+    return (
+        value is not None
+        and value in variable.domain
+        and (least is None or least <= value)
+        and (most is None or value <= most)
+    )

@@ -22,6 +22,7 @@ from ..extended import extended
 from ..journey.timetable import is_journey
 
 _SOURCES = ("track", "train", "path_id", "train_id", "journey", "disturbance_sequence")
+OBJECT_DIGEST = "tape-2:"  # marks the digest of a model object. It changes whenever such models compile otherwise
 _FILE_KEYS = ("track", "train", "journey", "disturbance_sequence", "forces", "losses")
 
 
@@ -77,12 +78,11 @@ class Definition:
     def _model_identity(self) -> str:
         """A file by its content; and an object, whose rules have no text, by what it adds to the first run."""
         assert self.model
-        content = self.model.source
-        if content is None:
-            added = extended(timetabled_problem(self.instance(0)), self.model).additions
-            parts = (added.tape.code, added.tape.constants, added.tape.limits[:, :2]) if added else ()
-            content = b"".join(part.tobytes() for part in parts)
-        return "sha256:" + hashlib.sha256(content).hexdigest()
+        if self.model.source is not None:
+            return "sha256:" + hashlib.sha256(self.model.source).hexdigest()
+        added = extended(timetabled_problem(self.instance(0)), self.model).additions
+        parts = (added.tape.code, added.tape.constants, added.tape.limits[:, :2]) if added else ()
+        return OBJECT_DIGEST + hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
     def _read(self, path: Path) -> bytes:
         # A worker's bundled files lie elsewhere, so they go by name.

@@ -5,16 +5,17 @@ import json
 import os
 import platform
 import sys
+import warnings
 from collections.abc import Iterator
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
+from ...errors import InputError, InputWarning
 from ...formats.output import as_csv, as_json, check_folder, write_whole
 from ...formats.settings import FORMAT_VERSION
 from ...version import __version__
-from .definition import Definition
+from .definition import OBJECT_DIGEST, Definition
 from .runs import Row, headers
 
 MANIFEST, RESULTS = "study.json", "results.csv"
@@ -77,7 +78,10 @@ class Store:
             manifest["settings"] = study.base.values  # the same, but with the paths of today
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{path}: damaged, so the study cannot be resumed. Choose another --out.") from None
-        if changed:
+        if changed == ["model"] and _cannot_be_compared(manifest["identity"], study.identity):
+            message = f"{self.folder}: an earlier release began this study, so its model cannot be compared with yours."
+            warnings.warn(f"{message} It is taken to be the same.", InputWarning, stacklevel=2)
+        elif changed:
             raise InputError(
                 f"--out {self.folder}: holds a study with another definition or other input files (changed: "
                 f"{', '.join(changed)}). Its rows will not be mixed with these; choose another folder."
@@ -134,6 +138,12 @@ def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
 
     before, now = flat(stored), flat(wanted)
     return [key for key in before | now if before.get(key) != now.get(key)]
+
+
+def _cannot_be_compared(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
+    """Whether the model is an object, and the stored study has a digest of another kind."""
+    before, now = (identity["settings"].get("model", "") for identity in (stored, wanted))
+    return bool(before) and now.startswith(OBJECT_DIGEST) and not before.startswith(OBJECT_DIGEST)
 
 
 def _versions() -> dict[str, str | None]:

@@ -46,8 +46,8 @@ class Findings:
         self.answers += 1
         self.last_words = "the replay rejected every answer" if result.loaded else result.told(self.solver)
         self._offer(plan, self.solver)
-        # What holds in a neighbourhood, or for the fit of a loss table, proves nothing.
-        if task.proves and not self.problem.has_loss_table:
+        # What holds in a neighbourhood, for the fit of a loss table, or for an estimated big M, proves nothing.
+        if task.proves and not (self.problem.has_loss_table or self.problem.has_integers):
             is_complete = result.stop in (Stop.PROVED_OPTIMAL, Stop.PROVED_NO_BETTER, Stop.PROVED_INFEASIBLE)
             self._prove(self.solver, result.bound, is_complete)
 

@@ -7,19 +7,29 @@ import numpy as np
 
 from ...rail.compiled import Floats, Ints
 from ...rail.physics import Dynamics
-from .tape import BEGINS, CHOICE, TOLERANCE, Tape, judge
+from .tape import BEGINS, CHOICE, Tape, judge
 
-_NAMED = 3  # rows in a message
+_NAMED, _LISTED = 3, 8  # in a message: broken rows, and components
 
 
 class Verdict(NamedTuple):
     breach: float  # zero if every row holds
     extra: float  # what the objective adds to the energy
     own: Floats  # the user's variables
-    broken: tuple[tuple[str, float], ...]  # the worst rows, and their excesses as shares of their scales
+    broken: tuple[tuple[str, float], ...]  # the worst rows, each with its violation in its own unit
 
     def told(self) -> str:
-        return ", ".join(f"{name} by {100 * share:.3g} %" for name, share in self.broken)
+        return ", ".join(f"{name} by {violation:.3g}" for name, violation in self.broken)
+
+
+class OwnVariables(NamedTuple):
+    """The user's variables, with an entry for each in every field."""
+
+    least: Floats
+    most: Floats
+    is_integer: np.ndarray
+    is_defined: np.ndarray  # by an equation, so a disturbed past may put it outside its bounds
+    size: Floats  # by which a solver's variable is scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +37,23 @@ class Additions:
     tape: Tape
     row_names: tuple[str, ...]
     defining: tuple[int, ...]  # the rows that each give one of the user's variables its value
-    own_limits: Floats  # of each variable: the least, the most, and 1 if it is whole
-    free: np.ndarray  # the variables that no row settles, whose values must come from a solver
+    implied: tuple[int, ...]  # the rows that a solver has as a variable's bounds
+    variables: OwnVariables
     has_objective: bool
     weight: float = 1.0  # about the objective's size for each kWh
+    is_decided: bool = False  # a solver has given the variables their values
+
+    @property
+    def has_integers(self) -> bool:
+        return bool(self.variables.is_integer.any())
+
+    @property
+    def names(self) -> str:
+        """The first few of the user's components, for a message."""
+        names = list(
+            dict.fromkeys(name.partition("[")[0] for at, name in enumerate(self.row_names) if at not in self.implied)
+        )
+        return ", ".join(names[:_LISTED]) + (" and more" if len(names) > _LISTED else "")
 
     @property
     def names_modes(self) -> bool:
@@ -43,7 +66,7 @@ class Additions:
     def verdict(self, d: Dynamics, k: int, table: Floats, modes: Ints) -> Verdict:
         tape = self.working_tape(k)
         breach, extra = judge(d, tape, k, table, modes)
-        return Verdict(breach, extra if self.has_objective else 0.0, tape.own.copy(), self._worst(tape.excesses))
+        return Verdict(breach, extra if self.has_objective else 0.0, tape.own.copy(), self._worst(tape.violations))
 
     def after(self, d: Dynamics, k: int, table: Floats, modes: Ints) -> "Additions":
         """With these steps, from step k on, as the past."""
@@ -52,12 +75,13 @@ class Additions:
         return replace(self, tape=tape)
 
     def with_values(self, own: Floats) -> "Additions":
-        values = np.where(self.own_limits[:, 2] > 0, np.round(own), own)
-        return replace(self, tape=self.tape._replace(first_values=np.where(self.free, values, self.tape.first_values)))
+        """With a solver's values. Those that the run itself settles are worked out again on each run."""
+        values = np.where(self.variables.is_integer, np.round(own), own)
+        return replace(self, tape=self.tape._replace(first_values=values), is_decided=True)
 
-    def _worst(self, excesses: Floats) -> tuple[tuple[str, float], ...]:
+    def _worst(self, violations: Floats) -> tuple[tuple[str, float], ...]:
         """The worst row of each constraint, so that all that are in conflict get named."""
-        broken, worst = np.flatnonzero(excesses > TOLERANCE), dict[str, tuple[str, float]]()
-        for row in broken[np.argsort(-excesses[broken])]:
-            worst.setdefault(self.row_names[row].partition("[")[0], (self.row_names[row], float(excesses[row])))
+        broken, worst = np.flatnonzero(violations), dict[str, tuple[str, float]]()
+        for row in broken[np.argsort(-violations[broken] / self.tape.limits[broken, 2])]:
+            worst.setdefault(self.row_names[row].partition("[")[0], (self.row_names[row], float(violations[row])))
         return tuple(worst.values())[:_NAMED]

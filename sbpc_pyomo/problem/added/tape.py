@@ -1,4 +1,8 @@
-"""A user's rows and objective as a list of instructions, and the compiled machine that runs them on a run."""
+"""A user's constraints and objective as a list of instructions, and the compiled machine that evaluates it on a run.
+
+Each result carries an error bound, propagated from the accuracy of the run's own quantities. A constraint holds if it
+is violated by no more than that, so its tolerance follows its units, and depends on no other constraint.
+"""
 
 import math
 from typing import NamedTuple
@@ -28,9 +32,10 @@ OWN = 6  # the user's variable a
 ADD, MULTIPLY, DIVIDE, POWER = range(7, 11)  # of the results a and b
 FUNCTIONS = ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tanh", "atan")
 FUNCTION = 11  # function b of result a
-SET, RAISE, LOWER, RAISE_WHOLE, LOWER_WHOLE = range(12, 17)  # the user's variable b, to result a
-CHECK = 17  # result a is the body of row b
-TOLERANCE = 1e-4  # of a row's scale
+SET, RAISE, LOWER, RAISE_WHOLE, LOWER_WHOLE, ROUND = range(12, 18)  # the user's variable b, to result a
+CHECK = 18  # result a is the body of row b
+TOLERANCE = 2e-5  # of a quantity's usual size
+_ROUNDING = 1e-14  # relative, of a sum in floating point
 
 
 class Tape(NamedTuple):
@@ -44,11 +49,15 @@ class Tape(NamedTuple):
     limits: Floats  # for each row: the least, the most, and its scale
     last_step: Ints  # whose input can change each row
     first_values: Floats  # of the user's variables
+    first_errors: Floats
+    sample_errors: Floats  # by quantity
     now: int  # the first step that is not yet past
     samples: Floats
     results: Floats
+    errors: Floats
     own: Floats
-    excesses: Floats  # by row, as a share of its scale
+    own_errors: Floats
+    violations: Floats  # by row, in its own unit; zero if it holds
 
 
 @inlined
@@ -75,44 +84,73 @@ _leaf = inlined(leaf_value)
 
 
 @inlined
-def _assigned(operation: int, old: float, new: float) -> float:
-    if operation == SET:
-        return new
-    if operation in (RAISE, RAISE_WHOLE):
-        return max(old, new if operation == RAISE else np.ceil(new - TOLERANCE))
-    return min(old, new if operation == LOWER else np.floor(new + TOLERANCE))
+def _assign(t: Tape, operation: int, variable: int, value: float, error: float) -> None:
+    if operation == RAISE_WHOLE:
+        value, error = np.ceil(value - error), 0.0
+    elif operation == LOWER_WHOLE:
+        value, error = np.floor(value + error), 0.0
+    elif operation == ROUND:
+        value, error = np.floor(value + 0.5), 0.0
+    rises, falls = operation in (RAISE, RAISE_WHOLE), operation in (LOWER, LOWER_WHOLE)
+    if not ((rises and value <= t.own[variable]) or (falls and value >= t.own[variable])):
+        t.own[variable], t.own_errors[variable] = value, error
+
+
+@inlined
+def _nonlinear(operation: int, which: int, x: float, y: float) -> float:
+    if operation == FUNCTION:
+        return _function(which, x)
+    return x / y if operation == DIVIDE else x**y
+
+
+@inlined
+def _nonlinear_result(t: Tape, operation: int, a: int, b: int) -> tuple[float, float]:
+    """Its error is found by moving each argument by its own, away from zero, where most functions are singular."""
+    second = a if operation == FUNCTION else b
+    x, y = t.results[a], t.results[second]
+    value = _nonlinear(operation, b, x, y)
+    error = abs(_nonlinear(operation, b, x + math.copysign(t.errors[a], x), y) - value)
+    if operation != FUNCTION and t.errors[b] > 0:
+        error += abs(_nonlinear(operation, b, x, y + math.copysign(t.errors[b], y)) - value)
+    return value, error if math.isfinite(error) else 0.0
+
+
+@inlined
+def _check(t: Tape, row: int, value: float, error: float) -> float:
+    """Note the row's violation. Returns what lies beyond its tolerance, as a share of its scale."""
+    violation = max(t.limits[row, 0] - value, value - t.limits[row, 1])
+    if not math.isfinite(value):
+        violation, error = t.limits[row, 2], 0.0
+    is_broken = violation > error and t.now <= max(t.last_step[row], 0)
+    t.violations[row] = violation if is_broken else 0.0
+    return (violation - error) / t.limits[row, 2] if is_broken else 0.0
 
 
 @helper
 def _run(t: Tape, first: int, end: int) -> float:
     """Returns the breach: the sum of what the rows exceed their tolerance by."""
-    results, breach = t.results, 0.0
+    results, errors, breach = t.results, t.errors, 0.0
     for at in range(first, end):
         operation, a, b = t.code[at, 0], t.code[at, 1], t.code[at, 2]
         if operation == CONSTANT:
-            results[at] = t.constants[at]
+            results[at], errors[at] = t.constants[at], 0.0
         elif operation < OWN:
-            results[at] = _leaf(t, operation, a, b)
+            quantity = a if operation == SAMPLE else (MODE if operation <= BEGINS else INPUT)
+            results[at], errors[at] = _leaf(t, operation, a, b), t.sample_errors[quantity]
         elif operation == MULTIPLY:
             results[at] = results[a] * results[b]
+            errors[at] = abs(results[a]) * errors[b] + (abs(results[b]) + errors[b]) * errors[a]
         elif operation == ADD:
             results[at] = results[a] + results[b]
+            errors[at] = errors[a] + errors[b] + _ROUNDING * abs(results[a])
         elif operation == CHECK:
-            excess = max(t.limits[b, 0] - results[a], results[a] - t.limits[b, 1], 0.0) / t.limits[b, 2]
-            if not math.isfinite(results[a]):
-                excess = 1.0
-            t.excesses[b] = 0.0 if t.now > max(t.last_step[b], 0) else excess
-            breach += max(t.excesses[b] - TOLERANCE, 0.0)
+            breach += _check(t, b, results[a], errors[a])
         elif operation == OWN:
-            results[at] = t.own[a]
-        elif operation == DIVIDE:
-            results[at] = results[a] / results[b]
-        elif operation == POWER:
-            results[at] = results[a] ** results[b]
-        elif operation == FUNCTION:
-            results[at] = _function(b, results[a])
+            results[at], errors[at] = t.own[a], t.own_errors[a]
+        elif operation <= FUNCTION:
+            results[at], errors[at] = _nonlinear_result(t, operation, a, b)
         else:
-            t.own[b] = _assigned(operation, t.own[b], results[a])
+            _assign(t, operation, b, results[a], errors[a])
     return breach
 
 
@@ -164,7 +202,7 @@ def verdict(t: Tape, k_f: int) -> tuple[float, float]:
             s[quantity, k] = s[quantity, k - 1]
         s[POSITION, k + 1], s[SPEED, k + 1], s[COST, k] = s[POSITION, k], s[SPEED, k], 0.0
     for index in range(len(t.own)):
-        t.own[index] = t.first_values[index]
+        t.own[index], t.own_errors[index] = t.first_values[index], t.first_errors[index]
     breach = _run(t, 0, t.objective + 1)
     for k in range(s.shape[1] - 1):
         energy += s[COST, k]
