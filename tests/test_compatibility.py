@@ -1,9 +1,11 @@
 """Programs and files from every release keep working."""
 
 import json
+import runpy
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas
@@ -14,7 +16,8 @@ from support import ROOT
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.solvers.discovery import require
 
-STORED = ROOT / "tests/stored/1"
+STORED, SECOND = ROOT / "tests/stored/1", ROOT / "tests/stored/1-64f2668"
+each_release = pytest.mark.parametrize("release", [STORED, SECOND], ids=["0d89831", "64f2668"])
 
 
 @pytest.fixture
@@ -22,9 +25,10 @@ def stored(tmp_path):
     return shutil.copytree(STORED, tmp_path / "stored")
 
 
+@each_release
 @pytest.mark.parametrize("part", ["functions", "models", "controllers", "commands"])
-def test_the_first_releases_program_runs(part, tmp_path):
-    run = subprocess.run([sys.executable, STORED / "program.py", part], cwd=tmp_path, capture_output=True, text=True)
+def test_a_releases_program_runs(release, part, tmp_path):
+    run = subprocess.run([sys.executable, release / "program.py", part], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
 
 
@@ -35,6 +39,7 @@ def test_files_of_format_1_still_open(tmp_path):
     assert (resumed.summary["resumed"], len(resumed.results)) == (1, 2)
 
 
+@each_release
 @pytest.mark.parametrize(
     ("command", "job"),
     [
@@ -45,13 +50,13 @@ def test_files_of_format_1_still_open(tmp_path):
         ("compare", sbpc.compare),
     ],
 )
-def test_a_stored_result_runs_again_and_loses_no_key_or_column(command, job, tmp_path):
-    before = json.loads((STORED / command / "summary.json").read_text())
-    again = job(STORED / command / "summary.json")
+def test_a_stored_result_runs_again_and_loses_no_key_or_column(release, command, job, tmp_path):
+    before = json.loads((release / command / "summary.json").read_text())
+    again = job(release / command / "summary.json")
     assert set(before) <= set(again.summary)
     assert {key: again.summary["settings"][key] for key in before["settings"]} == before["settings"]
     sbpc.save(again, tmp_path)
-    tables = list((STORED / command).glob("*.csv"))
+    tables = list((release / command).glob("*.csv"))
     assert tables
     for table in tables:
         columns = pandas.read_csv(table).columns.tolist()
@@ -67,6 +72,36 @@ def test_a_stored_export_rebuilds_its_model(name):
         assert require("ipopt").attach(model).solve().converged
         planned = sbpc.solve(STORED / "instance.toml", time=50, ts=2, inputs="continuous").summary
         assert pyo.value(model.energy) == pytest.approx(planned["energy_kwh"], rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["continuous", "modes", "exact"])
+def test_an_export_of_the_second_release_rebuilds_its_model(name):
+    model = sbpc.abstract_model().create_instance(str(SECOND / f"{name}.dat"))
+    assert (model.accurate.value, len(model.steps)) == (1, 25 if name == "continuous" else 31)
+    assert ("brake_50" in model.modes) == (name != "continuous")
+
+
+def test_a_stored_journey_runs_again():
+    before, again = (
+        json.loads((SECOND / "journey/summary.json").read_text()),
+        sbpc.simulate(SECOND / "journey/summary.json"),
+    )
+    assert set(before) <= set(again.summary)
+    assert set(before["legs"][0]) <= set(again.summary["legs"][0])
+
+
+@pytest.mark.parametrize("kind", ["study", "file_study", "object_study"])
+def test_a_study_of_the_second_release_is_resumed(kind, tmp_path):
+    folder = shutil.copytree(SECOND / kind, tmp_path / kind)
+    options = {"out": folder, "workers": 1}
+    if kind != "study":
+        options |= {"grid": {"seed": [0, 1]}, "inputs": "continuous", "time": 100, "abstract": SECOND / "model.py"}
+    with pytest.warns(sbpc.InputWarning, match="cannot be compared") if kind == "object_study" else nullcontext():
+        if kind == "object_study":
+            options["abstract"] = runpy.run_path(SECOND / "model.py")["abstract"]
+        resumed = sbpc.study(SECOND / "study.toml" if kind == "study" else "metro", **options)
+    assert (resumed.summary["resumed"], len(resumed.results)) == (1, 2)
+    assert (folder / "results.csv").read_text().startswith((SECOND / kind / "results.csv").read_text())
 
 
 def test_a_summary_records_the_bundled_name(tmp_path):
