@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any, Unpack
 
-from .control.onboard.loop import Progress
+from .control.simulation.loop import Progress
 from .formats.instance import InstanceName
 from .formats.options import LoopOptions, shows_options
 from .jobs.study.conduct import Study, run_study

@@ -24,13 +24,13 @@ from baselines import CHECKOUT, Version, hindsight_seconds, peer_seconds, releas
 from reference import print_table, reference_legs
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.control.onboard.plant import Plant
+from sbpc_pyomo.control.simulation.plant import Plant
 from sbpc_pyomo.formats.instance import load_instance
 from sbpc_pyomo.jobs.closed_loop import plant_options
 from sbpc_pyomo.jobs.setup import single_problem
 from sbpc_pyomo.planners.base import Countdown, PlannerOptions
+from sbpc_pyomo.planners.nlp.sequential import SequentialApproximation
 from sbpc_pyomo.planners.pacing.pacer import first_guess
-from sbpc_pyomo.planners.recentre import Recentred
 from sbpc_pyomo.problem.goal import CLOSEST
 from sbpc_pyomo.rail.modes import PAPER_NOTCHES
 
@@ -95,7 +95,7 @@ def rebuild_and_solve(problem):
     for _ in range(3 if problem.steps < 400 else 1):
         began = time.perf_counter()
         guess = first_guess(problem)
-        model = Recentred(problem, guess, PlannerOptions())
+        model = SequentialApproximation(problem, guess, PlannerOptions())
         model.begin(problem, guess, Countdown(None))
         model.settle(guess)
         seconds.append(time.perf_counter() - began)

@@ -56,7 +56,7 @@ def outcome(options: dict[str, Any]) -> tuple[str, str, int, float]:
 
 
 def excess(options: dict[str, Any]) -> float:
-    """Per cent by which the default advice is dearer than the continuous plan for the same time."""
+    """Per cent by which the default advice is costlier than the continuous plan for the same time."""
     advice = sbpc.solve(**options | {"method": "auto"}).summary
     same_time = {"supplement": None, "time": advice["running_time_s"], "inputs": "continuous", "method": "nlp"}
     return 100 * (advice["energy_kwh"] / sbpc.solve(**options | same_time).summary["energy_kwh"] - 1)

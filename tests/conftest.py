@@ -37,10 +37,10 @@ def pytest_configure(config):
     config.addinivalue_line("filterwarnings", "ignore::sbpc_pyomo.InputWarning")
     if not hasattr(config, "workerinput"):
         # Compile once here, and not in every parallel worker.
-        from sbpc_pyomo.control.onboard.compiling import warm_up_onboard
+        from sbpc_pyomo.control.train.warmup import warm_up_controller
 
-        warm_up_onboard(False)
-        warm_up_onboard(True)
+        warm_up_controller(False)
+        warm_up_controller(True)
 
 
 def pytest_runtest_setup(item):

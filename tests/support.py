@@ -17,7 +17,7 @@ from reference import SHARED, reference_legs
 
 from sbpc_pyomo.formats.instance import load_instance
 from sbpc_pyomo.jobs.setup import single_problem
-from sbpc_pyomo.planners.retime import retime
+from sbpc_pyomo.planners.mode_search.local_search import local_search
 from sbpc_pyomo.problem.replay import replay_blocks
 from sbpc_pyomo.solvers.processes import start_method
 
@@ -175,6 +175,6 @@ def stands_on_the_way(trajectory):
 
 def poor_start(problem):
     """Full power for as long as it is safe, and then a wait at the stop."""
-    poor = replay_blocks(problem, retime(problem, np.zeros(len(problem.edges) - 1, int), 1))
+    poor = replay_blocks(problem, local_search(problem, np.zeros(len(problem.edges) - 1, int), 1))
     assert poor.is_valid(problem)
     return poor

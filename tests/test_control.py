@@ -13,8 +13,8 @@ from reference import judge
 from support import RAILCAR, ROOT, both_ways, forked, further, legs, line, phase_lengths, random_legs
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.planners.nlp.nlp_planner import NlpPlanner
-from sbpc_pyomo.planners.search.search_planner import SearchPlanner
+from sbpc_pyomo.planners.nlp.planner import NlpPlanner
+from sbpc_pyomo.planners.search import SearchPlanner
 
 SHORT = {"track": line(260, gradients=[[0, 5], [120, -5]]), "train": RAILCAR, "time": 46}
 BLOCKINGS = ["refined", "fixed", "constant"]

@@ -1,4 +1,4 @@
-"""Users' own rows, variables and objectives, in every job. Each plan is judged here from its table alone."""
+"""Users' own constraints, variables and objectives, in every job. Each plan is judged here from its table alone."""
 
 import json
 import math

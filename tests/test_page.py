@@ -239,4 +239,4 @@ def test_a_long_runs_page_is_small_and_no_other_run_pays_for_it(tmp_path):
     options = {"track": line(48_500, [[0, 100], [20_000, 60], [22_000, 100]]), "train": RAILCAR, "method": "search"}
     sbpc.save(sbpc.simulate(**options, time=1990, inputs="continuous"), tmp_path)
     assert (tmp_path / "report.html").stat().st_size < 8e6
-    assert all(glimpse.outline is None for glimpse in sbpc.simulate("metro", replay=False).loop.glimpses)
+    assert all(step_log.outline is None for step_log in sbpc.simulate("metro", replay=False).loop.step_logs)

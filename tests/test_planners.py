@@ -28,13 +28,13 @@ import sbpc_pyomo as sbpc
 from sbpc_pyomo.formulation.data import Form
 from sbpc_pyomo.formulation.loaded import ModelInstance
 from sbpc_pyomo.planners.base import PlannerOptions
-from sbpc_pyomo.planners.bound.balance import lower_bound
-from sbpc_pyomo.planners.minlp.minlp_planner import MinlpPlanner
+from sbpc_pyomo.planners.lower_bound.balance import lower_bound
 from sbpc_pyomo.planners.minlp.neighbourhoods import neighbourhood
+from sbpc_pyomo.planners.minlp.planner import MinlpPlanner
 from sbpc_pyomo.planners.minlp.solving import solve_task
-from sbpc_pyomo.planners.nlp.nlp_planner import NlpPlanner
+from sbpc_pyomo.planners.nlp.planner import NlpPlanner
 from sbpc_pyomo.planners.pacing.pacer import first_guess
-from sbpc_pyomo.planners.search.search_planner import SearchPlanner
+from sbpc_pyomo.planners.search import SearchPlanner
 from sbpc_pyomo.problem.goal import Goal
 from sbpc_pyomo.problem.replay import tail
 from sbpc_pyomo.solvers.discovery import require

@@ -11,8 +11,8 @@ from support import TINY_CASES, brute_force, legs, problem_of, random_legs, tiny
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.base import Countdown
-from sbpc_pyomo.planners.proof.enclosure import Box, enclosed, slopes_of
-from sbpc_pyomo.planners.proof.prover import prove
+from sbpc_pyomo.planners.branch_and_bound.enclosure import Box, enclosed, slopes_of
+from sbpc_pyomo.planners.branch_and_bound.prover import prove
 from sbpc_pyomo.planners.rules import hold
 from sbpc_pyomo.rail.compiled import kernel
 

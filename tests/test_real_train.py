@@ -8,8 +8,8 @@ from reference import field, field_rows, hindsight, reference_legs
 from support import IDEAL, RAILCAR, further, line
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.control.onboard import controller
-from sbpc_pyomo.planners.search import search_planner
+from sbpc_pyomo.control.train import controller
+from sbpc_pyomo.planners import search
 
 ACCURATE = {"dynamics": "accurate"}
 REAL = ACCURATE | {"plant": "continuous", "method": "search"}
@@ -64,7 +64,7 @@ def test_a_long_plan_that_a_step_has_spoilt_is_made_afresh():
 @pytest.mark.shared
 def test_few_steps_plan_afresh_though_the_planner_is_remade(monkeypatch):
     remade, afresh = set(), set()
-    for owner, name, steps in ((search_planner.SearchPlanner, "prepare", remade), (search_planner, "_attempt", afresh)):
+    for owner, name, steps in ((search.SearchPlanner, "prepare", remade), (search, "_attempt", afresh)):
         monkeypatch.setattr(owner, name, noting_the_step(getattr(owner, name), steps))
     run = sbpc.simulate(**reference_legs()[8].options, method="search", disturbance=0.1)
     assert max(remade) > 60
@@ -197,9 +197,9 @@ def test_a_train_that_leaves_too_late_runs_nearly_flat_out(kind, seconds):
 @pytest.mark.parametrize("inputs", ["modes", "continuous"])
 def test_the_margins_alone_cost_little(inputs):
     plan = sbpc.solve("metro", inputs=inputs, method="search").summary
-    careful = sbpc.simulate("metro", inputs=inputs, method="search", disturbance_sequence=[1e-9]).summary
-    assert careful["status"] == "arrived"
-    assert careful["energy_kwh"] < 1.05 * plan["energy_kwh"]
+    robust = sbpc.simulate("metro", inputs=inputs, method="search", disturbance_sequence=[1e-9]).summary
+    assert robust["status"] == "arrived"
+    assert robust["energy_kwh"] < 1.05 * plan["energy_kwh"]
 
 
 @pytest.mark.parametrize("seed", [0, further(1), further(2)])

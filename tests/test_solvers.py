@@ -14,14 +14,13 @@ import pytest
 from support import RAILCAR, ROOT, both_ways, forked, line, posix, run_sbpc, worst_violation
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.planners.minlp import minlp_planner
-from sbpc_pyomo.planners.round import round_planner as rounding
-from sbpc_pyomo.solvers import wheel
+from sbpc_pyomo.planners.minlp import planner as minlp_planner
+from sbpc_pyomo.planners.rounding import round_planner as rounding
+from sbpc_pyomo.solvers.casadi_interface import CasadiSolver
 from sbpc_pyomo.solvers.discovery import require
 from sbpc_pyomo.solvers.highs import HighsSolver
 from sbpc_pyomo.solvers.result import Result, Stop
 from sbpc_pyomo.solvers.vectors import VectorProgram
-from sbpc_pyomo.solvers.wheel import WheelSolver
 
 
 @pytest.fixture
@@ -125,10 +124,10 @@ def interrupt_parent(*_):
     [(lambda *_: time.sleep(600), "overran"), (lambda *_: os._exit(1), "crashed"), (interrupt_parent, "interrupted")],
 )
 def test_the_best_plan_survives(trouble, words, monkeypatch):
-    usual = WheelSolver.solve
+    usual = CasadiSolver.solve
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     monkeypatch.setattr(
-        WheelSolver, "solve", lambda self, *a, **k: trouble() if self.plugin == "bonmin" else usual(self, *a, **k)
+        CasadiSolver, "solve", lambda self, *a, **k: trouble() if self.plugin == "bonmin" else usual(self, *a, **k)
     )
     monkeypatch.setattr(rounding, "integral_approximation", trouble)
     for method, solver, soon in (("minlp", "bonmin", 3), ("round", None, 8)):
@@ -156,7 +155,7 @@ def test_the_best_plan_survives_an_interrupted_proof(monkeypatch):
 
 @forked
 def test_a_fallback_is_named(monkeypatch):
-    monkeypatch.setattr(WheelSolver, "solve", lambda *_, **__: os._exit(1))
+    monkeypatch.setattr(CasadiSolver, "solve", lambda *_, **__: os._exit(1))
     monkeypatch.setattr(VectorProgram, "least", lambda *_: os._exit(1))
     summary = sbpc.solve("metro", method="round").summary
     assert (summary["method"], summary["solver"], summary["bound_kwh"]) == ("search", None, None)
@@ -278,7 +277,7 @@ def test_a_system_gets_a_solver_that_can_take_it():
 
 @forked
 def test_a_users_model_keeps_its_time_limit(monkeypatch):
-    monkeypatch.setattr(WheelSolver, "solve", lambda *_, **__: time.sleep(600))
+    monkeypatch.setattr(CasadiSolver, "solve", lambda *_, **__: time.sleep(600))
     with pytest.raises(sbpc.NoPlanError, match="bonmin overran its time limit"):
         sbpc.build_model("metro").solve("bonmin", time_limit=1)
 
@@ -296,7 +295,7 @@ def test_a_point_that_breaks_a_users_row_is_refused(monkeypatch):
     leg = sbpc.build_model("metro", inputs="continuous")
     leg.pyomo.quiet_start = pyo.Constraint(expr=1000 * leg.pyomo.speed[10] <= 7000)  # so, the worst row
     before = leg.pyomo.speed[10].value
-    monkeypatch.setitem(wheel.IPOPT, "max_iter", 1)  # what a tiny time limit comes to
+    monkeypatch.setitem(casadi_interface.IPOPT, "max_iter", 1)  # what a tiny time limit comes to
     with pytest.raises(sbpc.NoPlanError, match=r"iteration limit, at a point that breaks quiet_start by"):
         leg.solve("ipopt")
     assert leg.pyomo.speed[10].value == before
@@ -342,8 +341,8 @@ def test_scip_outlasts_a_long_log_and_passes_on_an_interrupt():
 @forked
 def test_a_bound_needs_full_convergence(monkeypatch):
     assert sbpc.solve("metro", inputs="continuous").summary["bound_kwh"] > 0
-    monkeypatch.setitem(wheel.IPOPT, "tol", 1e-20)  # out of reach, while the acceptable level is not
-    monkeypatch.setitem(wheel.IPOPT, "acceptable_iter", 2)
+    monkeypatch.setitem(casadi_interface.IPOPT, "tol", 1e-20)  # out of reach, while the acceptable level is not
+    monkeypatch.setitem(casadi_interface.IPOPT, "acceptable_iter", 2)
     summary = sbpc.solve("metro", inputs="continuous").summary
     assert summary["bound_kwh"] is None
     assert any(

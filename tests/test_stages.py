@@ -5,9 +5,9 @@ import pytest
 from support import IDEAL, RAILCAR, line, problem_of
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.planners import placed
 from sbpc_pyomo.planners.base import Countdown, PlannerOptions
-from sbpc_pyomo.planners.nlp.blockwise import Blockwise
+from sbpc_pyomo.planners.nlp import distance_domain
+from sbpc_pyomo.planners.nlp.blocked import BlockedTranscription
 from sbpc_pyomo.planners.pacing.pacer import first_guess
 from sbpc_pyomo.solvers.discovery import require
 
@@ -17,8 +17,8 @@ HILLY = {"track": line(6000, [[0, 90], [2500, 50], [3200, 90]], [[0, 3], [1500, 
 def solved_in_stages(**options):
     problem = problem_of(**options, inputs="continuous")
     guess = first_guess(problem)
-    assert placed.suits(problem, guess)
-    instance, result = placed.solve_placed(problem, guess, require("ipopt"), False, Countdown(None))
+    assert distance_domain.suits(problem, guess)
+    instance, result = distance_domain.solve_in_distance(problem, guess, require("ipopt"), False, Countdown(None))
     assert result.converged
     return instance.model
 
@@ -41,7 +41,7 @@ def test_stages_and_samples_agree(dynamics):
 
 def test_a_blocked_step_has_a_stage_for_each_block():
     problem = problem_of(**HILLY, time=370, inputs="continuous", blocking="fixed", block=10)
-    assert len(Blockwise(problem, first_guess(problem), PlannerOptions())._instance.model.steps) == 37
+    assert len(BlockedTranscription(problem, first_guess(problem), PlannerOptions())._instance.model.steps) == 37
 
 
 def test_a_blocked_loop_keeps_its_limits_and_its_time_under_a_disturbance():

@@ -109,6 +109,6 @@ def _improve(horizon: Horizon[C], goal: Goal, known: C | None) -> C | None:
     found = horizon.solve(goal, known)
     if found is None or known is None:
         return found or known
-    # Never dearer than a tail that already arrives: undisturbed, the run then costs no more than its first plan.
+    # Never costlier than a tail that already arrives: undisturbed, the run then costs no more than its first plan.
     dearer = _meets(horizon, known, goal) and found.cost > known.cost
     return found if horizon.rank(found, goal) < horizon.rank(known, goal) and not dearer else known

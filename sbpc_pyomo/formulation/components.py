@@ -28,7 +28,7 @@ def declare_data(m: Any) -> None:
     m.idle_cost = pyo.Param(within=pyo.Reals, default=0.0)
     m.loss_terms = pyo.Set(dimen=3, initialize=())  # the kind of force, its power, and that of the speed
     m.loss_factor = pyo.Param(m.loss_terms, within=pyo.Reals)
-    m.inertia = pyo.Param(within=pyo.Reals)  # M in kg, for users' rows in N and W
+    m.inertia = pyo.Param(within=pyo.Reals)  # M in kg, for users' constraints in N and W
     m.samples = pyo.Set(initialize=lambda m: range(m.k.value, m.k_f.value + 1))
     m.steps = pyo.Set(initialize=lambda m: range(m.k.value, m.k_f.value))
     # A closed loop clears this for a step that is past, which would else be charged for its block's present input.

@@ -18,8 +18,8 @@ from .windows import (
     Pieces,
     Window,
     gates,
-    rounded_windows,
     rounding_of,
+    smoothed_windows,
     speed_tables,
     track_tables,
 )
@@ -27,8 +27,8 @@ from .windows import (
 FAR = 1e7  # metres, m/s and kWh: no bound in practice
 GATE_SLOTS = 3
 _LEAST_SPEED_ROOM = 0.02  # m/s: the replay cannot trim a least speed as it does a top speed
-_WINDOW_ROOM = 0.1  # metres, for what a rounded model gets wrong
-_GATE_SECONDS = 15  # a rounded model can take a gate this much earlier or later than its first reference
+_WINDOW_ROOM = 0.1  # metres, for what a smoothed model gets wrong
+_GATE_SECONDS = 15  # a smoothed model can take a gate this much earlier or later than its first reference
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Form:
     lean: bool = False  # a smaller relaxation with the same optimum
     exact: bool = False
     branches: bool = False  # on the user's integer variables, whatever it does with the modes
-    fit: str = "mean"  # of a rounded model's track; see `rounded_windows`
+    fit: str = "mean"  # of a smoothed model's track; see `smoothed_windows`
     position_reach: float = FAR  # how far a sample may stray from the reference
     speed_reach: float = FAR
 
@@ -84,27 +84,27 @@ def model_data(problem: Problem, form: Form, position: Floats, speed: Floats, ed
     data["windows"] = [(name, k) for name in names for k in steps]
     if form.exact:
         return data | _exact_tables(problem, form, names, position, speed)
-    return data | _rounded_tables(problem, form, names, position, speed)
+    return data | _smoothed_tables(problem, form, names, position, speed)
 
 
 def changing_data(problem: Problem) -> dict[str, Any]:
-    """What may change from step to step: the train's response, and the terminal set."""
-    response, terminal, train = problem.response, problem.terminal, problem.leg.train
-    davis = [float(part * response.resistance_gain / train.inertia) for part in train.davis]
+    """What may change from step to step: the train's model parameters, and the terminal set."""
+    parameters, terminal, train = problem.parameters, problem.terminal, problem.leg.train
+    davis = [float(part * parameters.resistance_gain / train.inertia) for part in train.davis]
     notches = problem.notches
-    highest, lowest = response.highest * notches.inputs[FULL_POWER], -response.lowest * notches.inputs[BRAKE]
-    inputs = np.clip(np.array(notches.inputs) + response.bias, lowest, highest)
+    highest, lowest = parameters.highest * notches.inputs[FULL_POWER], -parameters.lowest * notches.inputs[BRAKE]
+    inputs = np.clip(np.array(notches.inputs) + parameters.bias, lowest, highest)
     inputs[[FULL_POWER, BRAKE]] = highest, lowest
     modes = {notches.names[mode]: float(inputs[mode]) for mode in notches.ladder if problem.discrete and mode != CRUISE}
     return {
-        "highest": highest * response.traction_gain,
-        "lowest": lowest * response.brake_gain,
+        "highest": highest * parameters.traction_gain,
+        "lowest": lowest * parameters.brake_gain,
         **dict(zip(("davis_a", "davis_b", "davis_c"), davis, strict=True)),
         "x_f": float(terminal.position),
         "position_tolerance": float(terminal.position_tolerance),
         "speed_tolerance": float(terminal.speed_tolerance),
-        "mode_pull": {name: response.traction_gain * max(u, 0.0) for name, u in modes.items()},
-        "mode_brake": {name: response.brake_gain * max(-u, 0.0) for name, u in modes.items()},
+        "mode_pull": {name: parameters.traction_gain * max(u, 0.0) for name, u in modes.items()},
+        "mode_brake": {name: parameters.brake_gain * max(-u, 0.0) for name, u in modes.items()},
     }
 
 
@@ -210,8 +210,8 @@ def _table_names(problem: Problem, form: Form, data: dict[str, Any]) -> list[str
     return [name for name in (*track_tables(problem.leg), *speed_tables(problem.leg)) if not unused.get(name)]
 
 
-def _rounded_tables(problem: Problem, form: Form, names: list[str], position: Floats, speed: Floats) -> dict[str, Any]:
-    every, steps = rounded_windows(problem, position, speed, form.fit), range(problem.k, problem.k_f)
+def _smoothed_tables(problem: Problem, form: Form, names: list[str], position: Floats, speed: Floats) -> dict[str, Any]:
+    every, steps = smoothed_windows(problem, position, speed, form.fit), range(problem.k, problem.k_f)
     crossed, near = crossed_gates(problem, position), round(_GATE_SECONDS / problem.ts)
     slots = sorted({(k + shift, j) for k, j in crossed for shift in range(-near, near + 1) if k + shift in steps})
     gated = _gate_data({slot: crossed.get(slot, np.zeros(3)) for slot in slots})

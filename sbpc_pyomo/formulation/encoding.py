@@ -1,9 +1,9 @@
-"""What the equations ask for that is not smooth. The model's data choose how it is encoded: `rounded` or `exact`."""
+"""What the equations ask for that is not smooth. The model's data choose how it is encoded: `smoothed` or `exact`."""
 
 from types import ModuleType
 from typing import Any
 
-from . import exact, rounded
+from . import exact, smoothed
 
 FORCE_ROUNDING = 0.004  # m/s²: how widely a corner between two forces is rounded; wider is easier and less true
 CRUISE_ROUNDING = FORCE_ROUNDING / 4  # on the level, the resistance itself is close to this corner
@@ -12,7 +12,7 @@ _GATE_SCALE = 20  # m/s, a usual speed: brings a gate's row near 1
 
 
 def _encoding(m: Any) -> ModuleType:
-    return exact if m.exact else rounded
+    return exact if m.exact else smoothed
 
 
 def ramp(m: Any, value: Any, width: Any = FORCE_ROUNDING) -> Any:

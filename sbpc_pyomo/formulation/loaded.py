@@ -18,17 +18,17 @@ from .absolute import teach_scip_abs
 from .aids import add_branching_order
 from .data import FAR, Form, changing_data, crossed_gates, model_data
 from .exact import jump_place
-from .extending.attaching import attach
 from .model import bare_model
 from .switching import as_pyomo_data
+from .user_model.attaching import attach
 from .values import assign, set_bounds, values_of
-from .windows import LIMIT_ROUNDING, Window, in_steps, line, rounded_windows, rounding_of
+from .windows import LIMIT_ROUNDING, Window, in_steps, line, rounding_of, smoothed_windows
 
 _PER_STEP = ("position_step", "speed_step", "held_only_at_rest", "speed_limit", "regeneration_limit", "idle_share")
 CENTRED = ("level", "trend", "knot", "bend", "rounding", "gate", "gate_speed", "gate_sense", "passing_speed")
 _FULL_BRAKE_SECONDS = 2.0  # a braking reserve is kept for later, and may be spent this soon
 _WINDOW_PRICE = 2.0  # energy scales for each metre by which a window is missed: more than the stop's
-_ROW_PRICE = 100.0  # energy scales for breaking a user's row by its whole scale
+_CONSTRAINT_PRICE = 100.0  # energy scales for breaking a user's constraint by its whole scale
 TRUST = 0.1  # m/s that the trend of a track window may add in a step; more converges sooner, or not at all
 _ARRIVAL_SECONDS = 2.0  # by which a solver may arrive before its reference
 _INSIDE = 1e-4  # metres by which a pinned sample stays clear of the ends of its section
@@ -75,8 +75,8 @@ class ModelInstance:
 
     def inputs(self) -> Floats:
         """The continuous input of each block of the current problem."""
-        response, pull, brake = self.problem.response, self.model.pull.values(), self.model.brake.values()
-        return (values_of(pull) / response.traction_gain - values_of(brake) / response.brake_gain)[self._blocks()]
+        parameters, pull, brake = self.problem.parameters, self.model.pull.values(), self.model.brake.values()
+        return (values_of(pull) / parameters.traction_gain - values_of(brake) / parameters.brake_gain)[self._blocks()]
 
     def weights(self) -> Floats:
         """The weight of each mode in each block of the current problem."""
@@ -99,7 +99,7 @@ class ModelInstance:
         return float(self.model.objective())
 
     def trajectory(self) -> Trajectory:
-        """A rounded model's own states and net forces, for a relaxation, which cannot be replayed."""
+        """A smoothed model's own states and net forces, for a relaxation, which cannot be replayed."""
         problem, d = self.problem, self.problem.dynamics
         position, speed = self.states()
         done = problem.k - self.first
@@ -119,8 +119,8 @@ class ModelInstance:
         rows, inertia = np.maximum(self.edges[:-1] - plan.k, 0), self.problem.leg.train.inertia
         inputs, notches = plan.inputs[rows], self.problem.notches
         if not self.problem.discrete:
-            assign(m.pull.values(), self.problem.response.traction_gain * np.maximum(inputs, 0))
-            assign(m.brake.values(), self.problem.response.brake_gain * np.maximum(-inputs, 0))
+            assign(m.pull.values(), self.problem.parameters.traction_gain * np.maximum(inputs, 0))
+            assign(m.brake.values(), self.problem.parameters.brake_gain * np.maximum(-inputs, 0))
         elif plan.modes[0] >= 0 and not self.form.lean:
             choice = np.equal.outer(plan.modes[rows], notches.ladder).astype(float)
             before = [[name == m.previous_mode.value for name in m.modes]]
@@ -155,7 +155,7 @@ class ModelInstance:
         assign([m.gamma], np.array(plan.distance if isinstance(plan, Plan) else 0.0))
 
     def move_to(self, problem: Problem) -> None:
-        """Shrink the horizon to a later step of the same leg, and take over its state, response and blocks."""
+        """Shrink the horizon to a later step of the same leg, and take over its state, model parameters and blocks."""
         m, passed = self.model, range(self.problem.k, problem.k)
         for name in _PER_STEP if passed else ():
             for index, row in m.component(name).items():
@@ -180,7 +180,10 @@ class ModelInstance:
         self.model.omega.value, self.model.gamma_max.value = omega, FAR
         self.model.gamma.setlb(allowed)
         if self.problem.additions:
-            self.model.added_price.value, self.model.added_slack.upper = _ROW_PRICE * self.problem.energy_scale, FAR
+            self.model.added_price.value, self.model.added_slack.upper = (
+                _CONSTRAINT_PRICE * self.problem.energy_scale,
+                FAR,
+            )
         if self.problem.leg.passing:
             self.model.slack_price.value, self.model.window_slack.upper = _WINDOW_PRICE * self.problem.energy_scale, FAR
 
@@ -205,7 +208,7 @@ class ModelInstance:
         keep_feasible: bool = False,
         frozen: bool = False,
     ) -> None:
-        """Re-centre a rounded model's windows on a run from the current step.
+        """Re-centre a smoothed model's windows on a run from the current step.
 
         `trust` is the speed, in m/s, that the trend of a track window may add in one step.
         `keep_feasible` lifts the limit wherever that run is over it, for a train that is already too fast.
@@ -213,7 +216,7 @@ class ModelInstance:
         """
         m, problem, done = self.model, self.problem, self.problem.k - self.first
         self._reference[:, done:] = position, speed
-        windows = self._windows = rounded_windows(problem, self._reference[0], self._reference[1], fit, done)
+        windows = self._windows = smoothed_windows(problem, self._reference[0], self._reference[1], fit, done)
         for name in ("track_force", "drag") if frozen else ():
             places = in_steps(problem, self._reference[0])
             windows[name] = line(places, windows[name].value(places, 0.0), 0 * places)
@@ -258,9 +261,9 @@ class ModelInstance:
             if row.active and (b <= current or self.edges[b] in split):
                 row.deactivate()
         ahead = np.arange(len(self.edges) - 1) >= current
-        braking = np.where(self.edges[:-1] < soon, 1.0, -problem.response.lowest)
-        pulling = problem.response.highest * problem.response.traction_gain
-        uppers = np.where(ahead, [np.full(len(ahead), pulling), braking * problem.response.brake_gain], 0.0)
+        braking = np.where(self.edges[:-1] < soon, 1.0, -problem.parameters.lowest)
+        pulling = problem.parameters.highest * problem.parameters.traction_gain
+        uppers = np.where(ahead, [np.full(len(ahead), pulling), braking * problem.parameters.brake_gain], 0.0)
         for part, b in np.argwhere(uppers != self._uppers).tolist() if not problem.discrete else ():
             (m.pull, m.brake)[part][b].upper = float(uppers[part, b])
         self._uppers = uppers

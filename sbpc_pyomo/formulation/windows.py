@@ -1,7 +1,7 @@
 """The part of each look-up table that a sample is given.
 
 Position is a variable and a real leg has hundreds of sections, so a whole table at every sample is too large.
-A rounded model gives each sample the piece around a reference run, and is re-centred on its own solution.
+A smoothed model gives each sample the piece around a reference run, and is re-centred on its own solution.
 An exact model gives it every corner within the bounds of that sample.
 """
 
@@ -14,14 +14,14 @@ import numpy as np
 from ..problem.statement import Problem
 from ..rail.chords import corners_within
 from ..rail.compiled import Floats
-from ..rail.dynamics import Response, speed_ceiling
+from ..rail.dynamics import ModelParameters, speed_ceiling
 from ..rail.leg import Leg
 from ..rail.physics import MOST_GAIN
 from ..rail.train import ForceTable
 
 SPEED_ROUNDING = 0.15  # m/s
 LIMIT_ROUNDING = 4.0  # m
-_STEEPER = Response(lowest=-1.15, highest=1.3)
+_STEEPER = ModelParameters(lowest=-1.15, highest=1.3)
 _SHORTEST = 1e-4  # metres of travel, over which a mean is still more than rounding error
 _CHORD = 2.0  # m/s: beyond its own segment, a force table is a chord at least this long
 
@@ -102,7 +102,7 @@ def track_tables(leg: Leg) -> dict[str, Pieces]:
     tables = {
         "track_force": Pieces(starts, rows["force"] / inertia, rows["trend"] / inertia),
         "drag": Pieces(starts, rows["drag"] / inertia, flat),
-        "limit": Pieces(starts, np.array(rows["permitted"]), np.array(rows["easing"])),
+        "limit": Pieces(starts, np.array(rows["permitted"]), np.array(rows["permitted_slope"])),
     }
     # How many neutral sections have begun, and how many have ended.
     for name, side in (("cuts", 0), ("resumptions", 1)):
@@ -148,7 +148,7 @@ def line(at: Floats, value: Floats, trend: Floats) -> Window:
     return Window(value - trend * at, trend, np.empty((len(at), 0)), np.empty((len(at), 0)))
 
 
-def rounded_windows(problem: Problem, position: Floats, speed: Floats, fit: str, known: int = 0) -> dict[str, Window]:
+def smoothed_windows(problem: Problem, position: Floats, speed: Floats, fit: str, known: int = 0) -> dict[str, Window]:
     """Every table's windows around a run.
 
     `fit` says how the track is taken. `mean` averages it over each step, which Ipopt converges on best;

@@ -59,7 +59,7 @@ class Attempts:
             if found := find(problem):
                 return found
             raise NoPlanError(self._apology(problem))
-        from ..planners.integers import credited, integer_choices
+        from ..planners.minlp.user_integers import credited, integer_choices
 
         try:
             for posed in integer_choices(problem, self.options, self.clock):
@@ -73,7 +73,7 @@ class Attempts:
         is_default = self.settings["method"] == "auto" and self.method == "search"
         if problem.additions and is_default and _can_round(problem):
             return self._best_of_both(problem) or self._first_valid(self._without_dwell(problem), self.options)
-        # A user's rows are made for the steps that there are, so their time cannot grow.
+        # A user's constraints are made for the steps that there are, so their time cannot grow.
         if self.settings["supplement"] is not None and _is_tight(problem, problem.k_f) and not problem.additions:
             return self._with_time_enough(problem)
         return self._first_valid(self._all(problem), self.options)
@@ -88,7 +88,7 @@ class Attempts:
         yield from self._without_dwell(problem)
 
     def _best_of_both(self, problem: Problem) -> tuple[Problem, Plan] | None:
-        """The search's tables know nothing of a user's rows, while the relaxation has them all."""
+        """The search's tables know nothing of a user's constraints, while the relaxation has them all."""
         rounded = self._first_valid(iter([_Attempt(problem, "round")]), self.options)
         note = "" if rounded else "rounding gave no plan ({}), so this one is by the search"
         # Beside a plan by rounding, the search's first effort is enough.

@@ -5,10 +5,10 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any, Self, Unpack
 
-from ..control.onboard.advice import Advice
-from ..control.onboard.loop import Driver, Progress, Run, Script, drive
-from ..control.onboard.plant import Plant, PlantOptions
-from ..control.onboard.updates import updated
+from ..control.simulation.loop import Driver, Progress, Run, Script, drive
+from ..control.simulation.plant import Plant, PlantOptions
+from ..control.train.advice import Advice
+from ..control.train.updates import updated
 from ..errors import InputError
 from ..formats.instance import Instance, InstanceName, load_instance
 from ..formats.lists import number_rows

@@ -138,7 +138,7 @@ def _row(method: str, status: str, seconds: float, *notes: str) -> dict[str, Any
 def _relaxed(
     problem: Problem, settings: Settings, start: Plan | None, verbose: bool
 ) -> tuple[dict[str, Any], Trajectory | None]:
-    from ..planners.relaxation import Relaxer
+    from ..planners.nlp.relaxation import Relaxer
 
     began = time.perf_counter()
     with Worker(Relaxer(options_of(settings, verbose)).relax, verbose) as worker:

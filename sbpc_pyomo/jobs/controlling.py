@@ -3,11 +3,11 @@
 from dataclasses import replace
 from functools import lru_cache
 
-from ..control.onboard.choices import ControlOptions
-from ..control.onboard.compiling import warm_up_onboard
-from ..control.onboard.controller import TrainController
-from ..control.onboard.estimate import Estimator
-from ..control.onboard.margins import MarginOptions
+from ..control.estimation.estimator import Estimator
+from ..control.train.controller import TrainController
+from ..control.train.options import ControlOptions
+from ..control.train.tightening import TighteningOptions
+from ..control.train.warmup import warm_up_controller
 from ..errors import NoPlanError
 from ..formats.instance import Instance
 from ..formats.options import Settings
@@ -23,7 +23,7 @@ from .setup import with_mode_rules
 
 def leg_controller(problem: Problem, instance: Instance, verbose: bool) -> TrainController:
     settings, options = instance.settings, _control_options(instance.settings, verbose)
-    best = settings["method"] != "search" and not options.margins  # a cautious run has a first plan of its own
+    best = settings["method"] != "search" and not options.tightening  # a robust run has a first plan of its own
     problem, solver = _posed(problem, instance), options.planner.minlp_solver
     problem, known = _as_solved(problem, settings["supplement"], settings["min_dwell"], best, solver)
     return TrainController(problem, options, known)
@@ -49,7 +49,7 @@ def _posed(problem: Problem, instance: Instance) -> Problem:
 
 def _control_options(settings: Settings, verbose: bool) -> ControlOptions:
     reserve = settings["reserve"]
-    margins = MarginOptions(
+    tightening = TighteningOptions(
         reserve=None if reserve is None else reserve / 100,
         spread=settings["disturbance"] / 3**0.5,
         brake_loss=settings["brake_loss"] / 100,
@@ -60,7 +60,7 @@ def _control_options(settings: Settings, verbose: bool) -> ControlOptions:
         planner=options_of(settings, verbose, loop=True),
         strategy=settings["strategy"],
         omega=settings["omega"],
-        margins=None if reserve == 0 else margins,
+        tightening=None if reserve == 0 else tightening,
         estimate=settings["estimate"],
         quantise=settings["quantise"],
         own_dwell=settings["min_dwell"],
@@ -74,7 +74,7 @@ def _as_solved(
     problem: Problem, supplement: float | None, min_dwell: float | None, best: bool, solver: str
 ) -> tuple[Problem, Plan | None]:
     """What `solve` makes of the problem, so that the loop can drive whatever it can plan."""
-    warm_up_onboard(problem.accurate)
+    warm_up_controller(problem.accurate)
     given = {"supplement": supplement, "min_dwell": min_dwell}
     continuous = {"supplement": supplement, "inputs": "continuous", "method": "nlp" if problem.additions else "search"}
     settings = validated(given if problem.discrete else continuous, {})

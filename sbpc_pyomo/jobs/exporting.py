@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..formats.instance import InstanceName, load_instance
 from ..formats.options import ModelOptions, shows_options
 from ..formats.output import write_whole
-from ..formulation.extending.reformulation import reformulate
+from ..formulation.user_model.reformulation import reformulate
 from .train_model import loaded_model
 
 

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 from ..errors import InputError, InputWarning
 from ..formats.model_files import UserModel
+from ..planners.mode_search.local_search import local_search
 from ..planners.pacing.pacer import first_guess
-from ..planners.retime import retime
 from ..planners.warmup import warm_up
 from ..problem.statement import Problem
 
@@ -23,9 +23,9 @@ def extended(problem: Problem, model: UserModel | None) -> Problem:
     import pyomo.core as pyo
 
     from ..formulation.data import Form
-    from ..formulation.extending.extraction import additions_in
-    from ..formulation.extending.taping import UnreadableError
     from ..formulation.loaded import ModelInstance
+    from ..formulation.user_model.extraction import additions_in
+    from ..formulation.user_model.recorder import UnreadableError
 
     warm_up(problem.accurate)
     # With no price on changes the objective is the energy; and with a dwell, the changes are counted.
@@ -45,7 +45,7 @@ def extended(problem: Problem, model: UserModel | None) -> Problem:
     weight = additions.weight if additions else 1.0
     problem = replace(problem, additions=additions, change_price=weight * problem.change_price)
     if problem.discrete:
-        retime(problem, 0 * problem.edges[1:], 1)  # compiled here, for workers to inherit
+        local_search(problem, 0 * problem.edges[1:], 1)  # compiled here, for workers to inherit
     return problem
 
 

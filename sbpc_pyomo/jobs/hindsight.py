@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import lru_cache
 
-from ..control.onboard.plant import PlantOptions, true_problem
+from ..control.simulation.plant import PlantOptions, true_problem
 from ..errors import InfeasibleError, NoPlanError
 from ..formats.settings import validated
 from ..planners.base import Countdown

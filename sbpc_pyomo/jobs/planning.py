@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ..formats.options import Settings
 from ..planners.base import MINLP_SECONDS, Countdown, PlannerOptions
+from ..planners.branch_and_bound.prover import warm_up_prover
 from ..planners.methods import get_code_ready, load_solver_code
-from ..planners.proof.prover import warm_up_prover
 from ..planners.warmup import warm_up
 from ..problem.plan import Plan
 from ..problem.replay import tail
@@ -114,7 +114,7 @@ def _collect(worker: Worker, wait: Countdown, what: str) -> _Aside:
 
 
 def _bound(problem: Problem) -> _Aside:
-    from ..planners.bound.balance import lower_bound
+    from ..planners.lower_bound.balance import lower_bound
 
     if problem.additions and problem.additions.has_objective:
         return _Aside(None, ("no bound: it is for the energy, and the model has an objective of its own",))
@@ -122,7 +122,7 @@ def _bound(problem: Problem) -> _Aside:
 
 
 def _relaxation(problem: Problem, options: PlannerOptions, start: Plan | None) -> _Aside:
-    from ..planners.relaxation import Relaxer
+    from ..planners.nlp.relaxation import Relaxer
 
     relaxation = Relaxer(options).relax(problem, tail(problem, start) if start else None)
     if relaxation.cost is None:

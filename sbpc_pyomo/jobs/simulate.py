@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from ..control.onboard.arrival import NEAR, has_arrived
-from ..control.onboard.estimate import Belief
-from ..control.onboard.loop import Progress, Run
-from ..control.onboard.plant import PlantOptions, true_train
+from ..control.estimation.estimator import Estimate
+from ..control.simulation.loop import Progress, Run
+from ..control.simulation.plant import PlantOptions, true_train
 from ..control.strategies import Status
 from ..control.theorem import estimate_lipschitz, terminal_bound
+from ..control.train.arrival import NEAR, has_arrived
 from ..formats.instance import Instance, InstanceName, load_instance
 from ..formats.options import LoopOptions, ScriptGroup, Settings, shows_options
-from ..problem.added.additions import Verdict
 from ..problem.plan import Trajectory
 from ..problem.statement import SPEED_WEIGHT, terminal_distance
+from ..problem.user_model.additions import Verdict
 from ..rail.lagging import Motion
 from ..rail.leg import Leg
 from ..rail.probes import advance, input_of_mode
@@ -220,12 +220,14 @@ class Simulation:
 
 
 def _learnt_columns(loop: Run) -> Columns:
-    """A journey's controller has no new belief while its train waits, so the last one stands."""
-    belief, rows = Belief(0, Motion(0.0, 0.0, 0.0)), []
-    for glimpse in loop.glimpses:
-        belief = glimpse.belief or belief
-        gains = {name: getattr(belief.response, name) for name in ("traction_gain", "brake_gain", "resistance_gain")}
-        rows.append(gains | {"input_bias": belief.response.bias, "force_lag_s": belief.lag})
+    """A journey's controller has no new estimate while its train waits, so the last one stands."""
+    estimate, rows = Estimate(0, Motion(0.0, 0.0, 0.0)), []
+    for step_log in loop.step_logs:
+        estimate = step_log.estimate or estimate
+        gains = {
+            name: getattr(estimate.parameters, name) for name in ("traction_gain", "brake_gain", "resistance_gain")
+        }
+        rows.append(gains | {"input_bias": estimate.parameters.bias, "force_lag_s": estimate.lag})
     return rows_as_columns(rows)
 
 

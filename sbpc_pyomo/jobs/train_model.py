@@ -14,22 +14,22 @@ from ..formats.instance import Instance, InstanceName, load_instance
 from ..formats.model_files import UserModel
 from ..formats.options import ModelOptions, Settings, shows_options
 from ..formulation.data import Form
-from ..formulation.extending.extraction import additions_in, summed_objectives
-from ..formulation.extending.reformulation import reformulate
-from ..formulation.extending.taping import READABLE, UnreadableError
 from ..formulation.loaded import CENTRED, ModelInstance
 from ..formulation.model import abstract_model
 from ..formulation.snapshot import Kind
+from ..formulation.user_model.extraction import additions_in, summed_objectives
+from ..formulation.user_model.recorder import READABLE, UnreadableError
+from ..formulation.user_model.reformulation import reformulate
 from ..planners.base import Countdown, PlannerOptions
-from ..planners.follow import follow
 from ..planners.methods import load_solver_code
-from ..planners.nlp.nlp_planner import NlpPlanner
+from ..planners.nlp.planner import NlpPlanner
 from ..planners.pacing.pacer import first_guess
-from ..planners.search.search_planner import SearchPlanner
-from ..problem.added.additions import Additions
+from ..planners.search import SearchPlanner
+from ..planners.tracking import follow
 from ..problem.plan import Plan
 from ..problem.replay import replay_blocks, tail
 from ..problem.statement import Problem
+from ..problem.user_model.additions import Additions
 from ..rail.compiled import Floats
 from ..solvers.abilities import discrete_needs, first_able
 from ..solvers.discovery import require
@@ -41,7 +41,7 @@ from .results import Solution, Stage
 from .setup import single_problem
 
 _TOLD_SHARE = 0.85  # of its time: a solver is told to stop early, because it may well overrun
-_ROW_TOLERANCE = 1e-4
+_CONSTRAINT_TOLERANCE = 1e-4
 _ROUNDING_BREACH = 0.05  # of a row's scale: the most that is put down to the rounded tables
 # What a user may change without changing the train.
 _AIMS = ("objective", "omega", "gamma_max", "slack_price", "position_tolerance", "speed_tolerance")
@@ -64,7 +64,7 @@ class TrainModel:
         self._instance.load(plan)
 
     def recentre(self) -> None:
-        """Move a rounded model's look-up windows to the present values of its variables."""
+        """Move a smoothed model's look-up windows to the present values of its variables."""
         _centre(self._instance, *self._instance.states(), self._instance.form.fit)
 
     def solve(
@@ -108,7 +108,7 @@ class TrainModel:
             if not result.loaded:
                 raise NoAnswerError(result.told(installed.name) + _added_names(m, sources))
             breach, row = worst_breach(m)
-            if breach > _ROW_TOLERANCE:
+            if breach > _CONSTRAINT_TOLERANCE:
                 name = sources.get(row, row.name)
                 raise NoAnswerError(f"{installed.name} {result.stop}, at a point that breaks {name} by {breach:.3g}")
             duals = result.duals and [result.duals.get(row) for row in constraints]
@@ -130,7 +130,7 @@ class TrainModel:
         return Solution(self._settings, [Stage(problem, plan.made_by(replace(plan.origin, method="pyomo")))], 0.0)
 
     def _checked(self, plan: Plan) -> Plan:
-        """Judged by the user's rows. A continuous plan that only rounding put outside them is moved inside."""
+        """Judged by the user's constraints. A continuous plan that only rounding put outside them is moved inside."""
         for change in self.pyomo.sbpc_snapshot.changes():
             if change.kind in (Kind.VALUE, Kind.EXPRESSION) and change.component not in _AIMS:
                 raise InputError(

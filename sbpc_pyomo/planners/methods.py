@@ -7,13 +7,13 @@ from .warmup import warm_up
 def make_planner(method: str, options: PlannerOptions) -> Planner:
     """Only the methods that need Pyomo import it."""
     if method == "search":
-        from .search.search_planner import SearchPlanner
+        from .search import SearchPlanner
 
         return SearchPlanner(options)
     load_solver_code()
-    from .minlp.minlp_planner import MinlpPlanner
-    from .nlp.nlp_planner import NlpPlanner
-    from .round.round_planner import RoundPlanner
+    from .minlp.planner import MinlpPlanner
+    from .nlp.planner import NlpPlanner
+    from .rounding.planner import RoundPlanner
 
     planners: dict[str, type[MinlpPlanner | NlpPlanner | RoundPlanner]]
     planners = {"nlp": NlpPlanner, "round": RoundPlanner, "minlp": MinlpPlanner}
@@ -25,9 +25,9 @@ def load_solver_code() -> None:
     import contextlib
 
     with contextlib.suppress(ImportError):
-        from ..solvers import wheel
+        from ..solvers import casadi_interface
 
-        wheel.load_plugin()
+        casadi_interface.load_plugin()
 
 
 def get_code_ready(accurate: bool) -> None:

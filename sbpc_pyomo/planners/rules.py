@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..problem.statement import FIDGET_CHANGES, FIDGET_SPEED, Problem, Terminal
+from ..problem.statement import LOW_RELEASE_CHANGES, LOW_RELEASE_SPEED, Problem, Terminal
 from ..rail.compiled import Ints, helper, inlined
 from ..rail.modes import BRAKE
 from ..rail.physics import Dynamics
@@ -102,7 +102,7 @@ def hold(d: Dynamics, k: int, samples: int, position: float, speed: float, mode:
 @inlined
 def change_cost(rules: Rules, before: int, speed: float) -> float:
     """Of leaving a mode at a speed."""
-    return rules.change_price * (1 + FIDGET_CHANGES if before == BRAKE and speed < FIDGET_SPEED else 1)
+    return rules.change_price * (1 + LOW_RELEASE_CHANGES if before == BRAKE and speed < LOW_RELEASE_SPEED else 1)
 
 
 @inlined

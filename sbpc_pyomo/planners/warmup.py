@@ -15,11 +15,11 @@ from ..rail.track import Track
 from ..rail.train import ForceTable, Train
 from ..solvers.processes import start_method
 from ..solvers.worker import Worker, WorkerError
-from .cost_to_go import sketch, tables_for
-from .follow import follow_on
+from .mode_search.beam import beam_search
+from .mode_search.cost_to_go import sketch, tables_for
+from .mode_search.local_search import local_search
 from .pacing.pacer import first_guess
-from .retime import retime
-from .search.beam import beam_search
+from .tracking import follow_on
 
 Exercise = Callable[[Problem], None]  # calls some kernels
 
@@ -58,7 +58,7 @@ def _beam(problem: Problem) -> None:
 
 
 def _walk(problem: Problem) -> None:
-    retime(problem, problem.edges[1:] * 0, 1)
+    local_search(problem, problem.edges[1:] * 0, 1)
 
 
 def _tables(problem: Problem) -> None:

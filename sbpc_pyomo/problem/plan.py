@@ -8,8 +8,8 @@ from ..rail.compiled import Floats, Ints
 from ..rail.dynamics import Sampling
 from ..rail.modes import BRAKE, NO_MODE
 from ..rail.train import JOULES_PER_KWH
-from .added.additions import Verdict
-from .statement import FIDGET_CHANGES, FIDGET_SPEED, History, Problem, terminal_distance
+from .statement import LOW_RELEASE_CHANGES, LOW_RELEASE_SPEED, History, Problem, terminal_distance
+from .user_model.additions import Verdict
 
 _OVERSPEED_WEIGHT = 100.0  # 1 m/s over a limit is as bad as this many broken rules, or seconds outside a window
 
@@ -126,7 +126,7 @@ class Plan(Trajectory):
     rule_breaks: int  # of the blocks, the dwell and the number of changes; and steps whose mode cannot be followed
     restarts: int  # after waiting at the origin, or halting on the way
     origin: Origin = Origin()
-    added: Verdict | None = None  # by the user's rows and objective
+    added: Verdict | None = None  # by the user's constraints and objective
 
     @property
     def cost(self) -> float:
@@ -158,10 +158,10 @@ class Plan(Trajectory):
         distance = terminal_distance(problem.terminal, self.table[0, -1], self.table[1, -1])
         return self.faults, *problem.goal.rank(cost, distance, problem.tolerance)
 
-    def fidgets(self, history: History) -> int:
+    def low_releases(self, history: History) -> int:
         """How often the brake is released at a crawl."""
         releases = (np.append(history.mode, self.modes[:-1]) == BRAKE) & (self.modes != BRAKE)
-        return int(np.count_nonzero(releases & (self.speed[:-1] < FIDGET_SPEED)))
+        return int(np.count_nonzero(releases & (self.speed[:-1] < LOW_RELEASE_SPEED)))
 
     def posed_in(self, problem: Problem) -> Problem:
         """The problem with this plan's values for the user's variables."""
@@ -169,7 +169,7 @@ class Plan(Trajectory):
 
     def priced(self, problem: Problem) -> float:
         """The cost, with the changes of mode at their price."""
-        changes = count_changes(problem.history, self.modes) + FIDGET_CHANGES * self.fidgets(problem.history)
+        changes = count_changes(problem.history, self.modes) + LOW_RELEASE_CHANGES * self.low_releases(problem.history)
         return self.cost + problem.change_price * changes
 
     def made_by(self, origin: Origin) -> "Plan":

@@ -14,7 +14,7 @@ _MOST_BLOCKS = 800
 # Where `refined` has short blocks on a longer leg. Wider spans save a little energy, and take longer to search.
 _START_SECONDS = 60.0
 _APPROACH_SECONDS = 45.0  # before the last braking
-_DOUBT_SECONDS, _DOUBT_SHARE = 10.0, 1 / 8  # on each side of a change of limit: so much, and this share of the slack
+_SLACK_SECONDS, _SLACK_SHARE = 10.0, 1 / 8  # on each side of a change of limit: so much, and this share of the slack
 _BRAKING_PACE, _PULLING_PACE = 2.0, 3.0  # seconds for each m/s by which a limit falls, or rises
 
 
@@ -32,7 +32,7 @@ def make_blocking(scheme: str, length: int, leg: Leg, fastest: FlatOut, ts: floa
     spans = [(0.0, _START_SECONDS), (duration - last_braking - _APPROACH_SECONDS, duration)]
     for place, before, after in zip(*leg.limit_changes(), strict=True):
         # The plan passes somewhere between flat-out timing and an even stretch of it.
-        passed, doubt = fastest.time_at(place), _DOUBT_SECONDS + _DOUBT_SHARE * slack
+        passed, doubt = fastest.time_at(place), _SLACK_SECONDS + _SLACK_SHARE * slack
         lead, lag = _BRAKING_PACE * max(before - after, 0.0), _PULLING_PACE * max(after - before, 0.0)
         spans.append((passed * (1 + stretch) / 2 - lead - doubt, passed * stretch + lag + doubt))
     return Blocking(scheme, length, short, tuple((int(first / ts), int(last / ts)) for first, last in spans))

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..rail.compiled import Floats, inlined
-from ..rail.dynamics import NOMINAL, Response, Sampling, build_dynamics
+from ..rail.dynamics import NOMINAL, ModelParameters, Sampling, build_dynamics
 from ..rail.envelope import FlatOut, flat_out
 from ..rail.leg import Leg
 from ..rail.modes import BRAKE, NO_MODE, Notches
 from ..rail.physics import Dynamics
 from ..rail.probes import deceleration
 from ..rail.train import JOULES_PER_KWH
-from .added.additions import Additions
 from .blocking import Blocking, Edges
 from .goal import ARRIVE, Goal
+from .user_model.additions import Additions
 
 SPEED_WEIGHT = 5.0  # in the distance Δ, 1 m/s counts as this many metres
 POINT_TOLERANCE = 0.02  # the Δ within which a continuous plan has hit its terminal set
@@ -27,8 +27,10 @@ _ACCURATE_SHARE = 0.5
 _LEAST_SCALE = 1 / 5  # of the top kinetic energy: the energy scale of a leg that needs next to no traction
 MODEL_STEPS = 20_000  # the most for which a Pyomo model is built
 FEW_BLOCKS = 16  # with no more than these, advice cannot be restless, and a search can be all but exhaustive
-FIDGET_SPEED = 5.0  # m/s: to release the brake under this is a fidget, which a driver would not follow,
-FIDGET_CHANGES = 10  # and costs as much as this many more changes
+LOW_RELEASE_SPEED = (
+    5.0  # m/s: to release the brake under this is a release at low speed, which a driver would not follow,
+)
+LOW_RELEASE_CHANGES = 10  # and costs as much as this many more changes
 CALM_DWELL = 3.0  # seconds: the default, which a driver can follow and which costs little energy
 
 
@@ -89,9 +91,9 @@ class Problem:
     position: float = 0.0
     speed: float = 0.0
     history: History = History()  # noqa: RUF009 (immutable)
-    response: Response = NOMINAL
+    parameters: ModelParameters = NOMINAL
     goal: Goal = ARRIVE
-    additions: Additions | None = None  # the user's own rows and objective
+    additions: Additions | None = None  # the user's own constraints and objective
 
     @property
     def steps(self) -> int:
@@ -145,11 +147,11 @@ class Problem:
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        response = self.response
+        parameters = self.parameters
         if not self.discrete:
             # A continuous plan states the input that the train delivers, so these only bound it.
-            response = replace(response, bias=0.0, highest=1.0, lowest=-1.0, jitter=0.0)
-        d = build_dynamics(self.leg, self.sampling, self.objective, self.stop_at, self.stop_speed, response)
+            parameters = replace(parameters, bias=0.0, highest=1.0, lowest=-1.0, jitter=0.0)
+        d = build_dynamics(self.leg, self.sampling, self.objective, self.stop_at, self.stop_speed, parameters)
         return d._replace(departure=int(self.k), origin=float(self.position))
 
     @property
@@ -194,7 +196,7 @@ class Problem:
             objective=self.objective,
             end_speeds=self.end_speeds,
             speed=self.end_speeds[0],
-            response=self.response,
+            parameters=self.parameters,
         )
 
     def with_continuous_input(self) -> "Problem":
@@ -218,5 +220,5 @@ def samples_covering(seconds: float, ts: float) -> int:
 
 def final_deceleration(problem: Problem) -> float:
     """In m/s², as the train halts at its stop under the most braking that a plan may use."""
-    u = -problem.response.lowest * problem.notches.inputs[BRAKE]
+    u = -problem.parameters.lowest * problem.notches.inputs[BRAKE]
     return max(deceleration(problem.dynamics, float(problem.terminal.position), 0.5, u), _LEAST_DECELERATION)

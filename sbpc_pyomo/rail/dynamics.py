@@ -1,4 +1,4 @@
-"""The sampled dynamics of a leg: its physics with a step, a cost, a response and safety curves."""
+"""The sampled dynamics of a leg: its physics with a step, a cost, a model parameters and safety curves."""
 
 from dataclasses import astuple, dataclass
 from functools import lru_cache
@@ -14,11 +14,11 @@ from .packing import leg_tables
 from .physics import AccurateDynamics, Dynamics
 from .train import JOULES_PER_KWH
 
-_CURVE_DOUBT = 0.1  # m/s², beside what an Euler step makes of the slopes
+_CURVE_ERROR = 0.1  # m/s², beside what an Euler step makes of the slopes
 
 
 @dataclass(frozen=True)
-class Response:
+class ModelParameters:
     """How the train really answers, where that differs from its file.
 
     The input that it delivers is u + bias, between `lowest` at u = -1 and `highest` at u = 1. The gains scale the
@@ -44,15 +44,15 @@ class Response:
             return -1.0
         return 1.0 if at_full else min(max(delivered - self.bias, -1.0), 1.0)
 
-    def rounded(self, step: float) -> "Response":
-        return Response(*(round(part / step) * step for part in astuple(self)))
+    def rounded(self, step: float) -> "ModelParameters":
+        return ModelParameters(*(round(part / step) * step for part in astuple(self)))
 
-    def in_braking(self) -> "Response":
+    def in_braking(self) -> "ModelParameters":
         """The part of it on which a braking curve depends."""
-        return Response(lowest=self.lowest, brake_gain=self.brake_gain, resistance_gain=self.resistance_gain)
+        return ModelParameters(lowest=self.lowest, brake_gain=self.brake_gain, resistance_gain=self.resistance_gain)
 
 
-NOMINAL = Response()
+NOMINAL = ModelParameters()
 
 
 class Sampling(NamedTuple):
@@ -68,18 +68,25 @@ class Sampling(NamedTuple):
 def curve_margin(leg: Leg, sampling: Sampling) -> float:
     """How far, in m/s, sampling can take a run off a curve that was integrated along the track."""
     forces = leg.sections["force"][leg.sections["start"] <= leg.length]
-    return sampling.ts * _CURVE_DOUBT + sampling.lag * float(np.ptp(forces)) / leg.train.inertia / 2
+    return sampling.ts * _CURVE_ERROR + sampling.lag * float(np.ptp(forces)) / leg.train.inertia / 2
 
 
 def build_dynamics(
-    leg: Leg, sampling: Sampling, objective: str, stop_at: float, stop_speed: float, response: Response = NOMINAL
+    leg: Leg,
+    sampling: Sampling,
+    objective: str,
+    stop_at: float,
+    stop_speed: float,
+    parameters: ModelParameters = NOMINAL,
 ) -> Dynamics:
-    return responding(_with_curves(leg, sampling, objective, stop_at, stop_speed, response.in_braking()), response)
+    return with_parameters(
+        _with_curves(leg, sampling, objective, stop_at, stop_speed, parameters.in_braking()), parameters
+    )
 
 
-def responding(d: Dynamics, response: Response) -> Dynamics:
-    parts: dict[str, Any] = {name: float(value) for name, value in vars(response).items()}
-    # A response is in shares of the strongest notches.
+def with_parameters(d: Dynamics, parameters: ModelParameters) -> Dynamics:
+    parts: dict[str, Any] = {name: float(value) for name, value in vars(parameters).items()}
+    # A model parameters is in shares of the strongest notches.
     parts["highest"] *= float(d.mode_inputs[FULL_POWER])
     parts["lowest"] *= -float(d.mode_inputs[BRAKE])
     return d._replace(**parts)
@@ -87,7 +94,7 @@ def responding(d: Dynamics, response: Response) -> Dynamics:
 
 @lru_cache(maxsize=32)
 def _with_curves(
-    leg: Leg, sampling: Sampling, objective: str, stop_at: float, stop_speed: float, braking: Response
+    leg: Leg, sampling: Sampling, objective: str, stop_at: float, stop_speed: float, braking: ModelParameters
 ) -> Dynamics:
     train, ts = leg.train, sampling.ts
     half = ts / JOULES_PER_KWH / 2
@@ -96,7 +103,7 @@ def _with_curves(
         "paper": (2 * half, 0.0, 0.0),
         "net": (*[half / train.traction_efficiency] * 2, half * train.regeneration_efficiency),
     }[objective]
-    d = responding(leg_tables(leg), braking)._replace(
+    d = with_parameters(leg_tables(leg), braking)._replace(
         ts=float(ts),
         start_weight=start,
         end_weight=end,
@@ -143,9 +150,11 @@ def _fill_cells(d: Dynamics, grid: Floats, limits: Floats, curve: Floats, margin
 
 
 @lru_cache(maxsize=32)
-def speed_ceiling(leg: Leg, lag: float, end: float, end_speed: float, response: Response) -> tuple[Floats, Floats]:
+def speed_ceiling(
+    leg: Leg, lag: float, end: float, end_speed: float, parameters: ModelParameters
+) -> tuple[Floats, Floats]:
     """The limits made continuous: a braking curve before each drop and a traction curve after each rise."""
-    d = responding(leg_tables(leg), response)
+    d = with_parameters(leg_tables(leg), parameters)
     grid, limits = fine_grid(leg, end)
     ceiling = np.minimum(sweep(d, grid, limits, d.lowest, end_speed, lag)[0], limits)
     # Only the rises matter here, so a train that slows on a climb does not lower the ceiling.

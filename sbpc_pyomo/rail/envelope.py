@@ -73,7 +73,7 @@ def fine_grid(leg: Leg, end: float) -> tuple[Floats, Floats]:
     extra = np.concatenate([leg.sections["start"], near, end - near])
     grid = np.union1d(even, extra[(extra > 0) & (extra < end)])
     rows = leg.section_at((grid[:-1] + grid[1:]) / 2)
-    first, last = (rows["permitted"] + rows["easing"] * (at - rows["start"]) for at in (grid[:-1], grid[1:]))
+    first, last = (rows["permitted"] + rows["permitted_slope"] * (at - rows["start"]) for at in (grid[:-1], grid[1:]))
     return grid, np.sqrt(np.minimum(np.append(first, np.inf), np.append(np.inf, last)))
 
 

@@ -13,9 +13,10 @@ from .train import GRAVITY, Train
 
 # `force` is the paper's R_g at the start of the section and `trend` its change per metre; `drag` adds to C.
 # `work` and `drag_sum` are their integrals up to the start.
-# `permitted` is the square of the limit, or of an ETCS curve under it, at the start; `easing` is its change per metre.
+# `permitted` is the square of the limit, or of an ETCS curve under it, at the start; `permitted_slope` is its change
+# per metre.
 # `next_cut` is where the power is next cut off, or minus infinity within a neutral section.
-_FIELDS = ("start", "force", "trend", "drag", "limit", "work", "drag_sum", "permitted", "easing", "next_cut")
+_FIELDS = ("start", "force", "trend", "drag", "limit", "work", "drag_sum", "permitted", "permitted_slope", "next_cut")
 SECTION = np.dtype([(name, "f8") for name in _FIELDS], align=True)
 OVERRUN = 2000.0  # metres of line kept past the stop, for a train that fails to stop
 _POINT = 0.005  # half the length over which a passing point's top speed holds
@@ -65,7 +66,7 @@ class Leg:
         rows["work"][1:] = np.cumsum(widths * (rows["force"][:-1] + rows["trend"][:-1] * widths / 2))
         rows["drag_sum"][1:] = np.cumsum(widths * rows["drag"][:-1])
         first, last = (self._permitted(at, starts + widths / 2, rows["limit"][:-1]) for at in (starts, starts + widths))
-        rows["permitted"][:-1], rows["easing"][:-1] = first, (last - first) / widths
+        rows["permitted"][:-1], rows["permitted_slope"][:-1] = first, (last - first) / widths
         rows["next_cut"] = np.inf
         for begin, end in reversed(self.neutral_sections):
             middles = starts + widths / 2
@@ -110,7 +111,7 @@ class Leg:
     def top_speed_at(self, distance: Floats) -> Floats:
         """The limit, or an ETCS curve under it."""
         rows = self.section_at(distance)
-        return np.sqrt(rows["permitted"] + rows["easing"] * (distance - rows["start"]))
+        return np.sqrt(rows["permitted"] + rows["permitted_slope"] * (distance - rows["start"]))
 
     def section_at(self, distance: Floats) -> np.ndarray:
         return self.sections[np.maximum(np.searchsorted(self.sections["start"], distance, "right") - 1, 0)]

@@ -34,7 +34,7 @@ class Dynamics(NamedTuple):
     handles: Floats  # positions, from 0 to 1
     mode_inputs: Floats
     ladder: Ints  # the modes in the order of the handle
-    bias: float  # these seven are the `Response`
+    bias: float  # these seven are the `ModelParameters`
     highest: float
     lowest: float
     jitter: float
@@ -144,7 +144,7 @@ def euler_conditions(d: Dynamics, position: float, speed: float) -> Conditions:
 def top_speed_in(d: Dynamics, section: int, position: float) -> float:
     """The limit, or an ETCS curve under it."""
     here = d.sections[section]
-    return max(here.permitted + here.easing * (position - here.start), 0.0) ** 0.5
+    return max(here.permitted + here.permitted_slope * (position - here.start), 0.0) ** 0.5
 
 
 @inlined

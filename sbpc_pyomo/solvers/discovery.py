@@ -12,7 +12,7 @@ from ..memory import paused_collection
 from .result import Solver
 
 _EXECUTABLE = "install the `idaes` extra and run `idaes get-extensions`, or put a `{}` executable on PATH"
-_WHEEL = "-casadi"  # a suffix that passes over any executable
+_CASADI = "-casadi"  # a suffix that passes over any executable
 HOW_TO_GET = {
     "ipopt": "run `pip install casadi`, or " + _EXECUTABLE.format("ipopt"),
     "bonmin": "run `pip install casadi` (it has no Bonmin on ARM Linux), or " + _EXECUTABLE.format("bonmin"),
@@ -51,10 +51,10 @@ class Installed:
 
             return ExecutableSolver(model, self.name, self.executable, verbose)
         if self.package == "casadi":
-            from .wheel import WheelSolver
+            from .casadi_interface import CasadiSolver
 
             with paused_collection():
-                return WheelSolver(model, self.name, verbose, options)
+                return CasadiSolver(model, self.name, verbose, options)
         if self.name == "scip":
             from .scip import ScipSolver
 
@@ -66,9 +66,9 @@ class Installed:
 
 def family(name: str) -> str:
     """A solver's name without the choice of source."""
-    if name not in (*HOW_TO_GET, "ipopt" + _WHEEL, "bonmin" + _WHEEL):
+    if name not in (*HOW_TO_GET, "ipopt" + _CASADI, "bonmin" + _CASADI):
         raise InputError(f"option --solver: '{name}' is not known. Use one of: {', '.join(HOW_TO_GET)}.")
-    return name.removesuffix(_WHEEL)
+    return name.removesuffix(_CASADI)
 
 
 def look_for(name: str) -> Installed | None:

@@ -27,7 +27,7 @@ class NothingFoundError(NoAnswerError):
 
 
 class ConflictError(NothingFoundError):
-    """The user's rows stand in the way, so no other method is worth trying."""
+    """The user's constraints stand in the way, so no other method is worth trying."""
 
 
 @dataclass(frozen=True)

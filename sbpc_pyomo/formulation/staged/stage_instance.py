@@ -142,7 +142,7 @@ class StagedInstance:
         return crossed
 
     def move_to(self, problem: Problem, first: int) -> None:
-        """Leave the stages before `first` behind, and take over the problem's response and goal."""
+        """Leave the stages before `first` behind, and take over the problem's model parameters and goal."""
         m, passed = self.model, range(self.first, first)
         for name in _PER_STAGE if passed else ():
             for index, row in m.component(name).items():

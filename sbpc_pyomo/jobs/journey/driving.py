@@ -6,14 +6,14 @@ from dataclasses import replace
 from time import perf_counter
 from typing import NamedTuple
 
-from ...control.onboard.advice import Advice
-from ...control.onboard.arrival import NEAR, has_arrived
-from ...control.onboard.controller import TrainController
-from ...control.onboard.estimate import Estimator
-from ...control.onboard.glimpse import Glimpse
-from ...control.onboard.replanning import Replanner
-from ...control.onboard.updates import updated
+from ...control.estimation.estimator import Estimator
 from ...control.strategies import Status
+from ...control.train.advice import Advice
+from ...control.train.arrival import NEAR, has_arrived
+from ...control.train.controller import TrainController
+from ...control.train.replanning import Replanner
+from ...control.train.step_log import StepLog
+from ...control.train.updates import updated
 from ...errors import InputError
 from ...formats.instance import Instance
 from ...problem.statement import Problem, sample_count, samples_covering
@@ -25,7 +25,7 @@ from ..setup import make_problem
 from .sharing import leg_settings, shared_times
 from .timetable import timetabled_sections
 
-_RESPONSE_STEP = 0.02  # the shares need not follow every small change in the estimates
+_PARAMETER_STEP = 0.02  # the shares need not follow every small change in the estimates
 _EARLY = 5.0  # seconds before a stop's window that are worth a note; the margins alone may take a few
 
 
@@ -83,11 +83,11 @@ class JourneyController:
     def close(self) -> None:
         self._leg.close()
 
-    def glimpse(self, with_plan: bool) -> Glimpse:
-        glimpse, call = self._leg.glimpse(with_plan), self._call
-        if glimpse.outline is not None:
-            glimpse.outline[:2] += [[call.departure * self.timetable.ts], [call.offset]]
-        return glimpse
+    def step_log(self, with_plan: bool) -> StepLog:
+        step_log, call = self._leg.step_log(with_plan), self._call
+        if step_log.outline is not None:
+            step_log.outline[:2] += [[call.departure * self.timetable.ts], [call.offset]]
+        return step_log
 
     def update(self, time: float | None = None, limit: Sequence[float] | None = None) -> None:
         whole, call = updated(self.timetable, self._k, time, limit), self._call
@@ -178,7 +178,7 @@ class JourneyController:
     def _begin(self, offset: float, ready: int, estimator: Estimator | None, has_left: bool = False) -> TrainController:
         """The present leg, from where the train really stands, with its share of the time that is left."""
         whole, section, settings = self.timetable, self._sections[0], self._instance.settings
-        learnt = estimator.planned.rounded(_RESPONSE_STEP) if estimator else NOMINAL
+        learnt = estimator.planned.rounded(_PARAMETER_STEP) if estimator else NOMINAL
         times = shared_times(self._sections, settings, ready, learnt)
         departure, due = ready if has_left else times[0][0], times[0][1]
         self._late = max(times[-1][1] - whole.k_f, 0)

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import NoPlanError
 from ...formats.instance import Instance
 from ...planners.base import Countdown
-from ...planners.search.shooting import coasting_in
+from ...planners.mode_search.shooting import coasting_in
 from ...problem.plan import Plan
 from ...problem.statement import Problem, sample_count, samples_covering
 from ...rail.leg import Leg

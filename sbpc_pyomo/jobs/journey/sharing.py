@@ -6,9 +6,9 @@ from typing import Any
 
 from ...errors import NoPlanError
 from ...formats.options import Settings
-from ...planners.cost_to_go import energy_curve
+from ...planners.mode_search.cost_to_go import energy_curve
 from ...problem.statement import Problem, samples_covering
-from ...rail.dynamics import NOMINAL, Response
+from ...rail.dynamics import NOMINAL, ModelParameters
 from ...solvers.discovery import require
 from ...solvers.result import Stop
 from ..setup import make_problem
@@ -28,7 +28,7 @@ def leg_settings(settings: Settings, section: Section, last: bool) -> Settings:
 
 
 def shared_times(
-    sections: list[Section], settings: Settings, ready: int | None = None, response: Response = NOMINAL
+    sections: list[Section], settings: Settings, ready: int | None = None, parameters: ModelParameters = NOMINAL
 ) -> Times:
     """Whole-sample times within the windows, with the least estimated energy: a small MILP.
 
@@ -38,7 +38,7 @@ def shared_times(
         make_problem(s.leg, _ANY_SUPPLEMENT * s.fastest.duration + 2 * settings["ts"], leg_settings(settings, s, True))
         for s in sections
     ]
-    curves = [energy_curve(replace(problem, response=response)) for problem in problems]
+    curves = [energy_curve(replace(problem, parameters=parameters)) for problem in problems]
     tries = [(margin, False) for margin in _MARGINS] + ([] if ready is None else [(_MARGINS[1], True)])
     for margin, may_be_late in tries:
         model = _sharing_model(sections, problems, curves, settings, margin)

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...control.onboard.loop import Progress
+from ...control.simulation.loop import Progress
 from ...errors import InputError
 from ...formats.instance import InstanceName
 from ...formats.model_files import user_model

@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
-from ...control.onboard.compiling import warm_up_onboard
+from ...control.train.warmup import warm_up_controller
 from ...errors import InputError, SbpcError, SolverMissingError
 from ...planners.base import Countdown
 from ...solvers.processes import become_child, context
@@ -27,7 +27,7 @@ _study: list[Definition] = []  # in a local worker
 
 def local_rows(study: Definition, runs: Iterator[int], workers: int) -> Iterator[Row]:
     for layer in study.grid.get("dynamics") or [study.base]:
-        warm_up_onboard(layer.settings()["dynamics"] == "accurate")  # once here, and not once in each worker
+        warm_up_controller(layer.settings()["dynamics"] == "accurate")  # once here, and not once in each worker
     suspects: deque[int] = deque()
     while True:
         yield from _pooled(study, runs, workers, suspects)

@@ -1,6 +1,6 @@
 """A first plan by Bonmin, a few blocks at a time: these are binary, and the later ones relaxed.
 
-Its rounded model drifts from the exact step over a whole leg, so that the replay rejects nearly every answer. Here
+Its smoothed model drifts from the exact step over a whole leg, so that the replay rejects nearly every answer. Here
 each model starts from the exact state, and the grids cut off the starts from which the stop cannot be met.
 """
 
@@ -14,8 +14,8 @@ from ...rail.modes import BRAKE
 from ...solvers.discovery import Installed
 from ...solvers.result import Result, Stop
 from ..base import Countdown
+from ..branch_and_bound.prover import hopeless_starts
 from ..pacing.pacer import first_guess
-from ..proof.prover import hopeless_starts
 from .neighbourhoods import Task
 from .solving import from_step, instance_for, reject
 

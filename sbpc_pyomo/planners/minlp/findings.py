@@ -6,7 +6,7 @@ from ...errors import InfeasibleError
 from ...problem.plan import Origin, Plan
 from ...problem.statement import Problem
 from ...solvers.result import NoAnswerError, NothingFoundError, Result, Stop
-from ..proof.prover import Proof
+from ..branch_and_bound.prover import Proof
 from .neighbourhoods import Task
 
 _PROOF_TOLERANCE = 1e-5  # of the energy scale

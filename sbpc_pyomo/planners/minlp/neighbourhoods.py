@@ -7,7 +7,7 @@ import numpy as np
 from ...problem.plan import Plan, block_modes
 from ...problem.statement import Problem
 from ...rail.modes import COAST
-from ..proof.prover import Narrowing
+from ..branch_and_bound.prover import Narrowing
 
 SWITCHES = 3  # freed together
 

@@ -14,14 +14,14 @@ from ...problem.statement import Problem
 from ...solvers.discovery import Installed
 from ...solvers.result import Result, Stop
 from ..base import Countdown
+from ..branch_and_bound.prover import Narrowing
 from ..pacing.pacer import first_guess
-from ..proof.prover import Narrowing
 from .neighbourhoods import Task
 
 START_SECONDS = 0.1  # to start a worker and build a model
 _MOVE_SECONDS = 1.5  # the least by which a switch has room to move
 _ROUNDS = 5  # of cutting off answers that the replay rejects
-_FRAME_ROOM = np.array([-0.5, 0.5, -0.05, 0.05])  # m and m/s, for what a rounded model gets wrong
+_FRAME_ROOM = np.array([-0.5, 0.5, -0.05, 0.05])  # m and m/s, for what a smoothed model gets wrong
 
 
 def solve_task(

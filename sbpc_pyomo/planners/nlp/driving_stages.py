@@ -1,4 +1,4 @@
-"""From the stages' solution to a plan: the careful driver follows it along the track, and lands on time."""
+"""From the stages' solution to a plan: the safety filter follows it along the track, and lands on time."""
 
 import itertools
 
@@ -9,7 +9,7 @@ from ...problem.plan import Plan
 from ...problem.statement import Problem
 from ...rail.compiled import Floats
 from ...rail.probes import advance
-from ..cost_to_go import time_price
+from ..mode_search.cost_to_go import time_price
 from ..pacing.driver import END, EVERYWHERE, HIGH, LOW, MOST, POSITION, SPEED, START, zone
 from ..pacing.sketching import braking_zone
 from ..pacing.trials import Trial, Trials

@@ -1,4 +1,4 @@
-"""The careful driver: follows the zones, with one partial input at each switch, and brakes as late as it can."""
+"""The safety filter: follows the zones, with one partial input at each switch, and brakes as late as it can."""
 
 from typing import NamedTuple
 

@@ -8,7 +8,7 @@ from ...problem.plan import Plan
 from ...problem.refining import SHORT_LEG
 from ...problem.statement import Problem
 from ...rail.compiled import Floats
-from ..cost_to_go import time_price
+from ..mode_search.cost_to_go import time_price
 from .driver import END, LOW, START, zone
 from .sketching import sketched_trial
 from .trials import FULL, Trial, Trials
@@ -80,7 +80,7 @@ def _trimming_knobs(tuner: Tuner) -> list[Knob]:
         return list(dict.fromkeys([*knobs[:_NEAR_KNOBS], *knobs[-1:]]))
     if abs(tuner.trial.lateness) < _LAST_KNOB_SECONDS or not knobs:
         return knobs[-1:]
-    return [knobs[problem.k % len(knobs)]]  # each trial is dear, so they take turns
+    return [knobs[problem.k % len(knobs)]]  # each trial is costly, so they take turns
 
 
 def _may_fall_short(tuner: Tuner) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from ...problem.statement import Problem
 from ...rail.modes import CRUISE, FULL_POWER
 from ...rail.probes import deceleration
-from ..cost_to_go import sketch, tables_for
+from ..mode_search.cost_to_go import sketch, tables_for
 from .driver import END, EVERYWHERE, INPUT, LOW, POSITION, SPEED, START, zone
 from .trials import Trial, Trials
 

@@ -54,11 +54,11 @@ class Trials:
         self.here = problem.position + problem.sampling.lag * problem.speed / 2
         self.best: Trial | None = None
         self.steps, self._work = 0, work
-        self.efforts, terminal, response = efforts, problem.terminal, problem.response
-        highest, lowest = min(response.highest, efforts.pull), max(response.lowest, -efforts.brake)
-        response = replace(response, bias=0.0, jitter=0.0, highest=highest, lowest=lowest)
+        self.efforts, terminal, parameters = efforts, problem.terminal, problem.parameters
+        highest, lowest = min(parameters.highest, efforts.pull), max(parameters.lowest, -efforts.brake)
+        parameters = replace(parameters, bias=0.0, jitter=0.0, highest=highest, lowest=lowest)
         self.dynamics = build_dynamics(
-            problem.leg, problem.sampling, problem.objective, terminal.position, terminal.speed, response
+            problem.leg, problem.sampling, problem.objective, terminal.position, terminal.speed, parameters
         )
         overtime = np.cumsum(1 + np.arange(_OVERTIME) ** 2 * problem.steps // _OVERTIME**3)
         self._course = Course(

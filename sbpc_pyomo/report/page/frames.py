@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...control.onboard.glimpse import Glimpse
+from ...control.train.step_log import StepLog
 from ...jobs.results import plain
 from ..content import instruction
 
@@ -28,19 +28,19 @@ def replay_data(result: Any) -> dict[str, Any]:
         "note": log["note"],
         "mode": [instruction(mode, u) for mode, u in zip(log["advised_mode"], log["advised_input"], strict=True)],
         "next": [instruction(mode) for mode in log["next_mode"]],
-        "plans": [_packed(glimpse) for glimpse in loop.glimpses[every]],
+        "plans": [_packed(step_log) for step_log in loop.step_logs[every]],
     }
 
 
-def _packed(glimpse: Glimpse) -> dict[str, Any] | None:
-    if glimpse.outline is None or glimpse.blocks is None:
+def _packed(step_log: StepLog) -> dict[str, Any] | None:
+    if step_log.outline is None or step_log.blocks is None:
         return None
-    outline = glimpse.outline * [[1], [1e-3], [3.6]]
+    outline = step_log.outline * [[1], [1e-3], [3.6]]
     low, span = outline.min(axis=1), np.ptp(outline, axis=1)
     shares = np.round(_LEVELS * (outline - low[:, None]) / np.maximum(span, 1e-12)[:, None]).astype("<u2")
     return {
         "low": np.round(low, 6).tolist(),
         "span": np.round(span, 6).tolist(),
         "shares": base64.b64encode(shares.tobytes()).decode(),
-        "blocks": glimpse.blocks.tolist(),
+        "blocks": step_log.blocks.tolist(),
     }

@@ -1,0 +1,1 @@
+"""Estimates the train's state and parameters from its measurements."""

@@ -1,0 +1,1 @@
+"""A simulated train, and the loop that runs it with a controller."""

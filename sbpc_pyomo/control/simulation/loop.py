@@ -1,0 +1,147 @@
+"""One closed-loop run: the controller and the plant, sample by sample."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...problem.accounts import net_energies
+from ...problem.plan import Origin, Plan, Trajectory
+from ...problem.statement import Problem, sample_count
+from ...rail.compiled import Floats
+from ...rail.modes import BRAKE, NO_MODE
+from ...rail.stepping import Step
+from ..estimation.estimator import Estimator
+from ..train.advice import Advice
+from ..train.arrival import NEAR, has_arrived, is_stranded, stranding_note
+from ..train.replanning import Replanner
+from ..train.step_log import StepLog
+from .plant import Outcome, Plant
+
+Progress = Callable[[int, int], None]
+
+_PATIENCE, _OVERTIME = 3, 600.0  # a run is given up after this many running times, and this many seconds more
+_MOST_PLANS = 2000  # that a run keeps, about
+
+
+class Driver(Protocol):
+    """The controller of a leg, or of a journey."""
+
+    timetable: Problem
+
+    @property
+    def notes(self) -> list[str]: ...
+    @property
+    def planning(self) -> Replanner: ...
+    @property
+    def estimator(self) -> Estimator: ...
+    @property
+    def estimates(self) -> dict[str, float] | None: ...
+    def step(
+        self,
+        position: float | None,
+        speed: float | None,
+        time_s: float | None = None,
+        *,
+        applied: float | None = None,
+        overridden: bool = False,
+    ) -> Advice: ...
+    def update(self, time: float | None = None, limit: Sequence[float] | None = None) -> None: ...
+    def step_log(self, with_plan: bool) -> StepLog: ...
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Script:
+    """What happens to a run from outside."""
+
+    updates: tuple[tuple[int, dict[str, Any]], ...] = ()  # the step, and the arguments of `update`
+    holds: dict[float, int] = field(default_factory=dict)  # a stop's distance, and the samples that are lost there
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    problem: Problem  # by the last timetable
+    origin: Origin | None
+    first_plan: Plan | None
+    trajectory: Trajectory
+    advice: list[Advice]
+    outcomes: list[Outcome]
+    step_logs: list[StepLog]
+    stopped: bool  # at the stop or beyond it
+    notes: tuple[str, ...]
+    estimates: dict[str, float] | None
+    ignored: int  # measurements
+    own: Floats | None  # the user's variables, as they were last planned
+    stride: int | None  # steps from one kept plan to the next, if any were kept
+    calls: tuple[Any, ...] = ()  # of a journey
+
+
+def drive(
+    controller: Driver, plant: Plant, script: Script, first: int, progress: Progress | None, keeps_plans: bool
+) -> Run:
+    """From step `first` until the train has arrived, or is given up."""
+    advice: list[Advice] = []
+    outcomes: list[Outcome] = []
+    step_logs: list[StepLog] = []
+    start, holds, k = (plant.position, plant.speed), dict(script.holds), first
+    applied, overridden = None, False
+    stride = max(controller.timetable.k_f - first, 0) // _MOST_PLANS + 1 if keeps_plans else None
+    while not (outcomes and _is_over(controller.timetable, plant, k, first + sum(script.holds.values()))):
+        for news in (news for at, news in script.updates if max(at, first) == k):
+            controller.update(**news)
+            plant.run_on(controller.timetable)
+        advice.append(controller.step(*plant.measured(), applied=applied, overridden=overridden))
+        step_logs.append(controller.step_log(stride is not None and (k - first) % stride == 0))
+        outcomes.append(plant.step(*_command(controller.timetable, plant, advice[-1], holds)))
+        applied, overridden, k = outcomes[-1].handle, outcomes[-1].protected, k + 1
+        if progress:
+            progress(k - first, max(controller.timetable.k_f, k) - first)
+    problem, planning = controller.timetable, controller.planning
+    stranded = [stranding_note(problem, plant.position)] if is_stranded(problem, plant.position, plant.speed) else []
+    return Run(
+        problem,
+        planning.origin,
+        planning.first_plan,
+        _trajectory(problem, plant, first, start, outcomes),
+        advice,
+        outcomes,
+        step_logs,
+        has_arrived(problem, plant.position, plant.speed),
+        (*controller.notes, *planning.notes, *stranded),
+        controller.estimates,
+        controller.estimator.ignored,
+        planning.own,
+        stride,
+    )
+
+
+def _is_over(problem: Problem, plant: Plant, k: int, lost: int) -> bool:
+    if k >= lost + _PATIENCE * problem.k_f + sample_count(_OVERTIME, problem.ts):
+        return True
+    if k >= problem.k_f and has_arrived(problem, plant.position, plant.speed):
+        return True
+    return is_stranded(problem, plant.position, plant.speed)
+
+
+def _command(problem: Problem, plant: Plant, advice: Advice, holds: dict[float, int]) -> tuple[int, float]:
+    """As advised, unless the train is being held at a stop."""
+    near = problem.terminal.position_tolerance + 5 * NEAR
+    for place, left in holds.items():
+        if left and abs(plant.position - place) < near and plant.would_start(advice.input):
+            holds[place] -= 1
+            return int(BRAKE if advice.mode else NO_MODE), problem.notches.positions[-1]
+    return problem.notches.names.index(advice.mode) if advice.mode else int(NO_MODE), advice.input
+
+
+def _trajectory(
+    problem: Problem, plant: Plant, first: int, start: tuple[float, float], outcomes: list[Outcome]
+) -> Trajectory:
+    steps = np.array([outcome.step for outcome in outcomes]).T
+    table = np.zeros((len(Step._fields), len(outcomes) + 1))
+    table[:2, 0], table[:2, 1:], table[2:, :-1] = start, steps[:2], steps[2:]
+    run = Trajectory(first, plant.sampling, table, np.array([outcome.mode for outcome in outcomes], np.int64))
+    if problem.objective == "net":
+        table[6, :-1] = net_energies(run, problem.leg.train)
+    return run

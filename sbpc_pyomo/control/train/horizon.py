@@ -1,0 +1,167 @@
+"""A train's problem and planner, as the strategies see them."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InfeasibleError
+from ...planners.base import Countdown, PlannerOptions, best_of
+from ...planners.methods import make_planner
+from ...planners.mode_search.cost_to_go import time_price
+from ...planners.mode_search.local_search import local_search
+from ...planners.pacing.pacer import first_guess
+from ...problem.goal import CLOSEST, Goal
+from ...problem.plan import Plan, block_modes
+from ...problem.replay import replay_blocks, tail
+from ...problem.statement import Problem
+from ...solvers.result import ConflictError, NoAnswerError, NothingFoundError
+from ...solvers.worker import OverrunError, Worker, WorkerError
+from .options import ControlOptions
+
+_STEP_SECONDS = {"nlp": 10.0, "round": 10.0, "minlp": 2.0}  # unless the user sets a limit
+_FIRST_SECONDS = 120.0  # the first plan is made before the train moves
+
+
+class _Stepper:
+    """A planner with its model built. A spawned worker builds its own, as a solver cannot be sent to it."""
+
+    def __init__(self, method: str, options: PlannerOptions, problem: Problem) -> None:
+        self._recipe = method, options, problem
+        self._leg, self._planner = problem.leg, make_planner(method, options)
+        self._planner.prepare(problem)
+
+    def __reduce__(self) -> tuple[type, tuple[str, PlannerOptions, Problem]]:
+        return _Stepper, self._recipe
+
+    def __call__(self, problem: Problem, start: Plan | None) -> Plan:
+        # The leg is not sent with each step: the worker has it.
+        return self._planner.plan(replace(problem, leg=self._leg), start)
+
+
+class TrainHorizon:
+    """One for each deadline. The model is built here once, and solved in a worker that a hang cannot outlast."""
+
+    breaks_ties = True
+
+    def __init__(self, problem: Problem, options: ControlOptions, known: Plan | None) -> None:
+        self.problem, self.method, self.tolerance = problem, options.method, problem.tolerance
+        self.time_price = time_price(problem) if options.tightening else 0.0
+        self._relaxed, self._last_problem = options.strategy != "nominal", problem
+        self._known = tail(problem, known) if known and len(known.modes) == problem.k_f else None
+        self._seconds = options.planner.seconds or _STEP_SECONDS.get(self.method)
+        self._options = options.planner
+        self._robust: Problem | None = None
+        self._by_goal: dict[Goal, Problem] = {}
+        own_limit = self._seconds if self.method == "minlp" else None
+        self._stepper = _Stepper(self.method, replace(options.planner, seconds=own_limit), self._posed(CLOSEST))
+        self._last: Plan | None = None
+        self._stand_in: Plan | None = None  # this step's plan by the search, if the MINLP solver gave none
+        # The search has no solver to hang, and `minlp` keeps its solver in a worker of its own.
+        self._worker = Worker(self._stepper, options.planner.verbose) if self.method in ("nlp", "round") else None
+
+    def close(self) -> None:
+        if self._worker:
+            self._worker.close()
+
+    def move_to(self, problem: Problem, robust: Problem | None, last: Plan | None) -> None:
+        """`careful` is the problem with the margins' own goal, which stands in for putting distance first."""
+        if last:
+            problem, robust = last.posed_in(problem), robust and last.posed_in(robust)
+        self._last_problem, self.problem, self._robust = self.problem, problem, robust
+        self._last, self._stand_in, self._by_goal = last, None, {}
+
+    def tail(self, plan: Plan) -> Plan:
+        return tail(self.problem, plan)
+
+    def rank(self, plan: Plan, goal: Goal) -> tuple[float, ...]:
+        return plan.rank(self._posed(goal))
+
+    def solve(self, goal: Goal, start: Plan | None) -> Plan | None:
+        if start and self.method in ("search", "nlp") and self._unchanged(start):
+            return start
+        problem, known = self._posed(goal), None if start else self._known
+        if known and known.arrives(problem) and self.method == "search" and math.isinf(problem.goal.omega):
+            return known
+        try:
+            plan = self._plan_with_integers if problem.has_integers else self._plan
+            found = plan(problem, self._last, self._seconds if start else _FIRST_SECONDS)
+        except InfeasibleError:
+            return None
+        except WorkerError as error:
+            raise NoAnswerError(f"the solve {error}") from None
+        except NoAnswerError as error:
+            if problem.goal.hard and isinstance(error, NothingFoundError):
+                return None
+            raise
+        except Exception as error:  # a step must answer, whatever went wrong
+            raise NoAnswerError(f"the solve failed ({type(error).__name__}: {error})") from None
+        if problem.terminal != self.problem.terminal:
+            found = self.tail(found)
+        if known and not found.arrives(problem) and known.rank(problem) < found.rank(problem):
+            found = known
+        if found.origin.unanswered:
+            self._stand_in = found
+            raise NoAnswerError(found.origin.unanswered)
+        return found
+
+    def _plan_with_integers(self, problem: Problem, last: Plan | None, seconds: float | None) -> Plan:
+        """The user's integer variables keep their values until a plan with those breaks more than the last one did."""
+        from ...planners.minlp.user_integers import credited, integer_choices
+
+        found = [self._plan(problem, last, seconds)] if problem.additions and problem.additions.is_decided else []
+        if not found or found[0].breach > (last.breach if last else 0.0):
+            try:
+                posed = next(integer_choices(problem, self._options, Countdown(self._options.seconds)))
+                found.append(self._plan(posed, None, seconds))
+            except ConflictError:
+                if not found:
+                    raise
+        return credited(best_of(problem, found), self._options)
+
+    def _plan(self, problem: Problem, last: Plan | None, seconds: float | None) -> Plan:
+        if self._worker:
+            return self._worker.call(replace(problem, leg=None), last, seconds=seconds)  # type: ignore[arg-type]
+        began, found = time.monotonic(), self._stepper(problem, last)
+        if self.method == "search" and seconds and time.monotonic() - began > seconds:
+            raise OverrunError("overran its time limit")
+        return found
+
+    def rescue(self, tail: Plan | None) -> Plan:
+        """The last plan, steered or guarded so that it still keeps the limits and the stop."""
+        problem, last = self.problem, self._last
+        if self._stand_in:
+            return self._stand_in
+        if not problem.discrete:
+            return first_guess(problem)
+        if tail is None or last is None:
+            return make_planner("search", PlannerOptions()).plan(replace(problem, goal=CLOSEST))
+        places = last.position[problem.edges - last.k]
+        return replay_blocks(problem, local_search(problem, block_modes(problem, tail), 1, places=places))
+
+    def _posed(self, goal: Goal) -> Problem:
+        if goal not in self._by_goal:
+            self._by_goal[goal] = self._pose(goal)
+        return self._by_goal[goal]
+
+    def _pose(self, goal: Goal) -> Problem:
+        """The problem that the planner is given for a goal."""
+        if not self._relaxed:
+            return replace(self.problem, goal=goal)
+        if self._robust and goal.omega >= self._robust.goal.omega * (1 + self._robust.goal.growth):
+            return self._robust
+        return replace(self.problem, goal=replace(goal, hard=False))  # a near miss is still an answer
+
+    def _unchanged(self, start: Plan) -> bool:
+        """Whether this is the last problem, one step on as foreseen; its answer's tail is then this one's answer."""
+        now, before, last = self.problem, self._last_problem, self._last
+        if (
+            last is None
+            or (now.parameters, now.terminal, now.k_f) != (before.parameters, before.terminal, before.k_f)
+            or not start.arrives(now)
+        ):
+            return False
+        foreseen = last.table[:2, now.k - last.k]
+        same_state = abs(foreseen[0] - now.position) + abs(foreseen[1] - now.speed) < 1e-9
+        return same_state and len(now.edges) - 1 == np.count_nonzero(before.edges > now.k)

@@ -1,0 +1,101 @@
+"""Chooses the values of a user's integer variables, by Bonmin or SCIP. The methods then plan with those fixed.
+
+The solver branches on the user's integers alone. The input is continuous, or a relaxed mix of modes.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from ...formulation.data import Form
+from ...formulation.loaded import ModelInstance
+from ...formulation.user_model.attaching import constraints_in_conflict
+from ...problem.plan import Plan
+from ...problem.statement import Problem
+from ...rail.compiled import Floats
+from ...solvers.discovery import Installed, look_for, require
+from ...solvers.result import ConflictError, NoAnswerError, NothingFoundError
+from ...solvers.worker import Worker, WorkerError, offer
+from ..base import Countdown, PlannerOptions
+from ..pacing.pacer import first_guess
+
+_SECONDS = 60.0  # for one choice, unless there is a time limit
+_TOLD_SHARE = 0.7  # of that: a solver is told to stop early, because it may well overrun
+_PASSES = 3  # each on the tables around the last one's run
+_CHOICES = 3
+_CONFLICT = 0.05  # of a constraint's scale: more than another pass would make up
+# SCIP would go on to prove a global optimum, which it cannot do at this size, and spend its time tightening bounds.
+_OPTIONS = {"scip": {"limits/stallnodes": 50, "propagating/obbt/freq": -1}}
+
+
+def integer_solver(options: PlannerOptions) -> Installed:
+    """The one that is named; by default Bonmin, or SCIP on a machine that has none."""
+    is_missing = options.minlp_solver == "bonmin" and not look_for("bonmin")
+    return require("scip" if is_missing else options.minlp_solver)
+
+
+def integer_choices(problem: Problem, options: PlannerOptions, clock: Countdown) -> Iterator[Problem]:
+    """The problem with the best values found, and then with the next best. Raises `NoAnswerError` if there are none."""
+    installed, tried = integer_solver(options), list[Floats]()
+    for _ in range(_CHOICES):
+        seconds = clock.limit(0.5) or _SECONDS
+        with Worker(_choose, options.verbose) as worker:
+            try:
+                worker.call(problem, installed, options.verbose, tried, _TOLD_SHARE * seconds, seconds=seconds)
+            except NoAnswerError as error:
+                if worker.offered is None and tried:
+                    return
+                if worker.offered is None:
+                    raise (
+                        NoAnswerError(f"{installed.name} {error}") if isinstance(error, WorkerError) else error
+                    ) from None
+        tried.append(worker.offered)
+        yield problem.with_values(worker.offered)
+
+
+def credited(plan: Plan, options: PlannerOptions) -> Plan:
+    """A plan that says who chose its integer values."""
+    name, origin = integer_solver(options).name, plan.origin
+    planner = origin.method + (f" with {origin.solver}" if origin.solver else "")
+    note = f"{name} chose the values of the model's integer variables, with no proof, and {planner} planned with them"
+    return plan.made_by(replace(origin, solver=name)).noting(note)
+
+
+def _choose(problem: Problem, installed: Installed, verbose: bool, tried: list[Floats], seconds: float) -> None:
+    """Offers the values of all the user's variables after each pass, until the integers stay as they are."""
+    added, clock, reference = problem.additions, Countdown(seconds), first_guess(problem)
+    assert added
+    instance = ModelInstance(problem, Form(problem.discrete, not added.names_modes, branches=True), reference)
+    instance.aim(min(problem.goal.omega, problem.energy_scale), problem.goal.allowed)
+    is_integer, m = added.variables.is_integer, instance.model
+    _exclude(m, np.flatnonzero(is_integer).tolist(), tried)
+    solver, last = installed.attach(m, verbose, _OPTIONS.get(installed.name)), np.empty(0)
+    for _ in range(_PASSES):
+        instance.centre(*instance.states(), "mean", gated=False, frozen=True)
+        result = solver.solve(clock.limit())
+        if not result.loaded:
+            raise result.as_error(installed.name)
+        if m.added_slack.value > _CONFLICT and result.converged:
+            names = " and ".join(constraints_in_conflict(m, added))
+            raise ConflictError(f"{installed.name} found no run that keeps {names} and arrives on time")
+        solved = instance.solved_problem().additions
+        assert solved
+        values = solved.tape.first_values
+        offer(values)
+        if np.array_equal(values[is_integer], last) or clock.left() <= 0:
+            return
+        last = values[is_integer]
+
+
+def _exclude(m: Any, integers: list[int], tried: list[Floats]) -> None:
+    """A no-good cut for each choice that was tried: some variable must leave the bound at which it was."""
+    m.no_good = pyo.ConstraintList()
+    for values in tried:
+        moves = [m.own[i] - m.own[i].lb for i in integers if values[i] == m.own[i].lb]
+        moves += [m.own[i].ub - m.own[i] for i in integers if values[i] == m.own[i].ub]
+        if not moves:
+            raise NothingFoundError("no further choice can be stated")
+        m.no_good.add(sum(moves) >= 1)
