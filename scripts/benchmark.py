@@ -30,7 +30,7 @@ from sbpc_pyomo.jobs.closed_loop import plant_options
 from sbpc_pyomo.jobs.setup import single_problem
 from sbpc_pyomo.planners.base import Countdown, PlannerOptions
 from sbpc_pyomo.planners.nlp.sequential import SequentialApproximation
-from sbpc_pyomo.planners.pacing.pacer import first_guess
+from sbpc_pyomo.planners.switching_curve.planner import continuous_plan
 from sbpc_pyomo.problem.goal import CLOSEST
 from sbpc_pyomo.rail.modes import PAPER_NOTCHES
 
@@ -94,7 +94,7 @@ def rebuild_and_solve(problem):
     problem, seconds = replace(problem, goal=CLOSEST), []
     for _ in range(3 if problem.steps < 400 else 1):
         began = time.perf_counter()
-        guess = first_guess(problem)
+        guess = continuous_plan(problem)
         model = SequentialApproximation(problem, guess, PlannerOptions())
         model.begin(problem, guess, Countdown(None))
         model.settle(guess)

@@ -171,7 +171,7 @@ HEAD = "import pyomo.environ as pyo\nimport sbpc_pyomo as sbpc\nabstract = sbpc.
         ("model = 1", "needs an extended abstract model"),
         (HEAD + "abstract.row = pyo.Constraint(rule=lambda m: m.speed[999] <= 1)", "line 4: failed to build.*999"),
         (HEAD + "abstract.row = pyo.Constraint(rule=lambda m: m.full_traction[3] <= 1)", "row uses `full_traction`"),
-        (HEAD + "del abstract.speed_limit", "speed_limit: the model's own rows must stay"),
+        (HEAD + "del abstract.speed_limit", "speed_limit: the model's own components must stay"),
     ],
 )
 def test_a_bad_model_file_is_named(text, cause, tmp_path):

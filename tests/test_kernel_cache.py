@@ -9,18 +9,18 @@ import grimp
 import pytest
 from support import ROOT
 
-from sbpc_pyomo.rail.kernel_cache import sources_of
+from sbpc_pyomo.jit.kernel_cache import sources_of
 
-KERNEL = "from .rail.compiled import kernel\nfrom .middle import scaled\n\n@kernel\ndef f(x):\n    return scaled(x)\n"
+KERNEL = "from .jit.decorators import kernel\nfrom .middle import scaled\n\n@kernel\ndef f(x):\n    return scaled(x)\n"
 HELPER = (
-    "from .constants import GAIN\nfrom .rail.compiled import helper\n@helper\ndef scaled(x):\n    return GAIN * x\n"
+    "from .constants import GAIN\nfrom .jit.decorators import helper\n@helper\ndef scaled(x):\n    return GAIN * x\n"
 )
 
 
 @pytest.fixture
 def package(tmp_path):
-    (tmp_path / "mini/rail").mkdir(parents=True)
-    for name in ("errors.py", "rail/compiled.py", "rail/kernel_cache.py"):
+    (tmp_path / "mini/jit").mkdir(parents=True)
+    for name in ("errors.py", "jit/decorators.py", "jit/helpers.py", "jit/kernel_cache.py"):
         shutil.copy(ROOT / "sbpc_pyomo" / name, tmp_path / "mini" / name)
     for name, text in {"__init__": "", "top": KERNEL, "middle": HELPER, "constants": "GAIN = 2"}.items():
         (tmp_path / f"mini/{name}.py").write_text(text)
@@ -48,7 +48,7 @@ def test_a_change_two_imports_away_is_compiled_and_a_damaged_entry_too(package):
 
 
 def test_numbas_own_cache_from_an_earlier_release_is_ignored(package):
-    compiled = package / "rail/compiled.py"
+    compiled = package / "jit/decorators.py"
     ours = compiled.read_text()
     compiled.write_text("from numba import njit\nkernel, helper = njit(cache=True), njit\n")
     output(package)
@@ -62,7 +62,7 @@ def test_two_first_runs_at_once_keep_their_signatures_apart(package):
     # Each waits until the other is about to write too.
     meet = """
 import pathlib, time
-from mini.rail import kernel_cache
+from mini.jit import kernel_cache
 dumps = kernel_cache.dumps
 def together(data):
     pathlib.Path("ready{0}").touch()

@@ -33,8 +33,8 @@ from sbpc_pyomo.planners.minlp.neighbourhoods import neighbourhood
 from sbpc_pyomo.planners.minlp.planner import MinlpPlanner
 from sbpc_pyomo.planners.minlp.solving import solve_task
 from sbpc_pyomo.planners.nlp.planner import NlpPlanner
-from sbpc_pyomo.planners.pacing.pacer import first_guess
 from sbpc_pyomo.planners.search import SearchPlanner
+from sbpc_pyomo.planners.switching_curve.planner import continuous_plan
 from sbpc_pyomo.problem.goal import Goal
 from sbpc_pyomo.problem.replay import tail
 from sbpc_pyomo.solvers.discovery import require
@@ -190,7 +190,7 @@ def test_a_step_that_coasts_into_a_lower_limit_does_not_brake_hard(dynamics):
         track = line(1600, limits=[[0, 80], [place, 55]], gradients=[[0, 15]])
         problem = problem_of(track=track, train=RAILCAR, time=126, inputs="continuous", dynamics=dynamics)
         problem = replace(problem, goal=Goal(problem.energy_scale, hard=False))
-        plan = NlpPlanner(PlannerOptions(loop=True)).plan(problem, first_guess(problem))
+        plan = NlpPlanner(PlannerOptions(loop=True)).plan(problem, continuous_plan(problem))
         near = np.abs(plan.position - place) < 60
         assert plan.admissible
         assert plan.speed[near].max() > 56 / 3.6

@@ -10,11 +10,11 @@ from reference import judge, reference_legs
 from support import TINY_CASES, brute_force, legs, problem_of, random_legs, tiny_case
 
 import sbpc_pyomo as sbpc
+from sbpc_pyomo.jit.decorators import kernel
 from sbpc_pyomo.planners.base import Countdown
 from sbpc_pyomo.planners.branch_and_bound.enclosure import Box, enclosed, slopes_of
 from sbpc_pyomo.planners.branch_and_bound.prover import prove
 from sbpc_pyomo.planners.rules import hold
-from sbpc_pyomo.rail.compiled import kernel
 
 PAPER = {"blocking": "fixed", "stop_tolerance": 5, "speed_tolerance": 1, "min_dwell": 0, "change_price": 0}
 STEPS = ["euler", "accurate"]
@@ -30,7 +30,7 @@ def hold_all(d, k, samples, states):
     """Each row is a position, a speed, a cost and a mode. A run that breaks a limit gets an infinite cost."""
     for row in states:
         end = hold(d, k, samples, row[0], row[1], int(row[3]), 0.0)
-        row[0], row[1], row[2] = end.position, end.speed, np.inf if end.overspeed else row[2] + end.cost
+        row[0], row[1], row[2] = end.position, end.speed, np.inf if end.violation else row[2] + end.cost
 
 
 def enumerated(problem):

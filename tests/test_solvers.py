@@ -16,6 +16,7 @@ from support import RAILCAR, ROOT, both_ways, forked, line, posix, run_sbpc, wor
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.minlp import planner as minlp_planner
 from sbpc_pyomo.planners.rounding import round_planner as rounding
+from sbpc_pyomo.solvers import casadi_interface
 from sbpc_pyomo.solvers.casadi_interface import CasadiSolver
 from sbpc_pyomo.solvers.discovery import require
 from sbpc_pyomo.solvers.highs import HighsSolver
@@ -296,7 +297,9 @@ def test_a_point_that_breaks_a_users_row_is_refused(monkeypatch):
     leg.pyomo.quiet_start = pyo.Constraint(expr=1000 * leg.pyomo.speed[10] <= 7000)  # so, the worst row
     before = leg.pyomo.speed[10].value
     monkeypatch.setitem(casadi_interface.IPOPT, "max_iter", 1)  # what a tiny time limit comes to
-    with pytest.raises(sbpc.NoPlanError, match=r"iteration limit, at a point that breaks quiet_start by"):
+    with pytest.raises(
+        sbpc.NoPlanError, match=r"iteration limit, at a point that breaks .* Check what was added: quiet_start"
+    ):
         leg.solve("ipopt")
     assert leg.pyomo.speed[10].value == before
 

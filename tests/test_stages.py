@@ -1,26 +1,28 @@
 """The model in stages, which `nlp` solves on a long leg and for long blocks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from support import IDEAL, RAILCAR, line, problem_of
+from support import IDEAL, RAILCAR, forked, line, problem_of
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.base import Countdown, PlannerOptions
-from sbpc_pyomo.planners.nlp import distance_domain
-from sbpc_pyomo.planners.nlp.blocked import BlockedTranscription
-from sbpc_pyomo.planners.pacing.pacer import first_guess
-from sbpc_pyomo.solvers.discovery import require
+from sbpc_pyomo.planners.nlp.blocked import Blocked
+from sbpc_pyomo.planners.nlp.distance_domain import DistanceDomain
+from sbpc_pyomo.planners.nlp.time_domain import TimeDomain
+from sbpc_pyomo.planners.switching_curve.planner import continuous_plan
+from sbpc_pyomo.problem.goal import CLOSEST
 
 HILLY = {"track": line(6000, [[0, 90], [2500, 50], [3200, 90]], [[0, 3], [1500, -8], [4000, 6]]), "train": RAILCAR}
 
 
 def solved_in_stages(**options):
     problem = problem_of(**options, inputs="continuous")
-    guess = first_guess(problem)
-    assert distance_domain.suits(problem, guess)
-    instance, result = distance_domain.solve_in_distance(problem, guess, require("ipopt"), False, Countdown(None))
-    assert result.converged
-    return instance.model
+    guess = continuous_plan(problem)
+    way = DistanceDomain(PlannerOptions())
+    assert not way.obstacle(problem, guess, False)
+    return way.solve(problem, guess, Countdown(None)).model
 
 
 @pytest.mark.parametrize("ts", [1, 0.25])
@@ -41,7 +43,23 @@ def test_stages_and_samples_agree(dynamics):
 
 def test_a_blocked_step_has_a_stage_for_each_block():
     problem = problem_of(**HILLY, time=370, inputs="continuous", blocking="fixed", block=10)
-    assert len(BlockedTranscription(problem, first_guess(problem), PlannerOptions())._instance.model.steps) == 37
+    way = Blocked(PlannerOptions())
+    way.plan(replace(problem, goal=CLOSEST), continuous_plan(problem), True, Countdown(None))
+    assert len(way._instance.model.steps) == 37
+
+
+@pytest.mark.parametrize(("name", "way"), [("time", TimeDomain), ("distance", DistanceDomain)])
+@forked
+def test_the_option_names_the_transcription(name, way, monkeypatch):
+    usual = way.plan
+    monkeypatch.setattr(way, "plan", lambda *arguments: usual(*arguments).noting(f"by {way.name}"))
+    summary = sbpc.solve("metro", inputs="continuous", transcription=name).summary
+    assert [note for note in summary["notes"] if note.startswith("by ")] == [f"by {name}"]
+
+
+def test_a_transcription_that_cannot_state_the_problem_says_why():
+    with pytest.raises(sbpc.InputError, match="--transcription distance cannot be used here: the paper's objective"):
+        sbpc.solve("metro", inputs="continuous", transcription="distance", objective="paper")
 
 
 def test_a_blocked_loop_keeps_its_limits_and_its_time_under_a_disturbance():

@@ -112,6 +112,9 @@ class MethodGroup(TypedDict, total=False):
     ]
     warm_start: Annotated[bool, About(True, "", "Give the MINLP solver the search's plan.")]
     rounding: Annotated[Literal["best", "sum-up", "cia"], About("best", "NAME", "How `round` rounds")]
+    transcription: Annotated[
+        Literal["auto", "time", "distance", "blocked"], About("auto", "NAME", "How the problem is stated for Ipopt")
+    ]
 
 
 class ControllerGroup(TypedDict, total=False):

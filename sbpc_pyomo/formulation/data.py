@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..jit.decorators import Floats
 from ..problem.blocking import Edges
 from ..problem.statement import Problem
-from ..rail.compiled import Floats
 from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER
 from ..rail.physics import MOST_GAIN
 from .loss_fit import loss_data

@@ -6,12 +6,12 @@ import numpy as np
 import pyomo.core as pyo
 
 from ..errors import InputError
+from ..jit.decorators import Floats, Ints
 from ..memory import paused_collection
 from ..problem.blocking import Edges
 from ..problem.plan import Plan, Trajectory
 from ..problem.replay import final_braking
 from ..problem.statement import MODEL_STEPS, Problem, samples_covering
-from ..rail.compiled import Floats, Ints
 from ..rail.modes import BRAKE, COAST, FULL_POWER, NO_MODE
 from ..rail.stepping import Step
 from .absolute import teach_scip_abs
@@ -26,7 +26,7 @@ from .windows import LIMIT_ROUNDING, Window, in_steps, line, rounding_of, smooth
 
 _PER_STEP = ("position_step", "speed_step", "held_only_at_rest", "speed_limit", "regeneration_limit", "idle_share")
 CENTRED = ("level", "trend", "knot", "bend", "rounding", "gate", "gate_speed", "gate_sense", "passing_speed")
-_FULL_BRAKE_SECONDS = 2.0  # a braking reserve is kept for later, and may be spent this soon
+FULL_BRAKE_SECONDS = 2.0  # a braking reserve is kept for later, and may be spent this soon
 _WINDOW_PRICE = 2.0  # energy scales for each metre by which a window is missed: more than the stop's
 _CONSTRAINT_PRICE = 100.0  # energy scales for breaking a user's constraint by its whole scale
 TRUST = 0.1  # m/s that the trend of a track window may add in a step; more converges sooner, or not at all
@@ -255,7 +255,7 @@ class ModelInstance:
 
     def _shape_blocks(self) -> None:
         m, problem = self.model, self.problem
-        current, soon = int(self._blocks()[0]), problem.k + _FULL_BRAKE_SECONDS / problem.ts
+        current, soon = int(self._blocks()[0]), problem.k + FULL_BRAKE_SECONDS / problem.ts
         split = set(problem.edges.tolist())
         for (b, _), row in m.same_input.items():
             if row.active and (b <= current or self.edges[b] in split):

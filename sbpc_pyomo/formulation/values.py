@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..rail.compiled import Floats
+from ..jit.decorators import Floats
 
 
 def values_of(variables: Any) -> Floats:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..jit.decorators import Floats
 from ..problem.statement import Problem
 from ..rail.chords import corners_within
-from ..rail.compiled import Floats
 from ..rail.dynamics import ModelParameters, speed_ceiling
 from ..rail.leg import Leg
 from ..rail.physics import MOST_GAIN

@@ -33,6 +33,8 @@ def chosen_method(settings: Settings) -> str:
         raise InputError(
             "--landing graded is for modes that end at a stop. Drop it, --inputs continuous or --end-speed."
         )
+    if settings["transcription"] != "auto" and settings["method"] == "search":
+        raise InputError("--transcription is for a method that uses Ipopt. Drop it, or --method search.")
     if not settings["warm_start"] and method != "minlp":
         raise InputError("--no-warm-start is for --method minlp. Drop it, or use that method.")
     if discrete and settings["stop_tolerance"] == 0:
@@ -65,6 +67,7 @@ def options_of(settings: Settings, verbose: bool = False, loop: bool = False) ->
         seconds=settings["time_limit"],
         warm_start=settings["warm_start"],
         rounding=settings["rounding"],
+        transcription=settings["transcription"],
         verbose=verbose,
         best=settings["method"] != "search",
         proves=settings["warm_start"] and (named is None or is_nlp or named == "scip"),

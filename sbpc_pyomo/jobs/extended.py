@@ -10,7 +10,7 @@ from functools import lru_cache
 from ..errors import InputError, InputWarning
 from ..formats.model_files import UserModel
 from ..planners.mode_search.local_search import local_search
-from ..planners.pacing.pacer import first_guess
+from ..planners.switching_curve.planner import continuous_plan
 from ..planners.warmup import warm_up
 from ..problem.statement import Problem
 
@@ -29,7 +29,7 @@ def extended(problem: Problem, model: UserModel | None) -> Problem:
 
     warm_up(problem.accurate)
     # With no price on changes the objective is the energy; and with a dwell, the changes are counted.
-    posed, reference = replace(problem, change_price=0.0, min_dwell=max(problem.min_dwell, 2)), first_guess(problem)
+    posed, reference = replace(problem, change_price=0.0, min_dwell=max(problem.min_dwell, 2)), continuous_plan(problem)
     with told_as_input_error(model):
         theirs = ModelInstance(posed, Form(), reference, abstract=model.abstract).model
     for suffix in theirs.component_objects(pyo.Suffix, active=True):

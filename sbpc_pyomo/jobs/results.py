@@ -11,10 +11,10 @@ import numpy as np
 from ..formats.lists import notches_of
 from ..formats.options import Settings
 from ..formats.settings import FORMAT_VERSION, as_keys
+from ..jit.decorators import Floats
 from ..problem.accounts import energy_split, net_energy
 from ..problem.plan import Plan, Trajectory
 from ..problem.statement import Problem
-from ..rail.compiled import Floats
 from ..rail.envelope import FlatOut
 from ..rail.lagging import Motion, obey
 from ..rail.leg import Leg

@@ -20,17 +20,17 @@ from ..formulation.snapshot import Kind
 from ..formulation.user_model.extraction import additions_in, summed_objectives
 from ..formulation.user_model.recorder import READABLE, UnreadableError
 from ..formulation.user_model.reformulation import reformulate
+from ..jit.decorators import Floats
 from ..planners.base import Countdown, PlannerOptions
 from ..planners.methods import load_solver_code
 from ..planners.nlp.planner import NlpPlanner
-from ..planners.pacing.pacer import first_guess
 from ..planners.search import SearchPlanner
+from ..planners.switching_curve.planner import continuous_plan
 from ..planners.tracking import follow
 from ..problem.plan import Plan
 from ..problem.replay import replay_blocks, tail
 from ..problem.statement import Problem
 from ..problem.user_model.additions import Additions
-from ..rail.compiled import Floats
 from ..solvers.abilities import discrete_needs, first_able
 from ..solvers.discovery import require
 from ..solvers.feasibility import worst_breach
@@ -110,7 +110,8 @@ class TrainModel:
             breach, row = worst_breach(m)
             if breach > _CONSTRAINT_TOLERANCE:
                 name = sources.get(row, row.name)
-                raise NoAnswerError(f"{installed.name} {result.stop}, at a point that breaks {name} by {breach:.3g}")
+                cause = f"{installed.name} {result.stop}, at a point that breaks {name} by {breach:.3g}"
+                raise NoAnswerError(cause + _added_names(m, sources))
             duals = result.duals and [result.duals.get(row) for row in constraints]
             offer((centre, [_solved_value(variable) for variable in variables], duals, pyo.value(objective)))
 
@@ -205,7 +206,7 @@ def _centre(instance: ModelInstance, position: Floats, speed: Floats, fit: str) 
 
 def _first_plan(problem: Problem, model: UserModel | None) -> Plan:
     if not problem.discrete:
-        return first_guess(problem)
+        return continuous_plan(problem)
     # A solver may take what the search cannot judge.
     with contextlib.suppress(UnreadableError):
         problem = extended(problem, model)

@@ -19,9 +19,10 @@ class PlannerOptions:
     seconds: float | None = None  # for one call
     warm_start: bool = True
     rounding: str = "best"
+    transcription: str = "auto"
     verbose: bool = False
     thorough: bool = True  # the search may take seconds before it gives up
-    best: bool = False  # and it spends about a second on a better plan, where its first would do
+    best: bool = False  # and it spends longer on a better plan, where its first would do
     proves: bool = False  # `minlp` may turn to the exact search
     loop: bool = False  # the planner will be called at every step of a closed loop
 

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from ..jit.decorators import Ints, helper, inlined
 from ..problem.statement import LOW_RELEASE_CHANGES, LOW_RELEASE_SPEED, Problem, Terminal
-from ..rail.compiled import Ints, helper, inlined
 from ..rail.modes import BRAKE
 from ..rail.physics import Dynamics
 from ..rail.running import landing_inputs

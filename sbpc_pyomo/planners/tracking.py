@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..jit.decorators import Floats, Ints, kernel
+from ..jit.references import by_reference
 from ..problem.plan import Plan
 from ..problem.replay import replay_blocks
 from ..problem.statement import Problem
-from ..rail.compiled import Floats, Ints, kernel
 from ..rail.modes import NO_MODE
 from ..rail.physics import Dynamics, conditions, input_for, traction_at
 from ..rail.safety import protected_input
@@ -18,6 +19,7 @@ _SETTLING = 8.0  # seconds over which an error in position is made up
 def _steer(
     d: Dynamics, edges: Ints, aim: Floats, position: float, speed: float, highest: float, inputs: Floats
 ) -> None:
+    d = by_reference(d)
     for block in range(len(inputs)):
         samples, end, u = edges[block + 1] - edges[block], edges[block + 1] - edges[0], inputs[block]
         seconds, now = samples * d.ts, conditions(d, position, speed)

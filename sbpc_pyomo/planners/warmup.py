@@ -16,9 +16,9 @@ from ..rail.train import ForceTable, Train
 from ..solvers.processes import start_method
 from ..solvers.worker import Worker, WorkerError
 from .mode_search.beam import beam_search
-from .mode_search.cost_to_go import sketch, tables_for
+from .mode_search.cost_to_go import tables_for
 from .mode_search.local_search import local_search
-from .pacing.pacer import first_guess
+from .switching_curve.planner import continuous_plan
 from .tracking import follow_on
 
 Exercise = Callable[[Problem], None]  # calls some kernels
@@ -57,16 +57,13 @@ def _beam(problem: Problem) -> None:
     beam_search(problem, tables_for(problem), 1e3)
 
 
-def _walk(problem: Problem) -> None:
+def _local_search(problem: Problem) -> None:
     local_search(problem, problem.edges[1:] * 0, 1)
+    probes.mode_forces(problem.dynamics, np.zeros(1), np.zeros(1), np.zeros((1, 1)))
 
 
-def _tables(problem: Problem) -> None:
-    sketch(problem, tables_for(problem))
-
-
-def _pacing(problem: Problem) -> None:
-    first_guess(problem)
+def _switching_curve(problem: Problem) -> None:
+    continuous_plan(problem)
 
 
 def _obeying(problem: Problem) -> None:
@@ -75,8 +72,7 @@ def _obeying(problem: Problem) -> None:
 
 
 def _steering(problem: Problem) -> None:
-    follow_on(problem.with_continuous_input(), first_guess(problem))
-    probes.mode_forces(problem.dynamics, np.zeros(1), np.zeros(1), np.zeros((1, 1)))
+    follow_on(problem.with_continuous_input(), continuous_plan(problem))
 
 
 def _timing(problem: Problem) -> None:
@@ -84,12 +80,12 @@ def _timing(problem: Problem) -> None:
 
 
 # In an order that gives both cores about as much.
-FOR_ADVICE = (_beam, _walk, _obeying, _pacing, _tables)
-FOR_PACING = (_pacing, _tables, _obeying)
+FOR_ADVICE = (_beam, _local_search, _switching_curve, _obeying)
+FOR_CONTINUOUS = (_switching_curve, _obeying)
 FOR_ANY = (*FOR_ADVICE, _timing, _steering)
 
 
 def warm_up(accurate: bool, discrete: bool = True, solves: bool = True) -> None:
     """No more than a method for these inputs needs, with a solver or without."""
-    own = FOR_ADVICE if discrete else FOR_PACING
+    own = FOR_ADVICE if discrete else FOR_CONTINUOUS
     compile_all((*own, _steering) if solves else own, accurate)

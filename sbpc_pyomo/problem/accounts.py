@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..rail.compiled import Floats
+from ..jit.decorators import Floats
 from ..rail.leg import Leg
 from ..rail.train import JOULES_PER_KWH, Train
 from .plan import Trajectory

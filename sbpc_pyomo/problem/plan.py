@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..rail.compiled import Floats, Ints
+from ..jit.decorators import Floats, Ints
 from ..rail.dynamics import Sampling
 from ..rail.modes import BRAKE, NO_MODE
 from ..rail.train import JOULES_PER_KWH

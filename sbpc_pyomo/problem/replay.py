@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..rail.compiled import Ints
+from ..jit.decorators import Ints
 from ..rail.modes import BRAKE, NO_MODE
 from ..rail.running import run
 from ..rail.stepping import Step

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..rail.compiled import Floats, inlined
+from ..jit.decorators import Floats, inlined
 from ..rail.dynamics import NOMINAL, ModelParameters, Sampling, build_dynamics
 from ..rail.envelope import FlatOut, flat_out
 from ..rail.leg import Leg

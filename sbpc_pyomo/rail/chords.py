@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from .compiled import Floats
+from ..jit.decorators import Floats
 
 
 def corners_within(at: Floats, values: Floats, tolerance: Floats, keep: np.ndarray) -> np.ndarray:

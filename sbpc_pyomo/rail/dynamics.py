@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiled import Floats, kernel
+from ..jit.decorators import Floats, kernel
+from ..jit.references import by_reference
 from .envelope import fine_grid, sweep
 from .leg import Leg
 from .modes import BRAKE, FULL_POWER
@@ -129,6 +130,7 @@ def _with_curves(
 @kernel
 def _fill_cells(d: Dynamics, grid: Floats, limits: Floats, curve: Floats, margin: float) -> None:
     """Set each cell's `clear` and `lost` speeds from the braking curve and the limits that touch it."""
+    d = by_reference(d)
     last = len(d.clear) - 1
     for node in range(len(grid) - 1):
         ahead = min(curve[node + 1], limits[node + 1])

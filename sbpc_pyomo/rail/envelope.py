@@ -7,7 +7,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..errors import InfeasibleError
-from .compiled import Floats, inlined, kernel
+from ..jit.decorators import Floats, inlined, kernel
+from ..jit.references import by_reference
 from .leg import OVERRUN, Leg
 from .packing import leg_tables
 from .physics import Conditions, Dynamics, conditions, traction_at
@@ -46,6 +47,7 @@ def _sweep(d: Dynamics, grid: Floats, caps: Floats, u: float, ts: float, speeds:
 
     Returns the first node at which the speed runs out, or -1.
     """
+    d = by_reference(d)
     last, halt = len(grid) - 1, -1
     for count in range(last):
         node, onward = (count, count + 1) if u > 0 else (last - count, last - count - 1)

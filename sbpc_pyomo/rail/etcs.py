@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..jit.decorators import Floats, kernel
 from .chords import corners_within
-from .compiled import Floats, kernel
 
 Steps = tuple[tuple[float, float], ...]  # each value holds from its speed up
 

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from .compiled import Floats, Ints, helper, inlined, kernel
+from ..jit.decorators import Floats, Ints, helper, inlined, kernel
+from ..jit.references import by_reference
 from .modes import CRUISE, NO_MODE
 from .physics import (
     Conditions,
@@ -58,6 +59,7 @@ def _near_rest(d: Dynamics, lag: float, now: Motion, wanted: float) -> tuple[flo
 @kernel
 def step_lagging(d: Dynamics, lag: float, now: Motion, mode: int, u: float) -> tuple[Motion, Step, Conditions]:
     """`lagged_step` for Python, with the conditions in the middle of the step."""
+    d = by_reference(d)
     after, step = lagged_step(d, lag, now, mode, u)
     if is_accurate(d):
         return after, step, conditions(d, (now.position + after.position) / 2, (now.speed + after.speed) / 2)
@@ -67,6 +69,7 @@ def step_lagging(d: Dynamics, lag: float, now: Motion, mode: int, u: float) -> t
 @kernel
 def step_finely(d: Dynamics, lag: float, now: Motion, mode: int, u: float, added: float) -> tuple[Motion, Step, float]:
     """One sample in continuous time, with `added` to the input. The step has its mean forces; last is the overspeed."""
+    d = by_reference(d)
     pieces = math.ceil(d.ts / _FINE_SECONDS)
     seconds, (position, speed, force) = d.ts / pieces, now
     left = math.exp(-seconds / lag) if lag > 0 else 0.0
@@ -94,6 +97,7 @@ def step_finely(d: Dynamics, lag: float, now: Motion, mode: int, u: float, added
 @kernel
 def obey(d: Dynamics, now: Motion, modes: Ints, inputs: Floats) -> Motion:
     """Where a train that moves in continuous time ends, if it follows a plan to the second."""
+    d = by_reference(d)
     for j in range(len(modes)):
         now = step_finely(d, 0.0, now, CRUISE if modes[j] == CRUISE else NO_MODE, inputs[j], 0.0)[0]
     return now

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InfeasibleError
-from .compiled import Floats
+from ..jit.decorators import Floats
 from .etcs import Curve, NationalValues, Supervision, Supervisor, TooSteepError
 from .track import TimingPoint, Track
 from .train import GRAVITY, Train

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .compiled import Floats
+from ..jit.decorators import Floats
 
 _ROWS, _COLUMNS = 129, 257  # of the even grid, which a kernel reads without a search
 

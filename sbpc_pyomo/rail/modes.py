@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from .compiled import integer
+from ..jit.decorators import integer
 
 # Every train has these four. Its other notches are numbered on from them.
 FULL_POWER, CRUISE, COAST, BRAKE = map(integer, range(4))

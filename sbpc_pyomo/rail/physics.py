@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from .compiled import INLINED, Floats, Ints, helper, inlined
+from ..jit.decorators import INLINED, Floats, Ints, helper, inlined
 from .modes import BRAKE, COAST, CRUISE, FULL_POWER
 
 BRAKING, ELECTRIC, TRACTION = 0, 1, 2  # columns of `Dynamics.forces`; handle positions follow, from 0 up

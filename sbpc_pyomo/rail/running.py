@@ -1,6 +1,7 @@
 """A whole run from its modes or inputs, and the effort of a graded final braking."""
 
-from .compiled import Floats, Ints, helper, kernel
+from ..jit.decorators import Floats, Ints, helper, kernel
+from ..jit.references import by_reference
 from .modes import NO_MODE
 from .physics import Dynamics
 from .safety import cannot_follow, overspeed, restarts, window_miss
@@ -87,6 +88,7 @@ def run(
     halt at the mark. Returns the overspeed, the window miss, the restarts, and the steps whose mode
     cannot be followed.
     """
+    d = by_reference(d)
     position, speed = table[0, 0], table[1, 0]
     excess = miss = first = later = 0.0
     restarted = unfollowed = 0

@@ -1,6 +1,7 @@
 """Whether a step keeps the limits and the timing windows, and whether the train can still brake for what lies ahead."""
 
-from .compiled import ZERO, helper, inlined, integer, kernel
+from ..jit.decorators import ZERO, helper, inlined, integer, kernel
+from ..jit.references import by_reference
 from .modes import CRUISE, NO_MODE
 from .physics import Dynamics, cell_at, conditions, is_accurate, power_in_step, section_at, top_speed_in, traction_at
 from .stepping import Step, passage, take_step
@@ -129,4 +130,5 @@ def greatest_safe(
 @kernel
 def protected_input(d: Dynamics, position: float, speed: float, u: float, samples: int) -> float:
     """The greatest input up to u that is safe to hold for some samples; full braking if none is."""
+    d = by_reference(d)
     return greatest_safe(d, position, speed, u, samples, _HALVINGS)[0]

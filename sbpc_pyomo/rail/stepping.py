@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from numba.extending import overload
 
-from .compiled import INLINED, inlined
+from ..jit.decorators import INLINED, inlined
 from .modes import NO_MODE
 from .physics import (
     AccurateDynamics,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..rail.compiled import Floats
+from ..jit.decorators import Floats
 from ..rail.leg import Leg
 from ..rail.modes import COAST, CRUISE, Notches
 

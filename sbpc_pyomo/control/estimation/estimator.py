@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rail.compiled import Floats
+from ...jit.decorators import Floats
 from ...rail.dynamics import NOMINAL, ModelParameters
 from ...rail.lagging import Motion, step_lagging
 from ...rail.modes import NO_MODE

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rail.compiled import Floats
+from ...jit.decorators import Floats
 
 POSITION, SPEED, FORCE, TRACTION_GAIN, BRAKE_GAIN, RESISTANCE_GAIN, BIAS, LAG = range(8)
 SIZE = 8

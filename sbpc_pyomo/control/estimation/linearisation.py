@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...rail.compiled import Floats
+from ...jit.decorators import Floats
 from ...rail.dynamics import ModelParameters, with_parameters
 from ...rail.lagging import Motion, step_lagging
 from ...rail.modes import CRUISE

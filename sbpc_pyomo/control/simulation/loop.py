@@ -6,10 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ...jit.decorators import Floats
 from ...problem.accounts import net_energies
 from ...problem.plan import Origin, Plan, Trajectory
 from ...problem.statement import Problem, sample_count
-from ...rail.compiled import Floats
 from ...rail.modes import BRAKE, NO_MODE
 from ...rail.stepping import Step
 from ..estimation.estimator import Estimator

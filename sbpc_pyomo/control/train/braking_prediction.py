@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rail.compiled import Floats, Ints, helper, kernel
+from ...jit.decorators import Floats, Ints, helper, kernel
+from ...jit.references import by_reference
 from ...rail.lagging import Motion, lagged_step
 from ...rail.modes import COAST, NO_MODE
 from ...rail.physics import Dynamics, cell_at, conditions
@@ -49,6 +50,7 @@ def _ending(d: Dynamics, lag: float, now: Motion, mode: int, u: float, samples: 
 
 @kernel
 def ending(d: Dynamics, lag: float, now: Motion, mode: int, u: float, samples: int, whole: bool) -> Ending:
+    d = by_reference(d)
     return _ending(d, lag, now, mode, u, samples, whole)
 
 
@@ -57,6 +59,7 @@ def greatest_input(
     d: Dynamics, lag: float, now: Motion, most: float, samples: int, leeway: float, mark: float
 ) -> float:
     """The greatest input up to `most`, held for some samples, that is within `leeway` and halts by the mark."""
+    d = by_reference(d)
     safe, unsafe = -1.0, most
     for count in range(_HALVINGS):
         u = (safe + unsafe) / 2 if count else most
@@ -76,6 +79,7 @@ def fill_releases(d: Dynamics, lag: float, now: Motion, lengths: Ints, table: Fl
 
     And then the braking distance that is left after the coasting.
     """
+    d = by_reference(d)
     for wait in range(table.shape[0]):
         for index in range(len(lengths)):
             end, row = _ending(d, lag, now, COAST, 0.0, lengths[index], True), table[wait, index]

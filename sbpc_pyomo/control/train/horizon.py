@@ -9,9 +9,8 @@ import numpy as np
 from ...errors import InfeasibleError
 from ...planners.base import Countdown, PlannerOptions, best_of
 from ...planners.methods import make_planner
-from ...planners.mode_search.cost_to_go import time_price
 from ...planners.mode_search.local_search import local_search
-from ...planners.pacing.pacer import first_guess
+from ...planners.switching_curve.planner import continuous_plan, time_price
 from ...problem.goal import CLOSEST, Goal
 from ...problem.plan import Plan, block_modes
 from ...problem.replay import replay_blocks, tail
@@ -134,7 +133,7 @@ class TrainHorizon:
         if self._stand_in:
             return self._stand_in
         if not problem.discrete:
-            return first_guess(problem)
+            return continuous_plan(problem)
         if tail is None or last is None:
             return make_planner("search", PlannerOptions()).plan(replace(problem, goal=CLOSEST))
         places = last.position[problem.edges - last.k]

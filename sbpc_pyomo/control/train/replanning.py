@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...jit.decorators import Floats, Ints
 from ...problem.plan import Origin, Plan, lasting_until
 from ...problem.statement import UNLIMITED, History, Problem, samples_covering
-from ...rail.compiled import Floats, Ints
 from ...rail.dynamics import ModelParameters
 from ...rail.probes import advance
 from ..estimation.estimator import Estimate, State

@@ -6,7 +6,7 @@ so it is cheaper than the same traction beforehand.
 
 import numpy as np
 
-from ...rail.compiled import Floats
+from ...jit.decorators import Floats
 
 _IDLE = 0.02  # an input that counts as coasting
 _HASTE = 7.0  # times the even share, so that the traction has faded well before the braking

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...jit.decorators import Floats, Ints
 from ...problem.plan import Plan
 from ...problem.replay import final_braking
 from ...problem.statement import History, Problem, final_deceleration, samples_covering
-from ...rail.compiled import Floats, Ints
 from ...rail.modes import BRAKE, COAST, NO_MODE
 from .braking_prediction import Ending, ending, fill_releases, greatest_input
 from .safety_filter import LEEWAY, SafetyFilter

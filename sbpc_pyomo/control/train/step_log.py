@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...jit.decorators import Floats, Ints
 from ...problem.plan import Plan
-from ...rail.compiled import Floats, Ints
 from ..estimation.estimator import Estimate
 
 _EVEN, _CORNERS = 48, 48  # points of a plan: spread along it, and where its acceleration changes most

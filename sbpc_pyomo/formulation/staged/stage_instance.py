@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...jit.decorators import Floats
 from ...memory import paused_collection
 from ...problem.plan import Trajectory
 from ...problem.statement import Problem
-from ...rail.compiled import Floats
 from ...rail.modes import NO_MODE
 from ...rail.stepping import Step
 from ..data import changing_data, physics_data, window_data

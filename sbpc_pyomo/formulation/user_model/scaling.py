@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...jit.decorators import Floats
 from ...problem.plan import Trajectory
 from ...problem.statement import Problem
 from ...problem.user_model import tape
 from ...problem.user_model.additions import Additions
-from ...rail.compiled import Floats
 from ...rail.train import JOULES_PER_KWH
 
 # The usual sizes, in m, m/s and m/s². A plan is judged to `tape.TOLERANCE` of them.

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...errors import NoPlanError
 from ...formats.options import Settings
-from ...planners.mode_search.cost_to_go import energy_curve
+from ...planners.switching_curve.planner import energy_curve
 from ...problem.statement import Problem, samples_covering
 from ...rail.dynamics import NOMINAL, ModelParameters
 from ...solvers.discovery import require

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rail.compiled import Floats, helper, inlined
+from ...jit.decorators import Floats, helper, inlined
 from ...rail.modes import CRUISE
 from ...rail.physics import (
     BRAKING,

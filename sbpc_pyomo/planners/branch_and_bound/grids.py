@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...jit.decorators import Floats, Ints, helper, inlined, kernel
+from ...jit.references import by_reference
 from ...problem.statement import Problem
-from ...rail.compiled import Floats, Ints, helper, inlined, kernel
 from ...rail.physics import Dynamics
 from ..base import Countdown
 from .enclosure import Box, Slopes, enclosed, slopes_of
@@ -63,6 +64,7 @@ def _sweep(
     d: Dynamics, slopes: Slopes, coarse: Grid, grid: Grid, edges: Ints, block: int, cutoff: float, back: bool
 ) -> int:
     """One block: forwards for the cost of reaching its end, or backwards for that of going on. Returns the steps."""
+    d, slopes, coarse, grid = by_reference(d), by_reference(slopes), by_reference(coarse), by_reference(grid)
     count, samples, steps = grid.to_go.shape[1], edges[block + 1] - edges[block], 0
     for i in range(count):
         for j in range(count):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...jit.decorators import Floats
 from ...problem.plan import Plan
 from ...problem.replay import replay_blocks, without_waiting
 from ...problem.statement import Problem
-from ...rail.compiled import Floats
 from ...rail.dynamics import NOMINAL
 from ...rail.modes import NO_MODE
 from ..base import Countdown

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...jit.decorators import Floats, Ints, helper, kernel
+from ...jit.references import by_reference
 from ...problem.statement import Problem, compiled_distance
-from ...rail.compiled import Floats, Ints, helper, kernel
 from ...rail.modes import NO_MODE
 from ...rail.physics import Dynamics
 from ..rules import Rules, change_cost, hold, hold_inline
@@ -73,6 +74,7 @@ def _branch(d: Dynamics, rules: Rules, grid: Grid, tree: Tree, block: int) -> in
 @kernel
 def least_after(d: Dynamics, edges: Ints, grid: Grid, position: float, speed: float, modes: Ints) -> float:
     """A bound on any plan that starts with these modes; infinite if none can be valid."""
+    d, grid = by_reference(d), by_reference(grid)
     cost = 0.0
     for block in range(len(modes)):
         end = hold(d, edges[block], edges[block + 1] - edges[block], position, speed, modes[block], 0.0)
@@ -85,6 +87,7 @@ def least_after(d: Dynamics, edges: Ints, grid: Grid, position: float, speed: fl
 @kernel
 def walk(d: Dynamics, rules: Rules, grid: Grid, tree: Tree, steps: int) -> bool:
     """Go on for about so many steps. Returns whether the whole tree is done."""
+    d, rules, grid, tree = by_reference(d), by_reference(rules), by_reference(grid), by_reference(tree)
     depth, last = tree.depth[0], len(rules.edges) - 1
     while depth >= 0 and steps > 0:
         if tree.left[depth] == 0:

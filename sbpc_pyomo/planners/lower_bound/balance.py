@@ -6,8 +6,8 @@ import casadi
 import numpy as np
 
 from ...formulation.windows import speed_tables
+from ...jit.decorators import Floats
 from ...problem.statement import Problem
-from ...rail.compiled import Floats
 from ...rail.train import JOULES_PER_KWH
 from ...solvers.vectors import VectorProgram
 from .cells import Cells, cells_of, least_seconds, seconds_to_go, stretch_of

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...formulation.windows import speed_tables
+from ...jit.decorators import Floats
 from ...problem.statement import Problem
-from ...rail.compiled import Floats
 from ...rail.leg import range_min
 
 _CELLS = {False: (1.5, 40, 250), True: (4.0, 60, 450)}  # by `accurate`: for each second flat out, the fewest, the most

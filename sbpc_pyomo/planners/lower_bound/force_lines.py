@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...formulation.windows import Pieces
-from ...rail.compiled import Floats
+from ...jit.decorators import Floats
 
 _SHARES = np.linspace(-0.2, 0.95, 24)  # of the greatest force: the α that are tried
 _MOST_LINES = 3

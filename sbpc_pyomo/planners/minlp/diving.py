@@ -15,7 +15,7 @@ from ...solvers.discovery import Installed
 from ...solvers.result import Result, Stop
 from ..base import Countdown
 from ..branch_and_bound.prover import hopeless_starts
-from ..pacing.pacer import first_guess
+from ..switching_curve.planner import continuous_plan
 from .neighbourhoods import Task
 from .solving import from_step, instance_for, reject
 
@@ -57,7 +57,7 @@ def _next_window(
         return Result(Stop.FOUND_NOTHING), None
     # Only the window keeps to the frames' modes: mixes of others are what lets the relaxed blocks follow the limits.
     allowed = np.vstack([narrowing.useful[:size], np.ones_like(narrowing.useful[size:])])
-    instance = instance_for(part, first_guess(part), Task(0, allowed), exact=False)
+    instance = instance_for(part, continuous_plan(part), Task(0, allowed), exact=False)
     instance.aim(_MISS_PRICE * part.energy_scale, 0.0)
     for (block, _), choice in instance.model.choice.items():
         if block >= size:

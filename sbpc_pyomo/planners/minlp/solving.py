@@ -15,7 +15,7 @@ from ...solvers.discovery import Installed
 from ...solvers.result import Result, Stop
 from ..base import Countdown
 from ..branch_and_bound.prover import Narrowing
-from ..pacing.pacer import first_guess
+from ..switching_curve.planner import continuous_plan
 from .neighbourhoods import Task
 
 START_SECONDS = 0.1  # to start a worker and build a model
@@ -30,11 +30,11 @@ def solve_task(
     clock, exact = Countdown(seconds), installed.name != "bonmin"
     done = int(problem.edges[task.first]) - problem.k
     part = from_step(problem, best, done) if best and done else problem
-    reference = tail(part, best) if best else first_guess(problem)
+    reference = tail(part, best) if best else continuous_plan(problem)
     cutoff = reference.rank(part)[-1] - 1e-6 if best and best.arrives(problem) else None
     if task.allowed is None and not exact:
         # Bonmin takes no start, and its windows and local solves do best around a good continuous run.
-        reference = first_guess(problem)
+        reference = continuous_plan(problem)
     instance = instance_for(part, reference, task, exact)
     model = instance.model
     for _ in range(_ROUNDS):

@@ -13,14 +13,14 @@ import pyomo.core as pyo
 from ...formulation.data import Form
 from ...formulation.loaded import ModelInstance
 from ...formulation.user_model.attaching import constraints_in_conflict
+from ...jit.decorators import Floats
 from ...problem.plan import Plan
 from ...problem.statement import Problem
-from ...rail.compiled import Floats
 from ...solvers.discovery import Installed, look_for, require
 from ...solvers.result import ConflictError, NoAnswerError, NothingFoundError
 from ...solvers.worker import Worker, WorkerError, offer
 from ..base import Countdown, PlannerOptions
-from ..pacing.pacer import first_guess
+from ..switching_curve.planner import continuous_plan
 
 _SECONDS = 60.0  # for one choice, unless there is a time limit
 _TOLD_SHARE = 0.7  # of that: a solver is told to stop early, because it may well overrun
@@ -66,7 +66,7 @@ def credited(plan: Plan, options: PlannerOptions) -> Plan:
 
 def _choose(problem: Problem, installed: Installed, verbose: bool, tried: list[Floats], seconds: float) -> None:
     """Offers the values of all the user's variables after each pass, until the integers stay as they are."""
-    added, clock, reference = problem.additions, Countdown(seconds), first_guess(problem)
+    added, clock, reference = problem.additions, Countdown(seconds), continuous_plan(problem)
     assert added
     instance = ModelInstance(problem, Form(problem.discrete, not added.names_modes, branches=True), reference)
     instance.aim(min(problem.goal.omega, problem.energy_scale), problem.goal.allowed)

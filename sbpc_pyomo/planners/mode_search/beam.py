@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...jit.decorators import ONE, Floats, Ints, helper, inlined, kernel
+from ...jit.references import by_reference
 from ...problem.statement import Problem, compiled_distance
-from ...rail.compiled import ONE, Floats, Ints, helper, inlined, kernel
 from ...rail.modes import BRAKE, NO_MODE
 from ...rail.physics import Dynamics, cell_at
 from ...rail.safety import CRAWL
@@ -24,18 +25,15 @@ from ..rules import (
     window_price,
 )
 from .backward_pass import Tables, estimate
-from .tracking import NO_GUIDE
+from .tracking import REFERENCE
+from .tuning import BEAM as TUNING
 
 STATE = np.dtype(
     [(name, "f8") for name in ("position", "speed", "cost", "rank")]
     + [(name, "i8") for name in ("mode", "held", "changes", "parent", "key")],
     align=True,
 )
-_APPROACH = 90.0  # seconds before the deadline in which the beam widens and merges more finely
-_GUIDED = 0.02  # the share of the energy that a guided beam counts
 _MODE_CODES = 64  # more than any train has modes
-_WIDEST = 60_000
-_OVERHEAD = 3  # ranking and merging a child costs about as much as this many steps
 
 
 class Beam(NamedTuple):
@@ -48,9 +46,8 @@ class Beam(NamedTuple):
     children: np.ndarray
     slots: np.ndarray  # hash table into `children`
     scratch: Floats
-    guide: np.ndarray  # per block, or empty
-    only_guide: bool
-    haste: float
+    reference: np.ndarray  # per block, if the beam tracks a run; else empty
+    lead: float
     leaders: Floats  # the best rank in each group of children
     best: Floats  # the best whole plan: its merit; the block and parent at which its last mode begins; that mode
 
@@ -93,14 +90,13 @@ def _slot_of(beam: Beam, key: int, mask: int) -> int:
 
 @inlined
 def _to_go(d: Dynamics, t: Tables, rules: Rules, beam: Beam, block: int, end: Stretch) -> float:
-    """What is still to pay: by the tables, and for straying from the guide."""
-    k = rules.edges[block + 1]
-    time = (k + beam.haste * (rules.edges[-1] - k)) * d.ts
-    rest = 0.0 if beam.only_guide else estimate(t, time, end.position, end.speed)
-    if len(beam.guide):
-        guide = beam.guide[block]
-        straying = end.position - guide.position + guide.foresight * (end.speed - guide.speed)
-        rest += guide.price * straying**2 + guide.speed_price * (end.speed - guide.speed) ** 2
+    """What is still to pay: by the tables, or for straying from the reference."""
+    if len(beam.reference):
+        aim = beam.reference[block]
+        straying = end.position - aim.position + aim.look_ahead * (end.speed - aim.speed)
+        rest = aim.price * straying**2 + aim.speed_price * (end.speed - aim.speed) ** 2
+    else:
+        rest = estimate(t, (1 - beam.lead) * (rules.edges[-1] - rules.edges[block + 1]) * d.ts, end.position, end.speed)
     halted = end.speed < CRAWL and end.position < rules.terminal.position - rules.terminal.position_tolerance - 1
     return rest + rules.restart_price if halted else rest
 
@@ -230,6 +226,7 @@ def _select(rules: Rules, beam: Beam, block: int, count: int) -> int:
 
 @kernel
 def _search(d: Dynamics, t: Tables, rules: Rules, beam: Beam, modes: Ints) -> bool:
+    d, t, rules, beam = by_reference(d), by_reference(t), by_reference(rules), by_reference(beam)
     first = beam.states[0]
     first.position, first.speed, first.cost = rules.position, rules.speed, 0.0
     first.mode, first.held, first.changes = rules.mode, rules.held, 0
@@ -247,27 +244,22 @@ def _search(d: Dynamics, t: Tables, rules: Rules, beam: Beam, modes: Ints) -> bo
 
 
 def beam_search(
-    problem: Problem,
-    tables: Tables,
-    work: float,
-    guide: np.ndarray = NO_GUIDE,
-    only_guide: bool = False,
-    haste: float = 0.0,
+    problem: Problem, tables: Tables, work: float, lead: float = 0.0, reference: np.ndarray | None = None
 ) -> Ints | None:
     """A mode for each block, or None. `work` is about the number of Euler steps to spend.
 
-    With a `guide`, states also pay for straying from it; with `only_guide`, the tables are not asked. They take the
-    limits more closely than modes can, which `haste` makes up for: it is a share of the time left, counted as spent.
+    The tables take the limits more closely than modes can. `lead` makes up for that: it is a share of the time left,
+    counted as spent. With a `reference` the beam tracks that run, and does not ask the tables.
     """
     rules, count = rules_of(problem), problem.notches.count
     lengths, left = np.diff(problem.edges), (problem.k_f - problem.edges[1:]) * problem.ts
-    weights = np.where(left < _APPROACH, 3.0, 1.0)
+    weights = np.where(left < TUNING.approach_seconds, 3.0, 1.0)
     # Fine sampling makes each step costlier, and must not narrow the beam.
-    steps = lengths * min(problem.ts, 1.0) + _OVERHEAD
+    steps = lengths * min(problem.ts, 1.0) + TUNING.child_work
     base = max(work / (weights * steps * count).sum(), work / 100_000)
-    widths = np.clip(weights * base, 3, _WIDEST).astype(np.int64)
+    widths = np.clip(weights * base, 3, TUNING.widest).astype(np.int64)
     # A narrow beam needs coarse cells to stay varied; a very wide one merges next to nothing.
-    coarseness = np.minimum(30 / widths, 1.0) ** 0.7 * (widths < _WIDEST / 10) + 1e-6
+    coarseness = np.minimum(30 / widths, 1.0) ** 0.7 * (widths < TUNING.widest / 10) + 1e-6
     most = int(widths.max()) * count
     beam = Beam(
         widths=widths,
@@ -278,21 +270,20 @@ def beam_search(
         states=np.empty(widths.max(), STATE),
         children=np.empty(most, STATE),
         slots=np.empty(4 * most + 16, np.int32),
-        guide=guide,
-        only_guide=only_guide,
-        haste=float(haste),
+        reference=np.empty(0, REFERENCE) if reference is None else reference,
+        lead=float(lead),
         leaders=np.empty(rules.changes_left + count if rules.changes_left < 100 else count),
         scratch=np.empty(most),
         best=np.full(4, np.inf),
     )
     modes = np.empty(len(lengths), np.int64)
     d = problem.dynamics
-    if only_guide:
-        # Without an estimate of the energy to go, the energy so far would only make the beam lag behind its guide.
+    if reference is not None:
+        # Without an estimate of the energy to go, the energy so far would only make the beam lag behind.
         d = d._replace(
-            start_weight=_GUIDED * d.start_weight,
-            end_weight=_GUIDED * d.end_weight,
+            start_weight=TUNING.tracked_energy * d.start_weight,
+            end_weight=TUNING.tracked_energy * d.end_weight,
             regeneration_weight=0.0,
-            losses=_GUIDED * np.maximum(d.losses, 0),
+            losses=TUNING.tracked_energy * np.maximum(d.losses, 0),
         )
     return modes if _search(d, tables, rules, beam, modes) else None

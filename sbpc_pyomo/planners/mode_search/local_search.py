@@ -1,15 +1,16 @@
-"""Repair and polish a mode plan by moving its switching times, judged by the exact dynamics alone.
+"""Local search on a plan in modes, by threshold accepting: it moves switching times, and drops and adds phases.
 
-A trial is a candidate: a mode for each block. A safety filter follows the candidate where it is safe, and otherwise
-cruises, coasts or brakes, so every trial keeps the limits and ends near the stop. Better trials are kept.
+A candidate is a mode for each block. It is driven through a safety filter, which cruises, coasts or brakes where the
+candidate's mode is unsafe. So every trial keeps the limits and ends near the stop.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...jit.decorators import ZERO, Floats, Ints, helper, inlined, kernel
+from ...jit.references import by_reference
 from ...problem.statement import Problem, compiled_distance
-from ...rail.compiled import ZERO, Floats, Ints, helper, inlined, kernel
 from ...rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, NO_MODE
 from ...rail.physics import Dynamics, conditions
 from ..rules import (
@@ -26,6 +27,7 @@ from ..rules import (
     stretch_cost,
     window_price,
 )
+from .tuning import LOCAL_SEARCH as TUNING
 from .user_constraints import judged, keeps_constraints, nearest_keeping, write_block, write_blocks
 
 # The state at the start of a block, with the mode that led to it.
@@ -34,10 +36,8 @@ MARK = np.dtype(
     + [(name, "i8") for name in ("mode", "held", "changes")],
     align=True,
 )
-_LEEWAY = 30.0  # seconds late at which time costs double, when a paced walk begins; it ends at 1
-_WINDOW_PRICE = 4.0  # energy scales over the flat-out time: more than a second saves, unless there is no slack
-_BREACH_SECONDS = 10.0  # by which missing a window is as bad as breaking a row by its whole scale
-_EARLY = 0.5  # seconds by which a paced walk aims early, because only trials that are not late can land
+# As plain numbers, which is all that a kernel can read.
+_LEEWAY, _BREACH_SECONDS = TUNING.first_leeway, TUNING.breach_seconds
 
 
 class Workspace(NamedTuple):
@@ -49,7 +49,7 @@ class Workspace(NamedTuple):
     random: Ints  # the generator's state
     tally: Floats  # the steps spent
     time_price: float
-    window_price: float  # of a paced walk, for each second
+    window_price: float  # for each second, while time is priced
     early: float
     first_new: int  # no new phase may start before this block
     tape: Any  # of the user's constraints, or None
@@ -98,7 +98,7 @@ def _only_brakes(space: Workspace, first: int) -> bool:
 
 @helper
 def _choose(d: Dynamics, rules: Rules, space: Workspace, block: int, at: int, candidate: int, going: Stretch) -> int:
-    """The mode for a block in which carrying on, which leads to `going`, is unwished or unsafe."""
+    """The mode for a block in which carrying on, which leads to `going`, is not the candidate's mode, or unsafe."""
     mark = space.trial[block]
     may_go_on = mark.mode != NO_MODE and is_allowed(d, mark.mode, going)
     # Easing the brake takes two changes if the train is to stop.
@@ -253,7 +253,7 @@ def _mutate(rules: Rules, space: Workspace, ladder: Ints, count: int) -> int:
 def _reset_candidate(space: Workspace, freedom: int) -> int:
     """Reset the candidate to the kept plan and list its switches.
 
-    Any `freedom` leaves the last braking to the driver, and much of it leaves all braking.
+    Any `freedom` leaves the last braking to the safety filter, and much of it leaves all braking.
     """
     blocks, count = len(space.candidate), 0
     for block in range(blocks):
@@ -280,7 +280,7 @@ def _keep(space: Workspace, first: int) -> None:
 
 
 @inlined
-def _paced(space: Workspace, cost: float, late: float, missed: float, leeway: float) -> float:
+def _with_time_priced(space: Workspace, cost: float, late: float, missed: float, leeway: float) -> float:
     """A smooth stand-in for the terminal set and the windows, under which each small gain counts by itself."""
     late = max(late + space.early, -leeway)
     return (
@@ -290,18 +290,19 @@ def _paced(space: Workspace, cost: float, late: float, missed: float, leeway: fl
 
 @kernel
 def _improve(d: Dynamics, rules: Rules, space: Workspace, work: float, threshold: float, by_place: bool) -> None:
-    """Threshold accepting: the walk may go on from a trial that is worse by `threshold`, which falls to zero."""
+    """Threshold accepting: the search may go on from a trial that is worse by `threshold`, which falls to zero."""
+    d, rules, space = by_reference(d), by_reference(rules), by_reference(space)
     start = space.kept[0]
     start.position, start.speed, start.cost, start.miss = rules.position, rules.speed, 0.0, 0.0
     start.mode, start.held, start.changes = rules.mode, rules.held, 0
     first, best, kept_cost, kept_miss = ZERO, np.inf, np.inf, 0.0
-    paced = space.time_price > 0
+    prices_time = space.time_price > 0
     while True:
         left = max(1 - space.tally[0] / work, 0.0)
         leeway = _LEEWAY**left
         bar = (
-            _paced(space, kept_cost, kept_miss, space.kept[len(space.candidate)].miss, leeway)
-            if paced
+            _with_time_priced(space, kept_cost, kept_miss, space.kept[len(space.candidate)].miss, leeway)
+            if prices_time
             else kept_cost + kept_miss
         )
         bar += threshold * left * _below(space, 100) / 100
@@ -314,9 +315,9 @@ def _improve(d: Dynamics, rules: Rules, space: Workspace, work: float, threshold
                 best = cost + miss
                 for block in range(len(space.best)):
                     space.best[block] = space.kept[block + 1].mode if block < first else space.trial[block + 1].mode
-            if paced:
+            if prices_time:
                 miss = _lateness(d, rules, space, first)
-            if (_paced(space, cost, miss, last.miss, leeway) if paced else cost + miss) < bar:
+            if (_with_time_priced(space, cost, miss, last.miss, leeway) if prices_time else cost + miss) < bar:
                 kept_cost, kept_miss = cost, miss
                 _keep(space, first)
         if left == 0 or space.tally[0] >= work:
@@ -344,8 +345,8 @@ def local_search(
 ) -> Ints:
     """The best modes found from a candidate within about `work` Euler steps. The same call gives the same answer.
 
-    With a `time_price`, in kWh a second, the walk is judged by its arrival time, which suits a candidate far from a
-    landing. `places` are the positions, at each block edge, for which the candidate was made.
+    With a `time_price`, in kWh a second, the search is judged by its arrival time, which suits a candidate that is
+    far from the stop. `places` are the positions, at each block edge, for which the candidate was made.
     """
     blocks, added = len(candidate), problem.additions
     space = Workspace(
@@ -357,8 +358,8 @@ def local_search(
         random=np.array([seed * 7919 + problem.k + 1], np.int64),
         tally=np.zeros(1),
         time_price=float(time_price),
-        window_price=_WINDOW_PRICE * problem.energy_scale / problem.fastest.duration,
-        early=0.0 if problem.graded else _EARLY,
+        window_price=TUNING.window_price * problem.energy_scale / problem.fastest.duration,
+        early=0.0 if problem.graded else TUNING.early_seconds,
         first_new=int(first_new),
         tape=added.working_tape(problem.k) if added else None,
         only_grows=problem.dynamics.regeneration_weight == 0 and not (added and added.has_objective),

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...jit.decorators import Ints
 from ...problem.plan import Plan, block_modes
 from ...problem.replay import replay_blocks
 from ...problem.statement import Problem
-from ...rail.compiled import Ints
 from ...rail.modes import BRAKE, COAST
 from .local_search import local_search
 

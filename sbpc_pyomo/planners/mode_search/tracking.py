@@ -1,29 +1,24 @@
-"""A run for the beam to stay near, where the tables lead it astray: between timing windows, or at a crawl."""
+"""A run for the beam to track, where the tables would lead it astray: between timing windows, or at a crawl."""
 
 import numpy as np
 
 from ...problem.plan import Trajectory
 from ...problem.statement import Problem
+from .tuning import BEAM as TUNING
 
-GUIDE = np.dtype([(name, "f8") for name in ("position", "speed", "foresight", "price", "speed_price")], align=True)
-NO_GUIDE = np.empty(0, GUIDE)
-_FORESIGHT = 20.0  # seconds: the most for which an error in speed is taken to last
-_LEEWAY = 0.03  # of the way to the next timed place: straying by this much is as bad as one change of mode
-_LEAST_LEEWAY = 0.5  # metres
-_SPEED_LEEWAY = 2.0  # m/s
-_LEAST_PRICE = 1e-3  # of the energy scale, where changes are free
+REFERENCE = np.dtype([(name, "f8") for name in ("position", "speed", "look_ahead", "price", "speed_price")], align=True)
 
 
-def guide_from(problem: Problem, run: Trajectory, strictness: float) -> np.ndarray:
-    """A row for the end of each block."""
+def reference_from(problem: Problem, run: Trajectory, weight: float) -> np.ndarray:
+    """A row for the end of each block. Straying by the leeway costs `weight` changes of mode."""
     ends = problem.edges[1:] - problem.k
-    guide, times = np.empty(len(ends), GUIDE), run.time[ends]
-    guide["position"], guide["speed"] = run.position[ends], run.speed[ends]
+    rows, times = np.empty(len(ends), REFERENCE), run.time[ends]
+    rows["position"], rows["speed"] = run.position[ends], run.speed[ends]
     places = np.sort([*(point.position for point in problem.leg.passing), problem.terminal.position])
-    next_place = places[np.minimum(np.searchsorted(places, guide["position"]), len(places) - 1)]
-    due = run.time[np.minimum(np.searchsorted(run.position, next_place - _LEAST_LEEWAY), problem.steps)]
-    guide["foresight"] = np.clip((due - times) / 2, problem.ts, _FORESIGHT)
-    price = strictness * max(problem.change_price, _LEAST_PRICE * problem.energy_scale)
-    guide["price"] = price / (_LEAST_LEEWAY + _LEEWAY * np.abs(next_place - guide["position"])) ** 2
-    guide["speed_price"] = price / _SPEED_LEEWAY**2
-    return guide
+    next_place = places[np.minimum(np.searchsorted(places, rows["position"]), len(places) - 1)]
+    due = run.time[np.minimum(np.searchsorted(run.position, next_place - TUNING.least_leeway), problem.steps)]
+    rows["look_ahead"] = np.clip((due - times) / 2, problem.ts, TUNING.look_ahead)
+    price = weight * max(problem.change_price, TUNING.least_tracking_price * problem.energy_scale)
+    rows["price"] = price / (TUNING.least_leeway + TUNING.position_leeway * np.abs(next_place - rows["position"])) ** 2
+    rows["speed_price"] = price / TUNING.speed_leeway**2
+    return rows

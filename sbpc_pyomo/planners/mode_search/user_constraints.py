@@ -5,8 +5,8 @@ With no tape each answer is trivial, and numba compiles only that.
 
 from typing import Any
 
+from ...jit.decorators import helper
 from ...problem.user_model.tape import keeps_steps, record_hold, verdict
-from ...rail.compiled import helper
 from ...rail.modes import NO_MODE
 from ...rail.physics import Dynamics
 

@@ -5,44 +5,53 @@ import math
 import numpy as np
 
 from ...formulation.staged.stage_instance import StagedInstance, Stages
-from ...problem.plan import Plan
+from ...jit.decorators import Floats
+from ...problem.plan import Origin, Plan
 from ...problem.statement import Problem
-from ...rail.compiled import Floats
-from ...solvers.discovery import Installed
-from ...solvers.result import Result
-from ..base import Countdown
+from ...solvers.discovery import require
+from ..base import Countdown, PlannerOptions
+from .driving_stages import driven
+from .tuning import TUNING
 
-LONG = 250  # steps from which stages are worth it
-_PACES = (1.0, 12.0)  # seconds: the shortest stage and the longest
-_STEADY_STAGES = 70  # about so many fill a leg, beside those in which the speed changes
-_SPEED_STEP = 1.5  # m/s that a stage may gain or lose
-_NEAR_BRAKING = 3.0  # seconds: a stage's length where braking begins
-_APART = 0.3  # seconds between ends
-_SLOWEST, _SLOW_SHARE = 1.0, 0.05  # m/s: a run that is slower for this share of its time is no fit reference
-_NEAR = 5.0  # metres of terminal distance
-_STRETCH = 4.0  # times its reference: the most, and the least, that a stage may last
 # The start is good, so the barrier begins small, and the point is not pushed far from its bounds.
 _OPTIONS = {"mu_init": 1e-2, "mu_strategy": "monotone", "bound_push": 1e-3, "bound_frac": 1e-3, "tol": 1e-5}
 
 
-def suits(problem: Problem, reference: Plan) -> bool:
-    """Stages cannot hold a user's constraints, blocks that the user chose, or a halt."""
-    is_plain = problem.objective != "paper" and problem.blocking.scheme == "refined" and not problem.additions
-    moving = reference.speed[: int(np.flatnonzero(reference.speed > 0).max(initial=0))]
-    is_brisk = len(moving) > LONG and float(np.mean(moving < _SLOWEST)) < _SLOW_SHARE and not reference.restarts
-    return (
-        is_plain and is_brisk and math.isinf(problem.goal.omega) and reference.admissible and reference.distance < _NEAR
-    )
+class DistanceDomain:
+    """Stages with fixed ends, whose number does not follow the samples. The track is plain data, so one solve does."""
 
+    name = "distance"
 
-def solve_in_distance(
-    problem: Problem, reference: Plan, installed: Installed, verbose: bool, clock: Countdown
-) -> tuple[StagedInstance, Result]:
-    stages = _stages(problem, reference)
-    instance = StagedInstance(problem, stages, False, _windows(problem, stages))
-    instance.load(stages)
-    _confine(instance, stages)
-    return instance, installed.attach(instance.model, verbose, _OPTIONS).solve(clock.limit())
+    def __init__(self, options: PlannerOptions) -> None:
+        self._options, self.installed = options, require(options.nlp_solver)
+
+    def obstacle(self, problem: Problem, reference: Plan, is_step: bool) -> str:
+        if problem.objective == "paper" or problem.blocking.scheme != "refined" or problem.additions:
+            return "the paper's objective, even blocks and a user's model each need the samples"
+        if math.isfinite(problem.goal.omega) or not reference.admissible or reference.distance > TUNING.near:
+            return "it needs a start that reaches the stop on time"
+        moving = reference.speed[: int(np.flatnonzero(reference.speed > 0).max(initial=0))]
+        crawls = reference.restarts or np.count_nonzero(moving < TUNING.crawl[0]) >= TUNING.crawl[1] * len(moving)
+        return "stages cannot hold a halt or a crawl" if crawls else ""
+
+    def pays(self, problem: Problem, is_step: bool) -> bool:
+        return problem.steps > TUNING.long_steps and not self._options.loop
+
+    def solve(self, problem: Problem, reference: Plan, clock: Countdown) -> StagedInstance:
+        """Raises `NoAnswerError` unless Ipopt converges."""
+        stages = _stages(problem, reference)
+        instance = StagedInstance(problem, stages, False, _windows(problem, stages))
+        instance.load(stages)
+        _confine(instance, stages)
+        result = self.installed.attach(instance.model, self._options.verbose, _OPTIONS).solve(clock.limit())
+        if not result.converged:
+            raise result.as_error(self.installed.name)
+        return instance
+
+    def plan(self, problem: Problem, reference: Plan, is_step: bool, clock: Countdown) -> Plan:
+        instance = self.solve(problem, reference, clock)
+        plan = driven(problem, instance.stages(), instance.forces())
+        return plan.made_by(Origin("nlp", self.installed.name, self.installed.notes))
 
 
 def _stages(problem: Problem, run: Plan) -> Stages:
@@ -50,12 +59,14 @@ def _stages(problem: Problem, run: Plan) -> Stages:
     last = min(int(np.flatnonzero(run.speed > 0).max()) + 1, problem.steps)
     time, position, speed = run.time[: last + 1], run.position[: last + 1].copy(), run.speed[: last + 1]
     position[-1] = max(problem.terminal.position, position[-2] + 1e-3)
-    longest = float(np.clip((time[-1] - time[0]) / _STEADY_STAGES, *_PACES))
-    density = np.clip(np.abs(np.diff(speed)) / _SPEED_STEP, problem.ts / longest, problem.ts / _PACES[0])
-    around = round(3 * _NEAR_BRAKING / problem.ts)
+    longest = float(np.clip((time[-1] - time[0]) / TUNING.stages, *TUNING.stage_seconds))
+    density = np.clip(
+        np.abs(np.diff(speed)) / TUNING.speed_step, problem.ts / longest, problem.ts / TUNING.stage_seconds[0]
+    )
+    around = round(3 * TUNING.braking_seconds / problem.ts)
     for begins in np.flatnonzero(np.diff((run.inputs[:last] < -0.5).astype(int)) > 0):
         near = slice(max(begins - around, 0), begins + around)
-        density[near] = np.maximum(density[near], problem.ts / _NEAR_BRAKING)
+        density[near] = np.maximum(density[near], problem.ts / TUNING.braking_seconds)
     count = np.append(0, np.cumsum(density))
     even = np.interp(np.linspace(0, count[-1], round(count[-1]) + 1), count, time)
     marks = _marks(problem)
@@ -63,7 +74,9 @@ def _stages(problem: Problem, run: Plan) -> Stages:
     passed = np.interp(marks, position, time)
     # Euler's train runs nowhere in its first step.
     even = even[1:-1][np.interp(even[1:-1], time, position) > position[0] + 1e-3]
-    is_free = np.searchsorted(passed, even - _APART) == np.searchsorted(passed, even + _APART)
+    is_free = np.searchsorted(passed, even - TUNING.apart_seconds) == np.searchsorted(
+        passed, even + TUNING.apart_seconds
+    )
     places = np.unique(np.concatenate([position[[0, -1]], marks, np.interp(even[is_free], time, position)]))
     times = np.append(time[0], np.interp(places[1:], position, time))
     return Stages(times, places, np.interp(times, time, speed))
@@ -93,7 +106,7 @@ def _confine(instance: StagedInstance, stages: Stages) -> None:
     first, last = stages.position.copy(), stages.position.copy()
     first[-1], last[-1] = (stages.position[-2] + first[-1]) / 2, np.inf
     instance.bound("position", first, last)
-    instance.bound("seconds", seconds / _STRETCH, seconds * _STRETCH)
+    instance.bound("seconds", seconds / TUNING.stretch, seconds * TUNING.stretch)
     top = np.minimum(*(problem.leg.top_speed_at(stages.position + side) for side in (-1e-6, 1e-6)))
     least = np.zeros(len(top))
     for point in problem.leg.passing:

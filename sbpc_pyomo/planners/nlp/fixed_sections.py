@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from ...jit.decorators import Floats
 from ...problem.plan import Plan
-from ...rail.compiled import Floats
 from ...rail.leg import Leg
 from ..base import best_of
 from ..tracking import follow
 from .sequential import SequentialApproximation
+from .tuning import TUNING
 
-_LANDING_PASSES = 5
 _CLOSE = 1 / 4  # of the tolerance: a plan this near leaves a closed loop room for rounding errors
 
 
@@ -34,7 +34,7 @@ def _within_lower_limits(leg: Leg, position: Floats, speed: Floats) -> Floats:
 def land(model: SequentialApproximation, plan: Plan) -> Plan:
     """Remove the last disagreement: with each sample held in its section of track, the model is exact."""
     problem, best = model.instance.problem, plan
-    for _ in range(_LANDING_PASSES):
+    for _ in range(TUNING.section_passes):
         model.instance.load(plan)
         solved = model.solve(plan.position, plan.speed, "section").loaded
         if solved:

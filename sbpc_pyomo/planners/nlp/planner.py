@@ -1,73 +1,81 @@
-"""A first plan, or a step, from one model that is kept."""
+"""The method `nlp`: Ipopt on one of three transcriptions, from the switching curve's plan."""
 
-from ...problem.plan import Origin, Plan
-from ...problem.replay import without_waiting
+from typing import Protocol
+
+from ...errors import InputError
+from ...problem.plan import Plan
 from ...problem.statement import Problem
-from ...solvers.discovery import require
+from ...solvers.result import NoAnswerError
 from ..base import Countdown, PlannerOptions
-from ..pacing.pacer import first_guess
+from ..switching_curve.planner import continuous_plan
 from ..tracking import follow_on
-from . import blocked, distance_domain
-from .driving_stages import driven
-from .fixed_sections import followed, land
-from .sequential import SequentialApproximation
+from .blocked import Blocked
+from .distance_domain import DistanceDomain
+from .time_domain import TimeDomain
+from .tuning import TUNING
 
-_TIE = 1e-5  # of the energy scale: among equals, the search's plan is the steadier
-_SETTLING_SHARE = 0.7  # of a time limit; the rest is for pinning
+
+class Transcription(Protocol):
+    """One way to state the optimal control problem as an NLP. `is_step` is true in a loop, after its first plan."""
+
+    name: str  # as `--transcription` takes it
+
+    def obstacle(self, problem: Problem, reference: Plan, is_step: bool) -> str:
+        """Why it cannot state this problem; empty if it can."""
+
+    def pays(self, problem: Problem, is_step: bool) -> bool:
+        """Whether `auto` should choose it, if it can."""
+
+    def plan(self, problem: Problem, reference: Plan, is_step: bool, clock: Countdown) -> Plan:
+        """Solve from the reference. Raises `NoAnswerError`."""
+
+
+def is_chosen(way: Transcription, options: PlannerOptions, problem: Problem, reference: Plan, is_step: bool) -> bool:
+    """Raises `InputError` if the user named it for a single plan that it cannot state."""
+    if options.transcription not in ("auto", way.name):
+        return False
+    obstacle = way.obstacle(problem, reference, is_step)
+    if obstacle and options.transcription == way.name and not options.loop:
+        raise InputError(f"--transcription {way.name} cannot be used here: {obstacle}. Use `time` or `auto`.")
+    return not obstacle and (options.transcription == way.name or way.pays(problem, is_step))
 
 
 class NlpPlanner:
     def __init__(self, options: PlannerOptions) -> None:
-        self.options = options
-        self._model: SequentialApproximation | None = None
-        self._blocks: blocked.BlockedTranscription | None = None
+        self.options, self._time_domain = options, TimeDomain(options)
+        self._smaller: tuple[Transcription, ...] = Blocked(options), DistanceDomain(options)
 
     def prepare(self, problem: Problem) -> None:
-        self._model = SequentialApproximation(problem, first_guess(problem), self.options)
+        self._time_domain.model_for(problem, continuous_plan(problem))
 
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         clock = Countdown(None if self.options.loop else self.options.seconds)
-        reference = first_guess(problem) if start is None else follow_on(problem, start)
-        is_free = reference.cost < _TIE * problem.energy_scale and problem.objective != "net" and not problem.additions
-        if start is None and is_free and reference.arrives(problem):
+        if start is not None:
+            return self._solved(problem, follow_on(problem, start), True, clock)
+        reference, tie = continuous_plan(problem), TUNING.tie * problem.energy_scale
+        if reference.cost < tie and problem.objective != "net" and not problem.additions and reference.arrives(problem):
             return reference.noting("the search's plan needs no traction, so there was nothing for Ipopt to improve")
-        if start is not None and blocked.suits(problem):
-            if self._blocks is None or not self._blocks.serves(problem):
-                self._blocks, self._model = blocked.BlockedTranscription(problem, reference, self.options), None
-            return self._blocks.step(problem, reference)
-        plan = None if start or self.options.loop else self._in_stages(problem, reference, clock)
-        plan = without_waiting(problem, plan or self._by_samples(problem, reference, start, clock))
+        plan = self._solved(problem, reference, False, clock)
         *faults, merit = plan.rank(problem)
-        if start is None and reference.rank(problem) < (*faults, merit + _TIE * problem.energy_scale):
+        if reference.rank(problem) < (*faults, merit + tie):
             note = f"{plan.origin.solver} did not improve its start of {reference.cost:.3f} kWh, from the search"
             return reference.made_by(plan.origin).noting(note)
         return plan
 
-    def _in_stages(self, problem: Problem, reference: Plan, clock: Countdown) -> Plan | None:
-        """None where stages do not serve, and the model with every sample must."""
-        if not distance_domain.suits(problem, reference):
-            return None
-        installed = require(self.options.nlp_solver)
-        instance, result = distance_domain.solve_in_distance(problem, reference, installed, self.options.verbose, clock)
-        if not result.converged:
-            return None
-        plan = driven(problem, instance.stages(), instance.forces())
-        return plan.made_by(Origin("nlp", installed.name, installed.notes)) if plan.is_valid(problem) else None
-
-    def _by_samples(self, problem: Problem, reference: Plan, start: Plan | None, clock: Countdown) -> Plan:
-        if self._model is None or not self._model.serves(problem):
-            self._model = SequentialApproximation(problem, reference, self.options)
-        model, name = self._model, self._model.installed.name
-        model.begin(problem, reference, Countdown(clock.limit(_SETTLING_SHARE)))
-        model.instance.keep_moving(reference)
-        result = model.settle(reference) if start is None else model.step(reference)
-        if not result.loaded:
-            raise result.as_error(name)
-        if start is None:
-            model.check_user_constraints(result)
-        plan = followed(model)
-        # In a relaxed closed loop, feedback takes care of what is left.
-        if start is None or (problem.goal.hard and not plan.is_valid(problem)) or plan.breach:
-            model.clock = clock
-            plan = land(model, plan)
-        return plan.made_by(Origin("nlp", name, model.installed.notes))
+    def _solved(self, problem: Problem, reference: Plan, is_step: bool, clock: Countdown) -> Plan:
+        """By a smaller transcription where one is chosen. The time domain takes over where that finds no plan."""
+        for way in self._smaller:
+            if not is_chosen(way, self.options, problem, reference, is_step):
+                continue
+            try:
+                plan = way.plan(problem, reference, is_step, clock)
+                if is_step or plan.is_valid(problem) or reference.is_valid(problem):
+                    return plan
+                cause = "its plan was not valid in samples"
+            except NoAnswerError as error:
+                if is_step:
+                    raise
+                cause = str(error)
+            note = f"the {way.name} transcription gave no plan ({cause}), so the time domain was solved"
+            return self._time_domain.plan(problem, reference, is_step, clock).noting(note)
+        return self._time_domain.plan(problem, reference, is_step, clock)

@@ -1,17 +1,20 @@
 """The MINLP with its binaries relaxed, solved to a local optimum by Ipopt."""
 
+import contextlib
 from dataclasses import dataclass
 
 from ...problem.plan import Plan, Trajectory
 from ...problem.replay import tail
 from ...problem.statement import Problem
 from ...problem.user_model.tape import TOLERANCE
-from ...solvers.discovery import require
+from ...solvers.result import NoAnswerError
 from ..base import Countdown, PlannerOptions
-from ..pacing.pacer import first_guess
+from ..switching_curve.planner import continuous_plan
 from ..tracking import follow_on
-from . import distance_domain
-from .sequential import ARRIVED, SequentialApproximation
+from .distance_domain import DistanceDomain
+from .planner import is_chosen
+from .time_domain import TimeDomain
+from .tuning import TUNING
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,32 +30,25 @@ class Relaxation:
 
 class Relaxer:
     def __init__(self, options: PlannerOptions) -> None:
-        self.options = options
-        self._model: SequentialApproximation | None = None
+        self.options, self._time_domain, self._distance_domain = options, TimeDomain(options), DistanceDomain(options)
 
-    def prepare(self, problem: Problem, reference: Trajectory) -> SequentialApproximation:
-        if self._model is None or not self._model.serves(problem):
-            self._model = SequentialApproximation(problem, reference, self.options)
-        return self._model
+    def prepare(self, problem: Problem, reference: Plan) -> None:
+        self._time_domain.model_for(problem, reference)
 
     def relax(self, problem: Problem, start: Plan | None = None, clock: Countdown | None = None) -> Relaxation:
-        reference = first_guess(problem) if start is None else tail(problem, start)
-        clock = clock or Countdown(None)
-        if not self.options.loop and (found := self._in_stages(problem, reference, clock)):
-            return found
-        stepping = self.options.loop and start is not None
-        if start is not None and stepping:
+        reference = continuous_plan(problem) if start is None else tail(problem, start)
+        clock, is_step = clock or Countdown(None), self.options.loop and start is not None
+        if is_chosen(self._distance_domain, self.options, problem, reference, is_step):
+            with contextlib.suppress(NoAnswerError):  # the time domain is tried, and gives the reason if it fails too
+                return self._in_stages(problem, reference, clock)
+        if start is not None and is_step:
             reference = follow_on(problem.with_continuous_input(), start)
-        model = self.prepare(problem, reference)
+        model = self._time_domain.model_for(problem, reference)
         model.begin(problem, reference, clock)
-        result = model.step(reference) if stepping else model.settle(reference)
-        if not result.loaded:
-            raise result.as_error(model.installed.name)
-        if start is None:
-            model.check_user_constraints(result)
+        result = model.optimise(reference, is_step)
         trajectory, installed = model.instance.trajectory(), model.installed
         m = model.instance.model
-        arrives = result.converged and max(m.gamma.value - problem.goal.allowed, m.window_slack.value) <= ARRIVED
+        arrives = result.converged and max(m.gamma.value - problem.goal.allowed, m.window_slack.value) <= TUNING.arrived
         cost = model.objective(result) - m.omega.value * m.gamma.value - m.slack_price.value * m.window_slack.value
         if problem.additions:
             arrives &= m.added_slack.value <= TOLERANCE
@@ -60,14 +56,11 @@ class Relaxer:
         solved = model.instance.solved_problem()
         return Relaxation(trajectory, cost if arrives else None, installed.name, installed.notes, solved)
 
-    def _in_stages(self, problem: Problem, reference: Plan, clock: Countdown) -> Relaxation | None:
+    def _in_stages(self, problem: Problem, reference: Plan, clock: Countdown) -> Relaxation:
         """Any force is a mix of modes, so this is the continuous problem with the modes' terminal set."""
-        if not distance_domain.suits(problem, reference):
-            return None
-        installed = require(self.options.nlp_solver)
-        instance, result = distance_domain.solve_in_distance(problem, reference, installed, self.options.verbose, clock)
-        if not result.converged or instance.model.gamma.value > problem.goal.allowed + ARRIVED:
-            return None
+        instance, installed = self._distance_domain.solve(problem, reference, clock), self._distance_domain.installed
+        if instance.model.gamma.value > problem.goal.allowed + TUNING.arrived:
+            raise NoAnswerError("the stages did not reach the stop")
         m = instance.model
         cost = m.objective() - m.omega.value * m.gamma.value + problem.steps * problem.dynamics.idle_cost
         return Relaxation(instance.trajectory(), cost, installed.name, installed.notes, problem)

@@ -8,18 +8,13 @@ import numpy as np
 from ...formulation.data import Form
 from ...formulation.loaded import TRUST, ModelInstance
 from ...formulation.user_model.attaching import constraints_in_conflict
+from ...jit.decorators import Floats
 from ...problem.plan import Trajectory
 from ...problem.statement import Problem
-from ...rail.compiled import Floats
 from ...solvers.discovery import require
 from ...solvers.result import ConflictError, Result, Stop
 from ..base import Countdown, PlannerOptions
-
-_PASSES = 4
-_SETTLED = 6e-4  # of the energy scale
-_SHRINKING = 0.4  # of the trust in each pass, once the run arrives
-_FAR_OUTSIDE = 0.05  # of a row's scale
-ARRIVED = 0.01  # metres of terminal distance
+from .tuning import TUNING
 
 
 class SequentialApproximation:
@@ -47,12 +42,21 @@ class SequentialApproximation:
         self.instance.centre(position, speed, fit, gated, trust, keep_feasible=not gated)
         return self.solver.solve(self.clock.limit(), warm=True)
 
-    def step(self, reference: Trajectory) -> Result:
+    def optimise(self, reference: Trajectory, is_step: bool) -> Result:
+        """Raises `NoAnswerError` if the model has no point from Ipopt, or one that breaks the user's constraints."""
+        result = self._step(reference) if is_step else self.settle(reference)
+        if not result.loaded:
+            raise result.as_error(self.installed.name)
+        if not is_step:
+            self._check_user_constraints(result)
+        return result
+
+    def _step(self, reference: Trajectory) -> Result:
         """One pass from a good reference, for a step of a closed loop."""
         self.instance.centre(reference.position, reference.speed, "mean", False, TRUST, keep_feasible=True)
         return self.solver.solve(self.clock.limit(), warm=True, rough=not self.instance.problem.goal.hard)
 
-    def check_user_constraints(self, result: Result) -> None:
+    def _check_user_constraints(self, result: Result) -> None:
         """Raises `ConflictError` if Ipopt, left to choose, broke the user's constraints."""
         added = self.instance.problem.additions
         if (
@@ -66,7 +70,7 @@ class SequentialApproximation:
     def _is_far_outside(self) -> bool:
         """Of the user's constraints; no re-centring would repair that. A solve that was cut short tells nothing."""
         has_constraints = self.instance.problem.additions is not None
-        return has_constraints and self.instance.model.added_slack.value > _FAR_OUTSIDE and self.clock.left() > 0
+        return has_constraints and self.instance.model.added_slack.value > TUNING.far_outside and self.clock.left() > 0
 
     def objective(self, result: Result) -> float:
         return self.instance.objective() if result.objective is None else result.objective
@@ -75,15 +79,15 @@ class SequentialApproximation:
         """Solve and re-centre until the objective stays put."""
         instance, problem, last, trust = self.instance, self.instance.problem, math.inf, TRUST
         result = self.solve(reference.position, reference.speed, "mean", gated=False)
-        for _ in range(_PASSES):
+        for _ in range(TUNING.passes):
             if not result.loaded or self.clock.left() < 0 or self._is_far_outside():
                 break
             objective = self.objective(result)
-            if result.converged and abs(objective - last) < _SETTLED * problem.energy_scale:
+            if result.converged and abs(objective - last) < TUNING.settled * problem.energy_scale:
                 break
             # Once the run arrives, a shrinking reach stops it from swinging between two windows.
-            if instance.model.gamma.value <= problem.goal.allowed + ARRIVED:
-                trust *= _SHRINKING
+            if instance.model.gamma.value <= problem.goal.allowed + TUNING.arrived:
+                trust *= TUNING.shrinking
             last, again = objective, self.solve(*instance.states(), "mean", trust=trust)
             if not again.loaded:
                 return replace(result, stop=Stop.LIMIT)  # the variables still hold the pass before

@@ -2,29 +2,23 @@
 
 from collections.abc import Iterator
 
+from ...jit.decorators import Ints
 from ...problem.plan import Origin, Plan, Trajectory
-from ...problem.replay import replay_blocks
 from ...problem.statement import Problem
-from ...rail.compiled import Ints
 from ...solvers.result import NoAnswerError
 from ...solvers.worker import offer
 from ..base import Countdown, PlannerOptions, best_of
-from ..mode_search.cost_to_go import time_price
-from ..mode_search.local_search import local_search
+from ..mode_search.multistart import Multistart
+from ..mode_search.rounding import neighbouring_weights, sum_up
 from ..nlp.relaxation import Relaxation, Relaxer
-from ..pacing.pacer import first_guess
-from .schemes import integral_approximation, neighbouring_weights, sum_up
+from ..switching_curve.planner import continuous_plan
+from .integral_approximation import integral_approximation
 
-_REPAIR, _STEP_REPAIR = 3e6, 2e5  # Euler steps for one attempt
-_MOST_ATTEMPTS = 4
-_NEAR = 0.01  # a plan this close to the relaxation needs no further attempt
+_EFFORT, _STEP_EFFORT = 5.0, 0.5  # of the local search, as multiples of a quick start's: for a first plan, and a step
+_ATTEMPTS = 3  # on each rounding, for a first plan
 _MILP_SECONDS = 1.0
 _RELAXATION_SHARE = 0.6  # of a time limit
 _ROUNDING_SECONDS, _REPAIR_SECONDS = 0.2, 0.5  # with less left, no further one is begun
-_REPAIR_STEPS = 600  # on a longer leg the repair's work grows with the steps
-_THRESHOLD = 2e-3  # of the energy scale: how much worse a trial the repair may go on from
-_JUDGED_SHARE = 0.6  # of the work, where each trial is also judged by a user's constraints
-_POLISH = 3  # the walk that lands the train gets this many times less work
 
 
 class RoundPlanner:
@@ -32,7 +26,7 @@ class RoundPlanner:
         self.options, self._relaxer = options, Relaxer(options)
 
     def prepare(self, problem: Problem) -> None:
-        self._relaxer.prepare(problem, first_guess(problem))
+        self._relaxer.prepare(problem, continuous_plan(problem))
 
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         clock = Countdown(self.options.seconds)
@@ -58,19 +52,13 @@ class RoundPlanner:
             if modes is not None:
                 yield "the combinatorial integral approximation in HiGHS", modes
 
-    def _repair(self, problem: Problem, rounded: Ints, relaxation: Relaxation, first: bool, clock: Countdown) -> Plan:
-        work = (_REPAIR if first else _STEP_REPAIR) * max(problem.steps / _REPAIR_STEPS, 1)
-        work *= _JUDGED_SHARE if problem.additions else 1.0
-        found, places = [replay_blocks(problem, rounded)], relaxation.trajectory.position[problem.edges - problem.k]
-        threshold = problem.energy_scale * _THRESHOLD
-        for attempt in range(_MOST_ATTEMPTS if first else 1):
-            # Putting distance first from the outset would buy the first landing at any cost in energy.
-            near = local_search(
-                problem, rounded, work, threshold, time_price=time_price(problem), places=places, seed=attempt
-            )
-            found.append(replay_blocks(problem, local_search(problem, near, work / _POLISH, threshold, seed=attempt)))
-            best = best_of(problem, found)
-            near_enough = best.is_valid(problem) and best.cost - (relaxation.cost or 0) <= _NEAR * abs(best.cost)
-            if near_enough or clock.left() < _REPAIR_SECONDS:
+    def _repair(
+        self, problem: Problem, rounded: Ints, relaxation: Relaxation, is_first: bool, clock: Countdown
+    ) -> Plan:
+        search = Multistart(problem, clock, relaxation.trajectory)
+        places = relaxation.trajectory.position[problem.edges - problem.k]
+        for _ in range(_ATTEMPTS if is_first else 1):
+            search.add(rounded, _EFFORT if is_first else _STEP_EFFORT, places)
+            if clock.left() < _REPAIR_SECONDS or search.is_near(relaxation.cost):
                 break
-        return best_of(problem, found)
+        return search.best

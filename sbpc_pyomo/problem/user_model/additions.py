@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rail.compiled import Floats, Ints
+from ...jit.decorators import Floats, Ints
 from ...rail.physics import Dynamics
 from .tape import BEGINS, CHOICE, Tape, judge
 

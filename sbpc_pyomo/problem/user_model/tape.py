@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rail.compiled import Floats, Ints, helper, inlined, kernel
+from ...jit.decorators import Floats, Ints, helper, inlined, kernel
+from ...jit.references import by_reference
 from ...rail.physics import Dynamics, conditions
 from ...rail.stepping import Step, take_step
 
@@ -214,6 +215,7 @@ def verdict(t: Tape, k_f: int) -> tuple[float, float]:
 @kernel
 def judge(d: Dynamics, t: Tape, k: int, table: Floats, modes: Ints) -> tuple[float, float]:
     """`verdict` on a trajectory from step k."""
+    d, t = by_reference(d), by_reference(t)
     for j in range(len(modes)):
         step = Step(table[0, j + 1], table[1, j + 1], table[2, j], table[3, j], table[4, j], table[5, j], table[6, j])
         _record(d, t, k + j, table[0, j], table[1, j], modes[j], step, 0.0)

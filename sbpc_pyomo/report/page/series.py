@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ...jit.decorators import Floats
 from ...jobs.results import actions_of
 from ...problem.accounts import net_energies
 from ...problem.plan import Trajectory
-from ...rail.compiled import Floats
 from ...rail.train import JOULES_PER_KWH
 from ..content import SOURCES, instruction
 from ..scenery import METHOD_DASHES, NEUTRAL, PALETTE, Legs, limit_lines, mode_colours, neutral_spans

@@ -1,4 +1,4 @@
-"""From relaxed weights to one mode a block: sum-up rounding, and the combinatorial integral approximation."""
+"""From relaxed weights to one mode a block, by the combinatorial integral approximation (Sager, Jung and Kirches)."""
 
 from typing import Any
 
@@ -6,51 +6,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...formulation.switching import add_switching_rules, as_pyomo_data, switching_data
-from ...problem.plan import Trajectory
+from ...jit.decorators import Floats, Ints
 from ...problem.statement import Problem
-from ...rail.compiled import Floats, Ints
-from ...rail.modes import NO_MODE
-from ...rail.probes import mode_forces
 from ...solvers.discovery import require
+from ..mode_search.rounding import CHANGE_SECONDS
 
-_CHANGE_SECONDS = 0.5  # the deviation that a change of mode must save
-_TRACE = 1e-3  # a mode with less weight in a block is not taken there
 _DECIDED, _ABSENT = 0.98, 0.02  # weights from which a block belongs to a mode, and under which a mode is left out
 _EFFORT = {"mip_max_nodes": 20, "mip_abs_gap": 3.0}  # the repair undoes more than a longer solve would gain
 _NEAR = 8.0  # seconds within which a mode must have some weight to be a candidate
-
-
-def neighbouring_weights(problem: Problem, relaxed: Trajectory) -> Floats:
-    """Each block's force as a mix of the two leading modes on either side of it.
-
-    Many mixes give one force, and Ipopt returns the most mixed of them, which would round to flicker.
-    """
-    count, leading = problem.notches.count, np.array(problem.leading_modes)
-    forces, starts = np.empty((problem.steps, count)), problem.edges[:-1] - problem.k
-    mode_forces(problem.dynamics, relaxed.position, np.maximum(relaxed.speed, 0), forces)
-    offered = np.add.reduceat(forces, starts)[:, leading]
-    wanted = np.add.reduceat((relaxed.traction - relaxed.braking)[:-1], starts)
-    weights = np.zeros((len(starts), count))
-    for block, (force, options) in enumerate(zip(wanted, offered, strict=True)):
-        order = np.argsort(options)
-        place = float(np.interp(force, options[order], np.arange(len(order))))
-        weights[block, leading[order]] = np.maximum(1 - np.abs(np.arange(len(order)) - place), 0)
-    return weights
-
-
-def sum_up(problem: Problem, weights: Floats) -> Ints:
-    """Take the mode that is most behind its relaxed share, once the dwell allows a change."""
-    owed, modes, history = np.zeros(problem.notches.count), [], problem.history
-    for weight, samples in zip(weights, np.diff(problem.edges), strict=True):
-        owed += weight * samples
-        mode = int(np.argmax(np.where(weight > _TRACE, owed, -np.inf)))
-        stays = history.held < problem.min_dwell or history.changes >= problem.max_changes
-        if history.mode != NO_MODE and (stays or owed[mode] - owed[history.mode] < _CHANGE_SECONDS / problem.ts):
-            mode = history.mode
-        owed[mode] -= samples
-        history = history.after(mode, int(samples))
-        modes.append(mode)
-    return np.array(modes)
 
 
 def _integral_model() -> Any:
@@ -70,7 +33,7 @@ def _integral_model() -> Any:
     m.deviation = pyo.Constraint(
         m.blocks, m.modes, (1, -1), rule=lambda m, b, mode, side: side * m.owed[b, mode] <= m.worst
     )
-    m.objective = pyo.Objective(rule=lambda m: m.worst + _CHANGE_SECONDS * m.changes)
+    m.objective = pyo.Objective(rule=lambda m: m.worst + CHANGE_SECONDS * m.changes)
     return m
 
 

@@ -14,6 +14,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from ..errors import InputWarning
+from .helpers import HelperCompiler
 from .kernel_cache import disk_cache
 
 Floats = NDArray[np.float64]
@@ -21,7 +22,8 @@ Ints = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-INLINED = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+_HELPER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
+INLINED = _HELPER | {"forceinline": True}
 
 
 def integer(value: int) -> int:
@@ -50,7 +52,7 @@ def _warn_of_no_cache() -> None:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(**_HELPER)(function)
 
 
 def inlined(function: Function) -> Function:

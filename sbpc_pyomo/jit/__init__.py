@@ -1,0 +1,1 @@
+"""How this package compiles its kernels with numba, and keeps them on disk."""

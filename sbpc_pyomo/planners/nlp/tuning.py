@@ -1,0 +1,38 @@
+"""The tuning values of the NLP transcriptions."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    tie: float = 1e-5  # of the energy scale: Ipopt must beat its start by this, as that is the steadier plan
+    arrived: float = 0.01  # metres of terminal distance at which a solution counts as at the stop
+
+    # The time domain. More passes of the sequential approximation settle further, and each costs a solve.
+    passes: int = 4
+    settled: float = 6e-4  # of the energy scale: a pass that changes the objective less is the last
+    shrinking: float = 0.4  # of the trust region in each pass, once the run arrives
+    far_outside: float = 0.05  # of a user's constraint's scale: no further pass would repair more
+    settling_share: float = 0.7  # of a time limit; the rest is for the fixed sections
+    section_passes: int = 5
+
+    # The distance domain. More stages are more exact, and take longer.
+    long_steps: int = 250  # from which it is chosen
+    stages: int = 70  # about so many fill a leg, beside those in which the speed changes
+    stage_seconds: tuple[float, float] = (1.0, 12.0)  # the shortest stage and the longest
+    speed_step: float = 1.5  # m/s that a stage may gain or lose
+    braking_seconds: float = 3.0  # a stage's length where braking begins
+    apart_seconds: float = 0.3  # between ends
+    stretch: float = 4.0  # times its start's: the most, and the least, that a stage may last
+    crawl: tuple[float, float] = (1.0, 0.05)  # a run under this speed for this share of its time has no good stages
+    near: float = 5.0  # metres of terminal distance within which a start will do
+    idle_force: float = 0.002  # m/s² that count as coasting
+    play: float = 0.01  # of the kinetic energy, by which the solution is scaled to be on time in samples
+
+    # The blocked transcription.
+    fewest_steps: int = 50  # the stop needs every sample, and they then cost little
+    shortest_block: int = 3
+    block_trust: float = 0.3  # m/s that the trend of the track's force may add in a block
+
+
+TUNING = Tuning()
