@@ -98,7 +98,11 @@ def _meet(controls: Controls, first: int, point: int, target: float, guess: Gues
     if low is None:
         return tried[found.urgency][0], found
     # The running time jumps between two prices, as where two runs cost the same. A mix of their curves fills the gap.
-    return meet_between(controls, first, point, target, tried[low][1], tried[found.urgency][1]), found
+    run = meet_between(controls, first, point, target, tried[low][1], tried[found.urgency][1])
+    if run.times[point] < timing.earliest and end - first > 1:
+        # Euler's step jumps even so, where it meets a change of slope. The second half of the way takes up the rest.
+        run = _meet(controls, (first + end) // 2, point, target, found)[0]
+    return run, found
 
 
 def meet_between(controls: Controls, first: int, point: int, target: float, slow: Floats, fast: Floats) -> Run:
@@ -123,7 +127,10 @@ class _Timing:
         self._left = max(target - problem.k * problem.ts, problem.ts)
         is_exact = point == len(controls.points) and problem.terminal.speed > 0  # it cannot wait for its time
         self.tolerance = TUNING.exact_seconds / self._left if is_exact else TUNING.time_tolerance
-        self._point, self._aim = point, target - self.tolerance * self._left
+        # A train that runs on must not have passed its destination by the deadline, and any other must be there.
+        self._point, self._aim = point, target + self.tolerance * self._left * (1 if is_exact else -1)
+        at_stop = target if is_exact else -math.inf
+        self.earliest = controls.points[point].earliest if point < len(controls.points) else at_stop
 
     def slack(self, run: Run) -> float:
         late = float(run.times[self._point]) - self._aim
