@@ -12,8 +12,8 @@ PEAKS_S = ((10, 20), (240, 480))  # after the departure
 
 
 def surcharge(m):
-    dear = [k for k in m.steps if any(first <= k * m.ts.value < last for first, last in PEAKS_S)]
-    return SURCHARGE * sum(m.stage_cost[k] for k in dear)
+    peak = [k for k in m.steps if any(first <= k * m.ts.value < last for first, last in PEAKS_S)]
+    return SURCHARGE * sum(m.stage_cost[k] for k in peak)
 
 
 abstract = sbpc.abstract_model()

@@ -6,12 +6,14 @@ from collections.abc import Callable
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
+from typer.core import TyperCommand
 
 from ..formats.options import Option, declared
 
 Command = Callable[..., None]
 InstanceArgument = Annotated[
-    str | None, typer.Argument(help="A TOML file, or a bundled name such as metro. Options win.", show_default=False)
+    str | None,
+    typer.Argument(help="A TOML file, or a bundled name such as metro. Options override it.", show_default=False),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")]
 Out = Annotated[
@@ -22,6 +24,20 @@ Model = Annotated[
     typer.Option(metavar="FILE.py", help="Python code that defines `abstract`, an extended model.", show_default=False),
 ]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show what the solvers print.")]
+
+
+class GroupedHelp(TyperCommand):
+    """Lists the options under their headings. Typer does that only with Rich, which is slow to import."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(ctx):
+            usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+            if record := parameter.get_help_record(ctx):
+                sections.setdefault(getattr(parameter, "rich_help_panel", None) or usual, []).append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
 
 
 def with_flags(taken: type) -> Callable[[Command], Command]:
@@ -48,7 +64,10 @@ def _parameter(option: Option) -> inspect.Parameter:
     kind = next((kind for kind in (bool, int, float) if kind in (option.type, *get_args(option.type))), str)
     name = option.key.replace("_", "-")
     flag = f"--{name}/--no-{name}" if kind is bool else f"--{name}"
-    described = typer.Option(flag, metavar=option.about.placeholder or None, help=_help(option), show_default=False)
+    placeholder = option.about.placeholder or None
+    described = typer.Option(
+        flag, metavar=placeholder, help=_help(option), show_default=False, rich_help_panel=option.heading
+    )
     return inspect.Parameter(
         option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, described]
     )
@@ -57,8 +76,7 @@ def _parameter(option: Option) -> inspect.Parameter:
 def _help(option: Option) -> str:
     text, default = option.about.help, option.about.default
     if get_origin(option.type) is Literal:
-        *others, last = get_args(option.type)
-        return f"{text}: {', '.join(others)} or {last}. Default: {default}."
+        return f"{text} Default: {default}."
     if default is True:
         return f"{text} Default: on."
     if default:

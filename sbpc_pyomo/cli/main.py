@@ -13,7 +13,7 @@ import sbpc_pyomo as sbpc
 
 from ..errors import InputError, InputWarning, SbpcError
 from ..formats.options import CompareOptions, CurveOptions, LoopOptions, MinTimeOptions, ModelOptions, SolveOptions
-from .flags import InstanceArgument, Json, Model, Out, Verbose, with_flags
+from .flags import GroupedHelp, InstanceArgument, Json, Model, Out, Verbose, with_flags
 from .session import Delivery, numbers, waiting_for
 from .waiting import tell
 
@@ -33,7 +33,7 @@ def _root(
     """Drive a train from stop to stop, on time, with the least energy. Try: sbpc solve metro"""
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @with_flags(SolveOptions)
 def solve(
     instance: InstanceArgument = None,
@@ -48,14 +48,14 @@ def solve(
     delivery.of(lambda: sbpc.solve(instance, abstract=model, verbose=verbose, preview=delivery.preview, **options))
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @with_flags(MinTimeOptions)
 def mintime(instance: InstanceArgument = None, json: Json = False, out: Out = None, **options: Any) -> None:
     """Find the minimum running time."""
     Delivery("Running flat out", json, out).of(lambda: sbpc.min_time(instance, **options))
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @with_flags(CurveOptions)
 def curve(
     instance: InstanceArgument = None,
@@ -70,7 +70,7 @@ def curve(
     Delivery("Planning", json, out).of(lambda: sbpc.energy_curve(instance, **options))
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @with_flags(CompareOptions)
 def compare(
     instance: InstanceArgument = None,
@@ -87,7 +87,7 @@ def compare(
     delivery.of(lambda: sbpc.compare(instance, blocks=lengths, abstract=model, verbose=verbose, **options))
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @with_flags(LoopOptions)
 def simulate(
     instance: InstanceArgument = None,
@@ -103,7 +103,7 @@ def simulate(
     delivery.of(lambda: sbpc.simulate(instance, abstract=model, verbose=verbose, **options))
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @with_flags(LoopOptions)
 def study(
     file: Annotated[str, typer.Argument(help="An instance file with a grid table of lists.")],
@@ -126,7 +126,7 @@ def study(
     delivery.of(job)
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @with_flags(ModelOptions)
 def export(
     out: Annotated[str, typer.Option(metavar="PATH", help="A .nl file, a .dat file, or a folder for both.")],

@@ -110,5 +110,5 @@ def _improve(horizon: Horizon[C], goal: Goal, known: C | None) -> C | None:
     if found is None or known is None:
         return found or known
     # Never costlier than a tail that already arrives: undisturbed, the run then costs no more than its first plan.
-    dearer = _meets(horizon, known, goal) and found.cost > known.cost
-    return found if horizon.rank(found, goal) < horizon.rank(known, goal) and not dearer else known
+    is_costlier = _meets(horizon, known, goal) and found.cost > known.cost
+    return found if horizon.rank(found, goal) < horizon.rank(known, goal) and not is_costlier else known

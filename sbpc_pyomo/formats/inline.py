@@ -127,7 +127,7 @@ def _national_values(table: Field) -> NationalValues:
 
 def _etcs_brakes(table: Field) -> EtcsBrakes:
     table.others(_ETCS_KEYS, strict=True)
-    emergency, service, dry, wet, *delays, doubt = map(table.need, _ETCS_KEYS)
+    emergency, service, dry, wet, *delays, uncertainty = map(table.need, _ETCS_KEYS)
     traction_delay, emergency_delay, service_delay = (units.DELAY.read(delay, "s") for delay in delays)
     columns = (units.SPEED, "km/h"), (units.ACCELERATION, "m/s^2")
     return EtcsBrakes(
@@ -138,7 +138,7 @@ def _etcs_brakes(table: Field) -> EtcsBrakes:
         traction_delay,
         emergency_delay,
         service_delay,
-        units.SHARE.read(doubt, "%"),
+        units.SHARE.read(uncertainty, "%"),
     )
 
 

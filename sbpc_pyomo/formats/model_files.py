@@ -45,7 +45,7 @@ class UserModel:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == self.name]
         line = error.lineno if isinstance(error, SyntaxError) else next(reversed(lines), None)
         place = f"{self.name}, line {line}" if line else self.name
-        return InputError(f"{place}: failed {doing} ({type(error).__name__}: {error}). Mend the model.")
+        return InputError(f"{place}: failed {doing} ({type(error).__name__}: {error}). Correct the model.")
 
     def _run(self, source: bytes) -> Any:
         names: dict[str, Any] = {"__name__": "sbpc_user_model", "__file__": self.name}

@@ -37,25 +37,33 @@ def positive(most: float) -> dict[str, float]:
 
 class LineGroup(TypedDict, total=False):
     name: Annotated[str | None, About(None, "TEXT", "A title for plots and reports.", has_flag=False)]
-    track: Annotated[Source | None, About(None, "FILE", "The track, in any supported format.")]
-    train: Annotated[Source | None, About(None, "FILE", "The train, in any supported format.")]
-    path_id: Annotated[str | None, About(None, "ID", "Which path, in a file with several.")]
-    train_id: Annotated[str | None, About(None, "ID", "Which train, in a file with several.")]
+    track: Annotated[
+        Source | None, About(None, "FILE", "The track: a file in any supported format, or a bundled name.")
+    ]
+    train: Annotated[
+        Source | None, About(None, "FILE", "The train: a file in any supported format, or a bundled name.")
+    ]
+    path_id: Annotated[str | None, About(None, "ID", "The path to use, if the track's file has several.")]
+    train_id: Annotated[str | None, About(None, "ID", "The train to use, if its file has several.")]
     from_stop: Annotated[
-        int | None, About(None, "I", "The departure stop, from 0. Default: the first.", {"ge": 0}, key="from")
+        int | None, About(None, "I", "The departure stop, counted from 0. Default: the first.", {"ge": 0}, key="from")
     ]
     to_stop: Annotated[
         int | None,
-        About(None, "J", "The destination; below --from runs backwards. Default: the last.", {"ge": 0}, key="to"),
+        About(
+            None, "J", "The destination stop. One below --from runs backwards. Default: the last.", {"ge": 0}, key="to"
+        ),
     ]
     point_mass: Annotated[bool, About(False, "", "Ignore the train's length.")]
-    start_speed: Annotated[float, About(0.0, "M/S", "Speed at the start.", between(0, 300))]
-    end_speed: Annotated[float, About(0.0, "M/S", "Speed at the destination.", between(0, 300))]
+    start_speed: Annotated[float, About(0.0, "M/S", "The speed at the start.", between(0, 300))]
+    end_speed: Annotated[float, About(0.0, "M/S", "The speed at the destination.", between(0, 300))]
     etcs: Annotated[bool, About(False, "", "Keep under the ETCS permitted curve.")]
     release_speed: Annotated[
-        float, About(40.0, "KM/H", "Up to which ETCS lets a train approach its stop.", between(1, 400))
+        float, About(40.0, "KM/H", "The speed at which ETCS lets a train approach its stop.", between(1, 400))
     ]
-    overlap: Annotated[float, About(100.0, "M", "From the stop to its ETCS supervised location.", between(0, 1000))]
+    overlap: Annotated[
+        float, About(100.0, "M", "The distance from the stop to its ETCS supervised location.", between(0, 1000))
+    ]
     notches: Annotated[
         str | Sequence[float] | None, About(None, "LIST", "The handle positions, in per cent. Default: 100,75,50,-100.")
     ]
@@ -70,7 +78,7 @@ class TimingGroup(TypedDict, total=False):
 
 class JourneyGroup(TypedDict, total=False):
     journey: Annotated[
-        File | None, About(None, "FILE", "Stops and timing windows, in place of --from, --to and --time.")
+        File | None, About(None, "FILE", "A file of stops and timing windows, in place of --from, --to and --time.")
     ]
     all_stops: Annotated[bool, About(False, "", "Call at every stop, and share the total time among the legs.")]
     dwell: Annotated[float, About(0.0, "S", "The least time standing at each stop on the way.", between(0, 1e6))]
@@ -78,48 +86,104 @@ class JourneyGroup(TypedDict, total=False):
 
 class ModelGroup(TypedDict, total=False):
     inputs: Annotated[
-        Literal["modes", "continuous"], About("modes", "KIND", "Advice for a driver, or automatic operation")
+        Literal["modes", "continuous"],
+        About("modes", "KIND", "`modes` advises a driver, and `continuous` is automatic operation."),
     ]
     dynamics: Annotated[
-        Literal["euler", "accurate"], About("euler", "NAME", "The paper's step, or one that a real train follows")
+        Literal["euler", "accurate"],
+        About("euler", "NAME", "`euler` is the paper's time step. A real train needs `accurate`."),
     ]
     landing: Annotated[
-        Literal["modes", "graded"], About("modes", "KIND", "Stop by full braking, or by one braking with its effort")
+        Literal["modes", "graded"],
+        About(
+            "modes",
+            "KIND",
+            "How the train stops: `modes` uses full braking only, and `graded` advises a braking percentage.",
+        ),
     ]
-    objective: Annotated[Literal["traction", "paper", "net"], About("traction", "NAME", "The energy to minimise")]
+    objective: Annotated[
+        Literal["traction", "paper", "net"],
+        About("traction", "NAME", "What to minimise: `traction` work, the `paper`'s cost, or the `net` energy drawn."),
+    ]
     ts: Annotated[float, About(1.0, "S", "The sampling period.", between(1e-3, 60))]
-    block: Annotated[int | None, About(None, "L", "The block length, in samples. Default: 4 s.", between(1, 10**6))]
-    blocking: Annotated[Literal["refined", "fixed", "constant"], About("refined", "NAME", "The blocking scheme")]
+    block: Annotated[
+        int | None,
+        About(None, "L", "The samples for which each input is held. Default: those in 4 s.", between(1, 10**6)),
+    ]
+    blocking: Annotated[
+        Literal["refined", "fixed", "constant"],
+        About(
+            "refined",
+            "NAME",
+            "The blocks: `refined` has short ones where timing matters, `fixed` has one length, "
+            "and `constant` keeps their number.",
+        ),
+    ]
     min_dwell: Annotated[float | None, About(None, "S", "The shortest time in one mode. Default: 3.", between(0, 1e6))]
     max_changes: Annotated[int | None, About(None, "N", "The most mode changes on a leg.", between(0, 10**6))]
     change_price: Annotated[
         float | None,
-        About(None, "KWH", "What a mode change must save. Default: 0.1 % of the flat-out energy.", between(0, 1e6)),
+        About(
+            None,
+            "KWH",
+            "The energy that a mode change must save. Default: 0.1 % of the flat-out energy.",
+            between(0, 1e6),
+        ),
     ]
     stop_tolerance: Annotated[
-        float | None, About(None, "M", "Of the terminal set. Default: 1 for modes, else 0.", between(0, 50))
+        float | None,
+        About(None, "M", "How far from its mark the train may stop. Default: 1 for modes, else 0.", between(0, 50)),
     ]
     speed_tolerance: Annotated[
-        float | None, About(None, "M/S", "Of the terminal set. Default: 0.3 for modes, else 0.", between(0, 10))
+        float | None,
+        About(None, "M/S", "How far the final speed may be off. Default: 0.3 for modes, else 0.", between(0, 10)),
     ]
 
 
 class MethodGroup(TypedDict, total=False):
-    method: Annotated[Literal["auto", "nlp", "round", "minlp", "search"], About("auto", "NAME", "How to plan")]
-    solver: Annotated[str | None, About(None, "NAME", "ipopt, bonmin, couenne or scip.")]
-    time_limit: Annotated[
-        float | None, About(None, "S", "A hard limit on solving; in a closed loop, for each step.", positive(1e6))
+    method: Annotated[
+        Literal["auto", "nlp", "round", "minlp", "search"],
+        About(
+            "auto",
+            "NAME",
+            "How to plan: `auto` chooses, `search` needs no solver, `nlp` uses Ipopt, `round` relaxes and rounds, "
+            "and `minlp` seeks a proof.",
+        ),
     ]
-    warm_start: Annotated[bool, About(True, "", "Give the MINLP solver the search's plan.")]
-    rounding: Annotated[Literal["best", "sum-up", "cia"], About("best", "NAME", "How `round` rounds")]
+    solver: Annotated[str | None, About(None, "NAME", "The solver to use: ipopt, bonmin, couenne or scip.")]
+    time_limit: Annotated[
+        float | None,
+        About(None, "S", "A hard limit on solving. In a closed loop it holds for each step.", positive(1e6)),
+    ]
+    warm_start: Annotated[bool, About(True, "", "Start the MINLP solver from the search's plan.")]
+    rounding: Annotated[
+        Literal["best", "sum-up", "cia"],
+        About(
+            "best",
+            "NAME",
+            "How `round` rounds: by `sum-up`, by the integral approximation (`cia`), or the `best` of both.",
+        ),
+    ]
     transcription: Annotated[
-        Literal["auto", "time", "distance", "blocked"], About("auto", "NAME", "How the problem is stated for Ipopt")
+        Literal["auto", "time", "distance", "blocked"],
+        About(
+            "auto",
+            "NAME",
+            "Ipopt's variables: each sample (`time`), stages of track (`distance`), each block (`blocked`), or `auto`.",
+        ),
     ]
 
 
 class ControllerGroup(TypedDict, total=False):
-    strategy: Annotated[Literal["nominal", "two-step", "weighted"], About("two-step", "NAME", "The paper's strategy")]
-    omega: Annotated[float, About(100.0, "W", "kWh for each metre of terminal distance, if weighted.", positive(1e12))]
+    strategy: Annotated[
+        Literal["nominal", "two-step", "weighted"],
+        About(
+            "two-step",
+            "NAME",
+            "`nominal` must reach the stop on time, `two-step` gets as near as it can, and `weighted` prices the miss.",
+        ),
+    ]
+    omega: Annotated[float, About(100.0, "W", "The price of a miss for `weighted`, in kWh a metre.", positive(1e12))]
     start_time: Annotated[float, About(0.0, "S", "Start this long after the timetabled departure.", between(0, 1e7))]
     start_position: Annotated[float, About(0.0, "M", "Start this far from the departure stop.", {"ge": 0})]
     reserve: Annotated[
@@ -127,45 +191,68 @@ class ControllerGroup(TypedDict, total=False):
         About(
             None,
             "PCT",
-            "Braking left unused in plans; 0 turns all margins off. Default: by what is uncertain.",
+            "The braking that plans leave unused. 0 turns off all constraint tightening. Default: automatic.",
             between(0, 80),
         ),
     ]
-    estimate: Annotated[bool, About(True, "", "Learn the train's state, gains and lag.")]
-    anticipate: Annotated[bool, About(True, "", "Advise ahead of a late driver.")]
+    estimate: Annotated[bool, About(True, "", "Estimate the train's state, gains and lag from the measurements.")]
+    anticipate: Annotated[bool, About(True, "", "Advise early by the driver's reaction time.")]
     quantise: Annotated[bool, About(False, "", "Round a continuous controller's output to the modes.")]
-    lipschitz_x: Annotated[float | None, About(None, "C", "For Theorem 1. Default: estimated.", {"gt": 0})]
-    lipschitz_u: Annotated[float | None, About(None, "C", "For Theorem 1. Default: estimated.", {"gt": 0})]
+    lipschitz_x: Annotated[
+        float | None, About(None, "C", "Theorem 1's constant for the state. Default: estimated.", {"gt": 0})
+    ]
+    lipschitz_u: Annotated[
+        float | None, About(None, "C", "Theorem 1's constant for the input. Default: estimated.", {"gt": 0})
+    ]
 
 
 class PlantGroup(TypedDict, total=False):
     plant: Annotated[
         Literal["model", "continuous"],
-        About("model", "KIND", "Drive the model's own step, or a train in continuous time"),
+        About("model", "KIND", "The simulated train moves by the `model`'s own step, or in `continuous` time."),
     ]
     disturbance: Annotated[float, About(0.0, "D", "The bound on d(k), which adds to the input.", between(0, 0.9))]
-    disturbance_kind: Annotated[Literal["uniform", "high", "low"], About("uniform", "KIND", "How d(k) is drawn")]
+    disturbance_kind: Annotated[
+        Literal["uniform", "high", "low"],
+        About("uniform", "KIND", "d(k) is `uniform` within its bound, or held `high` or `low`."),
+    ]
     disturbance_sequence: Annotated[
-        File | Sequence[float] | None, About(None, "FILE", "Your own d(k), one number a line.")
+        File | Sequence[float] | None, About(None, "FILE", "A file with your own d(k), one number a line.")
     ]
-    seed: Annotated[int, About(0, "N", "For a uniform disturbance, and for noise.", {"ge": 0, "lt": 2**63})]
-    mass_error: Annotated[float, About(0.0, "PCT", "The plant is this much heavier than the model.", between(-90, 900))]
-    brake_loss: Annotated[float, About(0.0, "PCT", "The plant's brakes are this much weaker.", between(0, 90))]
+    seed: Annotated[int, About(0, "N", "The seed of the disturbance and the noise.", {"ge": 0, "lt": 2**63})]
+    mass_error: Annotated[
+        float, About(0.0, "PCT", "The train is this much heavier than its file says.", between(-90, 900))
+    ]
+    brake_loss: Annotated[float, About(0.0, "PCT", "The train's brakes are this much weaker.", between(0, 90))]
     resistance_error: Annotated[
-        float, About(0.0, "PCT", "The plant's running resistance is this much greater.", between(-100, 900))
+        float, About(0.0, "PCT", "The train's running resistance is this much greater.", between(-100, 900))
     ]
-    force_lag: Annotated[float, About(0.0, "S", "The plant's force follows with this time constant.", between(0, 10))]
+    force_lag: Annotated[float, About(0.0, "S", "The train's force follows with this time constant.", between(0, 10))]
     speed_noise: Annotated[float, About(0.0, "M/S", "The standard deviation of the measured speed.", between(0, 5))]
-    position_noise: Annotated[float, About(0.0, "M", "And of the measured position.", between(0, 50))]
+    position_noise: Annotated[
+        float, About(0.0, "M", "The standard deviation of the measured position.", between(0, 50))
+    ]
     reaction_time: Annotated[float, About(0.0, "S", "The driver acts this much later.", between(0, 60))]
 
 
 class ScriptGroup(TypedDict, total=False):
-    new_time: Annotated[Rows | None, About(None, "AT,S", "At that time, give the train a new due time.")]
+    new_time: Annotated[Rows | None, About(None, "AT,S", "At time AT, make the train due at time S.")]
     new_limit: Annotated[
-        Rows | None, About(None, "AT,FROM,TO,KM/H", "At that time, set a limit between two distances.")
+        Rows | None, About(None, "AT,FROM,TO,KM/H", "At time AT, set a speed limit between two distances.")
     ]
-    stop_delay: Annotated[Rows | None, About(None, "I,S", "Hold the train this much longer at a stop.")]
+    stop_delay: Annotated[Rows | None, About(None, "I,S", "Hold the train S seconds longer at stop I.")]
+
+
+_HEADINGS = {
+    LineGroup: "The track and the train",
+    TimingGroup: "The timetable",
+    JourneyGroup: "The timetable",
+    ModelGroup: "The model",
+    MethodGroup: "The method",
+    ControllerGroup: "The controller",
+    PlantGroup: "The simulated train",
+    ScriptGroup: "Events during the run",
+}
 
 
 class ModelOptions(LineGroup, TimingGroup, ModelGroup):
@@ -204,6 +291,11 @@ class Option(NamedTuple):
     @property
     def key(self) -> str:
         return self.about.key or self.name
+
+    @property
+    def heading(self) -> str:
+        """Under which `--help` lists it."""
+        return next(heading for group, heading in _HEADINGS.items() if self.name in group.__annotations__)
 
 
 def declared(options: type) -> list[Option]:

@@ -31,7 +31,7 @@ class Contents:
     documented: list[str] = field(default_factory=list)  # as not modelled, so that no warning is due
     unmodelled: list[str] = field(default_factory=list)  # read, but not part of the model
     assumed: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)  # which every command warns of
+    warnings: list[str] = field(default_factory=list)  # which every command warns of
     missing: list[str] = field(default_factory=list)  # valid, but a run needs this too
 
 
@@ -89,7 +89,7 @@ def with_losses(train: Train, losses: LossTable | None, contents: Contents) -> T
     if losses is None:
         return train
     if (train.traction_efficiency, train.regeneration_efficiency) != (1.0, 0.0):
-        contents.doubts.append("the loss table stands in for the efficiencies, which are not used.")
+        contents.warnings.append("the loss table stands in for the efficiencies, which are not used.")
     return replace(train, losses=losses, traction_efficiency=1.0, regeneration_efficiency=1.0)
 
 

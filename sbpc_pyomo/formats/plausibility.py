@@ -19,12 +19,12 @@ def sounds_modelled(name: str) -> bool:
     return bool(_MODELLED.search(name.casefold()))
 
 
-def key_doubts(key: str) -> Iterator[str]:
+def key_warnings(key: str) -> Iterator[str]:
     if sounds_modelled(key):
         yield f"the key '{key}' is ignored, but looks as if it mattered. Check its name against the format's."
 
 
-def track_doubts(track: Track) -> Iterator[str]:
+def track_warnings(track: Track) -> Iterator[str]:
     slopes = [abs(slope) for _, slope in track.gradients]
     length, top = track.stops[-1] - track.stops[0], max(limit for _, limit in track.limits)
     if slopes and max(slopes) > 0.07:
@@ -37,7 +37,7 @@ def track_doubts(track: Track) -> Iterator[str]:
         yield f"a limit of {top * 3.6:.0f} km/h is very high. Are km/h values marked as m/s?"
 
 
-def train_doubts(train: Train) -> Iterator[str]:
+def train_warnings(train: Train) -> Iterator[str]:
     pull, brake = (max(table.forces) / train.mass for table in (train.traction, train.braking))
     resistance = train.davis[0] + train.max_speed * (train.davis[1] + train.max_speed * train.davis[2])
     if train.mass < 3e3:

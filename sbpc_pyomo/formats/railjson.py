@@ -116,7 +116,7 @@ def _davis(table: Field, mass: float, contents: Contents) -> tuple[float, float,
     per_kg = 0 < a + 10 * b + 100 * c < _MOST_PER_KG  # the resistance at 10 m/s
     contents.assumed.append(f"by their size, the Davis terms are for {'each kg' if per_kg else 'the whole train'}")
     if per_kg:
-        contents.doubts.append("the Davis terms are so small that they were taken to be for each kg.")
+        contents.warnings.append("the Davis terms are so small that they were taken to be for each kg.")
     scale = mass if per_kg else 1.0
     return a * scale, b * scale, c * scale
 

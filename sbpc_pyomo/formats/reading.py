@@ -15,7 +15,7 @@ from .bundle import source_path
 from .fields import Field, fold, suggestion
 from .options import File, Source
 from .parts import Contents
-from .plausibility import key_doubts, track_doubts, train_doubts
+from .plausibility import key_warnings, track_warnings, train_warnings
 from .settings import FORMAT_VERSION
 from .tables import sheets
 from .tables.columns import read_table
@@ -47,10 +47,10 @@ def read_contents(path: Path, read: Reader = read_bytes) -> Contents:
     opened = open_file(path, read)
     if isinstance(opened, Field):
         contents = _read_document(opened, read)
-        contents.doubts += [doubt for key in dict.fromkeys(contents.unmodelled) for doubt in key_doubts(key)]
+        contents.warnings += [message for key in dict.fromkeys(contents.unmodelled) for message in key_warnings(key)]
     else:
         contents = read_spreadsheet(opened, str(path))
-    _warn_of_doubts(contents, str(path))
+    _warn(contents, str(path))
     return contents
 
 
@@ -89,7 +89,7 @@ def _contents_of(source: Source, key: str, where: str, read: Reader) -> Contents
     if not isinstance(source, dict):
         return read_contents(source_path(source), read)
     contents = _read_inline(Field({key: source}, where), read)
-    _warn_of_doubts(contents, where)
+    _warn(contents, where)
     return contents
 
 
@@ -159,7 +159,7 @@ def _named_forces(field: Field, read: Reader) -> dict[str, Any]:
         field.fail("must name a CSV or xlsx force table.")
     contents = Contents("table")
     forces = read_forces(opened, str(path), contents)
-    _warn_of_doubts(contents, str(path))
+    _warn(contents, str(path))
     return forces
 
 
@@ -174,13 +174,13 @@ def _named_losses(field: Field, read: Reader) -> LossTable | None:
     losses = read_losses([read_table(sheet) for sheet in opened], contents)
     if losses is None:
         raise InputError(f"{path}: has no loss table. It needs columns 'speed [km/h]', 'force [kN]' and 'loss [kW]'.")
-    _warn_of_doubts(contents, str(path))
+    _warn(contents, str(path))
     return losses
 
 
-def _warn_of_doubts(contents: Contents, name: str) -> None:
-    doubts = [doubt for track in contents.tracks.values() for doubt in track_doubts(track)]
-    doubts += contents.doubts
+def _warn(contents: Contents, name: str) -> None:
+    messages = [message for track in contents.tracks.values() for message in track_warnings(track)]
+    messages += contents.warnings
     trains = [contents.trains[contents.default_train]] if contents.default_train else contents.trains.values()
-    for doubt in doubts + [doubt for train in trains for doubt in train_doubts(train)]:
-        warnings.warn(f"{name}: {doubt}", InputWarning, stacklevel=2)
+    for message in messages + [message for train in trains for message in train_warnings(train)]:
+        warnings.warn(f"{name}: {message}", InputWarning, stacklevel=2)

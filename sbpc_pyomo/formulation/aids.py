@@ -1,4 +1,4 @@
-"""What helps a solver and changes no answer: scaled rows, forces as variables, cuts, and an order for branching."""
+"""What helps a solver and changes no answer: scaling, forces as variables, cuts, and an order for branching."""
 
 import functools
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.core as pyo
 
 Rule = Callable[..., Any]
-SQUARED_SPEED_SCALE = 50  # m²/s²: brings a limit's row near the size of the others
+SQUARED_SPEED_SCALE = 50  # m²/s²: brings a limit's constraint near the size of the others
 
 
 def scaled(rule: Rule, size: float) -> Rule:

@@ -8,7 +8,7 @@ from . import exact, smoothed
 FORCE_ROUNDING = 0.004  # m/s²: how widely a corner between two forces is rounded; wider is easier and less true
 CRUISE_ROUNDING = FORCE_ROUNDING / 4  # on the level, the resistance itself is close to this corner
 HANDLE_ROUNDING = 0.01
-_GATE_SCALE = 20  # m/s, a usual speed: brings a gate's row near 1
+_GATE_SCALE = 20  # m/s, a usual speed: brings a gate's constraint near 1
 
 
 def _encoding(m: Any) -> ModuleType:

@@ -31,7 +31,7 @@ _WINDOW_PRICE = 2.0  # energy scales for each metre by which a window is missed:
 _CONSTRAINT_PRICE = 100.0  # energy scales for breaking a user's constraint by its whole scale
 TRUST = 0.1  # m/s that the trend of a track window may add in a step; more converges sooner, or not at all
 _ARRIVAL_SECONDS = 2.0  # by which a solver may arrive before its reference
-_INSIDE = 1e-4  # metres by which a pinned sample stays clear of the ends of its section
+_INSIDE = 1e-4  # metres by which a sample in a fixed section stays clear of the ends of its section
 
 
 def check_model_size(problem: Problem) -> None:
@@ -236,9 +236,9 @@ class ModelInstance:
                 row.deactivate()
         self._confine(position, windows["track_force"].trend[done:], trust, fit == "section")
 
-    def _confine(self, position: Floats, trend: Floats, trust: float, pinned: bool) -> None:
+    def _confine(self, position: Floats, trend: Floats, trust: float, keeps_sections: bool) -> None:
         """Keep each sample where its window holds: in its section, or where the track force changes little."""
-        if pinned:
+        if keeps_sections:
             starts = self.problem.leg.sections["start"]
             row = np.searchsorted(starts, position, "right") - 1
             low = np.minimum(np.where(row > 0, starts[row] + _INSIDE, starts[row]), position)

@@ -10,7 +10,7 @@ import pyomo.core as pyo
 from . import equations, exact
 from .encoding import look_up, where_passed
 
-_GATE_SCALE = 40  # m/s: squares of speeds make a gate's row about this much larger than Euler's
+_GATE_SCALE = 40  # m/s: squares of speeds make a gate's constraint about this much larger than Euler's
 
 
 def step_speed(m: Any, k: int) -> Any:

@@ -199,7 +199,7 @@ def _attempt(
         except ConflictError as error:
             if problem.has_integers:
                 return None, str(error)  # other values of them may do
-            raise NoPlanError(f"No plan found: {error}. Check the added rows, or allow more time.") from None
+            raise NoPlanError(f"No plan found: {error}. Check the added constraints, or allow more time.") from None
         except NoAnswerError as error:
             return worker.offered, f"{method} {error}" if isinstance(error, WorkerError) else str(error)
         except KeyboardInterrupt:

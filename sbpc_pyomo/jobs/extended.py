@@ -17,7 +17,7 @@ from ..problem.statement import Problem
 
 @lru_cache(maxsize=8)
 def extended(problem: Problem, model: UserModel | None) -> Problem:
-    """The model is instantiated once, for the leg from its departure, and every method then works from its rows."""
+    """The model is instantiated once, for the leg from its departure. Every method works from that instance."""
     if model is None:
         return problem
     import pyomo.core as pyo

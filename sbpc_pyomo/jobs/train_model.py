@@ -42,7 +42,7 @@ from .setup import single_problem
 
 _TOLD_SHARE = 0.85  # of its time: a solver is told to stop early, because it may well overrun
 _CONSTRAINT_TOLERANCE = 1e-4
-_ROUNDING_BREACH = 0.05  # of a row's scale: the most that is put down to the rounded tables
+_ROUNDING_BREACH = 0.05  # of a constraint's scale: the most that is put down to the smoothed tables
 # What a user may change without changing the train.
 _AIMS = ("objective", "omega", "gamma_max", "slack_price", "position_tolerance", "speed_tolerance")
 _LISTED = 8  # names in a message
@@ -149,8 +149,10 @@ class TrainModel:
             with contextlib.suppress(NoAnswerError):
                 moved = NlpPlanner(PlannerOptions()).plan(problem, checked)
                 if moved.is_valid(problem):
-                    return moved.noting(f"the replay broke {checked.added.told()}, so Ipopt moved it within the rows")
-        raise NoPlanError(f"The replay breaks {checked.added.told()}. Solve the model with these rows first.")
+                    return moved.noting(
+                        f"the replay broke {checked.added.told()}, so Ipopt moved it within the constraints"
+                    )
+        raise NoPlanError(f"The replay breaks {checked.added.told()}. Solve the model with these constraints first.")
 
     def _additions(self, plan: Plan) -> Additions | None:
         """With the values that the user's variables have now. Changes that only concern a solver are left out."""

@@ -11,7 +11,7 @@ from ..rail.running import landing_inputs
 from ..rail.safety import can_brake, cannot_follow, overspeed, restarts, window_miss
 from ..rail.stepping import take_step
 
-_LANDING_BLOCKS = 3
+_STOP_BLOCKS = 3
 _MISS_RESTARTS = 10  # a plan with fewer restarts than this that arrives beats any that does not
 
 
@@ -123,7 +123,7 @@ def landing_reach(d: Dynamics, rules: Rules, block: int, speed: float) -> float:
     if not rules.graded:
         return rules.terminal.position_tolerance
     # Braking that could have waited for another block only costs time.
-    return _LANDING_BLOCKS * max(speed, 1.0) * d.ts * (rules.edges[block + 1] - rules.edges[block])
+    return _STOP_BLOCKS * max(speed, 1.0) * d.ts * (rules.edges[block + 1] - rules.edges[block])
 
 
 @helper

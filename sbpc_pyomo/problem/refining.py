@@ -32,9 +32,9 @@ def make_blocking(scheme: str, length: int, leg: Leg, fastest: FlatOut, ts: floa
     spans = [(0.0, _START_SECONDS), (duration - last_braking - _APPROACH_SECONDS, duration)]
     for place, before, after in zip(*leg.limit_changes(), strict=True):
         # The plan passes somewhere between flat-out timing and an even stretch of it.
-        passed, doubt = fastest.time_at(place), _SLACK_SECONDS + _SLACK_SHARE * slack
+        passed, leeway = fastest.time_at(place), _SLACK_SECONDS + _SLACK_SHARE * slack
         lead, lag = _BRAKING_PACE * max(before - after, 0.0), _PULLING_PACE * max(after - before, 0.0)
-        spans.append((passed * (1 + stretch) / 2 - lead - doubt, passed * stretch + lag + doubt))
+        spans.append((passed * (1 + stretch) / 2 - lead - leeway, passed * stretch + lag + leeway))
     return Blocking(scheme, length, short, tuple((int(first / ts), int(last / ts)) for first, last in spans))
 
 

@@ -18,10 +18,10 @@ def replay(problem: Problem, controls: np.ndarray) -> Plan:
         modes = np.array(controls, np.int64)
     else:
         modes, table[2, :-1] = np.full(problem.steps, NO_MODE), np.clip(controls, -1, 1)
-    landing = final_braking(modes) if problem.graded else problem.steps
+    graded_from = final_braking(modes) if problem.graded else problem.steps
     mark = float(problem.terminal.position)
-    ramp = _block_left(problem, problem.k + landing) if problem.ramped and landing < problem.steps else 0
-    overspeed, miss, restarts, unfollowed = run(problem.dynamics, problem.k, modes, table, landing, ramp, mark)
+    ramp = _block_left(problem, problem.k + graded_from) if problem.ramped and graded_from < problem.steps else 0
+    overspeed, miss, restarts, unfollowed = run(problem.dynamics, problem.k, modes, table, graded_from, ramp, mark)
     distance = terminal_distance(problem.terminal, float(table[0, -1]), float(table[1, -1]))
     faults = overspeed, miss, _rule_breaks(problem, controls) + unfollowed, restarts
     added = problem.additions.verdict(problem.dynamics, problem.k, table, modes) if problem.additions else None

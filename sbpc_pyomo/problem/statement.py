@@ -185,7 +185,7 @@ class Problem:
         return self.additions.weight if self.additions else 1.0
 
     def with_values(self, own: Floats) -> "Problem":
-        """With a solver's values for those of the user's variables that no row settles."""
+        """With a solver's values for those of the user's variables that no constraint settles."""
         return replace(self, additions=self.additions.with_values(own)) if self.additions else self
 
     def whole(self) -> "Problem":
@@ -200,7 +200,7 @@ class Problem:
         )
 
     def with_continuous_input(self) -> "Problem":
-        additions = None if self.discrete else self.additions  # rows for modes mean nothing without them
+        additions = None if self.discrete else self.additions  # constraints for modes mean nothing without them
         return replace(self, discrete=False, graded=False, ramped=False, additions=additions)
 
     def at(self, k: int, position: float, speed: float, history: History | None = None) -> "Problem":

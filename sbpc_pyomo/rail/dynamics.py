@@ -165,7 +165,7 @@ def speed_ceiling(
 
 
 def _without_climbs(sections: np.ndarray) -> np.ndarray:
-    eased = sections.copy()
-    eased["force"], eased["trend"], eased["drag"] = sections["force"].min(), 0.0, 0.0
-    eased["next_cut"] = np.inf
-    return eased
+    steepest = sections.copy()
+    steepest["force"], steepest["trend"], steepest["drag"] = sections["force"].min(), 0.0, 0.0
+    steepest["next_cut"] = np.inf
+    return steepest

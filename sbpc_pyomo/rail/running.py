@@ -80,11 +80,11 @@ def landing_inputs(d: Dynamics, position: float, speed: float, mark: float, ramp
 
 @kernel
 def run(
-    d: Dynamics, k: int, modes: Ints, table: Floats, landing: int, ramp: int, mark: float
+    d: Dynamics, k: int, modes: Ints, table: Floats, graded_from: int, ramp: int, mark: float
 ) -> tuple[float, float, int, int]:
     """Fill `table`, whose rows are the fields of `Step`, from the state in its first column.
 
-    A sample without a mode takes its input from the table. From sample `landing` on, the braking is graded so as to
+    A sample without a mode takes its input from the table. From sample `graded_from` on, the braking is graded so as to
     halt at the mark. Returns the overspeed, the window miss, the restarts, and the steps whose mode
     cannot be followed.
     """
@@ -93,9 +93,9 @@ def run(
     excess = miss = first = later = 0.0
     restarted = unfollowed = 0
     for j in range(len(modes)):
-        if j == landing:
+        if j == graded_from:
             first, later = landing_inputs(d, position, speed, mark, ramp)
-        mode, u = (modes[j], table[2, j]) if j < landing else (NO_MODE, first if j < landing + ramp else later)
+        mode, u = (modes[j], table[2, j]) if j < graded_from else (NO_MODE, first if j < graded_from + ramp else later)
         step = take_step(d, position, speed, mode, u)
         excess = max(excess, overspeed(d, position, speed, step))
         miss += window_miss(d, k + j, position, speed, step)

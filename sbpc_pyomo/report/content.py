@@ -55,7 +55,9 @@ def _advice(run: Any, settings: Settings, title: str) -> Table:
         (f"{km:.3f}", _clock(time), instruction(action, *effort), f"{speed:.0f}", f"{seconds:g}")
         for km, time, action, speed, seconds, *effort in zip(*advice_columns(run, settings).values(), strict=True)
     ]
-    return Table(title, ("From km", "At time", "Do this", "Reach km/h", "For s"), rows, (2,), "advice")
+    return Table(
+        title, ("From (km)", "At time", "Do this", "Speed at end (km/h)", "Duration (s)"), rows, (2,), "advice"
+    )
 
 
 def _solution(result: Any) -> Content:
@@ -118,8 +120,8 @@ def _journey_tables(legs: list[dict[str, Any]]) -> list[Table]:
     ]
     passed = [(p["point"], f"{p['time_s']:.1f}", f"{p['speed_m_s'] * 3.6:.0f}") for leg in legs for p in leg["passing"]]
     tables = [
-        Table("Legs", ("To km", "Depart", "Arrive", "Slack %", "kWh", "Stop m"), rows),
-        Table("Passing points", ("Point", "At s", "km/h"), passed, (0,)),
+        Table("Legs", ("To (km)", "Depart", "Arrive", "Slack (%)", "Energy (kWh)", "Stop error (m)"), rows),
+        Table("Passing points", ("Point", "Time (s)", "Speed (km/h)"), passed, (0,)),
     ]
     return [table for table in tables if table.rows]
 
@@ -132,7 +134,7 @@ def _calls(legs: list[dict[str, Any]]) -> list[Table]:
         )
         for leg in legs
     ]
-    return [Table("Legs", ("To km", "Left", "Due", "Halted", "kWh", "Stop m"), rows)] if rows else []
+    return [Table("Legs", ("To (km)", "Left", "Due", "Halted", "Energy (kWh)", "Stop error (m)"), rows)] if rows else []
 
 
 def _min_time(result: Any) -> Content:
@@ -165,7 +167,7 @@ def _curve(result: Any) -> Content:
     )
     table = Table(
         "Energy against running time",
-        ("Supplement %", "Time s", "kWh", f"kWh {SOURCES[s['energy_source']]}", "Method"),
+        ("Supplement (%)", "Time (s)", "kWh at the wheel", f"kWh {SOURCES[s['energy_source']]}", "Method"),
         rows,
         (4,),
     )
@@ -190,8 +192,10 @@ def _comparison(result: Any) -> Content:
         )
         for row in results
     ]
-    header = ("Method", "L", "kWh", "Gap %", "Proved %", "Stop m", "Changes", "Time s")
-    notes = ["Gap is to the relaxation, a local optimum; Proved is to a lower bound."]
+    header = ("Method", "L", "kWh", "Gap (%)", "Proved (%)", "Stop (m)", "Changes", "Time (s)")
+    notes = [
+        "L is the block length. Gap is the distance to the relaxation, which is a local optimum, and Proved the distance to a lower bound."
+    ]
     notes += dict.fromkeys(
         f"{row['method']}: {note}" for row in results for note in row["notes"] if not note.startswith(FOR_EULER)
     )
@@ -238,7 +242,7 @@ def _simulation(result: Any) -> Content:
     ]
     if s["least_energy_kwh"] is not None:
         excess = "" if s["excess_pct"] is None else f"; this run is {s['excess_pct']:+.1f} % from that"
-        facts.insert(1, ("In hindsight", f"this plant needs {s['least_energy_kwh']:.2f} kWh{excess}"))
+        facts.insert(1, ("In hindsight", f"this train needs {s['least_energy_kwh']:.2f} kWh{excess}"))
     if learnt := s["estimates"]:
         gains = (f"{name} × {learnt[name + '_gain']:.2f}" for name in ("traction", "brake", "resistance"))
         facts.append(("Learnt", f"{', '.join(gains)}, lag {learnt['force_lag_s']:.1f} s"))

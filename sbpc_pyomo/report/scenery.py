@@ -37,11 +37,11 @@ def limit_lines(legs: Legs) -> tuple[Floats, Floats, Floats]:
     parts = []
     for offset, leg in legs:
         rows = leg.sections[leg.sections["start"] < leg.length]
-        changes = [np.diff(rows[name], prepend=-1) != 0 for name in ("limit", "permitted", "easing")]
+        changes = [np.diff(rows[name], prepend=-1) != 0 for name in ("limit", "permitted", "permitted_slope")]
         rows = rows[np.any(changes, axis=0)]
         widths = np.diff(rows["start"], append=leg.length)
         into = np.outer(widths, np.linspace(0, 1, _CURVE_POINTS if leg.supervision else 2))
-        permitted = np.sqrt(rows["permitted"][:, None] + rows["easing"][:, None] * into)
+        permitted = np.sqrt(rows["permitted"][:, None] + rows["permitted_slope"][:, None] * into)
         parts.append([offset + rows["start"][:, None] + into, rows["limit"][:, None] + 0 * into, permitted])
     places, limits, permitted = (np.concatenate([part[at].ravel() for part in parts]) for at in range(3))
     return places, limits, permitted

@@ -50,7 +50,7 @@ def first_able(needs: set[Need], preferred: tuple[str, ...]) -> str:
 
 
 def check_ability(solver: str, model: Any) -> None:
-    # Only HiGHS is worth the walk through every row.
+    # Only HiGHS is worth a look at every constraint.
     needs = needs_of(model) if solver == "highs" else discrete_needs(model)
     if lacking := sorted(needs - _ABILITIES[solver]):
         able = [name for name, abilities in _ABILITIES.items() if needs <= abilities]

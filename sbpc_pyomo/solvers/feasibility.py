@@ -1,4 +1,4 @@
-"""Whether a model's present values keep its rows, whatever a solver said of them."""
+"""Whether a model's present values keep its constraints, whatever a solver said of them."""
 
 from typing import Any
 

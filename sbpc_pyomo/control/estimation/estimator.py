@@ -178,7 +178,7 @@ class Estimator:
         if brake_sd > USUAL.brakes / 2:
             # A light train's brakes may be cut to a set deceleration, so only the brakes themselves can raise this.
             point[BRAKE_GAIN] = min(point[BRAKE_GAIN], 1.0)
-        # Noisy sensors look much like a disturbance at first, and margins for one cost energy.
+        # Noisy sensors look much like a disturbance at first, and tightening for one costs energy.
         disturbed = bank.weights @ (bank.spreads > 0) > _LIKELY
         spread, parameters = float(bank.weights @ bank.spreads) if disturbed else 0.0, parameters_at(point)
         jitter = JITTER * spread

@@ -194,7 +194,12 @@ class TrainController:
             return self._plain(CRUISE if problem.terminal.speed else BRAKE, state, Status.ARRIVED)
         decision = self.planning.decide(state, estimate, parameters, self._history)
         mode, u = self._first_move(decision.plan, state, estimate.spread if tightening else 0.0)
-        if safety and tightening and tightening.lands and begins_station_stop(problem, safety, decision.plan, mode, u):
+        if (
+            safety
+            and tightening
+            and tightening.uses_station_stop
+            and begins_station_stop(problem, safety, decision.plan, mode, u)
+        ):
             self._station_stop = StationStop(
                 self.planning.deadline.problem, self._options.own_dwell, self._options.quantise
             )

@@ -65,7 +65,7 @@ class TrainHorizon:
             self._worker.close()
 
     def move_to(self, problem: Problem, robust: Problem | None, last: Plan | None) -> None:
-        """`careful` is the problem with the margins' own goal, which stands in for putting distance first."""
+        """`careful` is the problem with the tightening's own goal, which stands in for putting distance first."""
         if last:
             problem, robust = last.posed_in(problem), robust and last.posed_in(robust)
         self._last_problem, self.problem, self._robust = self.problem, problem, robust
@@ -128,7 +128,7 @@ class TrainHorizon:
         return found
 
     def rescue(self, tail: Plan | None) -> Plan:
-        """The last plan, steered or guarded so that it still keeps the limits and the stop."""
+        """The last plan, steered or filtered so that it still keeps the limits and the stop."""
         problem, last = self.problem, self._last
         if self._stand_in:
             return self._stand_in

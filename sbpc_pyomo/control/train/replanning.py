@@ -1,4 +1,4 @@
-"""Each step's plan: the strategy, on the problem as the deadline and the margins make it."""
+"""Each step's plan: the strategy, on the problem as the deadline and the constraint tightening make it."""
 
 from dataclasses import replace
 
@@ -115,7 +115,7 @@ class Replanner:
         # A disturbed train cannot be placed without them, and to be late is better than to miss the platform.
         if tightening.expects_disturbance and deadline.delay < _MOST_DELAY * seconds:
             deadline.put_off(max(missed.distance / problem.fastest.top_speed, _LEAST_DELAY * seconds))
-            self.notes[:] = [f"to keep changes of mode for the landing, the run aims {deadline.delay:g} s late"]
+            self.notes[:] = [f"to keep changes of mode for the station stop, the run aims {deadline.delay:g} s late"]
         else:
             tightening.spend_a_change()
         self.start_afresh()
@@ -123,7 +123,7 @@ class Replanner:
 
     def _allows_small_bursts(self, k: int) -> bool:
         """Under a limit, the usual dwell and blocks may allow no burst that is small enough to make up time."""
-        if not (self.tightening and self.tightening.lands):
+        if not (self.tightening and self.tightening.uses_station_stop):
             return False
         refined, problem = self.deadline.refine(k), self.deadline.problem
         shorter = samples_covering(_LAST_DWELL, problem.ts)
@@ -142,7 +142,9 @@ class Replanner:
         if self.tightening:
             parameters = with_reserve(parameters, self.tightening.reserve(deadline.problem, estimate))
         # Where lateness has a price, a plan may miss the new time a little, and would only spend any room.
-        deadline.move(state, parameters, needs_room=overdue or not (self.tightening and self.tightening.lands))
+        deadline.move(
+            state, parameters, needs_room=overdue or not (self.tightening and self.tightening.uses_station_stop)
+        )
         self.start_afresh()
         if not overdue:
             return

@@ -1,7 +1,7 @@
 """The final braking of a robust run. It begins with the reserve in hand, and gives back what the brakes do not need.
 
 A continuous controller brakes no more than it must. Graded advice states the one effort that halts on the mark. With
-six modes there is only full braking, so the driver is told to ease it for a moment, at the right speed.
+six modes there is only full braking, so the driver is told to release it for a moment, at the right speed.
 """
 
 import math
@@ -29,7 +29,7 @@ _EXACT_SPEED, _CREEPING = (
     3.0,
 )  # m/s: a brake release is exact under the first, and a release at low speed under the second
 _FOR_GOOD = 1 << 30  # samples
-_WAITS = 40  # samples that are looked ahead for a better moment to ease
+_WAITS = 40  # samples that are looked ahead for a better moment to release the brake
 # Each of these costs 1.
 _MISS, _LATE = 0.7, 0.2  # metres and seconds
 _OVERRUN_COST = 4.0  # times that of as much short, which can still be made up
@@ -120,7 +120,7 @@ class StationStop:
         table = np.empty((waits, len(lengths), 4))
         fill_releases(safety.expected, estimate.lag, estimate.motion, lengths, table)
         overspeed, errors, seconds, remaining = table[..., 0], table[..., 1] - safety.mark, table[..., 2], table[..., 3]
-        # Noise on the input adds up as a walk over the steps of braking that are left.
+        # Noise on the input adds up as a random walk over the steps of braking that are left.
         speeds = np.sqrt(2 * slowing * remaining)
         deviations = remaining * np.hypot(estimate.brake_sd, estimate.spread / np.sqrt(speeds / slowing / ts + 1))
         coasting = lengths * ts

@@ -1,8 +1,8 @@
-"""The margins with which a robust run is planned, each sized by what is still uncertain.
+"""Constraint tightening for a robust run, sized by what is still uncertain.
 
 A plan that ends on full braking has nothing left if the brakes prove weak, so plans leave a reserve, which shrinks
 as the brakes are learnt. They aim early by the force's lag and by what a disturbance may cost. And since no exact
-landing survives the run up to it, they plan a graded one, and leave the real one to `station_stop`.
+stop survives the run up to it, they plan a graded one, and leave the real one to `station_stop`.
 """
 
 import math
@@ -64,20 +64,20 @@ class TighteningOptions:
 
 class Tightening:
     def __init__(self, problem: Problem, options: TighteningOptions, exact: bool) -> None:
-        """With `exact`, as for the nominal strategy, the plans themselves must land a train with six modes."""
+        """With `exact`, as for the nominal strategy, the plans themselves must stop a train with six modes."""
         self._options = options
         self._share = 1.0
         self._early, self._insists = 0.0, False
         self._releases = problem.discrete and not problem.graded  # the final braking has no effort to adjust
         self._kept_back = _RELEASE_CHANGES if self._releases and not exact else 0
-        self.lands = not (
+        self.uses_station_stop = not (
             problem.terminal.speed or (exact and self._releases)
         )  # `station_stop` makes the final braking
 
     def reserve(self, problem: Problem, estimate: Estimate) -> float:
         """The share of the braking to leave unused."""
         options = self._options
-        if not self.lands and not problem.terminal.speed:
+        if not self.uses_station_stop and not problem.terminal.speed:
             return 0.0  # it could not be given back
         if options.reserve is not None:
             return self._share * options.reserve
@@ -106,11 +106,11 @@ class Tightening:
 
     def spend_a_change(self) -> None:
         self._kept_back -= 1
-        self.lands = False  # with no brake release, the plans themselves must land the train
+        self.uses_station_stop = False  # with no brake release, the plans themselves must stop the train
 
     def insist(self, problem: Problem) -> None:
         """Past its time, no price of energy or of changes is a reason for a train to stay short of its stop."""
-        self.lands, self._insists = not problem.terminal.speed, True
+        self.uses_station_stop, self._insists = not problem.terminal.speed, True
 
     def applied_to(self, problem: Problem, estimate: Estimate) -> Problem:
         """`problem` has the present state and the model parameters as it was learnt."""
@@ -123,10 +123,10 @@ class Tightening:
         )
         slowing = final_deceleration(posed)
         far = problem.steps * problem.ts > problem.speed / slowing + _LAST_SECONDS
-        if self.keeps_changes(problem) and (self.lands or far):
+        if self.keeps_changes(problem) and (self.uses_station_stop or far):
             # The changes that are kept back will place the train, so until then a graded landing stands for them.
             posed = replace(posed, max_changes=problem.max_changes - self._kept_back, graded=True)
-        if not self.lands:
+        if not self.uses_station_stop:
             return posed
         noise = (_RELEASE_NOISE_SECONDS if self._releases else _NOISE_SECONDS) * self._spread(estimate)
         early = estimate.lag + (max(noise, _LEAST_NOISE_SECONDS) if noise else 0.0)
@@ -141,7 +141,7 @@ class Tightening:
         """The problem with a price on the terminal distance, in place of distance first."""
         markup = 1 + round(_CHANGE_MARKUP * self._spread(estimate))
         problem = replace(problem, change_price=markup * problem.change_price)
-        if not self.lands:
+        if not self.uses_station_stop:
             return _aimed_at_middle(problem, time_price)
         least = _LEAST_PRICE * problem.energy_scale / problem.fastest.duration
         price = max(time_price, least, _SECOND_CHANGES * problem.change_price)
@@ -174,7 +174,7 @@ def _aimed_early(problem: Problem, seconds: float, slowing: float) -> Problem:
 
 
 def _aimed_at_middle(problem: Problem, time_price: float) -> Problem:
-    """A disturbance will undo any exact landing, so one is not worth any amount of energy and changes."""
+    """A disturbance will undo any exact stop, so one is not worth any amount of energy and changes."""
     box = problem.terminal
     middle = box._replace(
         position_tolerance=_AIM_WITHIN * box.position_tolerance,

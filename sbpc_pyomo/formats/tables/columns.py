@@ -231,12 +231,12 @@ def _column(title: Field, cells: list[Field], shape: str) -> Column | None:
 
 
 def note_ignored(table: Table, unused: list[Column], contents: Contents, any_numbers: bool = False) -> None:
-    """List a table's unknown and unused columns, and doubt those that look as if they mattered."""
+    """List a table's unknown and unused columns, and warn of those that look as if they mattered."""
     known = [_ignored(column.label, column.label.partition("'")[2][:-1], column.cells) for column in unused]
     for entry in (*table.ignored, *known):
         contents.unmodelled.append(entry.label)
         if entry.telling or (any_numbers and entry.numeric):
-            contents.doubts.append(
+            contents.warnings.append(
                 f"{entry.label} is ignored, but looks as if it mattered. "
                 "If so, give it a known name and unit, such as 'gradient [‰]' or 'traction [kN]'."
             )

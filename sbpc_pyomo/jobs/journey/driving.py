@@ -26,7 +26,7 @@ from .sharing import leg_settings, shared_times
 from .timetable import timetabled_sections
 
 _PARAMETER_STEP = 0.02  # the shares need not follow every small change in the estimates
-_EARLY = 5.0  # seconds before a stop's window that are worth a note; the margins alone may take a few
+_EARLY = 5.0  # seconds before a stop's window that are worth a note; constraint tightening alone may take a few
 
 
 class Call(NamedTuple):

@@ -1,4 +1,4 @@
-"""Finer grids and longer walks in turn, until the whole tree is done or the time is up."""
+"""Finer grids and longer searches of the tree in turn, until the whole tree is done or the time is up."""
 
 import itertools
 import math
@@ -20,14 +20,11 @@ from ..rules import rules_of
 from ..warmup import tiny_problem
 from .enclosure import slopes_of
 from .grids import Grid, frames_left, refined, whole_grid
-from .tree import least_after, new_tree, walk
+from .tree import explore, least_after, new_tree
+from .tuning import TUNING
 
-MOST_BLOCKS = 64
-_COUNTS = (32, 64, 128, 256, 512, 1024)  # cells a side
 _MARGIN = 2e-6  # of the energy scale: a plan must be better by this
 _ROUNDING = 1e-6  # of the energy scale: what the grids' single precision may add to a bound
-_SLICE = 5_000_000  # steps between looks at the clock
-_WALK_SHARE = 3  # steps of the walk for each one that the last grid took; a grid's cost about as much more
 
 
 class Narrowing(NamedTuple):
@@ -52,27 +49,29 @@ def is_provable(problem: Problem) -> bool:
     if problem.leg.neutral_sections or (problem.has_loss_table and problem.leg.train.best_efficiencies()[2] < 0):
         return False  # the enclosures hold for neither
     is_steady = not problem.accurate or slopes_of(problem.dynamics).steepest * problem.ts < 1
-    return is_plain and is_steady and len(problem.edges) - 1 <= MOST_BLOCKS and problem.parameters == NOMINAL
+    return is_plain and is_steady and len(problem.edges) - 1 <= TUNING.most_blocks and problem.parameters == NOMINAL
 
 
 @cache
 def warm_up_prover(accurate: bool) -> None:
     problem = tiny_problem(accurate)
-    prove(problem, 0.0, Countdown(None), finest=_COUNTS[0])
-    hopeless_starts(problem, 1, _COUNTS[0])
+    prove(problem, 0.0, Countdown(None), finest=TUNING.grid_cells[0])
+    hopeless_starts(problem, 1, TUNING.grid_cells[0])
 
 
-def prove(problem: Problem, known: float, clock: Countdown, finest: int = _COUNTS[-1], walks: bool = True) -> Proof:
-    """Look for a plan that is cheaper than `known`. Without `walks`, only the grids are made."""
+def prove(
+    problem: Problem, known: float, clock: Countdown, finest: int = TUNING.grid_cells[-1], explores: bool = True
+) -> Proof:
+    """Look for a plan that is cheaper than `known`. Without `explores`, only the grids are made."""
     margin, rounding = _MARGIN * problem.energy_scale, _ROUNDING * problem.energy_scale
     idle = problem.steps * problem.dynamics.idle_cost
     grid, cutoff, modes, is_complete = whole_grid(problem), known - idle - margin, None, False
     for grid, work in _grids(problem, finest, lambda: cutoff, clock):  # noqa: B023 (its latest value is meant)
         tree = new_tree(problem, cutoff, margin)
-        steps = math.inf if len(grid.to_go[0]) == finest else _WALK_SHARE * work + 1
-        while walks and not is_complete and steps > 0 and clock.left() > 0:
-            is_complete = walk(problem.dynamics, rules_of(problem), grid, tree, int(min(steps, _SLICE)))
-            steps -= _SLICE
+        steps = math.inf if len(grid.to_go[0]) == finest else TUNING.tree_share * work + 1
+        while explores and not is_complete and steps > 0 and clock.left() > 0:
+            is_complete = explore(problem.dynamics, rules_of(problem), grid, tree, int(min(steps, TUNING.slice_steps)))
+            steps -= TUNING.slice_steps
         if tree.best[0] != NO_MODE:
             cutoff, modes = float(tree.cutoff[0]), tree.best
         if is_complete:
@@ -85,7 +84,7 @@ def prove(problem: Problem, known: float, clock: Countdown, finest: int = _COUNT
 def _grids(problem: Problem, finest: int, cutoff: Callable[[], float], clock: Countdown) -> Iterator[tuple[Grid, int]]:
     """Ever finer, under the cutoff of the moment, each with the steps that it took; until the time is up."""
     grid = whole_grid(problem)
-    for count in _COUNTS:
+    for count in TUNING.grid_cells:
         made = refined(problem, grid, count, cutoff(), clock) if count <= finest else None
         if made is None:
             return

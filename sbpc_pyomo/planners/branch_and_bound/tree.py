@@ -21,7 +21,7 @@ NODE = np.dtype(
 
 
 class Tree(NamedTuple):
-    """The walk's whole state, so that it can be taken up again."""
+    """The depth-first search's whole state, so that it can be taken up again."""
 
     nodes: np.ndarray  # by depth: the children of the node above, the most promising last
     left: Ints  # how many of them are still to be tried
@@ -85,7 +85,7 @@ def least_after(d: Dynamics, edges: Ints, grid: Grid, position: float, speed: fl
 
 
 @kernel
-def walk(d: Dynamics, rules: Rules, grid: Grid, tree: Tree, steps: int) -> bool:
+def explore(d: Dynamics, rules: Rules, grid: Grid, tree: Tree, steps: int) -> bool:
     """Go on for about so many steps. Returns whether the whole tree is done."""
     d, rules, grid, tree = by_reference(d), by_reference(rules), by_reference(grid), by_reference(tree)
     depth, last = tree.depth[0], len(rules.edges) - 1

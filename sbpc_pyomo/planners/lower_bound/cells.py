@@ -8,9 +8,8 @@ from ...formulation.windows import speed_tables
 from ...jit.decorators import Floats
 from ...problem.statement import Problem
 from ...rail.leg import range_min
+from .tuning import TUNING
 
-_CELLS = {False: (1.5, 40, 250), True: (4.0, 60, 450)}  # by `accurate`: for each second flat out, the fewest, the most
-_SECTION_CELLS = 4  # more for each section of track, since a cell averages over the slopes in it
 _GRID = 20_000  # pieces of track, over which extremes are taken
 _APART = 1e-3  # metres between nodes
 _OVER = 1e-5  # m/s by which a valid plan may be over a limit
@@ -121,10 +120,11 @@ def cells_of(problem: Problem) -> Cells:
 
 def _nodes(problem: Problem) -> Floats:
     """Even in flat-out time, closer at both ends, and on each change of limit and each passing point."""
-    fastest, (start, end), (each, fewest, most) = problem.fastest, stretch_of(problem), _CELLS[problem.accurate]
+    fastest, (start, end) = problem.fastest, stretch_of(problem)
+    each, fewest, most = TUNING.accurate_cells if problem.accurate else TUNING.euler_cells
     count = int(np.clip(each * fastest.duration, fewest, most))
     if problem.accurate:  # with Euler's step, most of the loss at a change of slope comes from Ts
-        count += min(_SECTION_CELLS * len(problem.leg.sections), most)
+        count += min(TUNING.section_cells * len(problem.leg.sections), most)
     clock = np.linspace(0, 1, count + 1)
     even = np.interp(fastest.duration * (clock - 0.12 * np.sin(2 * np.pi * clock)), fastest.time, fastest.position)
     changes = problem.leg.limit_changes()[0]

@@ -4,10 +4,9 @@ import numpy as np
 
 from ...formulation.windows import Pieces
 from ...jit.decorators import Floats
+from .tuning import TUNING
 
 _SHARES = np.linspace(-0.2, 0.95, 24)  # of the greatest force: the α that are tried
-_MOST_LINES = 3
-_WORTH = 0.005  # of the force: what a further line must take off, somewhere
 _SPEEDS = 2000
 
 
@@ -27,10 +26,10 @@ def force_lines(
     betas = np.maximum((force - alphas[:, None]) * mean, 0).max(axis=1)
     above: Floats = alphas[:, None] + betas[:, None] / mean
     chosen, envelope = [], np.full(len(mean), force.max())
-    for _ in range(_MOST_LINES):
+    for _ in range(TUNING.force_lines):
         gains = np.maximum(1 - above / np.maximum(envelope, 1e-9), 0) * (envelope > 0)
         best = int(gains.sum(axis=1).argmax())
-        if gains[best].max() < _WORTH:
+        if gains[best].max() < TUNING.line_worth:
             break
         chosen.append((float(alphas[best]), float(betas[best])))
         envelope = np.minimum(envelope, above[best])

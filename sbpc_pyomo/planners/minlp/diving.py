@@ -18,12 +18,7 @@ from ..branch_and_bound.prover import hopeless_starts
 from ..switching_curve.planner import continuous_plan
 from .neighbourhoods import Task
 from .solving import from_step, instance_for, reject
-
-_WINDOW = 2  # blocks
-_CELLS = 128
-_TRIES = 3  # of a window, before the one before it is tried again
-_SECONDS = 3.0  # for one window
-_MISS_PRICE = 0.02  # energy scales a metre: the grids guard the stop, and a soft one leaves each model feasible
+from .tuning import TUNING
 
 
 def dive(installed: Installed, verbose: bool, problem: Problem, seconds: float) -> tuple[Result, Plan | None]:
@@ -35,9 +30,9 @@ def dive(installed: Installed, verbose: bool, problem: Problem, seconds: float) 
         if len(fixed) == blocks and plan.is_valid(problem):
             return Result(Stop.CONVERGED, True), without_waiting(problem, plan)
         window = None
-        if len(fixed) < blocks and (len(tried[-1]) < _TRIES or not fixed):
+        if len(fixed) < blocks and (len(tried[-1]) < TUNING.dive_tries or not fixed):
             part = from_step(problem, plan, int(problem.edges[len(fixed)]) - problem.k)
-            result, window = _next_window(installed, verbose, part, tried[-1], min(clock.left(), _SECONDS))
+            result, window = _next_window(installed, verbose, part, tried[-1], min(clock.left(), TUNING.dive_seconds))
         if result.stop == Stop.FAILED and not fixed:
             break
         if window is None:
@@ -51,14 +46,14 @@ def dive(installed: Installed, verbose: bool, problem: Problem, seconds: float) 
 def _next_window(
     installed: Installed, verbose: bool, part: Problem, tried: list[tuple[int, ...]], seconds: float
 ) -> tuple[Result, tuple[int, ...] | None]:
-    size = min(_WINDOW, len(part.edges) - 1)
-    narrowing, hopeless = hopeless_starts(part, size, _CELLS)
+    size = min(TUNING.dive_blocks, len(part.edges) - 1)
+    narrowing, hopeless = hopeless_starts(part, size, TUNING.dive_cells)
     if len({*hopeless, *tried}) == part.notches.count**size:
         return Result(Stop.FOUND_NOTHING), None
     # Only the window keeps to the frames' modes: mixes of others are what lets the relaxed blocks follow the limits.
     allowed = np.vstack([narrowing.useful[:size], np.ones_like(narrowing.useful[size:])])
     instance = instance_for(part, continuous_plan(part), Task(0, allowed), exact=False)
-    instance.aim(_MISS_PRICE * part.energy_scale, 0.0)
+    instance.aim(TUNING.miss_price * part.energy_scale, 0.0)
     for (block, _), choice in instance.model.choice.items():
         if block >= size:
             choice.domain = pyo.Reals

@@ -8,8 +8,7 @@ from ...problem.plan import Plan, block_modes
 from ...problem.statement import Problem
 from ...rail.modes import COAST
 from ..branch_and_bound.prover import Narrowing
-
-SWITCHES = 3  # freed together
+from .tuning import TUNING
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +30,6 @@ def neighbourhood(problem: Problem, plan: Plan, skipped: int, radius: int) -> Ta
     modes = block_modes(problem, plan)
     allowed = np.eye(problem.notches.count, dtype=bool)[modes]
     switches = np.union1d(np.flatnonzero(np.diff(modes)) + 1, [0] if problem.k else []).astype(int)[::-1].tolist()
-    for switch in switches[skipped : skipped + SWITCHES]:
+    for switch in switches[skipped : skipped + TUNING.switches]:
         allowed[max(switch - radius, 0) : switch + radius, [modes[max(switch - 1, 0)], modes[switch], COAST]] = True
     return Task(int(np.argmax(allowed.sum(axis=1) > 1)), allowed)

@@ -17,16 +17,9 @@ from ..rounding.planner import RoundPlanner
 from ..search import SearchPlanner
 from .diving import dive
 from .findings import Findings
-from .neighbourhoods import SWITCHES, Task, neighbourhood
-from .solving import START_SECONDS, solve_task
-
-_SHORT = 120  # steps up to which the whole model is worth a try
-_TINY = 20  # and up to which SCIP can prove an optimum
-_NEIGHBOURHOOD_SECONDS = 4.0
-_RADII = (1, 3)  # blocks on each side of a switch
-_TOLD_SHARE = 0.85  # of its time: a solver is told to stop early, because it may well overrun
-_PROOF_SHARE, _ROUNDING_SHARE, _NARROWING_SHARE = 0.7, 0.4, 0.2  # of the time that is left
-_NARROWING_CELLS = 256
+from .neighbourhoods import Task, neighbourhood
+from .solving import solve_task
+from .tuning import TUNING
 
 
 class MinlpPlanner:
@@ -45,13 +38,13 @@ class MinlpPlanner:
         clock, name = Countdown(self.options.seconds or MINLP_SECONDS), self.installed.name
         found = Findings(problem, name, self._incumbent(problem, start, clock), list(self.installed.notes))
         searches = has_grids and self.options.proves
-        searches_last = name == "scip" and problem.steps <= _TINY
+        searches_last = name == "scip" and problem.steps <= TUNING.provable_steps
         try:
             if searches and not searches_last:
-                found.take_proof(prove(problem, _known(found), Countdown(clock.limit(_PROOF_SHARE))))
+                found.take_proof(prove(problem, _known(found), Countdown(clock.limit(TUNING.proof_share))))
             if start is None and self.options.warm_start and not (found.is_settled or self.options.loop):
                 self._round(found, clock)
-            solving = Countdown(clock.limit(_PROOF_SHARE)) if searches and searches_last else clock
+            solving = Countdown(clock.limit(TUNING.proof_share)) if searches and searches_last else clock
             self._solve(found, solving, has_grids)
             if searches and searches_last and not found.is_settled:
                 found.take_proof(prove(problem, _known(found), clock))
@@ -67,14 +60,16 @@ class MinlpPlanner:
         plan = None if start is None else tail(problem, start)
         if plan is None or not plan.arrives(problem):
             search = (
-                self._search if self.options.loop else SearchPlanner(replace(self.options, seconds=clock.limit(0.3)))
+                self._search
+                if self.options.loop
+                else SearchPlanner(replace(self.options, seconds=clock.limit(TUNING.search_share)))
             )
             plan = search.plan(problem, start)
         return plan if plan.is_valid(problem) else None
 
     def _round(self, found: Findings, clock: Countdown) -> None:
-        seconds = _ROUNDING_SHARE * clock.left()
-        planner = RoundPlanner(replace(self.options, seconds=_TOLD_SHARE * seconds))
+        seconds = TUNING.rounding_share * clock.left()
+        planner = RoundPlanner(replace(self.options, seconds=TUNING.told_share * seconds))
         with Worker(planner.plan, self.options.verbose) as worker:
             try:
                 found.start_from(worker.call(found.problem, seconds=seconds))
@@ -87,9 +82,11 @@ class MinlpPlanner:
     def _solve(self, found: Findings, clock: Countdown, has_grids: bool) -> None:
         with Worker(self._solve_task, self.options.verbose) as worker:
             for task, seconds in () if found.is_settled else self._tasks(found, clock, has_grids):
-                told = _TOLD_SHARE * seconds - START_SECONDS
+                told = TUNING.told_share * seconds - TUNING.start_seconds
                 try:
-                    answer = worker.call(found.problem, found.best, task, told, seconds=seconds - START_SECONDS / 2)
+                    answer = worker.call(
+                        found.problem, found.best, task, told, seconds=seconds - TUNING.start_seconds / 2
+                    )
                 except WorkerError as error:
                     found.miss(f"{self.installed.name} {error}", failed=not isinstance(error, OverrunError))
                 else:
@@ -105,19 +102,24 @@ class MinlpPlanner:
     def _tasks(self, found: Findings, clock: Countdown, has_grids: bool) -> Iterator[tuple[Task, float]]:
         """A first plan; neighbourhoods of growing size for as long as they help; and the whole model if it is small."""
         problem = found.problem
-        if found.best is None and has_grids and problem.steps > _TINY and self.installed.name == "bonmin":
+        if (
+            found.best is None
+            and has_grids
+            and problem.steps > TUNING.provable_steps
+            and self.installed.name == "bonmin"
+        ):
             yield Task(dives=True), clock.left()
-        is_small = len(problem.edges) - 1 <= FEW_BLOCKS or problem.steps <= _SHORT
+        is_small = len(problem.edges) - 1 <= FEW_BLOCKS or problem.steps <= TUNING.whole_steps
         until = clock.left() / 2 if is_small else 0.0
-        for radius in _RADII:
+        for radius in TUNING.radii:
             before = None
             while found.best and found.best is not before:
                 before = found.best
-                for group in range(0, max(before.mode_changes, 1), SWITCHES - 1):
-                    if clock.left() > until + 3 * START_SECONDS:
-                        seconds = min(clock.left(), _NEIGHBOURHOOD_SECONDS)
+                for group in range(0, max(before.mode_changes, 1), TUNING.switches - 1):
+                    if clock.left() > until + 3 * TUNING.start_seconds:
+                        seconds = min(clock.left(), TUNING.neighbourhood_seconds)
                         yield neighbourhood(problem, found.best, group, radius), seconds
-        if (is_small or not found.best) and clock.left() > START_SECONDS:
+        if (is_small or not found.best) and clock.left() > TUNING.start_seconds:
             # A cutoff a little over the best plan keeps that plan in the model, as its start.
             cutoff = _known(found) + 1e-4 * problem.energy_scale
             yield _narrowed(problem, cutoff, clock) if has_grids else Task(), clock.left()
@@ -129,5 +131,7 @@ def _known(found: Findings) -> float:
 
 def _narrowed(problem: Problem, cutoff: float, clock: Countdown) -> Task:
     """The whole model, without the modes and states that no plan under the cutoff has."""
-    narrowing = prove(problem, cutoff, Countdown(clock.limit(_NARROWING_SHARE)), _NARROWING_CELLS, False).narrowing
+    narrowing = prove(
+        problem, cutoff, Countdown(clock.limit(TUNING.narrowing_share)), TUNING.narrowing_cells, False
+    ).narrowing
     return Task(narrowing=narrowing if narrowing.useful.any(axis=1).all() else None)

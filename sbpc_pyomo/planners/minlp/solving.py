@@ -17,10 +17,8 @@ from ..base import Countdown
 from ..branch_and_bound.prover import Narrowing
 from ..switching_curve.planner import continuous_plan
 from .neighbourhoods import Task
+from .tuning import TUNING
 
-START_SECONDS = 0.1  # to start a worker and build a model
-_MOVE_SECONDS = 1.5  # the least by which a switch has room to move
-_ROUNDS = 5  # of cutting off answers that the replay rejects
 _FRAME_ROOM = np.array([-0.5, 0.5, -0.05, 0.05])  # m and m/s, for what a smoothed model gets wrong
 
 
@@ -37,7 +35,7 @@ def solve_task(
         reference = continuous_plan(problem)
     instance = instance_for(part, reference, task, exact)
     model = instance.model
-    for _ in range(_ROUNDS):
+    for _ in range(TUNING.rejections):
         solver = installed.attach(model, verbose)
         result = solver.solve(clock.limit(), bool(best), cutoff)
         if not result.loaded:
@@ -50,7 +48,7 @@ def solve_task(
                 problem, replay(posed, np.append(best.modes[:done] if best else [], found.modes))
             )
         result = replace(result, stop=Stop.LIMIT)
-        if clock.left() < 2 * START_SECONDS:
+        if clock.left() < 2 * TUNING.start_seconds:
             break
         reject(instance, modes.tolist())
         if not exact:
@@ -73,7 +71,7 @@ def instance_for(problem: Problem, reference: Plan, task: Task, exact: bool) -> 
     if exact and task.allowed is not None:
         # Room for a switch to move by a block or two: in seconds of travel, and in m/s at about 1 m/s².
         free = task.allowed[task.first :].sum(axis=1) > 1
-        seconds = max(float(np.diff(problem.edges)[free].max(initial=0)) * problem.ts, _MOVE_SECONDS)
+        seconds = max(float(np.diff(problem.edges)[free].max(initial=0)) * problem.ts, TUNING.move_seconds)
         travel = 2 * seconds * max(float(reference.speed.max()), 1.0)
         form = replace(form, position_reach=travel, speed_reach=2 * seconds)
     elif exact and task.narrowing:

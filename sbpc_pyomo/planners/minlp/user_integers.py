@@ -21,12 +21,8 @@ from ...solvers.result import ConflictError, NoAnswerError, NothingFoundError
 from ...solvers.worker import Worker, WorkerError, offer
 from ..base import Countdown, PlannerOptions
 from ..switching_curve.planner import continuous_plan
+from .tuning import TUNING
 
-_SECONDS = 60.0  # for one choice, unless there is a time limit
-_TOLD_SHARE = 0.7  # of that: a solver is told to stop early, because it may well overrun
-_PASSES = 3  # each on the tables around the last one's run
-_CHOICES = 3
-_CONFLICT = 0.05  # of a constraint's scale: more than another pass would make up
 # SCIP would go on to prove a global optimum, which it cannot do at this size, and spend its time tightening bounds.
 _OPTIONS = {"scip": {"limits/stallnodes": 50, "propagating/obbt/freq": -1}}
 
@@ -40,11 +36,13 @@ def integer_solver(options: PlannerOptions) -> Installed:
 def integer_choices(problem: Problem, options: PlannerOptions, clock: Countdown) -> Iterator[Problem]:
     """The problem with the best values found, and then with the next best. Raises `NoAnswerError` if there are none."""
     installed, tried = integer_solver(options), list[Floats]()
-    for _ in range(_CHOICES):
-        seconds = clock.limit(0.5) or _SECONDS
+    for _ in range(TUNING.choices):
+        seconds = clock.limit(0.5) or TUNING.choice_seconds
         with Worker(_choose, options.verbose) as worker:
             try:
-                worker.call(problem, installed, options.verbose, tried, _TOLD_SHARE * seconds, seconds=seconds)
+                worker.call(
+                    problem, installed, options.verbose, tried, TUNING.choice_told_share * seconds, seconds=seconds
+                )
             except NoAnswerError as error:
                 if worker.offered is None and tried:
                     return
@@ -73,12 +71,12 @@ def _choose(problem: Problem, installed: Installed, verbose: bool, tried: list[F
     is_integer, m = added.variables.is_integer, instance.model
     _exclude(m, np.flatnonzero(is_integer).tolist(), tried)
     solver, last = installed.attach(m, verbose, _OPTIONS.get(installed.name)), np.empty(0)
-    for _ in range(_PASSES):
+    for _ in range(TUNING.choice_passes):
         instance.centre(*instance.states(), "mean", gated=False, frozen=True)
         result = solver.solve(clock.limit())
         if not result.loaded:
             raise result.as_error(installed.name)
-        if m.added_slack.value > _CONFLICT and result.converged:
+        if m.added_slack.value > TUNING.conflict and result.converged:
             names = " and ".join(constraints_in_conflict(m, added))
             raise ConflictError(f"{installed.name} found no run that keeps {names} and arrives on time")
         solved = instance.solved_problem().additions

@@ -51,7 +51,7 @@ def _acceleration(d: Dynamics, now: Conditions, speed: float, mode: int) -> floa
 
 @inlined
 def _move(d: Dynamics, t: Tables, node: int, now: Conditions, speed: float, mode: int) -> Move:
-    """Hold a mode up to the next node, eased so as to stay under the ceiling."""
+    """Hold a mode up to the next node, reduced so as to stay under the ceiling."""
     width, top = t.cells.nodes[node + 1] - t.cells.nodes[node], t.cells.ceiling[node + 1]
     acceleration, lag = _acceleration(d, now, speed, mode), 0.0 if is_accurate(d) else d.ts
     after = speed_after(speed, acceleration, width, lag)

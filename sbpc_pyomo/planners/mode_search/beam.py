@@ -186,7 +186,7 @@ def _level_modes(rules: Rules, beam: Beam, count: int) -> None:
     """Give each mode's best child a head start, or states that put off a change would crowd out those that made it."""
     _level(beam, count, False, rules.change_price)
     if _changes_count(rules):
-        # And where changes are rationed, states that have spent theirs would crowd out the thrifty ones.
+        # And where changes are limited, states that have spent theirs would crowd out the thrifty ones.
         _level(beam, count, True, np.inf)
 
 

@@ -79,7 +79,7 @@ def _can_start(d: Dynamics, rules: Rules, block: int, position: float, speed: fl
 
 
 @helper
-def _lands(d: Dynamics, rules: Rules, block: int, position: float, speed: float) -> bool:
+def _begins_stop(d: Dynamics, rules: Rules, block: int, position: float, speed: float) -> bool:
     """Whether braking from here to the end stops on the mark."""
     k = rules.edges[block]
     if rules.terminal.speed > 0 or position + 10 * speed**2 + 5 < d.stop_at:
@@ -101,7 +101,7 @@ def _choose(d: Dynamics, rules: Rules, space: Workspace, block: int, at: int, ca
     """The mode for a block in which carrying on, which leads to `going`, is not the candidate's mode, or unsafe."""
     mark = space.trial[block]
     may_go_on = mark.mode != NO_MODE and is_allowed(d, mark.mode, going)
-    # Easing the brake takes two changes if the train is to stop.
+    # Releasing the brake takes two changes if the train is to stop.
     needed = 2 if mark.mode == BRAKE and rules.terminal.speed == 0 else 1
     if may_go_on and (mark.held < rules.min_dwell or mark.changes + needed > rules.changes_left):
         return mark.mode
@@ -140,7 +140,7 @@ def _lateness(d: Dynamics, rules: Rules, space: Workspace, first: int) -> float:
     while spare == 0 and block > first and space.trial[block - 1].speed == 0:
         block -= 1
     if rules.graded and block > first and space.trial[block].speed == 0 and spare == 0:
-        # Such a landing can end at any moment, so the part of its last block in which the train stands counts too.
+        # Such a stop can end at any moment, so the part of its last block in which the train stands counts too.
         return space.trial[block - 1].speed / slowing - (rules.edges[-1] - rules.edges[block - 1]) * d.ts
     return late - (rules.edges[-1] - rules.edges[block]) * d.ts
 
@@ -153,7 +153,7 @@ def _drive(d: Dynamics, rules: Rules, space: Workspace, first: int, by_place: bo
     """
     space.trial[first] = space.kept[first]
     write_blocks(d, space.tape, rules.edges, space.kept, first)
-    landing, graded, at = False, 0.0, first
+    stopping, graded, at = False, 0.0, first
     for block in range(first, len(space.candidate)):
         mark, k = space.trial[block], rules.edges[block]
         samples, mode = rules.edges[block + 1] - k, mark.mode
@@ -166,20 +166,20 @@ def _drive(d: Dynamics, rules: Rules, space: Workspace, first: int, by_place: bo
         held = NO_MODE if graded else (BRAKE if mode == NO_MODE else mode)
         end = hold_inline(d, k, samples, mark.position, mark.speed, held, graded)
         effort, candidate = graded, space.candidate[at]
-        if not (landing or space.tape is None):
+        if not (stopping or space.tape is None):
             candidate = nearest_keeping(
                 d, space.tape, k, samples, _span(rules, block, rules.min_dwell), mark, candidate
             )
-        if not landing and (mode != candidate or not is_allowed(d, mode, end)):
+        if not stopping and (mode != candidate or not is_allowed(d, mode, end)):
             mode = _choose(d, rules, space, block, at, candidate, end)
             space.tally[0] += 2 * rules.min_dwell
             if mode != mark.mode:
                 end = hold(d, k, samples, mark.position, mark.speed, mode, 0.0)
             if mode == BRAKE and (mode != mark.mode or block == first):
-                landing = _lands(d, rules, block, mark.position, mark.speed)
+                stopping = _begins_stop(d, rules, block, mark.position, mark.speed)
         if rules.graded and mode == BRAKE and (mode != mark.mode or block == 0):
-            landing = landing or _lands(d, rules, block, mark.position, mark.speed) or _only_brakes(space, at)
-            if landing:
+            stopping = stopping or _begins_stop(d, rules, block, mark.position, mark.speed) or _only_brakes(space, at)
+            if stopping:
                 effort, graded = final_inputs(d, rules, block, mark.position, mark.speed)
                 end = hold(d, k, samples, mark.position, mark.speed, NO_MODE, effort)
         change = mode != mark.mode and mark.mode != NO_MODE
@@ -223,7 +223,7 @@ def _shift(space: Workspace, first: int, last: int, by: int) -> int:
 def _mutate(rules: Rules, space: Workspace, ladder: Ints, count: int) -> int:
     """Make one random change to the candidate. Returns the first block that it touches."""
     blocks, kind = len(space.candidate), _below(space, 20)
-    # Late switches are the cheap ones to try, and the ones that land the train.
+    # Late switches are the cheap ones to try, and the ones that place the stop.
     index = count - 1 - _below(space, count if space.time_price > 0 else 1 + _below(space, count))
     switch, end = space.switches[index], space.switches[index + 1]
     size = 1 + _below(space, 1 << _below(space, 5)) * _below(space, 2)

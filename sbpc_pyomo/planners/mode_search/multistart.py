@@ -102,7 +102,7 @@ class Multistart:
             return self.add(modes, effort, run.position[problem.edges - problem.k])
         price = _in_turn(TUNING.change_markups, turn) * problem.change_price
         if effort > 1 and problem.max_changes < self._blocks:
-            price += TUNING.rationed_price * effort * problem.energy_scale
+            price += TUNING.limited_price * effort * problem.energy_scale
         posed, work = replace(problem, change_price=price), self._work(TUNING.beam_work, effort)
         if kind == "tracking":
             reference = reference_from(problem, run, _in_turn(TUNING.tracking_weights, turn))

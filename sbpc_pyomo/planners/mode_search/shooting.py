@@ -1,7 +1,7 @@
 """Simplifies a plan that may not arrive early, and so spends changes near its stop on getting the time right.
 
 If it coasts in, the place and the time of the halt hang on phases that lie minutes before it, and few of their
-lengths meet both. A random walk does not find those. So two lengths are varied, and a third is found by bisection.
+lengths meet both. The local search does not find those. So two lengths are varied, and a third is found by bisection.
 """
 
 import itertools
@@ -28,7 +28,7 @@ class _Shot(NamedTuple):
     plan: Plan
 
     @property
-    def has_landed(self) -> bool:
+    def has_halted(self) -> bool:
         return self.plan.modes[-1] == BRAKE and self.plan.speed[-1] == 0
 
 
@@ -64,10 +64,10 @@ def _just_in_time(problem: Problem, order: Ints, lengths: Ints, free: int) -> It
         return _Shot(length, replay_blocks(problem, local_search(problem, np.repeat(order, counts)[:blocks], work=0)))
 
     for ends in itertools.pairwise(shot(max(round(stretch * lengths[free]), 1)) for stretch in _STRETCHES):
-        late, landed = sorted(ends, key=lambda end: end.has_landed)
-        if late.has_landed or not landed.has_landed:
+        late, halted = sorted(ends, key=lambda end: end.has_halted)
+        if late.has_halted or not halted.has_halted:
             continue
-        while abs(landed.length - late.length) > 1:
-            middle = shot((landed.length + late.length) // 2)
-            late, landed = (late, middle) if middle.has_landed else (middle, landed)
-        yield landed
+        while abs(halted.length - late.length) > 1:
+            middle = shot((halted.length + late.length) // 2)
+            late, halted = (late, middle) if middle.has_halted else (middle, halted)
+        yield halted

@@ -30,7 +30,7 @@ class Multistart:
     change_markups: tuple[float, ...] = (1.0, 0.4, 1.0, 2.0)
     tracking_weights: tuple[float, ...] = (3.0, 0.5)  # changes of mode that straying by the leeway costs
     thresholds: tuple[float, ...] = (2e-3, 1e-3, 4e-3, 5e-4, 1.2e-2)  # how much worse a trial the search may go on from
-    rationed_price: float = 2e-3  # added for a change, times the effort, where the number of changes is limited
+    limited_price: float = 2e-3  # added for a change, times the effort, where the number of changes is limited
     least_time_price: float = 0.02  # per flat-out time: even where time is free, a plan must end on time
     crawl_speed: float = 1.0  # m/s: among plans that are about as good,
     crawl_seconds: float = 60.0  # so long under that speed counts as one change

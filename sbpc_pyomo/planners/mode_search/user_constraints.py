@@ -1,4 +1,4 @@
-"""What the retiming walk asks of a user's constraints.
+"""What the local search asks of a user's constraints.
 
 With no tape each answer is trivial, and numba compiles only that.
 """
@@ -27,12 +27,12 @@ def nearest_keeping(d: Dynamics, tape: Any, k: int, block: int, dwell: int, mark
     """The mode nearest to the candidate that keeps them: for a `block` of samples, or for the `dwell` if new."""
     if tape is None:
         return candidate
-    wished = 0
-    while d.ladder[wished] != candidate:
-        wished += 1
+    wanted = 0
+    while d.ladder[wanted] != candidate:
+        wanted += 1
     for turn in range(2 * len(d.ladder)):
-        rung = wished + (turn + 1) // 2 * (1 if turn % 2 else -1)
-        if 0 <= rung < len(d.ladder) - 1 or rung == wished:  # full braking only where it is wished
+        rung = wanted + (turn + 1) // 2 * (1 if turn % 2 else -1)
+        if 0 <= rung < len(d.ladder) - 1 or rung == wanted:  # full braking only where it is wanted
             mode = d.ladder[rung]
             if keeps_constraints(d, tape, k, block if mode == mark.mode else dwell, mark.position, mark.speed, mode):
                 return mode

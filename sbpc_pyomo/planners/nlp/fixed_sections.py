@@ -31,7 +31,7 @@ def _within_lower_limits(leg: Leg, position: Floats, speed: Floats) -> Floats:
     return speed
 
 
-def land(model: SequentialApproximation, plan: Plan) -> Plan:
+def refine(model: SequentialApproximation, plan: Plan) -> Plan:
     """Remove the last disagreement: with each sample held in its section of track, the model is exact."""
     problem, best = model.instance.problem, plan
     for _ in range(TUNING.section_passes):
@@ -42,8 +42,8 @@ def land(model: SequentialApproximation, plan: Plan) -> Plan:
             best = best_of(problem, [best, plan])
         gamma = model.instance.model.gamma.value
         wanted = problem.goal.allowed if problem.goal.hard else gamma
-        landed = solved and best.admissible and best.distance <= wanted + _CLOSE * problem.tolerance
-        if landed or model.clock.left() < 0:
+        arrives = solved and best.admissible and best.distance <= wanted + _CLOSE * problem.tolerance
+        if arrives or model.clock.left() < 0:
             break
         # If the sections themselves are in the way, let the samples move between them.
         hindered = not solved or gamma > wanted + problem.tolerance

@@ -4,7 +4,7 @@ from ...problem.plan import Origin, Plan
 from ...problem.replay import without_waiting
 from ...problem.statement import Problem
 from ..base import Countdown, PlannerOptions
-from .fixed_sections import followed, land
+from .fixed_sections import followed, refine
 from .sequential import SequentialApproximation
 from .tuning import TUNING
 
@@ -37,5 +37,5 @@ class TimeDomain:
         # In a relaxed closed loop, feedback takes care of what is left.
         if not is_step or (problem.goal.hard and not plan.is_valid(problem)) or plan.breach:
             model.clock = clock
-            plan = land(model, plan)
+            plan = refine(model, plan)
         return without_waiting(problem, plan).made_by(Origin("nlp", model.installed.name, model.installed.notes))

@@ -10,10 +10,9 @@ from ...jit.decorators import Floats, Ints
 from ...problem.statement import Problem
 from ...solvers.discovery import require
 from ..mode_search.rounding import CHANGE_SECONDS
+from .tuning import TUNING
 
-_DECIDED, _ABSENT = 0.98, 0.02  # weights from which a block belongs to a mode, and under which a mode is left out
-_EFFORT = {"mip_max_nodes": 20, "mip_abs_gap": 3.0}  # the repair undoes more than a longer solve would gain
-_NEAR = 8.0  # seconds within which a mode must have some weight to be a candidate
+_EFFORT = {"mip_max_nodes": TUNING.milp_nodes, "mip_abs_gap": TUNING.milp_gap}
 
 
 def _integral_model() -> Any:
@@ -40,11 +39,14 @@ def _integral_model() -> Any:
 def integral_approximation(problem: Problem, weights: Floats, seconds: float, verbose: bool = False) -> Ints | None:
     """The modes whose running totals stay nearest the relaxed ones, within the switching rules: a MILP for HiGHS."""
     # A run of blocks that the relaxation already gives to one mode is one block here, apart from its ends.
-    times, leading = problem.edges * problem.ts, np.where(weights.max(axis=1) > _DECIDED, weights.argmax(axis=1), -1)
+    times, leading = (
+        problem.edges * problem.ts,
+        np.where(weights.max(axis=1) > TUNING.decided, weights.argmax(axis=1), -1),
+    )
     doubtful = times[np.flatnonzero((leading < 0) | (np.diff(leading, prepend=-2, append=-2)[1:] != 0))]
     after = np.minimum(np.searchsorted(doubtful, times[:-1]), len(doubtful) - 1)
     gap = np.minimum(np.abs(doubtful[after] - times[:-1]), np.abs(times[:-1] - doubtful[np.maximum(after - 1, 0)]))
-    starts = np.union1d(0, np.flatnonzero(gap <= max(_NEAR / 2, problem.min_dwell * problem.ts)))
+    starts = np.union1d(0, np.flatnonzero(gap <= max(TUNING.near_seconds / 2, problem.min_dwell * problem.ts)))
     lengths = np.add.reduceat(np.diff(times), starts)
     merged = np.add.reduceat(weights * np.diff(times)[:, None], starts) / lengths[:, None]
     names = problem.notches.names
@@ -60,8 +62,8 @@ def integral_approximation(problem: Problem, weights: Floats, seconds: float, ve
     model = _integral_model().create_instance(as_pyomo_data(data))
     if problem.max_changes - problem.history.changes >= len(starts):
         for (b, name), choice in model.choice.items():
-            mode, near = names.index(name), np.abs(times[starts] - times[starts[b]]) <= _NEAR
-            if merged[near, mode].max() < _ABSENT and mode != problem.history.mode:
+            mode, near = names.index(name), np.abs(times[starts] - times[starts[b]]) <= TUNING.near_seconds
+            if merged[near, mode].max() < TUNING.absent and mode != problem.history.mode:
                 choice.fix(0)
     if not require("highs").attach(model, verbose, _EFFORT).solve(seconds).loaded:
         return None

@@ -13,12 +13,7 @@ from ..mode_search.rounding import neighbouring_weights, sum_up
 from ..nlp.relaxation import Relaxation, Relaxer
 from ..switching_curve.planner import continuous_plan
 from .integral_approximation import integral_approximation
-
-_EFFORT, _STEP_EFFORT = 5.0, 0.5  # of the local search, as multiples of a quick start's: for a first plan, and a step
-_ATTEMPTS = 3  # on each rounding, for a first plan
-_MILP_SECONDS = 1.0
-_RELAXATION_SHARE = 0.6  # of a time limit
-_ROUNDING_SECONDS, _REPAIR_SECONDS = 0.2, 0.5  # with less left, no further one is begun
+from .tuning import TUNING
 
 
 class RoundPlanner:
@@ -30,7 +25,7 @@ class RoundPlanner:
 
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         clock = Countdown(self.options.seconds)
-        relaxation = self._relaxer.relax(problem, start, Countdown(clock.limit(_RELAXATION_SHARE)))
+        relaxation = self._relaxer.relax(problem, start, Countdown(clock.limit(TUNING.relaxation_share)))
         found, problem = list[Plan](), relaxation.problem
         for name, modes in self._roundings(problem, relaxation.trajectory, clock):
             notes = (*relaxation.notes, f"rounded by {name}, then repaired by moving switching times")
@@ -46,8 +41,8 @@ class RoundPlanner:
         weights = neighbouring_weights(problem, relaxed)
         if self.options.rounding != "cia":
             yield "sum-up", sum_up(problem, weights)
-        if self.options.rounding != "sum-up" and clock.left() > _ROUNDING_SECONDS:
-            seconds = min(clock.left() / 2, _MILP_SECONDS)
+        if self.options.rounding != "sum-up" and clock.left() > TUNING.rounding_seconds:
+            seconds = min(clock.left() / 2, TUNING.milp_seconds)
             modes = integral_approximation(problem, weights, seconds, self.options.verbose)
             if modes is not None:
                 yield "the combinatorial integral approximation in HiGHS", modes
@@ -57,8 +52,8 @@ class RoundPlanner:
     ) -> Plan:
         search = Multistart(problem, clock, relaxation.trajectory)
         places = relaxation.trajectory.position[problem.edges - problem.k]
-        for _ in range(_ATTEMPTS if is_first else 1):
-            search.add(rounded, _EFFORT if is_first else _STEP_EFFORT, places)
-            if clock.left() < _REPAIR_SECONDS or search.is_near(relaxation.cost):
+        for _ in range(TUNING.attempts if is_first else 1):
+            search.add(rounded, TUNING.effort if is_first else TUNING.step_effort, places)
+            if clock.left() < TUNING.repair_seconds or search.is_near(relaxation.cost):
                 break
         return search.best
