@@ -102,8 +102,8 @@ def test_a_loop_takes_the_other_branch_once_the_first_is_lost():
 def test_the_quiet_zone_is_passed_slowly_or_coasting(inputs):
     def in_zone(**more):
         run = sbpc.solve("metro", time=105, inputs=inputs, **more).trajectory
-        run = run[run.position_m.between(90, 150)]
-        return run.speed_m_s.max() <= 30.2 / 3.6 or run.traction_n.max() <= 0.0202 * 240e3 * 1.08
+        inside = 1 / (1 + ((run.position_m - 120) / 60) ** 8)
+        return (inside * run.speed_m_s).max() <= 30.01 / 3.6 or (inside * run.traction_n).max() <= 0.0201 * 240e3 * 1.08
 
     assert in_zone(abstract=ROOT / "models/quiet_zone.py")
     assert not in_zone(method="search")

@@ -50,4 +50,4 @@ def _least(problem: Problem, method: str) -> tuple[Plan | None, str]:
     except InfeasibleError as error:
         return None, str(error)
     except NoPlanError:
-        return None, "no plan was found that brings this plant in on time"
+        return None, "no plan was found that brings this train in on time"

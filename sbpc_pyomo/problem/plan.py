@@ -1,5 +1,6 @@
 """A plan, which is always the exact replay of its inputs and never a solver's own figures."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -139,7 +140,7 @@ class Plan(Trajectory):
     @property
     def admissible(self) -> bool:
         """Whether it keeps every constraint but the terminal one."""
-        return self.overspeed == 0 and self.window_miss == 0 and self.rule_breaks == 0 and self.breach == 0
+        return self.faults == 0 and math.isfinite(self.cost)
 
     @property
     def faults(self) -> float:

@@ -193,9 +193,7 @@ def _comparison(result: Any) -> Content:
         for row in results
     ]
     header = ("Method", "L", "kWh", "Gap (%)", "Proved (%)", "Stop (m)", "Changes", "Time (s)")
-    notes = [
-        "L is the block length. Gap is the distance to the relaxation, which is a local optimum, and Proved the distance to a lower bound."
-    ]
+    notes = ["L is the block length. Gap is to the relaxation, a local optimum. Proved is the gap to a lower bound."]
     notes += dict.fromkeys(
         f"{row['method']}: {note}" for row in results for note in row["notes"] if not note.startswith(FOR_EULER)
     )

@@ -189,7 +189,7 @@ class TrainController:
             note = stranding_note(problem, estimate.motion.position)
             return self._plain(BRAKE, state, Status.INFEASIBLE)._replace(note=note)
         if safety and self._station_stop:
-            return self._landed(self._station_stop, safety, 0.0)
+            return self._stopping(self._station_stop, safety, 0.0)
         if state.k >= problem.k_f and is_finishing(problem, state.position, state.speed):
             return self._plain(CRUISE if problem.terminal.speed else BRAKE, state, Status.ARRIVED)
         decision = self.planning.decide(state, estimate, parameters, self._history)
@@ -203,7 +203,7 @@ class TrainController:
             self._station_stop = StationStop(
                 self.planning.deadline.problem, self._options.own_dwell, self._options.quantise
             )
-            return self._landed(self._station_stop, safety, max(u, 0.0))._replace(
+            return self._stopping(self._station_stop, safety, max(u, 0.0))._replace(
                 status=decision.status, note=decision.note
             )
         if safety and mode == NO_MODE:
@@ -220,7 +220,7 @@ class TrainController:
             return command._replace(input=0.0, mode=int(NO_MODE if command.mode == NO_MODE else COAST))
         return command._replace(input=u)
 
-    def _landed(self, station_stop: StationStop, safety: SafetyFilter, most: float) -> _Command:
+    def _stopping(self, station_stop: StationStop, safety: SafetyFilter, most: float) -> _Command:
         problem, estimate = self.planning.deadline.problem, safety.estimate
         mode, u, error = station_stop.command(safety, self._history, (problem.k_f - estimate.k) * problem.ts, most)
         status = Status.ARRIVED if estimate.k >= problem.k_f else Status.KEPT
@@ -230,8 +230,12 @@ class TrainController:
         problem = self.planning.deadline.problem
         if problem.discrete:
             mode = int(plan.modes[0])
-            graded = problem.graded and final_braking(plan.modes) == 0
-            return mode, float(plan.inputs[0]) if graded else self._input_of(mode, state)
+            if final_braking(plan.modes) == 0 and problem.graded:
+                return mode, float(plan.inputs[0])
+            if final_braking(plan.modes) == 0 and -0.5 < plan.inputs[0] < 0 and self._history.mode != BRAKE:
+                # The plan's graded stop stands in for six modes, and its effort is nearer to no braking than to full.
+                mode = int(CRUISE if self._history.mode == CRUISE else COAST)
+            return mode, self._input_of(mode, state)
         if not self._options.quantise:
             return int(NO_MODE), self.estimator.planned.command_for(spread_input(plan.inputs[:-1], spread))
         u = self.estimator.planned.command_for(float(plan.inputs[0]))

@@ -33,7 +33,7 @@ _WAITS = 40  # samples that are looked ahead for a better moment to release the 
 # Each of these costs 1.
 _MISS, _LATE = 0.7, 0.2  # metres and seconds
 _OVERRUN_COST = 4.0  # times that of as much short, which can still be made up
-_HASTE = 0.1  # for each second that is left to a second brake release
+_WAITING_COST = 0.1  # for each second that is left to a second brake release
 _WALL, _WALL_MISS = 1.4, 0.12  # beyond this many metres, also this many
 _RELEASE_COST, _LOW_RELEASE_COST = 1.2, 2.0
 _GRACE = 0.1  # seconds: a train is then within its tolerance of speed at the due time
@@ -132,7 +132,7 @@ class StationStop:
             dwell = self._dwell * ts
             further = np.maximum((deviations - errors) / np.clip(speeds - slowing * dwell, 1e-3, _EXACT_SPEED), dwell)
             late = seconds + further - seconds_left
-            twice = _cost(np.array(_MISS), np.array(0.0), late + _GRACE) + _RELEASE_COST + _HASTE * further
+            twice = _cost(np.array(_MISS), np.array(0.0), late + _GRACE) + _RELEASE_COST + _WAITING_COST * further
             costs = np.where(errors + _DEVIATIONS * deviations < 0, np.minimum(costs, twice), costs)
         costs += np.where((held + lengths < self._dwell) | (speeds < _CREEPING), _LOW_RELEASE_COST, 0.0)
         costs[(overspeed > LEEWAY) & (lengths > 0)] = np.inf
@@ -161,5 +161,5 @@ def begins_station_stop(problem: Problem, safety: SafetyFilter, plan: Plan, mode
         return final_braking(plan.modes) == 0 or safety.ending(mode, u).place > safety.mark
     carried_on = int(COAST) if mode == BRAKE else mode
     return safety.ending(carried_on, 0.0).place > safety.mark + OVERRUN or (
-        problem.discrete and final_braking(plan.modes) == 0
+        problem.discrete and mode == BRAKE and final_braking(plan.modes) == 0
     )

@@ -12,7 +12,7 @@ from .braking_prediction import ending, fill_releases, greatest_input
 
 
 def warm_up_controller(accurate: bool) -> None:
-    compile_all((*FOR_ANY, _probing, _foreseeing), accurate)
+    compile_all((*FOR_ANY, _probing, _predicting), accurate)
 
 
 def _probing(problem: Problem) -> None:
@@ -24,7 +24,7 @@ def _probing(problem: Problem) -> None:
     step_finely(d, 0.0, motion, int(NO_MODE), 0.0, 0.0)
 
 
-def _foreseeing(problem: Problem) -> None:
+def _predicting(problem: Problem) -> None:
     d, motion = problem.dynamics, Motion(0.0, 1.0, 0.0)
     ending(d, 0.0, motion, int(NO_MODE), 0.0, 1, False)
     greatest_input(d, 0.0, motion, 0.0, 1, 0.0, 0.0)

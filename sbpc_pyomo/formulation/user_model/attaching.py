@@ -56,11 +56,10 @@ def attach(m: Any, additions: Additions, modes: tuple[str, ...], branches: bool)
 def constraints_in_conflict(m: Any, additions: Additions) -> list[str]:
     """Those that use up the slack, one of each constraint: to relax the others would not help."""
     slack, names = m.added_slack.value, dict[str, str]()
-    for (constraint, side), constraint in m.added.items() if slack > tape.TOLERANCE else ():
+    for (index, side), constraint in m.added.items() if slack > tape.TOLERANCE else ():
         if side and constraint.uslack() < _USED_UP * slack:
-            names.setdefault(
-                additions.names_of_constraints[constraint].partition("[")[0], additions.names_of_constraints[constraint]
-            )
+            name = additions.names_of_constraints[index]
+            names.setdefault(name.partition("[")[0], name)
     return list(names.values())
 
 

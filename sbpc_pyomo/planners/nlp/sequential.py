@@ -62,10 +62,10 @@ class SequentialApproximation:
         if (
             added
             and (result.converged or self._is_far_outside())
-            and (rows := constraints_in_conflict(self.instance.model, added))
+            and (names := constraints_in_conflict(self.instance.model, added))
         ):
-            together = " together" if len(rows) > 1 else ""
-            raise ConflictError(f"Ipopt found no run that keeps {' and '.join(rows)}{together} and arrives on time")
+            together = " together" if len(names) > 1 else ""
+            raise ConflictError(f"Ipopt found no run that keeps {' and '.join(names)}{together} and arrives on time")
 
     def _is_far_outside(self) -> bool:
         """Of the user's constraints; no re-centring would repair that. A solve that was cut short tells nothing."""

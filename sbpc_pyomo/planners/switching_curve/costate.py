@@ -67,7 +67,7 @@ def _marginal_cost(d: Dynamics, mesh: Mesh, cell: int, energy: float, segment: i
 
 
 @helper
-def _find_curves(d: Dynamics, mesh: Mesh, policy: Policy, node: int) -> None:
+def _find_curves(d: Dynamics, mesh: Mesh, policy: Policy, node: int, count: int) -> None:
     """Each is where the costate falls to a segment's marginal cost. It is interpolated in 1 / v³, in which λ acts."""
     points, last = policy.points, policy.counts[node] - 1
     cell, at, energy = max(node - 1, 0), last, _MOST_LIFT * points[node, last, ENERGY]
@@ -81,7 +81,11 @@ def _find_curves(d: Dynamics, mesh: Mesh, policy: Policy, node: int) -> None:
         if at < 0:
             energy = 0.0
         elif at == last:  # extended above the ceiling, so that the run changes continuously with the price
-            energy = min(energy, points[node, last, ENERGY] * (1 + surplus))
+            top, cost = points[node, last, ENERGY], points[node, last, COSTATE] - surplus
+            energy = min(energy, top * (1 + surplus))
+            for point in range(count):  # but not beyond a run that coasts into a lower limit
+                if policy.traced[point, ENERGY] > top and policy.traced[point, COSTATE] < cost - _TOLERANCE:
+                    energy = min(energy, policy.traced[point, ENERGY])
         else:
             low, high = points[node, at, ENERGY], points[node, at + 1, ENERGY]
             shortfall = _marginal_cost(d, mesh, cell, high, segment) - points[node, at + 1, COSTATE]
@@ -163,5 +167,6 @@ def sweep_back(d: Dynamics, mesh: Mesh, policy: Policy, first: int, end: int) ->
     """Fill in the costate and the curves from node `end` − 1 down to `first`."""
     d, mesh, policy = by_reference(d), by_reference(mesh), by_reference(policy)
     for node in range(end - 1, first - 1, -1):
-        _store_within(d, mesh, policy, node, _trace_back(d, mesh, policy, node))
-        _find_curves(d, mesh, policy, node)
+        count = _trace_back(d, mesh, policy, node)
+        _store_within(d, mesh, policy, node, count)
+        _find_curves(d, mesh, policy, node, count)

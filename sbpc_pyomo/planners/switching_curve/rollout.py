@@ -7,7 +7,7 @@ import numpy as np
 from ...jit.decorators import Floats, Ints, helper, inlined, integer, kernel
 from ...jit.references import by_reference
 from ...rail.modes import NO_MODE
-from ...rail.physics import Conditions, Dynamics, conditions, input_for
+from ...rail.physics import Conditions, Dynamics, conditions, input_for, is_accurate
 from ...rail.safety import FLOOR, greatest_safe
 from ...rail.stepping import Step, passage, take_step
 from .costate import Policy, force_at
@@ -120,6 +120,12 @@ def _arrival(d: Dynamics, course: Course, position: float, speed: float, step: S
     return speed * d.inertia / max(now.resistance - d.lowest * now.braking, 1e-9) / d.ts
 
 
+@inlined
+def _is_last_step(d: Dynamics, course: Course, position: float, speed: float) -> bool:
+    """Whether Euler's step reaches the stop, which it then does whatever the input."""
+    return course.end_speed == 0 and not is_accurate(d) and position + d.ts * speed >= d.stop_at - _THERE
+
+
 @kernel
 def roll_out(d: Dynamics, mesh: Mesh, policy: Policy, course: Course, inputs: Floats, passed: Floats) -> Outcome:
     """Fill `inputs` for the blocks before the deadline, and `passed` with the time and speed at each passing point."""
@@ -132,7 +138,7 @@ def roll_out(d: Dynamics, mesh: Mesh, policy: Policy, course: Course, inputs: Fl
             break
         if arrival < np.inf and course.end_speed == 0:
             u = 0.0 if speed == 0 and conditions(d, position, speed).resistance >= 0 else d.lowest
-        elif k + samples <= brakes_until:
+        elif k + samples <= brakes_until or _is_last_step(d, course, position, speed):
             u = d.lowest
         else:
             wished = _input(d, mesh, policy, course, position, speed, samples)
