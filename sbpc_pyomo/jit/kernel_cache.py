@@ -32,7 +32,7 @@ def disk_cache(function: Callable[..., Any]) -> FunctionCache | None:
         # numba reads this setting as it makes a cache, and raises if it can write nowhere.
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
         try:
-            found = FunctionCache(function)
+            found = _QuickCache(function)
         except RuntimeError:
             continue
         finally:
@@ -40,6 +40,12 @@ def disk_cache(function: Callable[..., Any]) -> FunctionCache | None:
         found._cache_file = _Entries(Path(found.cache_path), function)  # noqa: SLF001 (numba has no public hook)
         return found
     return None
+
+
+class _QuickCache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba's own first loads all that its compiler needs, which takes a quarter of a second."""
+        return self._load_overload(sig, target_context)
 
 
 class _Entries:

@@ -16,7 +16,7 @@ from ..rail.train import ForceTable, Train
 from ..solvers.processes import start_method
 from ..solvers.worker import Worker, WorkerError
 from .mode_search.beam import beam_search
-from .mode_search.cost_to_go import tables_for
+from .mode_search.cost_to_go import empty_tables, tables_for
 from .mode_search.local_search import local_search
 from .switching_curve.planner import continuous_plan
 from .tracking import follow_on
@@ -53,20 +53,18 @@ def _do(exercises: Sequence[Exercise], problem: Problem) -> None:
         exercise(problem)
 
 
-def _beam(problem: Problem) -> None:
-    beam_search(problem, tables_for(problem), 1e3)
-
-
-def _local_search(problem: Problem) -> None:
+def _searching(problem: Problem) -> None:
+    beam_search(problem, empty_tables(problem, False, 1.0), 1e3)
     local_search(problem, problem.edges[1:] * 0, 1)
+
+
+def _tabulating(problem: Problem) -> None:
+    tables_for(problem, fine=False)
     probes.mode_forces(problem.dynamics, np.zeros(1), np.zeros(1), np.zeros((1, 1)))
 
 
 def _switching_curve(problem: Problem) -> None:
     continuous_plan(problem)
-
-
-def _obeying(problem: Problem) -> None:
     if not problem.accurate:
         obey(problem.dynamics, Motion(0.0, 0.0, 0.0), np.zeros(1, np.int64), np.zeros(1))
 
@@ -80,8 +78,8 @@ def _timing(problem: Problem) -> None:
 
 
 # In an order that gives both cores about as much.
-FOR_ADVICE = (_beam, _local_search, _switching_curve, _obeying)
-FOR_CONTINUOUS = (_switching_curve, _obeying)
+FOR_ADVICE = (_switching_curve, _searching, _tabulating)
+FOR_CONTINUOUS = (_switching_curve,)
 FOR_ANY = (*FOR_ADVICE, _timing, _steering)
 
 

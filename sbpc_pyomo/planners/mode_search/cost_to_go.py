@@ -21,20 +21,24 @@ def tables_for(problem: Problem, fine: bool = True) -> Tables:
 
 @lru_cache(maxsize=8)
 def _tables(problem: Problem, fine: bool) -> Tables:
+    tables = empty_tables(problem, fine, time_price(problem))
+    fill(problem.dynamics, tables, problem.energy_scale, float(problem.terminal.speed))
+    return tables
+
+
+def empty_tables(problem: Problem, fine: bool, price: float) -> Tables:
     terminal, braking = problem.terminal, problem.parameters.in_braking()
     seconds = float(np.clip(problem.fastest.duration / TUNING.nodes, *TUNING.node_seconds)) * (1.0 if fine else 1.5)
     end = terminal.position + terminal.position_tolerance / 2
     cells = cells_of(problem.leg, problem.sampling.lag, end, terminal.speed, braking, seconds)
     buckets = np.linspace(0, end, 4 * len(cells.nodes) + 1)
-    tables = Tables(
+    return Tables(
         cells=cells,
         modes=np.array(problem.leading_modes),
         nodes_per_metre=(len(buckets) - 1) / end,
         node_below=np.clip(np.searchsorted(cells.nodes, buckets - 1e-9) - 1, 0, len(cells.nodes) - 2),
-        prices=time_price(problem) * np.array(TUNING.prices, np.float32),
-        values=np.empty(
+        prices=price * np.array(TUNING.prices, np.float32),
+        values=np.zeros(
             (len(cells.nodes), TUNING.levels if fine else TUNING.step_levels, len(TUNING.prices)), np.float32
         ),
     )
-    fill(problem.dynamics, tables, problem.energy_scale, float(terminal.speed))
-    return tables

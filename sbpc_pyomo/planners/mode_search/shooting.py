@@ -38,7 +38,9 @@ def coasting_in(problem: Problem, plan: Plan, earliest_halt: float) -> Plan | No
     starts = np.append(0, np.flatnonzero(np.diff(modes)) + 1)
     order, lengths = modes[starts], np.diff(starts)
     coastings = np.flatnonzero(order[:-2] == COAST)[-_COASTINGS:]
-    found = [shot.plan for last in coastings for shot in _shots(problem, order[: last + 1], lengths[:last])]
+    # Each is tried with all the phases before it, and without the last of them.
+    phases = [[*range(last - dropped), last] for last in coastings for dropped in (0, 1) if last > dropped]
+    found = [shot.plan for kept in phases for shot in _shots(problem, order[kept], lengths[kept[:-1]])]
     best = min([plan, *(one for one in found if one.halt_time >= earliest_halt)], key=lambda one: one.rank(problem))
     return None if best is plan else best
 
