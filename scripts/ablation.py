@@ -17,7 +17,6 @@ from unittest.mock import patch
 
 import numpy as np
 from random_problems import draw
-from reference import print_table
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.jobs.journey import legs
@@ -95,7 +94,8 @@ def main():
     parser.add_argument("parts", nargs="*", default=PARTS)
     parser.add_argument("--first", type=int, default=1000)
     parser.add_argument("--count", type=int, default=200)
-    arguments, rows, with_all = parser.parse_args(), [], {}
+    arguments, with_all = parser.parse_args(), {}
+    print("| Without | Problems | Plans lost | Mean cost (%) | Worst cost (%) | Time (%) |\n| --- |" + " --: |" * 5)
     with ProcessPoolExecutor() as pool:
         for part in arguments.parts:
             kind = PARTS[part][1]
@@ -107,8 +107,8 @@ def main():
             on, off = with_all[kind], np.array(list(pool.map(partial(outcome, part, True), seeds)))
             more, planned = 100 * (off[:, 0] - on[:, 0]) / on[:, 1], np.isfinite([on[:, 0], off[:, 0]]).sum(axis=1)
             figures = np.nanmean(more), np.nanmax(more), 100 * (np.nanmean(off[:, 2]) / np.nanmean(on[:, 2]) - 1)
-            rows.append([part, planned[0], planned[0] - planned[1], *(f"{figure:+.2f}" for figure in figures)])
-    print_table(["Without", "Problems", "Plans lost", "Mean cost (%)", "Worst cost (%)", "Time (%)"], rows)
+            cells = part, planned[0], planned[0] - planned[1], *(f"{figure:+.2f}" for figure in figures)
+            print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import itertools
 import os
 import sys
 
@@ -19,28 +20,53 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-@pytest.fixture(params=["fork", "spawn"] if sys.platform == "linux" else ["spawn"])
+@pytest.fixture(
+    params=["fork", pytest.param("spawn", marks=pytest.mark.thorough)] if sys.platform == "linux" else ["spawn"]
+)
 def each_start_method(request, monkeypatch):
     """Runs a test with workers as on Linux, and as on macOS and Windows."""
     monkeypatch.setenv("SBPC_START_METHOD", request.param)
 
 
 @pytest.fixture
-def brief_minlp(monkeypatch):
-    """Cuts a comparison's MINLP short. A time limit would cut the other methods too, on a busy machine."""
-    monkeypatch.setattr("sbpc_pyomo.jobs.compare._MINLP_SECONDS", 3.0)
+def node_limit(monkeypatch):
+    """Ends a MINLP after one task of a few nodes, so that a test does not wait for its time limit."""
+    from sbpc_pyomo.planners.minlp.planner import MinlpPlanner
+    from sbpc_pyomo.solvers.discovery import Installed
+
+    limits = {"bonmin": {"node_limit": 2}, "scip": {"limits/nodes": 1, "limits/solutions": 1}}
+    attach, tasks = Installed.attach, MinlpPlanner._tasks
+
+    def attach_with_limit(self, model, verbose=False, options=None):
+        return attach(self, model, verbose, (options or {}) | limits.get(self.name, {}))
+
+    monkeypatch.setattr(Installed, "attach", attach_with_limit)
+    monkeypatch.setattr(MinlpPlanner, "_tasks", lambda *arguments: itertools.islice(tasks(*arguments), 1))
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "shared: needs the reference data in ../shared")
-    config.addinivalue_line("markers", "thorough: a further case of a test that always runs")
+    config.addinivalue_line("markers", "thorough: a slow case, which CI runs after the README's command")
     config.addinivalue_line("filterwarnings", "ignore::sbpc_pyomo.InputWarning")
     if not hasattr(config, "workerinput"):
-        # Compile once here, and not in every parallel worker.
-        from sbpc_pyomo.control.train.warmup import warm_up_controller
+        compile_once()
 
+
+def compile_once():
+    """Here, and not in every parallel worker."""
+    from support import ROOT
+
+    import sbpc_pyomo as sbpc
+    from sbpc_pyomo.control.train.warmup import warm_up_controller
+    from sbpc_pyomo.planners.branch_and_bound.prover import warm_up_prover
+    from sbpc_pyomo.solvers.worker import Worker
+
+    with Worker(warm_up_controller) as accurate:
+        accurate.send(True)
         warm_up_controller(False)
-        warm_up_controller(True)
+        warm_up_prover(False)
+        sbpc.solve("metro", method="search", abstract=ROOT / "models/tariff.py")
+        accurate.receive()
 
 
 def pytest_runtest_setup(item):

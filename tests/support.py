@@ -3,10 +3,13 @@
 import itertools
 import json
 import math
+import multiprocessing
 import os
 import subprocess
 import sys
+import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +18,7 @@ import pytest
 from hypothesis import strategies as st
 from reference import SHARED, reference_legs
 
+from sbpc_pyomo.cli.main import main
 from sbpc_pyomo.formats.instance import load_instance
 from sbpc_pyomo.jobs.setup import single_problem
 from sbpc_pyomo.planners.mode_search.local_search import local_search
@@ -63,14 +67,32 @@ def legs(longest=math.inf, usually=math.inf):
     ]
 
 
+thorough = pytest.mark.thorough
+
+
 def further(*values):
     """A case that only `pytest -m thorough` runs."""
     return pytest.param(*values, marks=pytest.mark.thorough)
 
 
-def run_sbpc(*arguments, **options):
-    command = [sys.executable, "-m", "sbpc_pyomo", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+def run_sbpc(*arguments, fresh=False):
+    """The command, in a fork that has its imports already; or in a `fresh` interpreter."""
+    words = list(map(str, arguments))
+    if fresh or start_method() != "fork":
+        return subprocess.run([sys.executable, "-m", "sbpc_pyomo", *words], capture_output=True, text=True, timeout=240)
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
+        child = multiprocessing.get_context("fork").Process(target=_command, args=(words, out, errors))
+        child.start()
+        child.join()
+        out.seek(0), errors.seek(0)
+        return subprocess.CompletedProcess(words, child.exitcode, out.read(), errors.read())
+
+
+def _command(words, out, errors):
+    os.dup2(out.fileno(), 1), os.dup2(errors.fileno(), 2)
+    sys.stdout, sys.stderr, sys.argv = open(1, "w"), open(2, "w"), ["sbpc", *words]  # noqa: SIM115
+    warnings.resetwarnings()
+    main()
 
 
 def phase_lengths(trajectory):

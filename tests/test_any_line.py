@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from support import RAILCAR, journey_file, line, stands_on_the_way
+from support import RAILCAR, further, journey_file, line, stands_on_the_way
 
 import sbpc_pyomo as sbpc
 
@@ -35,13 +35,14 @@ def check_plan(plan, options):
     assert run.speed_m_s.iloc[-1] <= speed + 1e-9
 
 
+@pytest.mark.parametrize("method", ["search", further("auto")])
 @given(lines(), st.sampled_from([0, 1, 5, 20, 100, 900]))
-@settings(max_examples=9)
-def test_any_line_and_slack_gets_advice_a_continuous_plan_and_a_run_on_time(options, supplement):
+@settings(max_examples=14)
+def test_any_line_and_slack_gets_advice_a_continuous_plan_and_a_run_on_time(method, options, supplement):
     least = sbpc.min_time(**options).summary["min_time_s"]
     assume(least * (1 + supplement / 100) < LONGEST)
     for inputs in ("modes", "continuous"):
-        asked = options | {"supplement": supplement, "inputs": inputs}
+        asked = options | {"supplement": supplement, "inputs": inputs, "method": method}
         plan, run = sbpc.solve(**asked), sbpc.simulate(**asked)
         check_plan(plan, options)
         assert stands_on_the_way(plan.trajectory) == stands_on_the_way(run.trajectory) == 0
@@ -52,7 +53,7 @@ def test_any_line_and_slack_gets_advice_a_continuous_plan_and_a_run_on_time(opti
 
 
 @given(lines(), st.sampled_from([30, 100, 900]), st.integers(2, 8), st.integers(-2, 10), st.sampled_from([1, 20]))
-@settings(max_examples=6)
+@settings(max_examples=8)
 def test_any_window_is_kept_or_shown_to_be_impossible(tmp_path_factory, options, supplement, tenths, late, width):
     fastest, length = sbpc.min_time(**options).trajectory, options["track"]["stops_m"][-1]
     least, place = fastest.time_s.iloc[-1], length * tenths / 10

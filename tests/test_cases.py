@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import yaml
 from reference import SHARED
-from support import run_sbpc, stands_on_the_way
+from support import further, run_sbpc, stands_on_the_way
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.formats.reading import load_train
@@ -63,7 +63,7 @@ def test_change_budget():
     assert summary["mode_changes"] <= 6
     # The timetable alone takes all six.
     assert summary["status"] == "late"
-    assert any("to keep changes of mode for the landing" in note for note in summary["notes"])
+    assert any("to keep changes of mode for the station stop" in note for note in summary["notes"])
 
 
 def test_end_speed_over_limit():
@@ -125,7 +125,7 @@ def test_a_file_is_refused(file, cause):
         sbpc.check(CASES / file)
 
 
-@pytest.mark.parametrize("dynamics", ["euler", "accurate"])
+@pytest.mark.parametrize("dynamics", ["euler", further("accurate")])
 def test_crawl_downhill(dynamics):
     def energy(**options):
         return sbpc.solve(CASES / "crawl-downhill.toml", dynamics=dynamics, **options).summary["energy_kwh"]

@@ -27,8 +27,15 @@ SUMMARY_KEYS = {
 
 
 @pytest.mark.parametrize("command", SUMMARY_KEYS)
+@pytest.mark.usefixtures("node_limit")
 def test_each_command_writes_what_it_prints(command, tmp_path):
-    run = run_sbpc(command, "metro", "--json", "--out", tmp_path, *["--time-limit", 3] * (command == "compare"))
+    run = run_sbpc(
+        command,
+        "metro",
+        "--json",
+        "--out",
+        tmp_path,
+    )
     summary = json.loads(run.stdout)
     assert run.returncode == 0
     assert summary == json.loads((tmp_path / "summary.json").read_text())
@@ -44,7 +51,7 @@ def test_each_command_writes_what_it_prints(command, tmp_path):
     [("solve metro", "Accelerate, full power"), ("check mountain", "tightest_radius_m"), ("solvers", "couenne")],
 )
 def test_the_terminal_shows_the_result(arguments, words):
-    assert words in run_sbpc(*arguments.split()).stdout
+    assert words in run_sbpc(*arguments.split(), fresh=True).stdout
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas
 import pyomo.environ as pyo
 import pytest
-from support import ROOT
+from support import ROOT, further
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.solvers.discovery import require
@@ -26,7 +26,7 @@ def stored(tmp_path):
 
 
 @each_release
-@pytest.mark.parametrize("part", ["functions", "models", "controllers", "commands"])
+@pytest.mark.parametrize("part", [further("functions"), further("models"), "controllers", further("commands")])
 def test_a_releases_program_runs(release, part, tmp_path):
     run = subprocess.run([sys.executable, release / "program.py", part], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
@@ -50,6 +50,7 @@ def test_files_of_format_1_still_open(tmp_path):
         ("compare", sbpc.compare),
     ],
 )
+@pytest.mark.usefixtures("node_limit")
 def test_a_stored_result_runs_again_and_loses_no_key_or_column(release, command, job, tmp_path):
     before = json.loads((release / command / "summary.json").read_text())
     again = job(release / command / "summary.json")

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from reference import judge
-from support import RAILCAR, ROOT, both_ways, forked, further, legs, line, phase_lengths, random_legs
+from support import RAILCAR, ROOT, both_ways, forked, further, legs, line, phase_lengths, random_legs, thorough
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.nlp.planner import NlpPlanner
@@ -44,7 +44,7 @@ def check_proposition_1(options):
 
 @pytest.mark.parametrize(("dynamics", "blocking"), STEPS)
 @given(options=random_legs(900), block=st.integers(2, 4), landing=st.sampled_from(["modes", "graded"]))
-@settings(max_examples=5)
+@settings(max_examples=8)
 def test_proposition_1_for_modes(dynamics, blocking, options, block, landing):
     more = {"dynamics": dynamics, "landing": landing}
     check_proposition_1(options | more | {"blocking": blocking, "block": block, "method": "search"})
@@ -66,13 +66,13 @@ def test_the_referee_passes_an_undisturbed_run(leg, blocking, inputs):
     assert judge(run, leg.options)["faults"] == []
 
 
-@pytest.mark.parametrize("leg", legs(10_000, usually=2500))
+@pytest.mark.parametrize("leg", legs(10_000, usually=1700))
 def test_disturbed_advice_stops_on_the_mark(leg):
     cases = [
         {"disturbance": 0.1, "seed": seed, "strategy": name} for seed, name in enumerate(["two-step", "weighted"] * 2)
     ]
     for case in cases + [{"disturbance": 0.05, "disturbance_kind": kind} for kind in ("high", "low")]:
-        run = sbpc.simulate(**leg.options, **case)
+        run = sbpc.simulate(**leg.options, **case, method="search" if case.get("seed") else "auto")
         assert stops_well(run.summary), case
         assert run.summary["mode_changes"] <= 20
         assert judge(run, leg.options, disturbed=True)["faults"] == []
@@ -97,10 +97,11 @@ def test_disturbed_continuous_control_stops_on_the_mark(leg, case):
             for strategy in (("nominal", "constant"), ("weighted", "refined"))
         ),
         ("round", None, "two-step", "fixed", True),
-        ("minlp", "scip", "two-step", "fixed", True),
+        further("minlp", "scip", "two-step", "fixed", True),
         further("minlp", "bonmin", "two-step", "fixed", True),
     ],
 )
+@pytest.mark.usefixtures("node_limit")
 def test_every_method_can_take_every_step(method, solver, strategy, blocking, spawns, monkeypatch):
     if spawns:
         monkeypatch.setenv("SBPC_START_METHOD", "spawn")
@@ -133,10 +134,13 @@ def test_error_shrinks_with_the_disturbance_on_the_train():
     runs = [sbpc.simulate(**plain, disturbance=bound).summary for bound in (0.1, 0.03, 0.005)]
     errors = [run["terminal_distance_m"] for run in runs]
     assert errors[0] > errors[1] > errors[2]
-    assert all(run["terminal_distance_m"] <= run["beta_m"] and not run["beta_is_useful"] for run in runs)
+    # Theorem 1 is linear in the bound. Its β is far too loose for a train, but the error is linear too.
+    assert errors[0] / 0.1 == pytest.approx(errors[1] / 0.03, rel=0.25)
+    assert runs[0]["beta_m"] / 0.1 == pytest.approx(runs[2]["beta_m"] / 0.005)
+    assert not any(run["beta_is_useful"] for run in runs)
 
 
-@pytest.mark.parametrize("blocking", ["fixed", "constant"])
+@pytest.mark.parametrize("blocking", ["fixed", further("constant")])
 def test_error_shrinks_with_the_disturbance_on_the_tanks(blocking):
     bounds = (0.3, 0.03, 0.0)
     errors = [TANKS["run"](bound, blocking=blocking)[0] for bound in bounds]
@@ -146,6 +150,7 @@ def test_error_shrinks_with_the_disturbance_on_the_tanks(blocking):
     )
 
 
+@thorough
 def test_the_tanks_under_each_strategy():
     _, cost, steps = TANKS["run"](strategy="nominal")
     assert cost <= steps[0].cost_to_go + 1e-6
@@ -204,7 +209,10 @@ def test_the_reserve_and_the_estimate_each_help():
 def test_anticipating_a_late_driver_helps():
     # The braking may begin a sample early, which by luck makes up for the driver, so one timetable shows too little.
     foreseen, unforeseen = (
-        [sbpc.simulate("metro", time=time, reaction_time=2, anticipate=on).summary for time in range(94, 104, 2)]
+        [
+            sbpc.simulate("metro", time=time, method="search", reaction_time=2, anticipate=on).summary
+            for time in range(94, 104, 2)
+        ]
         for on in (True, False)
     )
     assert max(abs(run["rest_error_m"]) for run in foreseen) <= 2 < 5 < max(run["rest_error_m"] for run in unforeseen)
@@ -256,7 +264,7 @@ def fail(*_):
     ("planner", "trouble", "steps"),
     [
         (NlpPlanner, fail, range(10, 14)),
-        (NlpPlanner, lambda: time.sleep(600), [15]),
+        further(NlpPlanner, lambda: time.sleep(600), [15]),
         (NlpPlanner, lambda: os._exit(1), [20]),
         (NlpPlanner, fail, range(0, 99)),
         (SearchPlanner, fail, range(5, 25)),

@@ -10,6 +10,7 @@ from support import ROOT, run_sbpc
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
+@pytest.mark.usefixtures("node_limit")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_page_holds(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -40,7 +40,7 @@ def extended(**parts):
     return abstract
 
 
-def a_row(rule):
+def a_constraint(rule):
     return lambda _: pyo.Constraint(rule=rule)
 
 
@@ -56,7 +56,7 @@ def smooth(m, k):
     return pyo.inequality(-0.42, m.traction[k] - m.traction[k - 1], 0.42) if k else pyo.Constraint.Skip
 
 
-# The model; whether a run keeps its rows; and its objective.
+# The model; whether a run keeps its constraints; and its objective.
 CASES = {
     "power cap": (MODELS / "power_cap.py", lambda run: power(run) <= 1.5e6 * SLACK, None),
     "acceleration": (MODELS / "acceleration_limit.py", lambda run: np.diff(run.speed_m_s).max() <= 0.8 * SLACK, None),
@@ -88,8 +88,10 @@ CASES = {
 
 
 # The loop's tests below also plan with these two.
-@pytest.mark.parametrize("case", [further(case) if case in ("power cap", "early energy") else case for case in CASES])
-def test_both_inputs_keep_the_rows_and_pay_the_objective(case):
+@pytest.mark.parametrize(
+    "case", [further(case) if case in ("power cap", "early energy", "tariff", "jerk") else case for case in CASES]
+)
+def test_both_inputs_keep_the_constraints_and_pay_the_objective(case):
     abstract, keeps, objective = CASES[case]
     found = {}
     for inputs in ("continuous", "modes"):
@@ -105,21 +107,21 @@ def test_both_inputs_keep_the_rows_and_pay_the_objective(case):
 
 
 @pytest.mark.parametrize(("case", "inputs"), [("power cap", "continuous"), ("early energy", "modes")])
-def test_an_undisturbed_loop_keeps_the_rows(case, inputs):
+def test_an_undisturbed_loop_keeps_the_constraints(case, inputs):
     run = sbpc.simulate(**METRO, abstract=CASES[case][0], inputs=inputs)
     assert (run.summary["status"], run.summary["fallback_steps"]) == ("arrived", 0)
     assert CASES[case][1](run.trajectory)
 
 
 @pytest.mark.parametrize("inputs", ["modes", "continuous"])
-def test_a_row_remembers_what_the_loop_has_already_spent(inputs):
+def test_a_constraint_remembers_what_the_loop_has_already_spent(inputs):
     options = METRO | {"abstract": MODELS / "early_energy_cap.py", "inputs": inputs, "reserve": 0, "estimate": False}
     run = sbpc.simulate(**options, disturbance_sequence=[0.0] * 6 + [-0.05] * 3)
     assert "solved" in set(run.log.status[7:12])
     assert work(run.trajectory)[:30].sum() <= 6 * SLACK
 
 
-def test_a_run_that_broke_a_row_says_so():
+def test_a_run_that_broke_a_constraint_says_so():
     options = METRO | {"abstract": MODELS / "acceleration_limit.py", "method": "search"}
     notes = sbpc.simulate(**options, disturbance_sequence=[0, 0, 0.6]).summary["notes"]
     assert any(note.startswith("the run broke gentle[2] by") for note in notes)
@@ -132,18 +134,18 @@ def test_a_method_that_cannot_honour_the_model_says_so():
     assert "not the model's own objective" in notes[0]
 
 
-@pytest.mark.parametrize("inputs", ["modes", "continuous"])
-def test_rows_that_contradict_each_other_are_named(inputs):
+@pytest.mark.parametrize("inputs", [further("modes"), "continuous"])
+def test_constraints_that_contradict_each_other_are_named(inputs):
     abstract = extended(
-        fast=a_row(lambda m: m.speed[30] >= 12),
-        slow=a_row(lambda m: m.speed[30] <= 8),
-        harmless=a_row(lambda m: m.speed[50] <= 30),
+        fast=a_constraint(lambda m: m.speed[30] >= 12),
+        slow=a_constraint(lambda m: m.speed[30] <= 8),
+        harmless=a_constraint(lambda m: m.speed[50] <= 30),
     )
     with pytest.raises(sbpc.NoPlanError, match="keeps fast and slow together"):
         sbpc.solve(**METRO, abstract=abstract, inputs=inputs)
 
 
-def test_a_bound_set_on_one_of_our_variables_is_a_row():
+def test_a_bound_set_on_one_of_our_variables_is_a_constraint():
     abstract = extended(quiet=lambda _: pyo.BuildAction(rule=lambda m: m.speed[10].setub(7)))
     speed = sbpc.solve(**METRO, abstract=abstract, inputs="continuous").trajectory.speed_m_s[10]
     assert speed == pytest.approx(7, abs=1e-3)
@@ -207,13 +209,13 @@ def test_a_study_takes_a_model_and_knows_it_again(tmp_path):
         sbpc.study("metro", abstract=MODELS / "power_cap.py", **options)
 
 
-def test_every_method_of_a_comparison_keeps_the_rows(brief_minlp):
+def test_every_method_of_a_comparison_keeps_the_constraints(node_limit):
     comparison = sbpc.compare(**METRO, abstract=MODELS / "power_cap.py")
     assert set(comparison.table.status) == {"feasible"}
     assert all((run.traction * run.speed).max() <= 1.5e6 * SLACK for run in comparison.runs[1:])
 
 
-def test_a_replay_that_breaks_a_row_is_refused():
+def test_a_replay_that_breaks_a_constraint_is_refused():
     leg = sbpc.build_model(**METRO)
     leg.pyomo.cap = pyo.Constraint(leg.pyomo.steps, rule=lambda m, k: m.inertia * m.traction[k] * m.speed[k] <= 1.5e6)
     with pytest.raises(sbpc.NoPlanError, match=r"The replay breaks cap\[\d+\]"):

@@ -9,7 +9,7 @@ import time
 
 import pytest
 from pyomo.common import dependencies
-from support import RAILCAR, ROOT, both_ways, forked, line, posix
+from support import RAILCAR, ROOT, both_ways, forked, line, posix, thorough
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.solvers import processes, worker
@@ -17,8 +17,9 @@ from sbpc_pyomo.solvers import processes, worker
 SHORT = {"track": line(150), "train": RAILCAR, "time": 34}
 
 
-@both_ways
-def test_a_worker_answers_and_reports_failures():
+@pytest.mark.parametrize("method", ["fork", "spawn"] if sys.platform == "linux" else ["spawn"])
+def test_a_worker_answers_and_reports_failures(method, monkeypatch):
+    monkeypatch.setenv("SBPC_START_METHOD", method)
     with worker.Worker(divmod) as other:
         assert other.call(7, 2) == (3, 1)
         with pytest.raises(worker.WorkerError, match="ZeroDivisionError"):
@@ -81,6 +82,7 @@ def test_a_controller_can_be_stepped_from_short_lived_threads(monkeypatch):
 
 
 @posix
+@thorough
 def test_a_read_only_installation_with_no_home_works(tmp_path):
     # Files stand where the folders would go, which also stops the superuser.
     package = shutil.copytree(

@@ -20,6 +20,7 @@ from support import (
     poor_start,
     problem_of,
     random_legs,
+    thorough,
     tiny_case,
     worst_violation,
 )
@@ -87,7 +88,7 @@ def test_proved_infeasible_differs_from_no_plan_found():
         sbpc.solve(**options, method="search")
 
 
-@pytest.mark.parametrize("solver", ["bonmin", "scip"])
+@pytest.mark.parametrize("solver", [further("bonmin"), "scip"])
 def test_each_solver_improves_a_poor_start(solver):
     problem = problem_of(**tiny_case(16, 12, 0, 60))
     poor = poor_start(problem)
@@ -124,16 +125,18 @@ def test_nlp_matches_the_closed_form():
         *((m, objective, {}) for m in ("search", "nlp") for objective in ("traction", "paper", "net")),
         *((m, "net", {}) for m in ("round", "minlp")),
         *(further(m, objective, {}) for m in ("round", "minlp") for objective in ("traction", "paper")),
-        *((m, "net", {"dynamics": "accurate"}) for m in ("search", "nlp")),
-        ("search", "traction", {"dynamics": "accurate", "landing": "graded"}),
+        further("search", "net", {"dynamics": "accurate"}),
+        ("nlp", "net", {"dynamics": "accurate"}),
+        further("search", "traction", {"dynamics": "accurate", "landing": "graded"}),
         further("round", "traction", {"dynamics": "accurate", "landing": "graded"}),
     ],
 )
+@pytest.mark.usefixtures("node_limit")
 def test_each_plan_is_feasible_in_the_pyomo_model(method, objective, more):
     options = HILLY | more | {"objective": objective}
     if method == "nlp":
         options |= {"inputs": "continuous", "landing": None}
-    solution = sbpc.solve(**options, method=method, time_limit=2 if method == "minlp" else None)
+    solution = sbpc.solve(**options, method=method)
     leg = sbpc.build_model(**options, exact=True)
     leg.load(solution)
     assert solution.summary["method"] == method
@@ -151,9 +154,10 @@ def test_the_pyomo_model_rejects_what_the_replay_rejects():
 
 
 @pytest.mark.parametrize("dynamics", ["euler", "accurate"])
+@pytest.mark.parametrize("method", ["search", further("nlp")])
 @given(random_legs(), st.sampled_from(["traction", "net"]), st.sampled_from([0.5, 1.0, 2.0]), st.sampled_from([0, 4]))
-@settings(max_examples=8)
-def test_no_valid_plan_lies_below_the_bound(dynamics, options, objective, ts, speed):
+@settings(max_examples=14)
+def test_no_valid_plan_lies_below_the_bound(dynamics, method, options, objective, ts, speed):
     options |= {
         "dynamics": dynamics,
         "objective": objective,
@@ -163,11 +167,12 @@ def test_no_valid_plan_lies_below_the_bound(dynamics, options, objective, ts, sp
         "speed_tolerance": 0.3,
     }
     # The continuous optimum with the same terminal set is the hardest plan to stay under.
-    continuous = sbpc.solve(**options, inputs="continuous").summary
+    continuous = sbpc.solve(**options, inputs="continuous", method=method).summary
     problem = problem_of(**options)
     modes = SearchPlanner(PlannerOptions()).plan(problem)
-    assert continuous["bound_kwh"] <= continuous["objective_kwh"]
-    assert not modes.is_valid(problem) or lower_bound(problem) <= modes.cost
+    bound = lower_bound(problem)
+    assert max(bound, continuous["bound_kwh"] or bound) <= continuous["objective_kwh"]
+    assert not modes.is_valid(problem) or bound <= modes.cost
 
 
 @pytest.mark.parametrize("dynamics", ["euler", "accurate"])
@@ -203,9 +208,9 @@ def test_the_bound_lies_below_brute_force(case):
 
 
 @pytest.mark.parametrize("method", ["search", "round", "minlp"])
+@pytest.mark.usefixtures("node_limit")
 def test_dwell_and_change_limits_hold(method):
-    limit = 3 if method == "minlp" else None
-    solution = sbpc.solve("metro", method=method, min_dwell=12, max_changes=4, time_limit=limit)
+    solution = sbpc.solve("metro", method=method, min_dwell=12, max_changes=4)
     assert solution.summary["method"] == method
     assert solution.summary["mode_changes"] <= 4
     assert min(phase_lengths(solution.trajectory)[:-1]) >= 12
@@ -250,6 +255,7 @@ def test_the_net_objective_saves_net_energy():
     assert plain["energy_kwh"] <= net["energy_kwh"] + 1e-4
 
 
+@thorough
 def test_compare_gives_every_method_one_problem():
     rows = sbpc.compare(**tiny_case(*TINY_CASES[0]), blocks=[1, 2], solver="scip", time_limit=10).table
     assert rows.method.tolist() == ["relaxation", "round", "search", "minlp"] * 2

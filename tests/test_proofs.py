@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import judge, reference_legs
-from support import TINY_CASES, brute_force, legs, problem_of, random_legs, tiny_case
+from support import TINY_CASES, brute_force, further, legs, problem_of, random_legs, thorough, tiny_case
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.jit.decorators import kernel
@@ -17,7 +17,7 @@ from sbpc_pyomo.planners.branch_and_bound.prover import prove
 from sbpc_pyomo.planners.rules import hold
 
 PAPER = {"blocking": "fixed", "stop_tolerance": 5, "speed_tolerance": 1, "min_dwell": 0, "change_price": 0}
-STEPS = ["euler", "accurate"]
+STEPS = ["euler", further("accurate")]
 
 
 @kernel
@@ -79,7 +79,7 @@ def test_the_exact_search_proves_the_brute_force_optimum(case):
 
 @pytest.mark.parametrize("dynamics", STEPS)
 @given(random_legs(900), st.sampled_from(["traction", "net", "paper"]))
-@settings(max_examples=5)
+@settings(max_examples=8)
 def test_at_eight_blocks_it_agrees_with_enumeration(dynamics, options, objective):
     options |= PAPER | {"dynamics": dynamics, "objective": objective, "stop_tolerance": 12, "speed_tolerance": 2}
     problem = problem_of(**options, block=math.ceil(problem_of(**options).k_f / 8))
@@ -89,7 +89,7 @@ def test_at_eight_blocks_it_agrees_with_enumeration(dynamics, options, objective
     assert proof.bound <= best
 
 
-@pytest.mark.parametrize("leg", legs(2700))
+@pytest.mark.parametrize("leg", legs(2700, usually=1700))
 def test_the_papers_size_is_proved_on_a_real_leg(leg):
     options = leg.options | PAPER | {"block": round(leg.options["time"] / 20)}
     solution = sbpc.solve(**options, method="minlp", time_limit=60)
@@ -104,7 +104,7 @@ def test_a_proof_that_is_cut_short_claims_only_a_bound():
     problem = problem_of("metro", **PAPER, block=2)
     known = sbpc.solve("metro", **PAPER, block=2, method="search").summary["energy_kwh"]
     assert not prove(problem, known, Countdown(-1)).is_complete
-    coarse = prove(problem, known, Countdown(None), finest=64, walks=False)
+    coarse = prove(problem, known, Countdown(None), finest=64, explores=False)
     assert not coarse.is_complete
     assert 0 <= coarse.bound < known
 
@@ -115,6 +115,7 @@ def test_the_exact_search_proves_that_there_is_no_plan():
 
 
 @pytest.mark.parametrize("leg", legs(1100))
+@thorough
 def test_unaided_bonmin_finds_a_plan_at_the_papers_size(leg):
     from sbpc_pyomo.planners.minlp.diving import dive
     from sbpc_pyomo.solvers.discovery import require
@@ -123,7 +124,7 @@ def test_unaided_bonmin_finds_a_plan_at_the_papers_size(leg):
     assert dive(require("bonmin"), False, problem, 200)[1].is_valid(problem)
 
 
-@pytest.mark.parametrize("leg", legs(2700))
+@pytest.mark.parametrize("leg", legs(9000, usually=2300))
 def test_the_accurate_bound_is_tight(leg):
     summary = sbpc.solve(**leg.options, dynamics="accurate", inputs="continuous").summary
     assert 0 <= summary["proved_gap_pct"] <= 1
@@ -137,7 +138,7 @@ def test_the_accurate_bound_is_tight_on_a_line_of_many_slopes(inputs, most):
     assert 0 <= summary["proved_gap_pct"] <= most
 
 
-def test_minlp_starts_from_the_best_plan_of_a_comparison(brief_minlp):
+def test_minlp_starts_from_the_best_plan_of_a_comparison(node_limit):
     rows = sbpc.compare("metro").summary["results"]
     best = min(row["objective_kwh"] for row in rows if row["method"] in ("round", "search"))
     assert rows[-1]["method"] == "minlp"

@@ -69,11 +69,12 @@ def check_features(result, dynamics):
 
 
 @pytest.mark.parametrize("dynamics", ["euler", "accurate"])
+@pytest.mark.usefixtures("node_limit")
 @pytest.mark.parametrize("method", ["search", "round", "minlp", "nlp", "continuous search"])
 def test_every_method_plans_with_every_feature_and_the_model_agrees(method, dynamics, everything):
     inputs = {"inputs": "continuous"} if method in ("nlp", "continuous search") else {"notches": "90,40,-30,-100"}
     options, method = everything | inputs | {"dynamics": dynamics}, method.split()[-1]
-    plan = sbpc.solve(**options, method=method, time_limit=2 if method == "minlp" else None)
+    plan = sbpc.solve(**options, method=method)
     assert plan.summary["method"] == method
     check_features(plan, dynamics)
     if method == "search":

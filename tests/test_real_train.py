@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 from reference import field, field_rows, hindsight, reference_legs
-from support import IDEAL, RAILCAR, further, line
+from support import IDEAL, RAILCAR, further, line, thorough
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.control.train import controller
-from sbpc_pyomo.planners import search
+from sbpc_pyomo.planners.mode_search.multistart import Multistart
 
 ACCURATE = {"dynamics": "accurate"}
 REAL = ACCURATE | {"plant": "continuous", "method": "search"}
@@ -36,7 +36,7 @@ def test_an_ideal_train_needs_what_the_closed_form_says(method):
 
 @pytest.mark.shared
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("leg", "case"), [(0, "sluggish"), (1, "laden"), (3, "mixed"), (4, "noisy")])
+@pytest.mark.parametrize(("leg", "case"), [(0, "sluggish"), further(1, "laden"), (3, "mixed"), further(4, "noisy")])
 def test_the_field_judge(kind, leg, case):
     options, waste, metres = KINDS[kind]
     run = field().drive(field_rows()[leg], field().CASES[case], **ACCURATE, **options)
@@ -54,6 +54,7 @@ def test_no_burst_of_traction_is_spent_on_what_noise_only_suggests(case, seed):
 
 
 @pytest.mark.shared
+@thorough
 def test_a_long_plan_that_a_step_has_spoilt_is_made_afresh():
     # Between this leg's limits, a repair that drops one coasting can cost a fifth of its energy.
     run = field().drive(field_rows()[8], field().CASES["exact"], **ACCURATE)
@@ -62,21 +63,14 @@ def test_a_long_plan_that_a_step_has_spoilt_is_made_afresh():
 
 
 @pytest.mark.shared
-def test_few_steps_plan_afresh_though_the_planner_is_remade(monkeypatch):
-    remade, afresh = set(), set()
-    for owner, name, steps in ((search.SearchPlanner, "prepare", remade), (search, "_attempt", afresh)):
-        monkeypatch.setattr(owner, name, noting_the_step(getattr(owner, name), steps))
+@thorough
+def test_few_steps_of_a_long_run_plan_in_full(monkeypatch):
+    steps, usual = set(), Multistart.first_plan
+    monkeypatch.setattr(
+        Multistart, "first_plan", lambda self, retries: steps.add(self.problem.k) or usual(self, retries)
+    )
     run = sbpc.simulate(**reference_legs()[8].options, method="search", disturbance=0.1)
-    assert max(remade) > 60
-    assert 0 < len(afresh - remade) <= 3 + len(run.log) // 200
-
-
-def noting_the_step(function, steps):
-    def noted(*arguments, **options):
-        steps.update(argument.k for argument in arguments if hasattr(argument, "k"))
-        return function(*arguments, **options)
-
-    return noted
+    assert 1 < len(steps) <= len(run.log) / 50
 
 
 @pytest.mark.shared
@@ -90,7 +84,7 @@ def test_a_train_that_is_all_but_halted_does_not_creep_to_the_mark():
 
 @pytest.mark.shared
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("leg", [1, 4, 7])
+@pytest.mark.parametrize("leg", [1, 4, further(7)])
 def test_a_real_train_can_obey_a_plan_blindly(kind, leg):
     row = field_rows()[leg]
     run = field().follow(row, **ACCURATE, **KINDS[kind][0] | {"method": "search"})
@@ -195,11 +189,15 @@ def test_a_train_that_leaves_too_late_runs_nearly_flat_out(kind, seconds):
 
 
 @pytest.mark.parametrize("inputs", ["modes", "continuous"])
-def test_the_margins_alone_cost_little(inputs):
-    plan = sbpc.solve("metro", inputs=inputs, method="search").summary
-    robust = sbpc.simulate("metro", inputs=inputs, method="search", disturbance_sequence=[1e-9]).summary
-    assert robust["status"] == "arrived"
-    assert robust["energy_kwh"] < 1.05 * plan["energy_kwh"]
+def test_constraint_tightening_alone_costs_little(inputs):
+    # With modes, one timetable is lucky or unlucky by a few per cent, so this takes the mean of several.
+    ratios = []
+    for time in range(97, 104):
+        options = {"time": time, "inputs": inputs, "method": "search"}
+        robust = sbpc.simulate("metro", **options, disturbance_sequence=[1e-9]).summary
+        assert robust["status"] == "arrived"
+        ratios.append(robust["energy_kwh"] / sbpc.solve("metro", **options).summary["energy_kwh"])
+    assert np.mean(ratios) < 1.04
 
 
 @pytest.mark.parametrize("seed", [0, further(1), further(2)])

@@ -24,7 +24,7 @@ def check(leg, long_gap, short_gap, **options):
     return solution
 
 
-@pytest.mark.parametrize("leg", legs(32_000))
+@pytest.mark.parametrize("leg", legs(usually=9000))
 def test_advice(leg):
     solution = check(leg, 0.02, 0.07)
     # Where Ipopt ends above the plan, its own figure is in a note. It averages out the luck of Euler's steps on slopes.
@@ -33,12 +33,12 @@ def test_advice(leg):
     assert min(phase_lengths(solution.trajectory)[:-1]) >= 3
 
 
-@pytest.mark.parametrize("leg", legs(32_000))
+@pytest.mark.parametrize("leg", legs(usually=9000))
 def test_continuous_input(leg):
     check(leg, 0.015, 0.04, inputs="continuous")
 
 
-@pytest.mark.parametrize("leg", legs(20_000, usually=2300))  # scripts/compare_reference.py has the longest
+@pytest.mark.parametrize("leg", legs(usually=2300))
 def test_round(leg):
     summary = check(leg, 0.03, 0.10, method="round").summary
     assert summary["method"] == "round"
@@ -47,8 +47,9 @@ def test_round(leg):
 
 @pytest.mark.parametrize("solver", ["bonmin", "scip"])
 @pytest.mark.parametrize("leg", legs(1100))
+@pytest.mark.usefixtures("node_limit")
 def test_minlp(leg, solver):
-    summary = check(leg, 0.02, 0.07, method="minlp", solver=solver, time_limit=8).summary
+    summary = check(leg, 0.02, 0.07, method="minlp", solver=solver).summary
     assert summary["energy_kwh"] <= summary["start_kwh"] + 1e-9
 
 

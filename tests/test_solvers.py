@@ -11,11 +11,11 @@ import time
 
 import pyomo.environ as pyo
 import pytest
-from support import RAILCAR, ROOT, both_ways, forked, line, posix, run_sbpc, worst_violation
+from support import RAILCAR, ROOT, both_ways, forked, further, line, posix, run_sbpc, thorough, worst_violation
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.minlp import planner as minlp_planner
-from sbpc_pyomo.planners.rounding import round_planner as rounding
+from sbpc_pyomo.planners.rounding import planner as rounding
 from sbpc_pyomo.solvers import casadi_interface
 from sbpc_pyomo.solvers.casadi_interface import CasadiSolver
 from sbpc_pyomo.solvers.discovery import require
@@ -122,7 +122,11 @@ def interrupt_parent(*_):
 @forked
 @pytest.mark.parametrize(
     ("trouble", "words"),
-    [(lambda *_: time.sleep(600), "overran"), (lambda *_: os._exit(1), "crashed"), (interrupt_parent, "interrupted")],
+    [
+        further(lambda *_: time.sleep(600), "overran"),
+        (lambda *_: os._exit(1), "crashed"),
+        (interrupt_parent, "interrupted"),
+    ],
 )
 def test_the_best_plan_survives(trouble, words, monkeypatch):
     usual = CasadiSolver.solve
@@ -164,11 +168,9 @@ def test_a_fallback_is_named(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Bonmin's noise is known from Linux")
+@pytest.mark.usefixtures("node_limit")
 def test_solvers_are_silent_unless_asked():
-    quiet, loud = (
-        run_sbpc("solve", "metro", "--solver", "bonmin", "--time-limit", 4, "--json", *more)
-        for more in ([], ["--verbose"])
-    )
+    quiet, loud = (run_sbpc("solve", "metro", "--solver", "bonmin", "--json", *more) for more in ([], ["--verbose"]))
     assert quiet.stderr == ""
     assert "Ipopt" in loud.stderr or "NLP0014I" in loud.stderr
     assert json.loads(quiet.stdout)["solver"] == json.loads(loud.stdout)["solver"] == "bonmin"
@@ -228,6 +230,7 @@ def test_a_time_limit_of_highs_holds_for_each_solve():
     assert solver.solve(0.5).converged
 
 
+@thorough
 def test_highs_still_works_after_the_user_ran_it_with_more_threads():
     code = """
 import highspy, sbpc_pyomo as sbpc
@@ -330,6 +333,7 @@ LONG_LOG = {"track": line(40), "train": RAILCAR, "time": 22, "min_dwell": 0}
 
 
 @posix
+@thorough
 def test_scip_outlasts_a_long_log_and_passes_on_an_interrupt():
     code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + HARD_FOR_SCIP % (LONG_LOG, 200)
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as process:

@@ -9,7 +9,7 @@ import sys
 
 import pandas
 import pytest
-from support import RAILCAR, ROOT, both_ways, forked, line, wait_until
+from support import RAILCAR, ROOT, both_ways, forked, line, thorough, wait_until
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.jobs.study import runners, runs
@@ -80,6 +80,7 @@ def test_solvers_work_inside_a_studys_workers(tmp_path):
     assert (rows.solver_used.tolist(), rows.fallback_steps.tolist()) == (["ipopt"] * 2, [0, 0])
 
 
+@thorough
 def test_a_cluster_that_loses_its_last_worker_says_so(tmp_path, monkeypatch):
     from distributed import LocalCluster
 
@@ -98,6 +99,7 @@ def test_a_cluster_that_loses_its_last_worker_says_so(tmp_path, monkeypatch):
     assert 1 < lines_in(tmp_path / "out/results.csv") < 25
 
 
+@thorough
 def test_a_cluster_gives_the_same_rows_and_survives_a_killed_worker(expected, tmp_path):
     def start(*arguments):
         command = [

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pyomo.dae import ContinuousSet
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
-from support import RAILCAR, ROOT, both_ways, line
+from support import RAILCAR, ROOT, both_ways, further, line
 
 import sbpc_pyomo as sbpc
 
@@ -63,7 +63,7 @@ EITHER_OR = {
 }
 
 
-@pytest.mark.parametrize(("kind", "solver"), [*((kind, None) for kind in EITHER_OR), ("disjunction", "scip")])
+@pytest.mark.parametrize(("kind", "solver"), [*((kind, None) for kind in EITHER_OR), further("disjunction", "scip")])
 def test_an_either_or_takes_its_better_branch(kind, solver, better_branch):
     plan = sbpc.solve(**SMOOTH, abstract=EITHER_OR[kind](), solver=solver)
     speed = plan.trajectory.speed_m_s
@@ -98,7 +98,7 @@ def test_a_loop_takes_the_other_branch_once_the_first_is_lost():
     assert not any("broke" in note for note in run.summary["notes"])
 
 
-@pytest.mark.parametrize("inputs", ["continuous", "modes"])
+@pytest.mark.parametrize("inputs", ["continuous", further("modes")])
 def test_the_quiet_zone_is_passed_slowly_or_coasting(inputs):
     def in_zone(**more):
         run = sbpc.solve("metro", time=105, inputs=inputs, **more).trajectory
@@ -109,7 +109,9 @@ def test_the_quiet_zone_is_passed_slowly_or_coasting(inputs):
     assert not in_zone(method="search")
 
 
-@pytest.mark.parametrize(("encoding", "inputs"), [("SOS2", "continuous"), ("DCC", "continuous"), ("SOS2", "modes")])
+@pytest.mark.parametrize(
+    ("encoding", "inputs"), [("SOS2", "continuous"), ("DCC", "continuous"), further("SOS2", "modes")]
+)
 def test_a_piecewise_cost_that_is_not_convex_finds_its_far_valley(encoding, inputs):
     places, tolls = [0, 5, 6.5, 8, 40], [0, 0, 3, 2, 2]
 
@@ -320,10 +322,11 @@ MAKERS = (listed, offset, spare, whole, disjunction, logic, complementarity, pie
 COMPONENT = st.tuples(st.sampled_from(MAKERS), st.integers(7, 30), st.floats(4.5, 7.5), st.integers(-3, 9))
 
 
-def test_random_components_are_kept_or_refused_by_name():
+@pytest.mark.parametrize("examples", [3, further(20)])
+def test_random_components_are_kept_or_refused_by_name(examples):
     outcomes = []
 
-    @settings(max_examples=20)
+    @settings(max_examples=examples)
     @given(st.lists(COMPONENT, min_size=1, max_size=2, unique_by=lambda part: part[1] // 8), st.integers(0, 3))
     def check(parts, draw):
         def arguments(block, index):

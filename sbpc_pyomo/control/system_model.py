@@ -1,6 +1,5 @@
 """The Pyomo model of a user's system at one step, scaled so that its units do not matter to a solver."""
 
-import contextlib
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -8,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
-from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.contrib.fbbt.fbbt import fbbt
 from pyomo.core.expr.visitor import identify_variables
+from pyomo.repn import generate_standard_repn
 
 from ..errors import InputError
 from ..problem.blocking import Edges
@@ -164,15 +162,21 @@ def _add(constraints: Any, rows: Iterable[Any]) -> None:
 
 def _tighten_bounds(rows: Iterable[Any]) -> None:
     for row in rows:
-        if len(list(identify_variables(row.body))) == 1 and row.body.polynomial_degree() == 1:
-            with contextlib.suppress(InfeasibleConstraintException):  # the solver will say so
-                fbbt(row)
+        linear = generate_standard_repn(row.body, quadratic=False)
+        if linear.is_linear() and len(linear.linear_vars) == 1:
+            variable, limits = linear.linear_vars[0], np.array([_or(row.lb, -np.inf), _or(row.ub, np.inf)])
+            low, high = np.sort((limits - linear.constant) / linear.linear_coefs[0]).tolist()
+            low, high = max(low, _or(variable.lb, -np.inf)), min(high, _or(variable.ub, np.inf))
+            if low <= high:  # otherwise the solver will say so
+                variable.bounds = low, high
+
+
+def _or(limit: float | None, default: float) -> float:
+    return default if limit is None else limit
 
 
 def _clipped(value: float, variable: Any) -> float:
-    return float(
-        np.clip(value, variable.lb if variable.has_lb() else -np.inf, variable.ub if variable.has_ub() else np.inf)
-    )
+    return min(max(value, _or(variable.lb, -math.inf)), _or(variable.ub, math.inf))
 
 
 def _middle(variable: Any) -> float:
