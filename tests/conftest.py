@@ -30,11 +30,11 @@ def each_start_method(request, monkeypatch):
 
 @pytest.fixture
 def node_limit(monkeypatch):
-    """Ends a MINLP after one task of a few nodes, so that a test does not wait for its time limit."""
+    """Ends a MINLP at the root of its first task, so that a test does not wait for its time limit."""
     from sbpc_pyomo.planners.minlp.planner import MinlpPlanner
     from sbpc_pyomo.solvers.discovery import Installed
 
-    limits = {"bonmin": {"node_limit": 2}, "scip": {"limits/nodes": 1, "limits/solutions": 1}}
+    limits = {"bonmin": {"node_limit": 0, "max_iter": 30}, "scip": {"limits/nodes": 0}}
     attach, tasks = Installed.attach, MinlpPlanner._tasks
 
     def attach_with_limit(self, model, verbose=False, options=None):
@@ -61,12 +61,15 @@ def compile_once():
     from sbpc_pyomo.planners.branch_and_bound.prover import warm_up_prover
     from sbpc_pyomo.solvers.worker import Worker
 
-    with Worker(warm_up_controller) as accurate:
-        accurate.send(True)
-        warm_up_controller(False)
-        warm_up_prover(False)
-        sbpc.solve("metro", method="search", abstract=ROOT / "models/tariff.py")
-        accurate.receive()
+    def compile_for(dynamics):
+        warm_up_controller(dynamics == "accurate")
+        warm_up_prover(dynamics == "accurate")
+        sbpc.solve("metro", method="search", dynamics=dynamics, abstract=ROOT / "models/tariff.py")
+
+    with Worker(compile_for) as second_core:
+        second_core.send("accurate")
+        compile_for("euler")
+        second_core.receive()
 
 
 def pytest_runtest_setup(item):

@@ -67,9 +67,6 @@ def legs(longest=math.inf, usually=math.inf):
     ]
 
 
-thorough = pytest.mark.thorough
-
-
 def further(*values):
     """A case that only `pytest -m thorough` runs."""
     return pytest.param(*values, marks=pytest.mark.thorough)

@@ -91,7 +91,7 @@ def test_a_stored_journey_runs_again():
     assert set(before["legs"][0]) <= set(again.summary["legs"][0])
 
 
-@pytest.mark.parametrize("kind", ["study", "file_study", "object_study"])
+@pytest.mark.parametrize("kind", ["study", further("file_study"), further("object_study")])
 def test_a_study_of_the_second_release_is_resumed(kind, tmp_path):
     folder = shutil.copytree(SECOND / kind, tmp_path / kind)
     options = {"out": folder, "workers": 1}

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from reference import judge
-from support import RAILCAR, ROOT, both_ways, forked, further, legs, line, phase_lengths, random_legs, thorough
+from support import RAILCAR, ROOT, both_ways, forked, further, legs, line, phase_lengths, random_legs
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.nlp.planner import NlpPlanner
@@ -150,7 +150,7 @@ def test_error_shrinks_with_the_disturbance_on_the_tanks(blocking):
     )
 
 
-@thorough
+@pytest.mark.thorough
 def test_the_tanks_under_each_strategy():
     _, cost, steps = TANKS["run"](strategy="nominal")
     assert cost <= steps[0].cost_to_go + 1e-6
@@ -206,6 +206,7 @@ def test_the_reserve_and_the_estimate_each_help():
     assert error(**held) <= 2 < 5 < error(**held, estimate=False)
 
 
+@pytest.mark.thorough
 def test_anticipating_a_late_driver_helps():
     # The braking may begin a sample early, which by luck makes up for the driver, so one timetable shows too little.
     foreseen, unforeseen = (

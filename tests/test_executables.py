@@ -16,7 +16,6 @@ from support import (
     brute_force,
     is_running,
     posix,
-    thorough,
     tiny_case,
     wait_until,
 )
@@ -71,7 +70,7 @@ def test_couenne_finds_the_optimum_and_claims_no_proof(install, tmp_path):
     assert summary["energy_kwh"] == pytest.approx(brute_force(*CASE), rel=1e-6)
 
 
-@thorough
+@pytest.mark.thorough
 def test_an_overrun_returns_the_incumbent(install, tmp_path, monkeypatch):
     install(DOUBLE)
     monkeypatch.setenv("DOUBLE_STALLS", str(tmp_path / "pid"))
@@ -104,7 +103,7 @@ def test_a_failure_reaches_the_user_with_its_cause(script, cause, install):
     assert any(cause in note for note in run["notes"])
 
 
-@thorough
+@pytest.mark.thorough
 def test_the_start_survives_a_solver_that_hangs(install, tmp_path):
     install(f"trap '' INT; sleep 600 & echo $! > {tmp_path}/pid; wait")
     summary = sbpc.solve(**tiny_case(*CASE), solver="couenne", time_limit=4).summary

@@ -201,6 +201,7 @@ def test_the_command_takes_a_model_file(tmp_path):
 
 
 @both_ways
+@pytest.mark.thorough
 def test_a_study_takes_a_model_and_knows_it_again(tmp_path):
     options = {"grid": {"seed": [0]}, "out": tmp_path, "time": 105, "inputs": "continuous", "workers": 1}
     rows = sbpc.study("metro", abstract=CASES["jerk"][0], **options).results

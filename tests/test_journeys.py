@@ -2,7 +2,7 @@
 
 import pytest
 from reference import leg_options
-from support import IDEAL, RAILCAR, line, thorough
+from support import IDEAL, RAILCAR, line
 
 import sbpc_pyomo as sbpc
 
@@ -13,7 +13,7 @@ LEG = {"track": line(1500), "train": RAILCAR, "time": 150}
 
 
 @pytest.mark.shared
-@thorough
+@pytest.mark.thorough
 def test_a_heavy_train_that_is_held_still_runs_the_yizhuang_line_on_time():
     options = leg_options("CN_Songjiazhuang_Yizhuang", "CN_Beijing_Subway", 0, 13)
     options |= {"all_stops": True, "dwell": 30, "supplement": 10, "landing": "graded"}

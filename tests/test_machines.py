@@ -9,7 +9,7 @@ import time
 
 import pytest
 from pyomo.common import dependencies
-from support import RAILCAR, ROOT, both_ways, forked, line, posix, thorough
+from support import RAILCAR, ROOT, both_ways, forked, line, posix
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.solvers import processes, worker
@@ -82,7 +82,7 @@ def test_a_controller_can_be_stepped_from_short_lived_threads(monkeypatch):
 
 
 @posix
-@thorough
+@pytest.mark.thorough
 def test_a_read_only_installation_with_no_home_works(tmp_path):
     # Files stand where the folders would go, which also stops the superuser.
     package = shutil.copytree(

@@ -149,6 +149,7 @@ def test_the_log_foretells_the_next_change_and_the_arrival():
     assert late.log.lateness_s[10] == pytest.approx(late.summary["delay_s"], abs=2)
 
 
+@pytest.mark.thorough
 def test_it_fits_a_phone_and_paper_and_needs_no_script(run, opened):
     page = opened(run, 360, has_touch=True, is_mobile=True)
     assert page.evaluate("document.documentElement.scrollWidth") == 360

@@ -20,7 +20,6 @@ from support import (
     poor_start,
     problem_of,
     random_legs,
-    thorough,
     tiny_case,
     worst_violation,
 )
@@ -255,7 +254,7 @@ def test_the_net_objective_saves_net_energy():
     assert plain["energy_kwh"] <= net["energy_kwh"] + 1e-4
 
 
-@thorough
+@pytest.mark.thorough
 def test_compare_gives_every_method_one_problem():
     rows = sbpc.compare(**tiny_case(*TINY_CASES[0]), blocks=[1, 2], solver="scip", time_limit=10).table
     assert rows.method.tolist() == ["relaxation", "round", "search", "minlp"] * 2

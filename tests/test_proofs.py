@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import judge, reference_legs
-from support import TINY_CASES, brute_force, further, legs, problem_of, random_legs, thorough, tiny_case
+from support import TINY_CASES, brute_force, further, legs, problem_of, random_legs, tiny_case
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.jit.decorators import kernel
@@ -115,7 +115,7 @@ def test_the_exact_search_proves_that_there_is_no_plan():
 
 
 @pytest.mark.parametrize("leg", legs(1100))
-@thorough
+@pytest.mark.thorough
 def test_unaided_bonmin_finds_a_plan_at_the_papers_size(leg):
     from sbpc_pyomo.planners.minlp.diving import dive
     from sbpc_pyomo.solvers.discovery import require

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from reference import field, field_rows, hindsight, reference_legs
-from support import IDEAL, RAILCAR, further, line, thorough
+from support import IDEAL, RAILCAR, further, line
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.control.train import controller
@@ -54,7 +54,7 @@ def test_no_burst_of_traction_is_spent_on_what_noise_only_suggests(case, seed):
 
 
 @pytest.mark.shared
-@thorough
+@pytest.mark.thorough
 def test_a_long_plan_that_a_step_has_spoilt_is_made_afresh():
     # Between this leg's limits, a repair that drops one coasting can cost a fifth of its energy.
     run = field().drive(field_rows()[8], field().CASES["exact"], **ACCURATE)
@@ -63,7 +63,7 @@ def test_a_long_plan_that_a_step_has_spoilt_is_made_afresh():
 
 
 @pytest.mark.shared
-@thorough
+@pytest.mark.thorough
 def test_few_steps_of_a_long_run_plan_in_full(monkeypatch):
     steps, usual = set(), Multistart.first_plan
     monkeypatch.setattr(

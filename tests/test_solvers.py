@@ -11,7 +11,7 @@ import time
 
 import pyomo.environ as pyo
 import pytest
-from support import RAILCAR, ROOT, both_ways, forked, further, line, posix, run_sbpc, thorough, worst_violation
+from support import RAILCAR, ROOT, both_ways, forked, further, line, posix, run_sbpc, worst_violation
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.minlp import planner as minlp_planner
@@ -230,7 +230,7 @@ def test_a_time_limit_of_highs_holds_for_each_solve():
     assert solver.solve(0.5).converged
 
 
-@thorough
+@pytest.mark.thorough
 def test_highs_still_works_after_the_user_ran_it_with_more_threads():
     code = """
 import highspy, sbpc_pyomo as sbpc
@@ -333,7 +333,7 @@ LONG_LOG = {"track": line(40), "train": RAILCAR, "time": 22, "min_dwell": 0}
 
 
 @posix
-@thorough
+@pytest.mark.thorough
 def test_scip_outlasts_a_long_log_and_passes_on_an_interrupt():
     code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + HARD_FOR_SCIP % (LONG_LOG, 200)
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as process:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import IDEAL, RAILCAR, forked, line, problem_of, thorough
+from support import IDEAL, RAILCAR, forked, line, problem_of
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.base import Countdown, PlannerOptions
@@ -62,7 +62,7 @@ def test_a_transcription_that_cannot_state_the_problem_says_why():
         sbpc.solve("metro", inputs="continuous", transcription="distance", objective="paper")
 
 
-@thorough
+@pytest.mark.thorough
 def test_a_blocked_loop_keeps_its_limits_and_its_time_under_a_disturbance():
     options = HILLY | {"time": 370, "inputs": "continuous", "blocking": "fixed", "block": 5}
     run = sbpc.simulate(**options, disturbance=0.03)

@@ -9,7 +9,7 @@ import sys
 
 import pandas
 import pytest
-from support import RAILCAR, ROOT, both_ways, forked, line, thorough, wait_until
+from support import RAILCAR, ROOT, both_ways, forked, line, wait_until
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.jobs.study import runners, runs
@@ -47,6 +47,7 @@ def lines_in(path):
     return path.read_bytes().count(b"\n") if path.exists() else 0
 
 
+@pytest.mark.thorough
 def test_a_row_is_the_single_run(expected, tmp_path):
     write_study(tmp_path)
     row = expected.iloc[15]
@@ -58,6 +59,7 @@ def test_a_row_is_the_single_run(expected, tmp_path):
 
 
 @both_ways
+@pytest.mark.thorough
 def test_a_killed_study_resumes(expected, tmp_path):
     file, results = write_study(tmp_path), tmp_path / "out/results.csv"
     command = [sys.executable, "-m", "sbpc_pyomo", "study", file, "--out", results.parent, "--workers", "2"]
@@ -80,7 +82,7 @@ def test_solvers_work_inside_a_studys_workers(tmp_path):
     assert (rows.solver_used.tolist(), rows.fallback_steps.tolist()) == (["ipopt"] * 2, [0, 0])
 
 
-@thorough
+@pytest.mark.thorough
 def test_a_cluster_that_loses_its_last_worker_says_so(tmp_path, monkeypatch):
     from distributed import LocalCluster
 
@@ -99,7 +101,7 @@ def test_a_cluster_that_loses_its_last_worker_says_so(tmp_path, monkeypatch):
     assert 1 < lines_in(tmp_path / "out/results.csv") < 25
 
 
-@thorough
+@pytest.mark.thorough
 def test_a_cluster_gives_the_same_rows_and_survives_a_killed_worker(expected, tmp_path):
     def start(*arguments):
         command = [

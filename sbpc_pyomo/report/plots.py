@@ -96,7 +96,7 @@ def _comparison(result: Any) -> Plots:
     force.set(ylabel="Force (kN)", xlabel=f"Distance (km), with L = {shown}")
     gaps.set_xticks(range(len(lengths)), [f"L = {length}" for length in lengths])
     gaps.set(ylabel="Above the\nrelaxation (%)", xlim=(-0.7, len(lengths) - 0.3))
-    gaps.tightening(y=0.35)
+    gaps.margins(y=0.35)
     plots = [Plot("Each method's run, and its energy above the relaxation", figure, has_chart=True)]
     if len(lengths) > 1:
         plots.append(Plot("Energy and solve time against the block length", trade_off(rows)))
