@@ -1,4 +1,4 @@
-"""What the benchmark runs side by side: this checkout, the first release, the judge's own optimiser, and a peer."""
+"""What the benchmark runs side by side: this checkout, the last release, the judge's own optimiser, and a peer."""
 
 import json
 import os
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from reference import ReferenceLeg, hindsight, referee_leg
 
-CHECKOUT, RELEASE = Path(__file__).resolve().parents[1], "0d89831"
+CHECKOUT, RELEASE = Path(__file__).resolve().parents[1], "64f2668"
 # A child's peak memory starts at its parent's, so a small process stands between.
 _MEASURE = """
 import resource, subprocess, sys, time

@@ -52,26 +52,24 @@ def release():
 
 
 def plans():
-    advice, continuous = [], []
+    searches, defaults = [], []
     for leg in reference_legs():
-
-        def cell(plan, leg=leg):
-            return f"{plan.seconds:.3g} ({100 * (plan.energy / leg.energy - 1):+.2f})"
-
-        km, smooth = f"{leg.length / 1000:.1f}", leg.options | {"inputs": "continuous"}
-        build, solve = peer_seconds(leg)
-        search, paced = (ours().solve(options | {"method": "search"}, 5) for options in (leg.options, smooth))
-        default, old_default = ours().solve(leg.options, 3), release().solve(leg.options)
-        nlp, old_nlp = ours().solve(smooth, 3), release().solve(smooth)
-        ratios = solve / search.seconds, old_default.seconds / default.seconds
-        advice.append([km, *map(cell, (search, default, old_default)), *(f"{ratio:.1f}" for ratio in ratios)])
-        others = f"{hindsight_seconds(leg):.2f}", f"{build:.2f} + {solve:.2f}"
-        ratios = solve / paced.seconds, (build + solve) / nlp.seconds, old_nlp.seconds / nlp.seconds
-        continuous.append([km, *map(cell, (paced, nlp, old_nlp)), *others, *(f"{ratio:.1f}" for ratio in ratios)])
-    header = ["km", "search", "default", "release's default", "peer's solve ÷ search", "release ÷ default"]
-    print_table(header, advice)
-    header = ["km", "search", "nlp", "release's nlp", "hindsight.py", "peer: build + solve", "peer's solve ÷ search"]
-    print_table([*header, "peer ÷ nlp", "release ÷ nlp"], continuous)
+        km, (build, solve) = f"{leg.length / 1000:.1f}", peer_seconds(leg)
+        kinds = [leg.options | {"inputs": inputs} for inputs in ("modes", "continuous")]
+        seconds = [
+            ours().solve(options | {"method": "search", "dynamics": dynamics}, 5).seconds
+            for options in kinds
+            for dynamics in ("euler", "accurate")
+        ]
+        searches.append([km, f"{solve * 1e3:.0f}", *(f"{taken * 1e3:.0f} ({solve / taken:.0f})" for taken in seconds)])
+        advice, nlp = (ours().solve(options, 3) for options in kinds)
+        cells = (f"{plan.seconds:.2f} ({100 * (plan.energy / leg.energy - 1):+.2f})" for plan in (advice, nlp))
+        ratios = f"{solve / nlp.seconds:.1f}", f"{(build + solve) / nlp.seconds:.1f}"
+        defaults.append([km, *cells, f"{hindsight_seconds(leg):.2f}", f"{build:.2f} + {solve:.2f}", *ratios])
+    kinds = [f"{inputs}, {step}" for inputs in ("Advice", "Continuous") for step in ("Euler", "accurate")]
+    print_table(["km", "Peer's solve", *kinds], searches)
+    header = ["km", "Advice", "Continuous", "hindsight.py", "Peer: build + solve", "Its solve ÷ ours", "Both ÷ ours"]
+    print_table(header, defaults)
 
 
 def first_steps(options, count):
@@ -183,7 +181,7 @@ def commands():
         "`sbpc solve`, 48.5 km": ["solve", *flags(reference_legs()[-1].options)],
     }
     runs = {
-        name: [[version.command(*arguments) for version in (ours(), release())] for _ in range(3)]
+        name: [[version.command(*arguments) for version in (ours(), release())] for _ in range(5)]
         for name, arguments in cases.items()
     }
     with tempfile.TemporaryDirectory() as cache:

@@ -1,8 +1,9 @@
 """Every method on the reference legs, judged by the referee: the table of docs/methods.md.
 
-    python scripts/compare_reference.py
+    python scripts/compare_reference.py [--solvers]
 
-Takes about 8 minutes. Exits 1 if the referee finds a fault, or a plan lies under the relaxation or the bound.
+`--solvers` adds what Bonmin and SCIP gain on their start, which takes 5 minutes.
+Exits 1 if the referee finds a fault, or a plan lies under the relaxation or the bound.
 """
 
 import os
@@ -19,9 +20,8 @@ import sbpc_pyomo as sbpc
 METHODS = {
     "default": {},
     "round": {"method": "round"},
-    "Bonmin": {"solver": "bonmin", "time_limit": 20},
-    "SCIP": {"solver": "scip", "time_limit": 20},
 }
+SOLVERS = {"Bonmin": {"solver": "bonmin", "time_limit": 20}, "SCIP": {"solver": "scip", "time_limit": 20}}
 MINLP_METRES = 10_000
 
 
@@ -34,7 +34,7 @@ def main() -> int:
     rows, faults = [], []
     for leg in reference_legs():
         found = {}
-        for name, options in METHODS.items():
+        for name, options in (METHODS | (SOLVERS if "--solvers" in sys.argv else {})).items():
             if "solver" not in options or leg.length <= MINLP_METRES:
                 solution = sbpc.solve(**leg.options, **options)
                 faults += [f"{leg.name}, {name}: {fault}" for fault in judge(solution, leg.options)["faults"]]
@@ -54,7 +54,9 @@ def main() -> int:
         lower = f"{100 * (auto['relaxation_kwh'] / leg.energy - 1):+.2f}"
         gaps = f"{auto['proved_gap_pct']:.1f}", accurate_gaps(leg.options)
         rows.append([leg.name, f"{leg.length / 1000:.1f}", leg.energy, lower, *cells, *gaps])
-        print(leg.name, {name: round(summary["solve_seconds"], 1) for name, summary in found.items()}, file=sys.stderr)
+        for name in SOLVERS.keys() & found.keys():
+            gain = 100 * (1 - found[name]["energy_kwh"] / found[name]["start_kwh"])
+            print(f"{leg.name}: {name} saved {gain:.2f} % of its start's energy", flush=True)
     print_table(["Leg", "km", "Reference kWh", "Relaxation", *METHODS, "Proved gap %", "Accurate step"], rows)
     print("\n".join(faults) or "No faults.")
     return int(bool(faults))

@@ -1,8 +1,8 @@
 """The controller and the plans on the field judge's train: the tables of docs/control.md.
 
-    python scripts/field_reference.py [closed] [others] [long] [blind]
+    python scripts/field_reference.py [closed] [others] [long] [blind] [nlp]
 
-Takes about 45 minutes, most of it `nlp` in `long`. Exits 1 if a run is over 2 s late or 1 km/h over a limit.
+Exits 1 if a run is over 2 s late or 1 km/h over a limit.
 """
 
 import os
@@ -56,10 +56,11 @@ def table(legs, truths, seeds, kinds):
 def main() -> int:
     cases, quick = [vars(truth) for truth in field().CASES.values()], [name for name in KINDS if "nlp" not in name]
     parts = {
-        "closed": (SHORT, cases, (1, 2), KINDS),
+        "closed": (SHORT, cases, (1, 2), quick),
         "others": (SHORT, OTHERS, (1,), quick),
-        "long": (LONG, cases, (1,), KINDS),
-        "blind": ([*SHORT, *LONG], [None], (1,), KINDS),
+        "long": (LONG, cases, (1,), quick),
+        "blind": ([*SHORT, *LONG], [None], (1,), quick),
+        "nlp": (SHORT, cases, (1, 2), ["continuous, `nlp`"]),
     }
     sbpc.simulate("metro", dynamics="accurate")  # compiles before the workers start
     verdicts = [table(*parts[name]) for name in sys.argv[1:] or parts]

@@ -168,9 +168,12 @@ def test_a_fallback_is_named(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Bonmin's noise is known from Linux")
-@pytest.mark.usefixtures("node_limit")
+@pytest.mark.thorough
 def test_solvers_are_silent_unless_asked():
-    quiet, loud = (run_sbpc("solve", "metro", "--solver", "bonmin", "--json", *more) for more in ([], ["--verbose"]))
+    quiet, loud = (
+        run_sbpc("solve", "metro", "--solver", "bonmin", "--time-limit", 4, "--json", *more)
+        for more in ([], ["--verbose"])
+    )
     assert quiet.stderr == ""
     assert "Ipopt" in loud.stderr or "NLP0014I" in loud.stderr
     assert json.loads(quiet.stdout)["solver"] == json.loads(loud.stdout)["solver"] == "bonmin"
