@@ -62,7 +62,6 @@ PARTS = {
     "varied beams": (tuned(lead_shares=(0.0,), change_markups=(1.0,)), as_drawn),
     "further starts": (tuned(further_starts=0), as_drawn),
     "price on limited changes": (tuned(limited_price=0.0), on_time(max_changes=5)),
-    "coarser start": (partial(patch.object, multistart, "_coarser", lambda _: None), on_time(ts=0.25, min_dwell=0)),
     "coasting in": (partial(patch.object, legs, "coasting_in", lambda *_, **__: None), not_early),
 }
 

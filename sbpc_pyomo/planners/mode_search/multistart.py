@@ -9,9 +9,8 @@ import numpy as np
 
 from ...jit.decorators import Floats, Ints
 from ...problem.plan import Plan, Trajectory, block_modes
-from ...problem.refining import make_blocking
 from ...problem.replay import replay_blocks, without_waiting
-from ...problem.statement import CALM_DWELL, FEW_BLOCKS, Problem, sample_count, samples_covering
+from ...problem.statement import FEW_BLOCKS, Problem
 from ..base import Countdown, best_of
 from ..switching_curve.planner import continuous_plan, time_price
 from .beam import beam_search
@@ -23,7 +22,6 @@ from .tuning import MULTISTART as TUNING
 from .tuning import REPLANNING
 
 Item = TypeVar("Item")
-_USUAL_TS = 1.0
 
 
 class Multistart:
@@ -56,10 +54,6 @@ class Multistart:
         """Further starts, for a plan that is not needed at once."""
         if self._blocks > FEW_BLOCKS and (self.best.is_valid(self.problem) or self.best.breach):
             self._go_on(TUNING.further_starts, TUNING.further_effort)
-            if (coarser := _coarser(self.problem)) and not self._is_near_enough():
-                search = Multistart(coarser, self._clock)
-                search.first_plan(retries=1)
-                self.add(_carried_over(self.problem, search.better_plan()), TUNING.further_effort)
         return self.best
 
     def add(self, start: Ints | None, effort: float = 1.0, places: Floats | None = None) -> None:
@@ -142,22 +136,3 @@ def _in_turn(items: tuple[Item, ...], turn: int) -> Item:
 def _crawling(plan: Plan) -> float:
     """In changes of mode: a driver would rather not crawl for minutes."""
     return np.count_nonzero((plan.speed > 0) & (plan.speed < TUNING.crawl_speed)) * plan.ts / TUNING.crawl_seconds
-
-
-def _coarser(problem: Problem) -> Problem | None:
-    """The problem with the usual dwell and sampling, if its own are finer. Its plans are fewer, and serve this one."""
-    posed = problem
-    if problem.ts < _USUAL_TS and problem.k == 0 and not problem.additions:
-        k_f = sample_count(problem.k_f * problem.ts, _USUAL_TS)
-        scheme, length = problem.blocking.scheme, max(round(problem.blocking.length * problem.ts / _USUAL_TS), 1)
-        blocking = make_blocking(scheme, length, problem.leg, problem.fastest, _USUAL_TS, k_f)
-        dwell = samples_covering(problem.min_dwell * problem.ts, _USUAL_TS)
-        posed = replace(problem, ts=_USUAL_TS, k_f=k_f, blocking=blocking, min_dwell=dwell) if k_f > 1 else problem
-    posed = replace(posed, min_dwell=max(posed.min_dwell, samples_covering(CALM_DWELL, posed.ts)))
-    return None if posed == problem else posed
-
-
-def _carried_over(problem: Problem, plan: Plan) -> Ints:
-    """The modes of a coarser plan, in this problem's blocks."""
-    middles = (problem.edges[:-1] + problem.edges[1:]) / 2 * problem.ts
-    return plan.modes[np.clip((middles / plan.ts).astype(int) - plan.k, 0, len(plan.modes) - 1)]
