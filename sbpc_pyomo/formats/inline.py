@@ -6,7 +6,7 @@ from typing import Any
 
 from ..rail.etcs import EtcsBrakes, NationalValues
 from ..rail.track import Track
-from ..rail.train import ForceTable, Train
+from ..rail.train import Drive, ForceTable, Train
 from . import units
 from .fields import Field, fold, suggestion
 from .parts import (
@@ -38,6 +38,7 @@ _TRAIN_KEYS = (
     *("max_acceleration_m_s2", "max_deceleration_m_s2", "traction_efficiency", "regeneration_efficiency"),
     *("traction_kn", "traction_kw", "braking_kn", "braking_kw", "electric_braking_kn", "electric_braking_kw"),
     *("handles", "tunnel_drag_kn", "forces", "losses", "auxiliary_kw", "energy_source", "etcs"),
+    *("dead_time_s", "jerk_limit_m_s3", "brake_lag_s"),
 )
 _ETCS_KEYS = (
     "emergency_m_s2",
@@ -107,6 +108,11 @@ def read_train(root: Field, from_file: dict[str, Any], contents: Contents) -> Tr
         auxiliary=units.POWER.optional(root.get("auxiliary_kw"), "kW", 0.0),
         is_electric=_is_electric(root.get("energy_source")),
         etcs=_etcs_brakes(root.get("etcs")) if root.get("etcs") else None,
+        drive=Drive(
+            units.DELAY.between(0, 10).optional(root.get("dead_time_s"), "s", 0.0),
+            units.JERK.optional(root.get("jerk_limit_m_s3"), "m/s^3", math.inf),
+            units.DELAY.between(0, 30).optional(root.get("brake_lag_s"), "s", 0.0),
+        ),
         **forces,
     )
     return checked_train(with_losses(train, contents.losses, contents), root)

@@ -69,6 +69,20 @@ class LineGroup(TypedDict, total=False):
     ]
 
 
+class DriveGroup(TypedDict, total=False):
+    dead_time: Annotated[
+        float | None,
+        About(None, "S", "The time from a command to its first effect. Default: the train's.", between(0, 10)),
+    ]
+    jerk_limit: Annotated[
+        float | None,
+        About(None, "M/S3", "How fast traction and braking may change. Default: the train's.", between(0.05, 100)),
+    ]
+    brake_lag: Annotated[
+        float | None, About(None, "S", "The time constant of the brake. Default: the train's.", between(0, 30))
+    ]
+
+
 class TimingGroup(TypedDict, total=False):
     time: Annotated[float | None, About(None, "S", "The running time.", positive(1e7))]
     supplement: Annotated[
@@ -195,8 +209,8 @@ class ControllerGroup(TypedDict, total=False):
             between(0, 80),
         ),
     ]
-    estimate: Annotated[bool, About(True, "", "Estimate the train's state, gains and lag from the measurements.")]
-    anticipate: Annotated[bool, About(True, "", "Advise early by the driver's reaction time.")]
+    estimate: Annotated[bool, About(True, "", "Estimate the train's state, gains and delays from the measurements.")]
+    anticipate: Annotated[bool, About(True, "", "Tell the controller the driver's reaction time.")]
     quantise: Annotated[bool, About(False, "", "Round a continuous controller's output to the modes.")]
     lipschitz_x: Annotated[
         float | None, About(None, "C", "Theorem 1's constant for the state. Default: estimated.", {"gt": 0})
@@ -204,6 +218,15 @@ class ControllerGroup(TypedDict, total=False):
     lipschitz_u: Annotated[
         float | None, About(None, "C", "Theorem 1's constant for the input. Default: estimated.", {"gt": 0})
     ]
+
+
+class SensorGroup(TypedDict, total=False):
+    latency: Annotated[float, About(0.0, "S", "The age of each measurement.", between(0, 10))]
+    speed_sd: Annotated[
+        float | None,
+        About(None, "M/S", "The standard deviation of the measured speed. Default: learnt.", between(0, 5)),
+    ]
+    reaction_time: Annotated[float, About(0.0, "S", "The driver's mean reaction time.", between(0, 60))]
 
 
 class PlantGroup(TypedDict, total=False):
@@ -228,11 +251,22 @@ class PlantGroup(TypedDict, total=False):
         float, About(0.0, "PCT", "The train's running resistance is this much greater.", between(-100, 900))
     ]
     force_lag: Annotated[float, About(0.0, "S", "The train's force follows with this time constant.", between(0, 10))]
-    speed_noise: Annotated[float, About(0.0, "M/S", "The standard deviation of the measured speed.", between(0, 5))]
+    wind: Annotated[
+        float, About(0.0, "M/S", "A gusty wind against the train. A negative one follows it.", between(-40, 40))
+    ]
+    gradient_error: Annotated[
+        float, About(0.0, "PERMIL", "The standard deviation of each 200 m of gradient from the file.", between(0, 20))
+    ]
+    odometer_drift: Annotated[
+        float,
+        About(0.0, "PCT", "The odometer and the speedometer read this much high between balises.", between(-10, 10)),
+    ]
+    speed_noise: Annotated[
+        float, About(0.0, "M/S", "Noise on the measured speed, of which the controller is not told.", between(0, 5))
+    ]
     position_noise: Annotated[
         float, About(0.0, "M", "The standard deviation of the measured position.", between(0, 50))
     ]
-    reaction_time: Annotated[float, About(0.0, "S", "The driver acts this much later.", between(0, 60))]
 
 
 class ScriptGroup(TypedDict, total=False):
@@ -240,11 +274,20 @@ class ScriptGroup(TypedDict, total=False):
     new_limit: Annotated[
         Rows | None, About(None, "AT,FROM,TO,KM/H", "At time AT, set a speed limit between two distances.")
     ]
+    lift_limit: Annotated[
+        Rows | None, About(None, "AT,FROM,TO", "At time AT, end the temporary limit between two distances.")
+    ]
+    signal: Annotated[
+        Rows | None, About(None, "AT,M,CLEARS", "From time AT to time CLEARS, a signal at this distance is at danger.")
+    ]
+    tell_clearing: Annotated[bool, About(True, "", "Tell the controller when each signal will clear.")]
     stop_delay: Annotated[Rows | None, About(None, "I,S", "Hold the train S seconds longer at stop I.")]
 
 
 _HEADINGS = {
     LineGroup: "The track and the train",
+    DriveGroup: "The drive, the sensors and the driver",
+    SensorGroup: "The drive, the sensors and the driver",
     TimingGroup: "The timetable",
     JourneyGroup: "The timetable",
     ModelGroup: "The model",
@@ -255,7 +298,7 @@ _HEADINGS = {
 }
 
 
-class ModelOptions(LineGroup, TimingGroup, ModelGroup):
+class ModelOptions(LineGroup, DriveGroup, TimingGroup, ModelGroup):
     """What `build_model` and `export` take."""
 
 
@@ -263,7 +306,7 @@ class MinTimeOptions(ModelOptions, JourneyGroup):
     """What `min_time` takes."""
 
 
-class CurveOptions(LineGroup, ModelGroup, MethodGroup):
+class CurveOptions(LineGroup, DriveGroup, ModelGroup, MethodGroup):
     """What `energy_curve` takes."""
 
 
@@ -275,7 +318,7 @@ class SolveOptions(MinTimeOptions, MethodGroup):
     """What `solve` takes."""
 
 
-class LoopOptions(CompareOptions, JourneyGroup, ControllerGroup, PlantGroup, ScriptGroup):
+class LoopOptions(CompareOptions, JourneyGroup, ControllerGroup, SensorGroup, PlantGroup, ScriptGroup):
     """What `simulate`, `study` and `Controller` take."""
 
 

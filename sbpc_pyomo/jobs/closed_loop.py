@@ -1,14 +1,17 @@
 """Settings to a controller, a plant and a run."""
 
+import math
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, Self, Unpack
 
+from ..control.estimation.estimate import Measurement
 from ..control.simulation.loop import Driver, Progress, Run, Script, drive
 from ..control.simulation.plant import Plant, PlantOptions
+from ..control.simulation.sensors import SensorOptions
 from ..control.train.advice import Advice
-from ..control.train.updates import updated
+from ..control.train.updates import Line, News
 from ..errors import InputError
 from ..formats.instance import Instance, InstanceName, load_instance
 from ..formats.lists import number_rows
@@ -63,18 +66,35 @@ class Controller:
         *,
         applied: float | None = None,
         overridden: bool = False,
+        position_sd: float | None = None,
     ) -> Advice:
         """The input for a measured state: metres from the first departure stop, and m/s. None or NaN is a missing one.
 
         `time_s` is the time since the timetabled departure; by default one sample after the last call. For the
         estimate, `applied` is the last sample's real input if it was not the advised one, and `overridden` says
-        that something else, such as speed protection, acted then.
+        that something else, such as speed protection, acted then. `position_sd` is the position's standard deviation,
+        as its sensor reports it.
         """
-        return self._driver.step(position, speed, time_s, applied=applied, overridden=overridden)
+        if time_s is not None and not time_s > -self._driver.timetable.ts / 2:
+            raise InputError(f"A step needs a finite time that does not go back: got {time_s}.")
+        parts = (math.nan if part is None else float(part) for part in (time_s, position, speed, position_sd))
+        return self._driver.step(Measurement(*parts), applied, overridden)
 
-    def update(self, time: float | None = None, limit: Sequence[float] | None = None) -> None:
-        """A new due time at the last stop, or a limit as (from_m, to_m, km_h); both counted as `step` counts."""
-        self._driver.update(time, limit)
+    def update(
+        self,
+        time: float | None = None,
+        limit: Sequence[float] | None = None,
+        *,
+        lift: Sequence[float] | None = None,
+        signal: Sequence[float | None] | None = None,
+    ) -> None:
+        """News, with places and times counted as `step` counts them.
+
+        `time` is a new due time at the last stop. `limit` is a temporary limit, as (from_m, to_m, km_h), and `lift`
+        ends one, as (from_m, to_m). `signal` is one at danger, as (at_m, clears_s), with the time at which it is
+        expected to clear or None. It stays at danger until (at_m, 0) clears it.
+        """
+        self._driver.update(News(time, limit, lift, signal))
 
 
 def run_loop(
@@ -86,8 +106,13 @@ def run_loop(
         instance = instance.with_settings(reserve=0.0)
     with closing(_driver(instance, verbose)) as driver:
         first = sample_count(settings["start_time"], problem.ts)
-        run = drive(driver, Plant(driver.timetable, plant), script, first, progress, keeps_plans)
-    return replace(run, first_plan=None, own=None, calls=driver.calls) if isinstance(driver, JourneyController) else run
+        stops = [(stop - problem.leg.origin) * problem.leg.direction for stop in instance.track.stops] + [
+            problem.leg.length
+        ]
+        run = drive(driver, Plant(driver.timetable, plant, stops), script, first, progress, keeps_plans)
+    if isinstance(driver, JourneyController):
+        return replace(run, first_plan=None, own=None, calls=driver.calls, misses=tuple(driver.misses))
+    return run
 
 
 def timetabled_problem(instance: Instance) -> Problem:
@@ -100,7 +125,7 @@ def timetabled_problem(instance: Instance) -> Problem:
     if is_journey(instance):
         return whole_problem(instance)
     under_way = settings["start_position"] > 0 or settings["start_time"] > 0
-    problem = single_problem(instance.with_settings(start_speed=0.0) if under_way else instance)
+    problem = single_problem(instance.with_settings(start_speed=0.0) if under_way else instance, in_loop=True)
     if settings["start_position"] >= problem.leg.length:
         raise InputError(
             f"--start-position {settings['start_position']:g} is not before the stop, at {problem.leg.length:g} m."
@@ -119,8 +144,15 @@ def plant_options(instance: Instance, problem: Problem) -> PlantOptions:
         brake_loss=settings["brake_loss"] / 100,
         rougher=settings["resistance_error"] / 100,
         force_lag=settings["force_lag"],
-        position_noise=settings["position_noise"],
-        speed_noise=settings["speed_noise"],
+        drive=problem.leg.train.drive,
+        wind=settings["wind"],
+        gradient_error=settings["gradient_error"] / 1000,
+        sensors=SensorOptions(
+            position_noise=settings["position_noise"],
+            speed_noise=settings["speed_noise"] or settings["speed_sd"] or 0.0,
+            latency=settings["latency"],
+            wheel_error=settings["odometer_drift"] / 100,
+        ),
         continuous=settings["plant"] == "continuous",
         reaction_time=settings["reaction_time"],
         position=settings["start_position"],
@@ -139,15 +171,24 @@ def _driver(instance: Instance, verbose: bool) -> Driver:
 def script_of(instance: Instance, problem: Problem) -> Script:
     """Checked whole, so that no mistake waits for its moment."""
     settings, ts = instance.settings, problem.ts
-    updates: list[tuple[int, dict[str, Any]]] = []
-    for option, width in (("new_time", 2), ("new_limit", 4)):
-        for at, *values in number_rows(settings, option, width):
-            news = {"time": values[0]} if width == 2 else {"limit": values}
-            updates.append((samples_covering(at, ts), news))
-            try:
-                updated(problem, updates[-1][0], values[0] if width == 2 else None, news.get("limit"))  # type: ignore[arg-type]
-            except InputError as error:
-                raise InputError(f"option --{option.replace('_', '-')}: {error}") from None
+    events = [(at, "new-time", News(time=time)) for at, time in number_rows(settings, "new_time", 2)]
+    events += [(at, "new-limit", News(limit=limit)) for at, *limit in number_rows(settings, "new_limit", 4)]
+    events += [(at, "lift-limit", News(lift=span)) for at, *span in number_rows(settings, "lift_limit", 3)]
+    for at, place, clears in number_rows(settings, "signal", 3):
+        if not (0 <= at < clears <= at + _LONGEST_HOLD and place > 0):
+            raise InputError(
+                f"option --signal {at:g},{place:g},{clears:g}: needs a place beyond the departure, and a clearing "
+                f"time that is later than its first time, by up to {_LONGEST_HOLD:g} s."
+            )
+        events.append((at, "signal", News(signal=(place, clears if settings["tell_clearing"] else None))))
+        events.append((clears, "signal", News(signal=(place, 0.0))))
+    line, updates = Line(problem), []
+    for at, option, news in sorted(events, key=lambda event: event[0]):
+        updates.append((samples_covering(at, ts), news))
+        try:
+            line = line.updated(news, updates[-1][0] * ts, 0.0)
+        except InputError as error:
+            raise InputError(f"option --{option}: {error}") from None
     places = (
         {section.leg.origin for section in timetabled_sections(instance)}
         if is_journey(instance)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import lru_cache
 
+from ..control.estimation.estimate import DataSheet
 from ..control.estimation.estimator import Estimator
 from ..control.train.controller import TrainController
 from ..control.train.options import ControlOptions
@@ -14,7 +15,7 @@ from ..formats.options import Settings
 from ..formats.settings import validated
 from ..planners.base import Countdown
 from ..problem.plan import Plan
-from ..problem.statement import Problem, sample_count, samples_covering
+from ..problem.statement import Problem, sample_count
 from .attempts import Attempts
 from .choice import check_solver, chosen_method, options_of
 from .extended import extended
@@ -49,22 +50,25 @@ def _posed(problem: Problem, instance: Instance) -> Problem:
 
 def _control_options(settings: Settings, verbose: bool) -> ControlOptions:
     reserve = settings["reserve"]
-    tightening = TighteningOptions(
-        reserve=None if reserve is None else reserve / 100,
-        spread=settings["disturbance"] / 3**0.5,
+    sheet = DataSheet(
+        latency=settings["latency"],
+        reaction_time=settings["reaction_time"] if settings["anticipate"] else 0.0,
+        speed_sd=settings["speed_sd"],
+        disturbance=settings["disturbance"],
         brake_loss=settings["brake_loss"] / 100,
-        own_dwell=settings["min_dwell"],
     )
     return ControlOptions(
         method=chosen_method(settings),
         planner=options_of(settings, verbose, loop=True),
         strategy=settings["strategy"],
         omega=settings["omega"],
-        tightening=None if reserve == 0 else tightening,
+        tightening=None
+        if reserve == 0
+        else TighteningOptions(None if reserve is None else reserve / 100, settings["min_dwell"]),
         estimate=settings["estimate"],
         quantise=settings["quantise"],
         own_dwell=settings["min_dwell"],
-        driver_lag=samples_covering(settings["reaction_time"], settings["ts"]) if settings["anticipate"] else 0,
+        sheet=sheet,
         first_step=sample_count(settings["start_time"], settings["ts"]),
     )
 

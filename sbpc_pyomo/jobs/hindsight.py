@@ -21,11 +21,11 @@ def least_energy(problem: Problem, plant: PlantOptions, first: int, use_solver: 
     if first >= problem.k_f - 1:
         return None, "the run starts at its due time"
     truth = true_problem(problem, plant).whole().with_continuous_input().at(first, plant.position, plant.speed)
-    # A lag counts as that much less time, in as many steps.
-    seconds = truth.steps * truth.ts
+    # A delay counts as that much less time, in as many steps.
+    seconds, delay = truth.steps * truth.ts, plant.force_lag + plant.reaction_time + problem.leg.train.start_delay
     posed = replace(
         truth,
-        ts=truth.ts * max(1 - plant.force_lag / seconds, 0.5),
+        ts=truth.ts * max(1 - delay / seconds, 0.5),
         terminal=truth.terminal._replace(position_tolerance=0.0, speed_tolerance=0.0),
         blocking=Blocking("fixed", 1),
     )

@@ -16,10 +16,11 @@ from ..problem.accounts import energy_split, net_energy
 from ..problem.plan import Plan, Trajectory
 from ..problem.statement import Problem
 from ..rail.envelope import FlatOut
-from ..rail.lagging import Motion, obey
 from ..rail.leg import Leg
 from ..rail.modes import BRAKE, NO_MODE
 from ..rail.packing import leg_tables
+from ..rail.running import obey
+from ..rail.train import Drive, Train
 from ..version import __version__
 
 if TYPE_CHECKING:
@@ -96,6 +97,26 @@ def advice_columns(run: Trajectory, settings: Settings) -> Columns:
     return columns
 
 
+def given_early(columns: Columns, run: Trajectory, train: Train) -> Columns:
+    """The advice of a plan, with each instruction given early by the delay with which the drive will follow it.
+
+    The real train runs the plan later by its start delay, so the first instruction keeps its time.
+    """
+    if train.drive == Drive():
+        return columns
+    planned = np.array(columns["at_time_s"])
+    forces = np.append(0.0, run.traction - run.braking) / train.inertia
+    samples = np.round(planned / run.ts).astype(int) - run.k
+    delays = np.array([train.drive.delay(forces[j], forces[j + 1]) for j in samples])
+    times = np.maximum.accumulate(np.where(run.speed[samples] > 0, planned + train.start_delay - delays, planned))
+    ends = np.append(times[1:], run.time[-1] + train.start_delay)
+    return columns | {
+        "from_km": (np.interp(times - train.start_delay, run.time, run.position) / 1000).tolist(),
+        "at_time_s": np.round(times, 2).tolist(),
+        "for_s": np.round(ends - times, 2).tolist(),
+    }
+
+
 def _usual_input(run: Trajectory, first: int, end: int) -> float:
     """The median while the train moves."""
     inputs, moving = run.inputs[first:end], run.speed[first:end] > 0
@@ -146,10 +167,7 @@ class Stage:
         """That of a train that moves in continuous time, and obeys the plan to the second."""
         leg, plan = self.problem.leg, self.plan
         d = leg_tables(replace(leg, train=leg.train.with_fine_tables()))._replace(ts=float(plan.ts))
-        return (
-            obey(d, Motion(float(plan.position[0]), float(plan.speed[0]), 0.0), plan.modes, plan.delivered_inputs)[0]
-            - leg.length
-        )
+        return obey(d, float(plan.position[0]), float(plan.speed[0]), plan.modes, plan.delivered_inputs) - leg.length
 
     @property
     def notes(self) -> list[str]:
@@ -179,7 +197,11 @@ class Solution:
 
     @property
     def advice(self) -> "pandas.DataFrame":
-        return frame(advice_columns(self.run, self.settings))
+        return frame(self.advice_columns)
+
+    @property
+    def advice_columns(self) -> Columns:
+        return given_early(advice_columns(self.run, self.settings), self.run, self.stages[0].problem.leg.train)
 
     @property
     def legs(self) -> list[tuple[float, Leg]]:
@@ -203,7 +225,7 @@ class Solution:
     def summary(self) -> dict[str, Any]:
         run, stages, leg = self.run, self.stages, self.stages[0].problem.leg
         origins, single = [stage.plan.origin for stage in stages], len(stages) == 1
-        cost = cost_of(stages)
+        cost, delay = cost_of(stages), round(leg.train.start_delay, 2)
         fastest = sum(stage.problem.fastest.energy_kwh for stage in stages)
         # The figures of a journey's legs hold for their chosen times, so their sum bounds nothing.
         relaxation, bound = (origins[0].relaxation, origins[0].bound) if single else (None, None)
@@ -227,8 +249,8 @@ class Solution:
             "mode_changes": run.mode_changes,
             "solve_seconds": self.seconds,
             "distance_m": stages[-1].offset + stages[-1].problem.leg.length,
-            "running_time_s": round(len(run.modes) * run.ts, 9),
-            "min_time_s": sum(stage.problem.fastest.duration for stage in stages),
+            "running_time_s": round(len(run.modes) * run.ts + delay, 9),
+            "min_time_s": sum(stage.problem.fastest.duration + delay for stage in stages),
             "flat_out_kwh": fastest,
             "saving_pct": 100 * (1 - run.energy_kwh / fastest) if fastest > 0 else None,
             "blocks": sum(len(stage.problem.edges) - 1 for stage in stages),
@@ -236,6 +258,12 @@ class Solution:
             "improved_start": None if start is None else cost < start - 1e-9,
             "notes": list(dict.fromkeys(note for stage in stages for note in stage.notes)),
         }
+        if leg.train.drive != Drive():
+            figures["start_delay_s"] = delay
+            figures["notes"].append(
+                f"the drive delays the whole run by {delay:g} s against its trajectory, and each instruction is "
+                "given early by its own delay"
+            )
         if not run.sampling.accurate:
             error = figures["real_stop_error_m"] = max((stage.real_stop_error for stage in stages), key=abs)
             figures["notes"].append(
@@ -257,7 +285,12 @@ def gap(cost: float, lower: float | None) -> float | None:
 
 def _stage_figures(stage: Stage) -> dict[str, Any]:
     problem, departure = stage.problem, stage.departure * stage.problem.ts
-    return leg_figures(problem.leg, stage.plan, departure) | {"min_time_s": problem.fastest.duration}
+    delay = round(problem.leg.train.start_delay, 2)
+    figures = leg_figures(problem.leg, stage.plan, departure + delay)
+    return figures | {
+        "departure_s": round(figures["departure_s"] - delay, 9),
+        "min_time_s": problem.fastest.duration + delay,
+    }
 
 
 def leg_figures(leg: Leg, plan: Trajectory, departure: float) -> dict[str, Any]:
@@ -311,7 +344,8 @@ class MinTime:
     def summary(self) -> dict[str, Any]:
         figures = {
             "name": title_of(self.settings, self.runs[0][0]),
-            "min_time_s": sum(run.duration for _, run in self.runs) + self.settings["dwell"] * (len(self.runs) - 1),
+            "min_time_s": sum(run.duration + leg.train.start_delay for leg, run in self.runs)
+            + self.settings["dwell"] * (len(self.runs) - 1),
             "energy_kwh": sum(run.energy_kwh for _, run in self.runs),
             "distance_m": sum(leg.length for leg, _ in self.runs),
             "top_speed_m_s": max(run.top_speed for _, run in self.runs),

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from ..errors import InfeasibleError, InputError, InputWarning
 from ..formats import limits
 from ..formats.instance import Instance
 from ..formats.lists import notches_of
-from ..formats.options import Settings
+from ..formats.options import DriveGroup, Settings
 from ..problem.refining import make_blocking
 from ..problem.statement import CALM_DWELL, FEW_BLOCKS, UNLIMITED, Problem, Terminal, sample_count, samples_covering
 from ..rail.envelope import flat_out
 from ..rail.etcs import Supervision
 from ..rail.leg import Leg
+from ..rail.train import Drive
 
 MODE_BOX = (1.0, 0.3)  # m, m/s
 BLOCK_SECONDS = 4.0
@@ -42,9 +44,15 @@ def make_leg(instance: Instance, origin: float, destination: float, is_last: boo
         raise InputError(f"The stops at {origin:g} m and {destination:g} m are in the same place. Choose others.")
     settings = instance.settings
     train = instance.train.with_fine_tables() if settings["dynamics"] == "accurate" else instance.train
-    train = replace(train, notches=notches_of(settings))
+    train = replace(train, notches=notches_of(settings), drive=drive_of(instance))
     supervision = _supervision(instance, stops=not (is_last and settings["end_speed"]))
     return Leg(instance.track, train, origin, destination, settings["point_mass"], supervision=supervision)
+
+
+def drive_of(instance: Instance) -> Drive:
+    """The train's own, unless the options say otherwise."""
+    given: dict[str, Any] = {name: dict(instance.settings)[name] for name in DriveGroup.__annotations__}
+    return replace(instance.train.drive, **{name: value for name, value in given.items() if value is not None})
 
 
 def _supervision(instance: Instance, stops: bool) -> Supervision | None:
@@ -95,14 +103,14 @@ def running_time(settings: Settings, minimum: float, standing: float = 0.0) -> f
     return settings["time"]
 
 
-def single_problem(instance: Instance) -> Problem:
+def single_problem(instance: Instance, in_loop: bool = False) -> Problem:
     """The problem of an instance that is one leg."""
     settings = instance.settings
     if instance.journey or settings["all_stops"]:
         raise InputError("This command takes one leg. Use --from and --to in place of --journey or --all-stops.")
     leg = whole_leg(instance)
-    minimum = flat_out(leg, *end_speeds(leg, settings)).duration
-    return make_problem(leg, running_time(settings, minimum), settings)
+    minimum = flat_out(leg, *end_speeds(leg, settings)).duration + leg.train.start_delay
+    return make_problem(leg, running_time(settings, minimum), settings, in_loop)
 
 
 def terminal_box(settings: Settings) -> tuple[float, float]:
@@ -113,9 +121,10 @@ def terminal_box(settings: Settings) -> tuple[float, float]:
     )
 
 
-def make_problem(leg: Leg, seconds: float, settings: Settings) -> Problem:
+def make_problem(leg: Leg, seconds: float, settings: Settings, in_loop: bool = False) -> Problem:
+    """A plan must end sooner by the delay of the train's drive. A closed loop allows for that itself."""
     ts, discrete = settings["ts"], settings["inputs"] == "modes"
-    k_f = sample_count(seconds, ts)
+    k_f = sample_count(seconds - (0.0 if in_loop else leg.train.start_delay), ts)
     if settings["supplement"] is not None:
         k_f = max(k_f, 2)  # which may grow further, to the first time that has a plan
     if k_f > limits.STEPS:

@@ -7,22 +7,21 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from ..control.estimation.estimator import Estimate
 from ..control.simulation.loop import Progress, Run
 from ..control.simulation.plant import PlantOptions, true_train
 from ..control.strategies import Status
 from ..control.theorem import estimate_lipschitz, terminal_bound
+from ..control.train.advice import INTERNAL_ERROR
 from ..control.train.arrival import NEAR, has_arrived
 from ..formats.instance import Instance, InstanceName, load_instance
-from ..formats.options import LoopOptions, ScriptGroup, Settings, shows_options
+from ..formats.options import LoopOptions, Settings, shows_options
 from ..problem.plan import Trajectory
 from ..problem.statement import SPEED_WEIGHT, terminal_distance
 from ..problem.user_model.additions import Verdict
-from ..rail.lagging import Motion
 from ..rail.leg import Leg
 from ..rail.probes import advance, input_of_mode
 from .choice import chosen_method
-from .closed_loop import plant_options, run_loop
+from .closed_loop import plant_options, run_loop, script_of
 from .hindsight import least_energy
 from .results import (
     Columns,
@@ -30,7 +29,6 @@ from .results import (
     frame,
     leg_figures,
     net_figures,
-    rows_as_columns,
     standing_notes,
     summary_of,
     title_of,
@@ -41,6 +39,7 @@ if TYPE_CHECKING:
     import pandas
 
 _LIPSCHITZ_SAMPLES = 16
+_AS_FILED = {"traction_gain": 1.0, "brake_gain": 1.0, "resistance_gain": 1.0, "input_bias": 0.0, "force_lag_s": 0.0}
 _USEFUL = 0.1  # of the leg: a greater β says nothing about a stop
 
 
@@ -65,7 +64,11 @@ class Simulation:
 
     @property
     def advice(self) -> "pandas.DataFrame":
-        return frame(advice_columns(self.loop.trajectory, self.settings))
+        return frame(self.advice_columns)
+
+    @property
+    def advice_columns(self) -> Columns:
+        return advice_columns(self.loop.trajectory, self.settings)
 
     @property
     def log(self) -> "pandas.DataFrame":
@@ -132,7 +135,7 @@ class Simulation:
             },
         }
         if loop.calls:
-            figures["legs"] = self._legs()
+            figures |= {"legs": self._legs(), "missed_windows": [miss._asdict() for miss in loop.misses]}
         return summary_of("simulate", self.settings, figures | self._learnt(figures["status"]) | self._theorem())
 
     @property
@@ -161,7 +164,10 @@ class Simulation:
 
     @cached_property
     def _hindsight(self) -> tuple[float | None, str]:
-        plant, is_scripted = self._plant, any(dict(self.settings)[name] for name in ScriptGroup.__annotations__)
+        plant, is_scripted = (
+            self._plant,
+            bool(script_of(self.instance, self.loop.problem).updates or self.settings["stop_delay"]),
+        )
         if not plant.is_another_train or self.loop.problem.additions or self.loop.calls or is_scripted:
             return None, ""
         return least_energy(self.loop.problem, plant, self.loop.trajectory.k, self.settings["method"] != "search")
@@ -181,6 +187,7 @@ class Simulation:
         notes = [f"too fast for a limit or the stop in {too_fast} steps, and braked fully"] if too_fast else []
         causes = Counter(step.note for step in self.loop.advice if step.status == Status.FALLBACK)
         notes += standing_notes(self.loop.trajectory, self.loop.problem.leg, [call.offset for call in self.loop.calls])
+        notes += [f"the train passed the signal at {place:g} m at danger" for place in self.loop.passed_signals]
         if self._added and self._added.breach:
             notes.append(f"the run broke {self._added.told()}")
         if self.loop.ignored:
@@ -191,13 +198,17 @@ class Simulation:
 
     def _status(self, lost: int | None, on_time: bool) -> str:
         loop, terminal = self.loop, self.loop.problem.terminal
+        if loop.passed_signals:
+            return "passed_signal"
+        if any(INTERNAL_ERROR in step.note for step in loop.advice):
+            return "error"
         if lost is not None:
             return "lost_feasibility"
         if not loop.stopped:
             return "stalled"
         if not terminal.speed and loop.trajectory.position[-1] > terminal.position + terminal.position_tolerance + NEAR:
             return "overran"
-        return "arrived" if on_time else "late"
+        return "late" if not on_time else "missed_window" if loop.misses else "arrived"
 
     def _theorem(self) -> dict[str, Any]:
         settings, run, problem = self.settings, self.loop.trajectory, self.loop.problem
@@ -220,15 +231,7 @@ class Simulation:
 
 
 def _learnt_columns(loop: Run) -> Columns:
-    """A journey's controller has no new estimate while its train waits, so the last one stands."""
-    estimate, rows = Estimate(0, Motion(0.0, 0.0, 0.0)), []
-    for step_log in loop.step_logs:
-        estimate = step_log.estimate or estimate
-        gains = {
-            name: getattr(estimate.parameters, name) for name in ("traction_gain", "brake_gain", "resistance_gain")
-        }
-        rows.append(gains | {"input_bias": estimate.parameters.bias, "force_lag_s": estimate.lag})
-    return rows_as_columns(rows)
+    return {name: [(log.estimates or _AS_FILED)[name] for log in loop.step_logs] for name in _AS_FILED}
 
 
 @shows_options

@@ -93,10 +93,15 @@ def energy_curve(
     get_ready(settings)
     leg = whole_leg(loaded)
     fastest = flat_out(leg, *end_speeds(leg, settings))
+    least = fastest.duration + leg.train.start_delay
     points: list[dict[str, Any]] = []
     for supplement in sorted(supplements):
-        problem = make_problem(leg, fastest.duration * (1 + supplement / 100), settings)
-        point = {"supplement_pct": supplement, "time_s": round(problem.k_f * problem.ts, 9), "status": "no_plan"}
+        problem = make_problem(leg, least * (1 + supplement / 100), settings)
+        point = {
+            "supplement_pct": supplement,
+            "time_s": round(problem.k_f * problem.ts + leg.train.start_delay, 9),
+            "status": "no_plan",
+        }
         try:
             stage = Stage(*attempts_for(settings).for_one_of_many().valid_plan(problem))
             summary = Solution(settings, [stage], 0.0).summary
@@ -105,5 +110,5 @@ def energy_curve(
             if supplement == max(supplements) and all(other["status"] == "no_plan" for other in points):
                 raise
         points.append(point)
-    figures = {"name": title_of(settings, leg), "min_time_s": fastest.duration, "flat_out_kwh": fastest.energy_kwh}
+    figures = {"name": title_of(settings, leg), "min_time_s": least, "flat_out_kwh": fastest.energy_kwh}
     return Curve(settings, figures | {"energy_source": leg.train.energy_source, "points": points})

@@ -25,6 +25,7 @@ class PlannerOptions:
     best: bool = False  # and it spends longer on a better plan, where its first would do
     proves: bool = False  # `minlp` may turn to the exact search
     loop: bool = False  # the planner will be called at every step of a closed loop
+    is_urgent: bool = False  # and even its first plan is for a step that must keep its time limit
 
 
 class Planner(Protocol):

@@ -29,8 +29,8 @@ class SearchPlanner:
     def _first_plan(self, problem: Problem) -> Plan:
         options, search = self.options, Multistart(problem, Countdown(self.options.seconds))
         # More effort cannot see a user's constraints any better, and a moving train cannot wait for it.
-        is_brief = problem.additions is not None or (options.loop and problem.speed > 0 and not problem.leg.passing)
+        is_brief = problem.additions is not None or options.is_urgent
         plan = search.first_plan(retries=0 if is_brief else 1 + options.thorough)
         # A closed loop can wait only before it departs, and gains only on a long leg: re-planning repairs a short one.
-        has_time = not options.loop or (problem.speed == 0 and problem.steps * problem.ts > SHORT_LEG)
+        has_time = not options.loop or (not options.is_urgent and problem.steps * problem.ts > SHORT_LEG)
         return search.better_plan() if options.best and has_time else plan

@@ -9,8 +9,8 @@ import numpy as np
 from ..problem.blocking import Blocking
 from ..problem.statement import Problem, Terminal
 from ..rail import probes
-from ..rail.lagging import Motion, obey
 from ..rail.leg import Leg
+from ..rail.running import obey
 from ..rail.track import Track
 from ..rail.train import ForceTable, Train
 from ..solvers.processes import start_method
@@ -66,7 +66,7 @@ def _tabulating(problem: Problem) -> None:
 def _switching_curve(problem: Problem) -> None:
     continuous_plan(problem)
     if not problem.accurate:
-        obey(problem.dynamics, Motion(0.0, 0.0, 0.0), np.zeros(1, np.int64), np.zeros(1))
+        obey(problem.dynamics, 0.0, 0.0, np.zeros(1, np.int64), np.zeros(1))
 
 
 def _steering(problem: Problem) -> None:

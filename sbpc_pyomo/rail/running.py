@@ -2,15 +2,16 @@
 
 from ..jit.decorators import Floats, Ints, helper, kernel
 from ..jit.references import by_reference
-from .modes import NO_MODE
-from .physics import Dynamics
+from .modes import CRUISE, NO_MODE
+from .physics import Dynamics, conditions, input_for, traction_at
 from .safety import cannot_follow, overspeed, restarts, window_miss
-from .stepping import take_step
+from .stepping import motion, take_step
 
 _ON_THE_MARK = 1e-7  # metres
 _LIGHTEST = 0.02  # the least share of the braking that a graded landing may use
 _CREEPING, _LEAST_SLOWING = 1.0, 0.005  # m/s and m/s²
 _MOST_TRIES, _RAMP_TRIES = 30, 2
+_FINE_SECONDS = 0.02
 
 
 @helper
@@ -108,3 +109,19 @@ def run(
         table[3, j], table[4, j], table[5, j] = step.traction, step.braking, step.regenerating
         table[6, j] = step.cost + d.idle_cost
     return excess, miss, restarted, unfollowed
+
+
+@kernel
+def obey(d: Dynamics, position: float, speed: float, modes: Ints, inputs: Floats) -> float:
+    """Where a train that moves in continuous time ends, if it follows a plan to the second."""
+    d = by_reference(d)
+    pieces, acceleration = int(d.ts / _FINE_SECONDS) + 1, 0.0
+    seconds = d.ts / pieces
+    for j in range(len(modes)):
+        for _ in range(pieces):
+            now = conditions(d, position + seconds * speed / 2, max(speed + seconds * acceleration / 2, 0.0))
+            u = input_for(d, now, now.resistance) if modes[j] == CRUISE else inputs[j]
+            acceleration = (traction_at(d, now, u) + now.braking * min(u, 0.0) - now.resistance) / d.inertia
+            after, moving = motion(speed, acceleration, seconds)
+            position, speed = position + seconds * moving * (speed + after) / 2, after
+    return position

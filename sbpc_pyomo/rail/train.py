@@ -1,7 +1,7 @@
 """A train: its mass, resistance and force tables."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ JOULES_PER_KWH = 3.6e6
 STRONG_BRAKE = 10.0  # m/s²: more than any train needs, so that its constant deceleration is what binds
 # Chords of a constant-power curve whose ends differ by this ratio stay within 0.25 % of it.
 _CHORD_RATIO = 1.105
+_DELAY_STEPS = 200
 _FINE_CHORD_RATIO = 1.03  # within 0.022 %: a plan that is obeyed for 50 km must not drift
 
 
@@ -57,6 +58,29 @@ class ForceTable:
 
 
 @dataclass(frozen=True)
+class Drive:
+    """How soon the forces follow a command."""
+
+    dead_time: float = 0.0
+    jerk_limit: float = math.inf
+    brake_lag: float = 0.0
+
+    def delay(self, before: float, after: float) -> float:
+        """The mean delay of a change from one force to another, both in m/s² and negative for braking."""
+        if abs(after - before) < 1e-6 or (self.jerk_limit == math.inf and not self.brake_lag):
+            return self.dead_time
+        duration = 8 * self.brake_lag + abs(after - before) / self.jerk_limit
+        seconds, force, lacking = duration / _DELAY_STEPS, before, 0.0
+        for step in range(_DELAY_STEPS):
+            left = math.exp(-(step + 0.5) * seconds / self.brake_lag) if self.brake_lag else 0.0
+            wanted = after + left * (min(before, 0.0) - min(after, 0.0))
+            change = min(max(wanted - force, -self.jerk_limit * seconds), self.jerk_limit * seconds)
+            force += change
+            lacking += seconds * (after - force + (change / 2 if force != wanted else 0.0))
+        return self.dead_time + lacking / (after - before)
+
+
+@dataclass(frozen=True)
 class Train:
     """Everything about a train that the model uses."""
 
@@ -81,11 +105,17 @@ class Train:
     is_electric: bool | None = None  # where the file says
     etcs: EtcsBrakes | None = None
     notches: Notches = PAPER_NOTCHES
+    drive: Drive = field(default_factory=Drive)
 
     @property
     def inertia(self) -> float:
         """The paper's M: the mass with its rotating parts."""
         return self.mass * self.rotating_factor
+
+    @property
+    def start_delay(self) -> float:
+        """The seconds by which the drive shifts a whole run."""
+        return self.drive.delay(0.0, min(self.traction.forces[0] / self.inertia, self.max_acceleration))
 
     @property
     def idle_power(self) -> float:

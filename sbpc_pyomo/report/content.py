@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..formats.options import Settings
-from ..jobs.results import FOR_EULER, advice_columns
+from ..jobs.results import FOR_EULER
 from .blocks import Content, Table, number
 from .study_content import study_content
 
@@ -12,6 +11,9 @@ SOURCES = {"pantograph": "at the pantograph", "tank": "from the tank"}
 _ENDINGS = {
     "arrived": "The train stopped on time",
     "late": "The train was late",
+    "missed_window": "The train missed a timing window on its way",
+    "passed_signal": "The train passed a signal at danger",
+    "error": "The controller met an internal error",
     "overran": "The train overran its stop",
     "stalled": "The train did not reach its stop",
     "lost_feasibility": "The nominal strategy lost feasibility",
@@ -50,10 +52,10 @@ def _net(s: dict[str, Any]) -> list[tuple[str, str]]:
     return [(SOURCES[s["energy_source"]].capitalize(), f"{s['net_energy_kwh']:.2f} kWh: {', '.join(parts) or 'none'}")]
 
 
-def _advice(run: Any, settings: Settings, title: str) -> Table:
+def _advice(result: Any, title: str) -> Table:
     rows = [
         (f"{km:.3f}", _clock(time), instruction(action, *effort), f"{speed:.0f}", f"{seconds:g}")
-        for km, time, action, speed, seconds, *effort in zip(*advice_columns(run, settings).values(), strict=True)
+        for km, time, action, speed, seconds, *effort in zip(*result.advice_columns.values(), strict=True)
     ]
     return Table(
         title, ("From (km)", "At time", "Do this", "Speed at end (km/h)", "Duration (s)"), rows, (2,), "advice"
@@ -104,7 +106,7 @@ def _solution(result: Any) -> Content:
     )
     tables = [
         *_journey_tables(s.get("legs", [])),
-        _advice(result.run, result.settings, "Advice" if modes else "Phases"),
+        _advice(result, "Advice" if modes else "Phases"),
     ]
     return Content(s["name"], conclusion, facts, tables, s["notes"])
 
@@ -135,6 +137,11 @@ def _calls(legs: list[dict[str, Any]]) -> list[Table]:
         for leg in legs
     ]
     return [Table("Legs", ("To (km)", "Left", "Due", "Halted", "Energy (kWh)", "Stop error (m)"), rows)] if rows else []
+
+
+def _misses(misses: list[dict[str, Any]]) -> list[Table]:
+    rows = [(miss["point"], _clock(round(miss["time_s"], 1)), f"{miss['late_s']:+.1f}") for miss in misses]
+    return [Table("Missed windows", ("Point", "Reached", "Late (s)"), rows, (0,))] if rows else []
 
 
 def _min_time(result: Any) -> Content:
@@ -243,7 +250,8 @@ def _simulation(result: Any) -> Content:
         facts.insert(1, ("In hindsight", f"this train needs {s['least_energy_kwh']:.2f} kWh{excess}"))
     if learnt := s["estimates"]:
         gains = (f"{name} × {learnt[name + '_gain']:.2f}" for name in ("traction", "brake", "resistance"))
-        facts.append(("Learnt", f"{', '.join(gains)}, lag {learnt['force_lag_s']:.1f} s"))
+        delays = "delay {delay_s:.1f} s, lag {force_lag_s:.1f} s, brake lag {brake_lag_s:.1f} s".format(**learnt)
+        facts.append(("Learnt", f"{', '.join(gains)}; {delays}"))
     if s["beta_is_useful"] is not None and s["beta_m"] != 0:
         beta = "β overflows" if s["beta_m"] is None else f"β = {s['beta_m']:.3g} m"
         loose = "" if s["beta_is_useful"] else ", far too loose to help"
@@ -253,6 +261,6 @@ def _simulation(result: Any) -> Content:
         s["name"],
         conclusion,
         facts,
-        [*_calls(s.get("legs", [])), _advice(result.loop.trajectory, result.settings, "As driven")],
+        [*_calls(s.get("legs", [])), *_misses(s.get("missed_windows", [])), _advice(result, "As driven")],
         s["notes"],
     )

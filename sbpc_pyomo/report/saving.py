@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..formats.output import as_json, check_folder, columns_as_csv, write_whole
-from ..jobs.results import Columns, advice_columns, rows_as_columns, trajectory_columns
+from ..jobs.results import Columns, rows_as_columns, trajectory_columns
 from ..jobs.study.conduct import Study
 from ..jobs.study.store import MANIFEST
 
@@ -50,6 +50,6 @@ def _tables(result: Any) -> dict[str, Columns]:
     run = result.run if command == "solve" else result.loop.trajectory
     tables = {
         "trajectory.csv": trajectory_columns(run, result.settings),
-        "advice.csv": advice_columns(run, result.settings),
+        "advice.csv": result.advice_columns,
     }
     return tables if command == "solve" else tables | {"log.csv": result.log_columns}

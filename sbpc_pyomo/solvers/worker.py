@@ -31,6 +31,10 @@ class WorkerError(NoAnswerError):
     """The function gave no answer. The worker is gone, and the next call starts a fresh one."""
 
 
+class FailureError(WorkerError):
+    """The function raised an exception that nobody meant it to."""
+
+
 class OverrunError(WorkerError):
     """It was still running at its deadline."""
 
@@ -243,4 +247,4 @@ def _serve(function: Any, pipe: Any, verbose: bool) -> None:
         except (SbpcError, NoAnswerError) as error:
             pipe.send(("error", error))
         except Exception as error:
-            pipe.send(("error", WorkerError(f"failed ({type(error).__name__}: {error})")))
+            pipe.send(("error", FailureError(f"failed ({type(error).__name__}: {error})")))

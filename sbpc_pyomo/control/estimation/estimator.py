@@ -1,217 +1,228 @@
-"""Learns the train while it runs: its state, its gains, its lag, and how sure all that is."""
+"""Learns the train while it runs: its state, its gains, its delays, and how sure all that is."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ...jit.decorators import Floats
-from ...rail.dynamics import NOMINAL, ModelParameters
-from ...rail.lagging import Motion, step_lagging
-from ...rail.modes import NO_MODE
-from ...rail.physics import Dynamics
-from .filter_bank import BIAS, BRAKE_GAIN, FORCE, LAG, POSITION, RESISTANCE_GAIN, SPEED, USUAL, Bank, new_bank
-from .linearisation import HIGHEST, JITTER, LOWEST, linearised, parameters_at
+from ...rail import drive
+from ...rail.drive import OFFSET, POSITION, SCALE, SPEED
+from ...rail.modes import CRUISE, NO_MODE
+from ...rail.physics import Dynamics, is_accurate
+from ...rail.probes import advance, input_of_mode
+from ...rail.train import Train
+from . import commands
+from .estimate import DataSheet, Estimate, Measurement
+from .kalman import UNIT, Gaussian, Transition, linearised
+from .noise import SensorNoise
+from .position_error import with_position_error
+from .priors import far_covariance, first_covariance, first_state
+from .screening import Innovation, Screen
+from .step_check import StepCheck
+from .tuning import TUNING
 
 _AS_FORESEEN = 1e-5  # m and m/s
-_WILD = {POSITION: 1.5, SPEED: 0.25}  # m and m/s from which a measurement may be wild,
-_WILD_DEVIATIONS = 6.0  # if it is also this far out
-_RELINEARISINGS, _SETTLED = 3, 0.02
-_LONGEST_GAP = 60.0  # seconds without a measurement that are bridged by prediction
-_PLAIN = 0.999  # the weight from which the other kind of step is plainly the train's
-_PLAIN_SAMPLES = 4
-_LIKELY = 0.999  # the weight from which a random disturbance is believed
-# Each change of a plan's model parameters costs new curves and tables, so it moves in steps.
-_RESOLUTION = ModelParameters(0.005, 0.005, 0.005, 0.004, traction_gain=0.002, brake_gain=0.005, resistance_gain=0.03)
-_UNUSUAL = 3.0  # standard deviations of the usual errors
-_SURE = 2.0  # standard deviations from which a bias is believed
-
-
-class State(NamedTuple):
-    k: int
-    position: float
-    speed: float
-
-
-@dataclass(frozen=True)
-class Estimate:
-    k: int
-    motion: Motion
-    parameters: ModelParameters = NOMINAL
-    lag: float = 0.0
-    brake_sd: float = USUAL.brakes  # a standard deviation, as a share of the braking
-    place_sd: float = 0.0  # metres
-    spread: float = 0.0  # of a random input disturbance
-    resistance_sd: float = 0.0  # as a share of the running resistance
+_SETTLED = 0.5  # standard deviations: a correction within this needs no new linearisation
+_OVERRIDE_SD = 1.0  # m/s²
+_PLACE = UNIT[POSITION] + UNIT[OFFSET]  # what the position sensor reads
+_PARAMETERS = slice(drive.DISTURBANCE, drive.SIZE)
 
 
 class Estimator:
-    """While every measurement is just as the file foresees, its beliefs are exactly the file's and the sensors'."""
+    """While every measurement is just as the file foresees, it reports the file and the measurements as they are."""
 
-    def __init__(self, d: Dynamics, learns: bool, always_filters: bool) -> None:
-        self._d, self._learns, self._always_filters = d, learns, always_filters
-        self._bank = new_bank()
-        self._first_scores = self._bank.scores
-        self._estimate: Estimate | None = None
-        self._command = int(NO_MODE), 0.0
-        self._as_foreseen, self._backlog = True, list[tuple]()
-        self._suspect = dict.fromkeys(_WILD, False)
-        self._otherwise = 0  # samples that plainly followed the other kind of step
-        self.planned = NOMINAL  # the model parameters, in steps
-        self.ignored = 0  # measurements that were wild or missing
+    def __init__(self, d: Dynamics, train: Train, sheet: DataSheet, learns: bool) -> None:
+        self.dynamics, self.sheet, self.learns = d, sheet, learns
+        self.first = first_state(train, sheet)
+        self.noise, self.screen, self.step_check = SensorNoise(sheet), Screen(), StepCheck()
+        self.estimate: Estimate | None = None
+        self._belief = Gaussian(self.first, first_covariance(self.first, sheet))
+        self._far, self._commands = far_covariance(self.first), commands.NONE
+        self._last: Measurement | None = None
+        self._as_foreseen = learns
+        self._stalled = 0.0  # seconds for which the train has stood although it should have moved
+
+    def move_on(self, metres: float, seconds: float) -> None:
+        """To the next leg, whose distances and times count from so much further on."""
+        self._belief = self._belief._replace(mean=self._belief.mean - metres * UNIT[POSITION])
+        self._commands = self._commands - seconds * np.eye(4)[drive.TIME]
+        if self._last:
+            self._last = self._last._replace(time=self._last.time - seconds, position=self._last.position - metres)
+
+    def expect(self, time: float, mode: int, u: float) -> None:
+        """Record a command."""
+        is_new = not len(self._commands) or self._commands[-1, drive.MODE] != mode
+        self._commands = commands.with_command(self._commands, time, mode, u)
+        if is_new and mode != NO_MODE:
+            self._commands = commands.in_new_mode(self._commands)
+            self._belief = self._belief.reset(drive.REACTION, 0.0, TUNING.reaction * self.sheet.reaction_time)
+
+    def observe(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Estimate:
+        last = self._last
+        if last and applied is not None:
+            self._commands = commands.as_applied(self._commands, last.time - self.sheet.reaction_time, applied)
+        if last is None or (measured.time - last.time > TUNING.longest_gap and _is_whole(measured)):
+            self._belief = self._placed(self._belief, measured)
+        elif measured.time > last.time:
+            self.step_check.add(last, measured)
+            self._as_foreseen = self._as_foreseen and self._foresaw(last, measured)
+            self._belief = self._filtered(last, measured, overridden).clipped()
+        self._last, self.estimate = measured, self._reported(measured)
+        longest = self._belief.mean[drive.DELAY] + TUNING.gate * self.estimate.sd(drive.DELAY, drive.REACTION)
+        self._commands = commands.since(self._commands, measured.time - longest - self.sheet.reaction_time - 1)
+        return self.estimate
+
+    def _reported(self, measured: Measurement) -> Estimate:
+        state, covariance = self._belief
+        is_at_rest = self._reads_rest(measured) and (state[SPEED] == 0 or self._stalled > 0)
+        if self._as_foreseen or not self.learns:
+            state = self.first.copy() if self._as_foreseen else state.copy()
+            state[[POSITION, SPEED]] = max(measured.position, 0.0), max(measured.speed, 0.0)
+            is_at_rest = state[SPEED] <= (0.0 if self._as_foreseen else TUNING.rest_speed)
+        elif math.isnan(measured.speed):
+            is_at_rest = state[SPEED] == 0
+        reaction_sd = TUNING.reaction * self.sheet.reaction_time if self._commands[:, drive.IS_PRESENT].any() else 0.0
+        return Estimate(measured.time, state, covariance, self._commands, self._spread, reaction_sd, bool(is_at_rest))
 
     @property
-    def can_bridge(self) -> bool:
-        return self._learns and self._estimate is not None
+    def _spread(self) -> float:
+        return max(self.sheet.disturbance / math.sqrt(3), self.noise.input_spread)
 
-    @property
-    def steps_otherwise(self) -> bool:
-        return self._otherwise >= _PLAIN_SAMPLES
+    def _foresaw(self, last: Measurement, measured: Measurement) -> bool:
+        d, position, speed = self.dynamics, max(last.position, 0.0), max(last.speed, 0.0)
+        has_delays = self.first[[drive.DELAY, drive.RAMP, drive.BRAKE_LAG]].any()
+        if has_delays or not len(self._commands) or not math.isclose(measured.time - last.time, d.ts):
+            return False
+        mode, u = self._commands[-1, [drive.MODE, drive.INPUT]]
+        step = advance(d, position, speed, input_of_mode(d, position, speed, int(CRUISE)) if mode == CRUISE else u)
+        return abs(step.position - measured.position) + abs(step.speed - measured.speed) < _AS_FORESEEN
 
-    def figures(self) -> dict[str, tuple[float, float]] | None:
-        """Each estimate with its standard deviation."""
-        if not self._learns or self._estimate is None:
-            return None
-        self._catch_up()
-        parameters, deviations = self._estimate.parameters, self._bank.deviations().tolist()
-        values = [
-            parameters.traction_gain,
-            parameters.brake_gain,
-            parameters.resistance_gain,
-            parameters.bias,
-            self._estimate.lag,
-        ]
-        names = ("traction_gain", "brake_gain", "resistance_gain", "input_bias", "force_lag_s")
-        return dict(zip(names, zip(values, deviations[FORCE + 1 :], strict=True), strict=True))
+    def _reads_rest(self, measured: Measurement) -> bool:
+        return measured.speed <= max(TUNING.rest_speed, self.noise.speed_sd)
 
-    def move_on(self, d: Dynamics) -> None:
-        """To another leg, whose first measurement is taken as it is. What was learnt of the train stays."""
-        self._catch_up()
-        self._d, self._estimate = d, None
+    def _position_sd(self, measured: Measurement) -> float:
+        """Of the part of its error that is new in each reading."""
+        return min(self.noise.position_sd, max(measured.position_sd, TUNING.least_position_sd), key=_nan_last)
 
-    def expect(self, mode: int, u: float) -> None:
-        """The command on which the train acts until the next measurement."""
-        self._command = mode, u
+    def _placed(self, belief: Gaussian, measured: Measurement) -> Gaussian:
+        """With the measurement taken as it is, and nothing learnt from it."""
+        if math.isfinite(measured.speed):
+            speed, sd = (0.0, 0.0) if self._reads_rest(measured) else (measured.speed, self.noise.speed_sd)
+            belief = belief.reset(SPEED, speed, sd)
+        if math.isfinite(measured.position):
+            sd = measured.position_sd if math.isfinite(measured.position_sd) else self.noise.position_sd
+            belief = belief.reset(POSITION, max(measured.position, 0.0), sd).reset(OFFSET, 0.0, 0.0)
+        return belief
 
-    def observe(self, measured: State, applied: float | None, overridden: bool) -> Estimate:
-        """A position or speed that is NaN is missing."""
-        mode, u = self._command
-        if applied is not None and abs(applied - u) > _AS_FORESEEN:
-            mode, u = int(NO_MODE), applied
-        last, raw = self._estimate, Motion(max(measured.position, 0.0), max(measured.speed, 0.0), 0.0)
-        if not self._learns:
-            self._estimate = Estimate(measured.k, raw)
-            return self._estimate
-        steps = measured.k - last.k if last else 0
-        self._backlog.append((measured, steps, mode, u, overridden))
-        if last and steps and self._as_foreseen:
-            foreseen = step_lagging(self._d, 0.0, last.motion, mode, u)[0]
-            error = abs(foreseen.position - raw.position) + abs(foreseen.speed - raw.speed)
-            self._as_foreseen, raw = steps == 1 and error < _AS_FORESEEN, raw._replace(force=foreseen.force)
-        if self._always_filters or not self._as_foreseen:
-            self._catch_up()
-        self._estimate = self._estimated(measured.k, raw)
-        self.planned = _in_steps(self._estimate.parameters, self.planned)
-        return self._estimate
-
-    def _catch_up(self) -> None:
-        for measured, steps, mode, u, overridden in self._backlog:
-            if 0 < steps * self._d.ts <= _LONGEST_GAP or math.isnan(measured.position + measured.speed):
-                for _ in range(steps - 1):
-                    self._bank = self._bank.predicted(linearised(self._d, _point(self._bank), mode, u, overridden))
-                self._filter(measured, mode, u, overridden)
-            else:
-                self._bank = self._bank.placed(POSITION, measured.position).placed(SPEED, max(measured.speed, 0.0))
-        self._backlog.clear()
-
-    def _filter(self, measured: State, mode: int, u: float, overridden: bool) -> None:
-        point = _point(self._bank)
-        predicted = self._bank.predicted(linearised(self._d, point, mode, u, overridden))
-        if measured.speed == 0 and point[SPEED] < _WILD[SPEED] < predicted.mean()[SPEED]:
-            # The train was told to go, and is being held. That says nothing of its traction.
-            self._bank = self._bank.placed(SPEED, 0.0).placed(FORCE, 0.0)
-            return
-        taken, jumped = self._screened(predicted, measured)
-        for _ in range(_RELINEARISINGS):
-            bank = predicted.placed(POSITION, measured.position) if jumped else predicted
-            for index, value in taken.items():
-                bank = bank.corrected(index, value)
-            before, point = point, np.append(point[: FORCE + 1], _point(bank)[FORCE + 1 :])
-            if np.abs(point - before).max() < _SETTLED:
+    def _filtered(self, last: Measurement, measured: Measurement, overridden: bool) -> Gaussian:
+        seconds, before = measured.time - last.time, self._belief
+        before = before.reset(drive.NOISE, 0.0, self._spread).reset(drive.SPREAD, self.noise.input_spread, 0.0)
+        if overridden:
+            before = before.widened(SPEED, (_OVERRIDE_SD * seconds) ** 2)
+        transition = linearised(self.dynamics, before, self._commands, last.time, measured.time)
+        predicted = with_position_error(transition.applied(before), before.mean, last, measured)
+        if not self.learns:
+            moved = np.append(predicted.mean[: drive.DISTURBANCE], self.first[_PARAMETERS])
+            return self._placed(Gaussian(moved, self._belief.covariance), measured)
+        if self._reads_rest(measured) and (before.mean[SPEED] == 0 or self._stalled):
+            return self._standing(predicted, measured, seconds)
+        was_held, self._stalled = self._stalled > self._longest_start(), 0.0
+        if was_held:  # nobody knows when it was let go
+            return self._placed(predicted, measured)
+        taken = self._screened(before, transition, predicted, last, measured)
+        before = self._inflated(before, transition, predicted, taken)
+        for _ in range(TUNING.relinearisations):
+            predicted = with_position_error(transition.applied(before), before.mean, last, measured)
+            belief = self._corrected(predicted, taken).reset(drive.NOISE, 0.0, 0.0).clipped()
+            moves = np.abs(belief.mean - transition.point)[_PARAMETERS]
+            if (moves <= _SETTLED * np.sqrt(np.diag(before.covariance)[_PARAMETERS]) + 1e-3).all():
                 break
-            predicted = self._bank.predicted(linearised(self._d, point, mode, u, overridden))
-        self._bank = bank.aged(self._first_scores)
-        if self._bank.weights @ self._bank.steps_otherwise > _PLAIN:
-            self._otherwise += 1
+            about = Gaussian(np.append(before.mean[: drive.DISTURBANCE], belief.mean[_PARAMETERS]), before.covariance)
+            transition = linearised(self.dynamics, about, self._commands, last.time, measured.time)
+        return belief
 
-    def _screened(self, predicted: Bank, measured: State) -> tuple[dict[int, float], bool]:
-        """The measurements to learn from, and whether the position has jumped. A wild one is believed if it lasts."""
-        taken, jumped = {}, False
-        for index, value in ((SPEED, measured.speed), (POSITION, measured.position)):
-            if math.isnan(value):
-                self.ignored += 1
-                continue
-            error, deviations = predicted.surprise(index, value)
-            wild, again = error > _WILD[index] and deviations > _WILD_DEVIATIONS, self._suspect[index]
-            self._suspect[index] = wild
-            if wild and not again:
-                self.ignored += 1
-            elif wild and index == POSITION and not self._suspect[SPEED]:
-                jumped = True
-            else:
-                taken[index] = value
-        return taken, jumped
+    def _longest_start(self) -> float:
+        """The seconds after which a train that should be moving, and is not, is being held."""
+        delays = [drive.DELAY, drive.REACTION, drive.LAG]
+        return self.dynamics.ts + TUNING.gate * math.sqrt(self._belief.variance(UNIT[delays].sum(axis=0)))
 
-    def _estimated(self, k: int, raw: Motion) -> Estimate:
-        if self._as_foreseen and not self._always_filters:
-            return Estimate(k, raw)
-        bank = self._bank
-        point, deviations = _point(bank), bank.deviations()
-        # What is not known of the mass is known after the first seconds of traction, long before any braking.
-        brake_sd = min(float(deviations[BRAKE_GAIN] / point[BRAKE_GAIN]), USUAL.brakes)
-        resistance_sd = min(float(deviations[RESISTANCE_GAIN]), USUAL.resistance)
-        if self._as_foreseen:
-            return Estimate(k, raw, brake_sd=brake_sd, resistance_sd=resistance_sd)
-        if abs(point[BIAS]) < _SURE * deviations[BIAS] or abs(point[BIAS]) < _RESOLUTION.bias:
-            point[BIAS] = 0.0
-        if brake_sd > USUAL.brakes / 2:
-            # A light train's brakes may be cut to a set deceleration, so only the brakes themselves can raise this.
-            point[BRAKE_GAIN] = min(point[BRAKE_GAIN], 1.0)
-        # Noisy sensors look much like a disturbance at first, and tightening for one costs energy.
-        disturbed = bank.weights @ (bank.spreads > 0) > _LIKELY
-        spread, parameters = float(bank.weights @ bank.spreads) if disturbed else 0.0, parameters_at(point)
-        jitter = JITTER * spread
-        parameters = replace(
-            parameters, highest=min(parameters.highest, 1 - jitter), lowest=max(parameters.lowest, jitter - 1)
+    def _standing(self, predicted: Gaussian, measured: Measurement, seconds: float) -> Gaussian:
+        """A train that is slow to start goes on in the prediction, so that its first move shows the delay."""
+        self._stalled = self._stalled + seconds if predicted.mean[SPEED] > 0 else 0.0
+        self.noise.add(math.nan, math.nan, 0.0, 0.0)
+        if 0 < self._stalled <= self._longest_start():
+            return predicted
+        if self._stalled:
+            return self._placed(predicted.reset(SPEED, 0.0, 0.0), measured)
+        return self._corrected(predicted.reset(SPEED, 0.0, 0.0), measured._replace(speed=math.nan))
+
+    def _screened(
+        self, before: Gaussian, transition: Transition, predicted: Gaussian, last: Measurement, measured: Measurement
+    ) -> Measurement:
+        """Without the readings that are not to be believed. What they show of the noise is taken in too."""
+        seconds, noise = measured.time - last.time, self.noise
+        speed = _speed_innovation(predicted, measured.speed, noise.speed_sd)
+        position_sd = self._position_sd(measured)
+        position = Innovation(
+            measured.position - _PLACE @ predicted.mean, math.sqrt(predicted.variance(_PLACE) + position_sd**2)
         )
-        motion = Motion(*point[: FORCE + 1].tolist())
-        if raw.speed == 0 and motion.speed < _WILD[SPEED]:
-            motion = motion._replace(speed=0.0)
-        parameters = replace(parameters, jitter=0.0 if parameters.bias else jitter)
-        return Estimate(
-            k, motion, parameters, float(point[LAG]), brake_sd, float(deviations[POSITION]), spread, resistance_sd
+        last_error = last.speed - before.mean[SPEED] * (1 + before.mean[SCALE])
+        travel_error = position.error - (last.position - _PLACE @ before.mean)
+        travel = Innovation(travel_error, math.sqrt(2) * noise.position_sd)
+        takes_speed, takes_position = self.screen.believed(speed, position, travel, seconds)
+        run_error = seconds * ((speed.error + last_error) / 2 if is_accurate(self.dynamics) else last_error)
+        change = transition.slopes[SPEED] - UNIT[SPEED]
+        push, change[drive.NOISE] = change[drive.NOISE], 0.0
+        noise.add(
+            speed.error - last_error if takes_speed and not self._reads_rest(measured) else math.nan,
+            travel_error - run_error if takes_speed and takes_position else math.nan,
+            before.variance(change) + transition.noise[SPEED, SPEED],
+            push,
+        )
+        return measured._replace(
+            speed=measured.speed if takes_speed else math.nan,
+            position=measured.position if takes_position else math.nan,
         )
 
+    def _inflated(self, before: Gaussian, transition: Transition, predicted: Gaussian, taken: Measurement) -> Gaussian:
+        """Covariance matching: a speed that surprises the filter shows that it was too sure of the train."""
+        speed = _speed_innovation(predicted, taken.speed, self.noise.speed_sd)
+        if not speed.is_wild(0.0) or self._reads_rest(taken):
+            return before
+        lacking, row = speed.error**2 - speed.sd**2, transition.slopes[SPEED]
+        # A gust or a wrong gradient is the likeliest cause. The rest goes to whatever could explain it.
+        gust = min(lacking / max(row[drive.DISTURBANCE] ** 2, 1e-12), TUNING.gust**2)
+        lacking, direction = lacking - gust * row[drive.DISTURBANCE] ** 2, self._far @ row
+        explained = max(row @ direction, 1e-12)
+        growth = min(lacking / explained, 1.0) * np.outer(direction, direction) / explained
+        wider = Gaussian(before.mean, before.covariance + growth).widened(drive.DISTURBANCE, gust)
+        return wider.widened(SPEED, max(lacking, 0.0) / 2)
 
-def unusual_traits(estimate: Estimate) -> list[str]:
-    """In words, what lies far outside the errors that a train's file usually has."""
-    parameters = estimate.parameters
-    gains = (
-        ("traction", parameters.traction_gain, USUAL.mass),
-        ("braking", parameters.brake_gain, USUAL.mass),
-        ("running resistance", parameters.resistance_gain, 2 * USUAL.resistance),
-    )
-    found = [f"{name} has {gain:.0%} of its effect" for name, gain, usual in gains if abs(gain - 1) > _UNUSUAL * usual]
-    if estimate.lag > (_UNUSUAL + 1) * USUAL.lag:
-        found.append(f"forces lag by {estimate.lag:.1f} s")
-    return found
+    def _corrected(self, belief: Gaussian, taken: Measurement) -> Gaussian:
+        has_halted = self._reads_rest(taken) and belief.mean[SPEED] < TUNING.wild_speed
+        if math.isfinite(taken.speed) and not has_halted:
+            error = _speed_innovation(belief, taken.speed, 0.0).error
+            belief = belief.corrected(_speed_row(belief.mean), error, self.noise.speed_sd**2)
+        if math.isfinite(taken.position):
+            error, variance = taken.position - _PLACE @ belief.mean, self._position_sd(taken) ** 2
+            if error**2 > TUNING.gate**2 * (belief.variance(_PLACE) + variance):
+                belief = belief.widened(POSITION, error**2)  # it has jumped, which says nothing of the train
+            belief = belief.corrected(_PLACE, error, variance)
+        return belief.reset(SPEED, 0.0, 0.0) if has_halted else belief
 
 
-def _point(bank: Bank) -> Floats:
-    return np.clip(bank.mean(), LOWEST, HIGHEST)
+def _speed_row(state: Floats) -> Floats:
+    return (1 + state[SCALE]) * UNIT[SPEED] + state[SPEED] * UNIT[SCALE]
 
 
-def _in_steps(wanted: ModelParameters, last: ModelParameters) -> ModelParameters:
-    parts = zip(vars(wanted).values(), vars(last).values(), vars(_RESOLUTION).values(), strict=True)
-    return ModelParameters(*(old if abs(new - old) < step else round(new / step) * step for new, old, step in parts))
+def _speed_innovation(belief: Gaussian, speed: float, sd: float) -> Innovation:
+    error = speed - belief.mean[SPEED] * (1 + belief.mean[SCALE])
+    return Innovation(float(error), math.sqrt(max(belief.variance(_speed_row(belief.mean)), 0.0) + sd**2))
+
+
+def _is_whole(measured: Measurement) -> bool:
+    return math.isfinite(measured.position + measured.speed)
+
+
+def _nan_last(value: float) -> float:
+    return math.inf if math.isnan(value) else value

@@ -1,6 +1,6 @@
 """One closed-loop run: the controller and the plant, sample by sample."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -12,11 +12,13 @@ from ...problem.plan import Origin, Plan, Trajectory
 from ...problem.statement import Problem, sample_count
 from ...rail.modes import BRAKE, NO_MODE
 from ...rail.stepping import Step
+from ..estimation.estimate import Measurement
 from ..estimation.estimator import Estimator
 from ..train.advice import Advice
 from ..train.arrival import NEAR, has_arrived, is_stranded, stranding_note
 from ..train.replanning import Replanner
 from ..train.step_log import StepLog
+from ..train.updates import News
 from .plant import Outcome, Plant
 
 Progress = Callable[[int, int], None]
@@ -28,8 +30,8 @@ _MOST_PLANS = 2000  # that a run keeps, about
 class Driver(Protocol):
     """The controller of a leg, or of a journey."""
 
-    timetable: Problem
-
+    @property
+    def timetable(self) -> Problem: ...
     @property
     def notes(self) -> list[str]: ...
     @property
@@ -38,16 +40,8 @@ class Driver(Protocol):
     def estimator(self) -> Estimator: ...
     @property
     def estimates(self) -> dict[str, float] | None: ...
-    def step(
-        self,
-        position: float | None,
-        speed: float | None,
-        time_s: float | None = None,
-        *,
-        applied: float | None = None,
-        overridden: bool = False,
-    ) -> Advice: ...
-    def update(self, time: float | None = None, limit: Sequence[float] | None = None) -> None: ...
+    def step(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Advice: ...
+    def update(self, news: News) -> None: ...
     def step_log(self, with_plan: bool) -> StepLog: ...
     def close(self) -> None: ...
 
@@ -56,7 +50,7 @@ class Driver(Protocol):
 class Script:
     """What happens to a run from outside."""
 
-    updates: tuple[tuple[int, dict[str, Any]], ...] = ()  # the step, and the arguments of `update`
+    updates: tuple[tuple[int, News], ...] = ()  # each with its step
     holds: dict[float, int] = field(default_factory=dict)  # a stop's distance, and the samples that are lost there
 
 
@@ -75,7 +69,9 @@ class Run:
     ignored: int  # measurements
     own: Floats | None  # the user's variables, as they were last planned
     stride: int | None  # steps from one kept plan to the next, if any were kept
+    passed_signals: tuple[float, ...]  # at danger
     calls: tuple[Any, ...] = ()  # of a journey
+    misses: tuple[Any, ...] = ()  # of its timing windows
 
 
 def drive(
@@ -86,16 +82,22 @@ def drive(
     outcomes: list[Outcome] = []
     step_logs: list[StepLog] = []
     start, holds, k = (plant.position, plant.speed), dict(script.holds), first
-    applied, overridden = None, False
+    at_danger, passed = set[float](), set[float]()
+    applied, overridden, waits = None, False, max((at for at, _ in script.updates), default=0)
     stride = max(controller.timetable.k_f - first, 0) // _MOST_PLANS + 1 if keeps_plans else None
-    while not (outcomes and _is_over(controller.timetable, plant, k, first + sum(script.holds.values()))):
+    while not (outcomes and _is_over(controller.timetable, plant, k, first + waits + sum(script.holds.values()))):
         for news in (news for at, news in script.updates if max(at, first) == k):
-            controller.update(**news)
+            controller.update(news)
             plant.run_on(controller.timetable)
-        advice.append(controller.step(*plant.measured(), applied=applied, overridden=overridden))
+            if news.signal:
+                place, clears = news.signal
+                at_danger = at_danger - {place} if clears == 0 else at_danger | {place or 0.0}
+        advice.append(controller.step(plant.measured(), applied, overridden))
         step_logs.append(controller.step_log(stride is not None and (k - first) % stride == 0))
-        outcomes.append(plant.step(*_command(controller.timetable, plant, advice[-1], holds)))
-        applied, overridden, k = outcomes[-1].handle, outcomes[-1].protected, k + 1
+        mode, u = _command(controller.timetable, plant, advice[-1], holds)
+        outcomes.append(plant.step(mode, u))
+        applied, overridden, k = None if u == advice[-1].input else u, outcomes[-1].protected, k + 1
+        passed |= {place for place in at_danger if plant.position > place}
         if progress:
             progress(k - first, max(controller.timetable.k_f, k) - first)
     problem, planning = controller.timetable, controller.planning
@@ -111,9 +113,10 @@ def drive(
         has_arrived(problem, plant.position, plant.speed),
         (*controller.notes, *planning.notes, *stranded),
         controller.estimates,
-        controller.estimator.ignored,
+        controller.estimator.screen.ignored,
         planning.own,
         stride,
+        tuple(sorted(passed)),
     )
 
 

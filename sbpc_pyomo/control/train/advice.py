@@ -6,10 +6,10 @@ import numpy as np
 
 from ...problem.plan import Plan
 from ...problem.statement import Problem, final_deceleration
-from ...rail.lagging import Motion
 from ...rail.modes import NO_MODE
 from ..strategies import Status
-from .arrival import NEAR
+
+INTERNAL_ERROR = "internal error"  # begins the note of a step that met a fault in the program
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,9 @@ def target_speed(problem: Problem, plan: Plan | None) -> float:
     return float(plan.speed[1 if plan.modes[0] == NO_MODE else _first_change(plan) or -1])
 
 
-def seconds_to_stop(problem: Problem, plan: Plan | None, motion: Motion) -> float:
-    """By the plan; or, for a moving train in its final braking, which has none, by an even deceleration."""
-    terminal, slowing = problem.terminal, final_deceleration(problem)
-    if plan is None:
-        rest = terminal.position - terminal.position_tolerance - NEAR - motion.position
-        return max(2 * rest / (motion.speed + terminal.speed), (motion.speed - terminal.speed) / slowing, 0.0)
+def seconds_to_stop(problem: Problem, plan: Plan) -> float:
     last = int(np.flatnonzero(plan.speed).max(initial=0))
-    return last * plan.ts + max(float(plan.speed[last]) - terminal.speed, 0.0) / slowing
+    return last * plan.ts + max(float(plan.speed[last]) - problem.terminal.speed, 0.0) / final_deceleration(problem)
 
 
 def _first_change(plan: Plan) -> int:

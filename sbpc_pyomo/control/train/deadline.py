@@ -3,14 +3,19 @@
 import math
 from dataclasses import replace
 
-from ...problem.refining import SHORT_LEG, make_blocking, with_deadline
+import numpy as np
+
+from ...planners.switching_curve.planner import continuous_plan
+from ...problem.goal import CLOSEST
+from ...problem.refining import with_deadline
 from ...problem.statement import Problem, sample_count, samples_covering
 from ...rail.dynamics import ModelParameters
 from ...rail.probes import fewest_steps
-from ..estimation.estimator import State
 from .arrival import NEAR, lenient_dynamics
+from .step_problem import State
 
 _LATE = 2.0  # seconds by which a flat-out run must miss the deadline before it is moved; less would move it on noise
+_MISS = 0.1  # seconds outside a window
 _LONGEST_WAIT = 3600.0  # seconds: a train that needs longer than this beyond its whole running time is stuck
 _MODE_ALLOWANCE = 0.015  # of the running time: modes cannot follow the limits as closely as the flat-out run
 
@@ -37,26 +42,32 @@ class Deadline:
         d = lenient_dynamics(problem, parameters, beyond=0.0)
         return state.k + fewest_steps(d, state.position, state.speed, near, most)
 
-    def is_lost(self, state: State, parameters: ModelParameters) -> bool:
-        return (self.soonest(state, parameters) - self.k_f) * self.problem.ts >= _LATE
+    def is_lost(self, state: State, parameters: ModelParameters, early: float) -> bool:
+        """`early` are the seconds that the station stop will take longer."""
+        return (self.soonest(state, parameters) - self.k_f) * self.problem.ts + early >= _LATE
 
     def put_off(self, seconds: float) -> None:
         self.problem = with_deadline(self.problem, self.k_f + samples_covering(seconds, self.problem.ts))
 
-    def refine(self, k: int) -> bool:
-        """Short blocks for the rest of a long leg, once that is short. False if there is nothing to do."""
-        p = self.problem
-        blocking = replace(p.blocking, fine=((k, p.k_f),))
-        if (p.k_f - k) * p.ts > SHORT_LEG or len(blocking.edges(k, p.k_f)) == len(p.blocking.edges(k, p.k_f)):
+    def widen_windows(self, state: State, parameters: ModelParameters) -> bool:
+        """Those that even a continuous input misses are widened to what it can do. False if there are none."""
+        problem = self.problem
+        if not any(point.position > state.position for point in problem.leg.passing):
             return False
-        self.problem = replace(p, blocking=blocking)
-        return True
+        plan = continuous_plan(replace(problem.at(*state), parameters=parameters, goal=CLOSEST, additions=None))
+        points = []
+        for point in problem.leg.passing:
+            time = float(np.interp(point.position, plan.position, plan.time))
+            is_missed = point.position > state.position and not point.earliest - _MISS <= time <= point.latest + _MISS
+            wider = replace(point, earliest=min(point.earliest, time - _LATE), latest=max(point.latest, time + _LATE))
+            points.append(wider if is_missed else point)
+        self.problem = replace(problem, leg=replace(problem.leg, passing=tuple(points)))
+        return tuple(points) != problem.leg.passing
 
-    def move(self, state: State, parameters: ModelParameters, needs_room: bool) -> None:
+    def move(self, state: State, parameters: ModelParameters, early: float, needs_room: bool) -> None:
         """A late train runs on to its stop: plan for the first time at which it can be there."""
         p, soonest = self.problem, self.soonest(state, parameters)
-        k_f = soonest + (samples_covering(_LATE, p.ts) if needs_room else 0)
+        k_f = soonest + round(early / p.ts) + (samples_covering(_LATE, p.ts) if needs_room else 0)
         if p.discrete:
             k_f += math.ceil(_MODE_ALLOWANCE * (soonest - state.k))
-        blocking = make_blocking(p.blocking.scheme, p.blocking.length, p.leg, p.fastest, p.ts, k_f)
-        self.problem = replace(p, k_f=k_f, blocking=replace(blocking, fine=((state.k, k_f),)))
+        self.problem = with_deadline(p, k_f)

@@ -16,22 +16,25 @@ from ...problem.plan import Plan, block_modes
 from ...problem.replay import replay_blocks, tail
 from ...problem.statement import Problem
 from ...solvers.result import ConflictError, NoAnswerError, NothingFoundError
-from ...solvers.worker import OverrunError, Worker, WorkerError
+from ...solvers.worker import FailureError, OverrunError, Worker, WorkerError
+from .advice import INTERNAL_ERROR
 from .options import ControlOptions
 
 _STEP_SECONDS = {"nlp": 10.0, "round": 10.0, "minlp": 2.0}  # unless the user sets a limit
+_INTEGER_SECONDS = 10.0  # for new values of the user's integer variables
 _FIRST_SECONDS = 120.0  # the first plan is made before the train moves
 
 
 class _Stepper:
     """A planner with its model built. A spawned worker builds its own, as a solver cannot be sent to it."""
 
-    def __init__(self, method: str, options: PlannerOptions, problem: Problem) -> None:
-        self._recipe = method, options, problem
+    def __init__(self, method: str, options: PlannerOptions, problem: Problem, prepares: bool) -> None:
+        self._recipe = method, options, problem, prepares
         self._leg, self._planner = problem.leg, make_planner(method, options)
-        self._planner.prepare(problem)
+        if prepares:
+            self._planner.prepare(problem)
 
-    def __reduce__(self) -> tuple[type, tuple[str, PlannerOptions, Problem]]:
+    def __reduce__(self) -> tuple[type, tuple[str, PlannerOptions, Problem, bool]]:
         return _Stepper, self._recipe
 
     def __call__(self, problem: Problem, start: Plan | None) -> Plan:
@@ -44,7 +47,8 @@ class TrainHorizon:
 
     breaks_ties = True
 
-    def __init__(self, problem: Problem, options: ControlOptions, known: Plan | None) -> None:
+    def __init__(self, problem: Problem, options: ControlOptions, known: Plan | None, may_wait: bool) -> None:
+        """Only the first plan of a run `may_wait`. Any other builds its model within its step's time limit."""
         self.problem, self.method, self.tolerance = problem, options.method, problem.tolerance
         self.time_price = time_price(problem) if options.tightening else 0.0
         self._relaxed, self._last_problem = options.strategy != "nominal", problem
@@ -53,8 +57,13 @@ class TrainHorizon:
         self._options = options.planner
         self._robust: Problem | None = None
         self._by_goal: dict[Goal, Problem] = {}
-        own_limit = self._seconds if self.method == "minlp" else None
-        self._stepper = _Stepper(self.method, replace(options.planner, seconds=own_limit), self._posed(CLOSEST))
+        self._may_wait = may_wait
+        # The search counts its work, and looks at the clock only between its starts.
+        own_limit = {"minlp": self._seconds, "search": None if may_wait else self._seconds or problem.ts}.get(
+            self.method
+        )
+        planner = replace(options.planner, seconds=own_limit, is_urgent=not may_wait)
+        self._stepper = _Stepper(self.method, planner, self._posed(CLOSEST), may_wait)
         self._last: Plan | None = None
         self._stand_in: Plan | None = None  # this step's plan by the search, if the MINLP solver gave none
         # The search has no solver to hang, and `minlp` keeps its solver in a worker of its own.
@@ -65,7 +74,7 @@ class TrainHorizon:
             self._worker.close()
 
     def move_to(self, problem: Problem, robust: Problem | None, last: Plan | None) -> None:
-        """`careful` is the problem with the tightening's own goal, which stands in for putting distance first."""
+        """`robust` is the problem with the tightening's own goal, which stands in for putting distance first."""
         if last:
             problem, robust = last.posed_in(problem), robust and last.posed_in(robust)
         self._last_problem, self.problem, self._robust = self.problem, problem, robust
@@ -85,17 +94,19 @@ class TrainHorizon:
             return known
         try:
             plan = self._plan_with_integers if problem.has_integers else self._plan
-            found = plan(problem, self._last, self._seconds if start else _FIRST_SECONDS)
+            found = plan(problem, self._last, _FIRST_SECONDS if self._may_wait and not start else self._seconds)
         except InfeasibleError:
             return None
         except WorkerError as error:
-            raise NoAnswerError(f"the solve {error}") from None
+            raise NoAnswerError(
+                f"{INTERNAL_ERROR}: " * isinstance(error, FailureError) + f"the solve {error}"
+            ) from None
         except NoAnswerError as error:
             if problem.goal.hard and isinstance(error, NothingFoundError):
                 return None
             raise
         except Exception as error:  # a step must answer, whatever went wrong
-            raise NoAnswerError(f"the solve failed ({type(error).__name__}: {error})") from None
+            raise NoAnswerError(f"{INTERNAL_ERROR}: the solve failed ({type(error).__name__}: {error})") from None
         if problem.terminal != self.problem.terminal:
             found = self.tail(found)
         if known and not found.arrives(problem) and known.rank(problem) < found.rank(problem):
@@ -112,7 +123,15 @@ class TrainHorizon:
         found = [self._plan(problem, last, seconds)] if problem.additions and problem.additions.is_decided else []
         if not found or found[0].breach > (last.breach if last else 0.0):
             try:
-                posed = next(integer_choices(problem, self._options, Countdown(self._options.seconds)))
+                posed = next(
+                    integer_choices(
+                        problem,
+                        self._options,
+                        Countdown(
+                            self._options.seconds if self._may_wait and not last else self._seconds or _INTEGER_SECONDS
+                        ),
+                    )
+                )
                 found.append(self._plan(posed, None, seconds))
             except ConflictError:
                 if not found:

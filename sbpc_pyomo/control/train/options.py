@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ...planners.base import PlannerOptions
+from ..estimation.estimate import DataSheet
 from .tightening import TighteningOptions
 
 
@@ -16,5 +17,5 @@ class ControlOptions:
     estimate: bool
     quantise: bool
     own_dwell: float | None  # seconds, if the user set one
-    driver_lag: int  # samples to advise ahead
+    sheet: DataSheet
     first_step: int

@@ -5,7 +5,7 @@ from ...rail.modes import COAST, CRUISE
 from ...rail.physics import Dynamics
 from ...rail.probes import input_of_mode
 from ...rail.safety import protected_input
-from ..estimation.estimator import State
+from .step_problem import State
 
 
 def quantised(d: Dynamics, state: State, u: float, history: History, dwell: float | None) -> int:

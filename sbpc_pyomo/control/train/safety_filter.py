@@ -1,55 +1,65 @@
-"""Checks each command on the train as it has been learnt, lag and all, and with the braking reserve unused."""
+"""A predictive safety filter: a command passes if the train can hold it, and then still brake in time."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
 
-from ...problem.statement import Problem
-from ...rail.dynamics import ModelParameters, with_parameters
-from ...rail.modes import BRAKE, COAST, CRUISE, NO_MODE
-from ..estimation.estimator import Estimate
-from .arrival import lenient_dynamics
-from .braking_prediction import Ending, ending, greatest_input
+from ...rail import drive
+from ...rail.modes import BRAKE, COAST, NO_MODE
+from .forecast import Command, Ending, Forecast
+from .tightening import Margins
+from .tuning import FILTER as TUNING
 
-_LEAST_BRAKING = 0.1
-LEEWAY = (
-    0.1  # m/s by which the safety filter lets an estimate be over a limit; less would make advice restless under noise
-)
+_NO_WORSE = 0.05  # m/s
 
 
 class SafetyFilter:
-    """One for each step."""
+    """One for each step. `period` is the time until the next."""
 
-    def __init__(self, problem: Problem, estimate: Estimate, planned: ModelParameters, reserve: float) -> None:
-        self.estimate, self.mark, self.reserve = estimate, float(problem.terminal.position), reserve
-        curves = lenient_dynamics(problem, with_reserve(planned, reserve), beyond=-problem.terminal.position_tolerance)
-        self.expected = with_parameters(curves, estimate.parameters)
-        self.with_reserve_kept = with_parameters(curves, with_reserve(estimate.parameters, reserve))
-
-    def ending(self, mode: int, u: float) -> Ending:
-        return ending(
-            self.with_reserve_kept,
-            self.estimate.lag,
-            self.estimate.motion,
-            mode,
-            self.estimate.parameters.delivered(u),
-            1,
-            False,
+    def __init__(self, forecast: Forecast, margins: Margins, period: float) -> None:
+        self.forecast, self.margins, self.period = forecast, margins, period
+        full = forecast.full_braking
+        self._backup = full._replace(
+            input=full.input * (1 - margins.reserve) - min(forecast.estimate.state[drive.BIAS], 0.0)
         )
+        self._leeway = (TUNING.leeway if full.mode == NO_MODE else TUNING.mode_leeway) - margins.speed
+        # An overspeed that nothing can prevent any more is no reason to brake harder than for the rest.
+        self._unavoidable = forecast.ending([(0.0, full)], margins.distance).overspeed + _NO_WORSE
 
-    def trimmed(self, u: float, mark: float = math.inf) -> float:
-        """The greatest command up to u that keeps the limits, and can still halt by the mark."""
-        estimate, wished = self.estimate, self.estimate.parameters.delivered(u)
-        # With no modes to change, nothing is gained by letting the speed stray.
-        safe = greatest_input(self.with_reserve_kept, estimate.lag, estimate.motion, wished, 1, LEEWAY / 4, mark)
-        return u if safe == wished else estimate.parameters.command_for(safe)
+    @property
+    def hold(self) -> float:
+        """For an input that may take any value."""
+        return max(TUNING.hold, self.period)
 
-    def safe_mode(self, planned: int, last: int) -> int:
+    def ending(self, command: Command, seconds: float, mark: float = math.inf) -> Ending:
+        """Of holding a command for some seconds, and then braking."""
+        commands, timing = self.forecast.estimate.commands, self.margins.timing
+        is_release = len(commands) and commands[-1, drive.MODE] == BRAKE != command.mode
+        # The driver may be early in releasing the brake, and late in cutting the traction.
+        schedule = [(-timing if is_release else 0.0, command), (seconds + timing * (command.input > 0), self._backup)]
+        return self.forecast.ending(schedule if math.isfinite(seconds) else schedule[:1], self.margins.distance, mark)
+
+    def keeps_limits(self, end: Ending) -> bool:
+        return end.overspeed <= max(self._leeway, self._unavoidable) and end.lasting_overspeed <= self._leeway
+
+    def greatest(self, mode: int, most: float, is_safe: Callable[[Command], bool]) -> Command:
+        """The greatest input up to `most` that is safe, by bisection; full braking if none is."""
+        safe, unsafe = self.forecast.full_braking.input, most
+        if is_safe(Command(mode, most)):
+            return Command(mode, most)
+        for _ in range(TUNING.halvings):
+            middle = (safe + unsafe) / 2
+            safe, unsafe = (middle, unsafe) if is_safe(Command(mode, middle)) else (safe, middle)
+        return Command(mode, safe)
+
+    def trimmed(self, command: Command) -> Command:
+        """As near to the command as the limits allow."""
+        return self.greatest(command.mode, command.input, lambda one: self.keeps_limits(self.ending(one, self.hold)))
+
+    def safe_mode(self, planned: Command, last: Command | None, cruising: Command) -> Command:
         """The planned mode if it keeps the limits; else the one that is the least change."""
-        for mode in (planned, last, CRUISE, COAST):
-            if mode == BRAKE or (mode != NO_MODE and self.ending(int(mode), 0.0).overspeed <= LEEWAY):
-                return int(mode)
-        return int(BRAKE)
-
-
-def with_reserve(parameters: ModelParameters, reserve: float) -> ModelParameters:
-    return replace(parameters, lowest=min(parameters.lowest + reserve, -_LEAST_BRAKING))
+        for command in (planned, last or planned, cruising, self.forecast.coasting):
+            end = self.ending(command, self.period)
+            is_no_worse = command.mode == COAST and end.overspeed <= self._unavoidable
+            if command.mode == BRAKE or end.overspeed <= self._leeway or is_no_worse:
+                return command
+        return self.forecast.full_braking

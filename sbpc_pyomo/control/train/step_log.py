@@ -6,25 +6,24 @@ import numpy as np
 
 from ...jit.decorators import Floats, Ints
 from ...problem.plan import Plan
-from ..estimation.estimator import Estimate
 
 _EVEN, _CORNERS = 48, 48  # points of a plan: spread along it, and where its acceleration changes most
 _SPREAD = np.linspace(0, 1, _EVEN) - 0.13 * np.sin(np.linspace(0, 2 * np.pi, _EVEN))  # closer at both ends
 
 
 class StepLog(NamedTuple):
-    estimate: Estimate | None
+    estimates: dict[str, float] | None
     outline: Floats | None = None  # of the plan: rows of time, position and speed
     blocks: Ints | None = None  # rows of a length in samples, and how many such blocks follow each other
 
 
-def step_log_of(estimate: Estimate | None, plan: Plan | None, edges: Ints | None) -> StepLog:
+def step_log_of(estimates: dict[str, float] | None, plan: Plan | None, edges: Ints | None) -> StepLog:
     if plan is None or edges is None:
-        return StepLog(estimate)
+        return StepLog(estimates)
     samples, lengths = _telling_samples(plan.speed), np.diff(edges)
     starts = np.flatnonzero(np.diff(lengths, prepend=0))
     outline = np.array([(plan.k + samples) * plan.ts, plan.position[samples], plan.speed[samples]])
-    return StepLog(estimate, outline, np.array([lengths[starts], np.diff(starts, append=len(lengths))]))
+    return StepLog(estimates, outline, np.array([lengths[starts], np.diff(starts, append=len(lengths))]))
 
 
 def _telling_samples(speed: Floats) -> Ints:

@@ -1,14 +1,14 @@
 """Compiles the controller's kernels, or loads them from disk, before the first step."""
 
+import math
+
 import numpy as np
 
 from ...planners.warmup import FOR_ANY, compile_all
 from ...problem.statement import Problem
-from ...rail.lagging import Motion, step_finely, step_lagging
-from ...rail.modes import NO_MODE
-from ...rail.probes import input_of_mode, is_safe, overspeed_of
+from ...rail.drive import Watch, coast_back, nominal_state, roll_out, roll_out_each
+from ...rail.probes import advance, input_of_mode, is_safe, overspeed_of
 from ...rail.safety import protected_input
-from .braking_prediction import ending, fill_releases, greatest_input
 
 
 def warm_up_controller(accurate: bool) -> None:
@@ -16,16 +16,15 @@ def warm_up_controller(accurate: bool) -> None:
 
 
 def _probing(problem: Problem) -> None:
-    d, motion = problem.dynamics, Motion(0.0, 1.0, 0.0)
+    d = problem.dynamics
     is_safe(d, 0.0, 0.0)
     input_of_mode(d, 0.0, 0.0, 0)
     protected_input(d, 0.0, 0.0, 0.0, 1)
-    overspeed_of(d, 0.0, 0.0, step_lagging(d, 0.0, motion, int(NO_MODE), 0.0)[1])
-    step_finely(d, 0.0, motion, int(NO_MODE), 0.0, 0.0)
+    overspeed_of(d, 0.0, 0.0, advance(d, 0.0, 0.0, 0.0))
 
 
 def _predicting(problem: Problem) -> None:
-    d, motion = problem.dynamics, Motion(0.0, 1.0, 0.0)
-    ending(d, 0.0, motion, int(NO_MODE), 0.0, 1, False)
-    greatest_input(d, 0.0, motion, 0.0, 1, 0.0, 0.0)
-    fill_releases(d, 0.0, motion, np.ones(1, np.int64), np.empty((1, 1, 4)))
+    d, state, commands = problem.dynamics, nominal_state(problem.leg.train), np.empty((0, 4))
+    roll_out(d, state, commands, 0.0, 0.0, Watch(1.0))
+    roll_out_each(d, np.array([state]), commands, 0.0, 0.0, Watch(1.0))
+    coast_back(d, state, 0.0, math.inf)

@@ -67,7 +67,8 @@ def _plan_legs(
             )
         stages.append(Stage(problem, plan, departure + delay, offset))
         origin, offset = origin + section.leg.direction * plan.position[-1], offset + float(plan.position[-1])
-        delay += problem.k_f - (arrival - departure)  # only a supplement's time can grow
+        shift = samples_covering(section.leg.train.start_delay, settings["ts"])
+        delay += problem.k_f + shift - (arrival - departure)  # only a supplement's time can grow
     return stages
 
 
@@ -82,7 +83,8 @@ def _plan_leg(
     is_alone: bool,
 ) -> tuple[Problem, Plan]:
     settings, ts = instance.settings, instance.settings["ts"]
-    leg, opens = section.timed_leg(origin, departure * ts, ts), section.arrival.earliest - departure * ts
+    moves = departure * ts + section.leg.train.start_delay
+    leg, opens = section.timed_leg(origin, moves, ts), section.arrival.earliest - moves
 
     def planned(leg: Leg, with_gap: bool) -> tuple[Problem, Plan]:
         problem = extended(make_problem(leg, steps * ts, settings), instance.model)
@@ -97,7 +99,7 @@ def _plan_leg(
     # With time to spare a plan may arrive early and wait, which this stop's window forbids.
     place = max(leg.length - problem.terminal.position_tolerance - _GATE_BEFORE, leg.length / 4)
     # As at a passing point, a window narrower than a sample is widened: the train may halt one sample early.
-    gate = TimingPoint(place, earliest=min(opens, (steps - 1) * ts) - ts)
+    gate = TimingPoint(place, earliest=min(opens, (problem.k_f - 1) * ts) - ts)
     return _smoothed(*planned(replace(leg, passing=(*leg.passing, gate)), False))
 
 

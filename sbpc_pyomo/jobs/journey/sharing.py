@@ -35,7 +35,7 @@ def shared_times(
     A train that is under way is `ready` to leave at that step, and is as little late as it can be.
     """
     problems = [
-        make_problem(s.leg, _ANY_SUPPLEMENT * s.fastest.duration + 2 * settings["ts"], leg_settings(settings, s, True))
+        make_problem(s.leg, _ANY_SUPPLEMENT * s.least_time + 2 * settings["ts"], leg_settings(settings, s, True))
         for s in sections
     ]
     curves = [energy_curve(replace(problem, parameters=parameters)) for problem in problems]
@@ -77,7 +77,8 @@ def _sharing_model(
             if at:
                 # Sampled plans, and modes above all, need a little more than the flat-out time.
                 extra = (_MODE_MARGIN * (flat[at] - flat[at - 1]) + 2 * ts) if problem.discrete else ts
-                m.rules.add(time - times[at - 1] >= flat[at] - flat[at - 1] + margin * extra)
+                delay = section.leg.train.start_delay * (at == 1)
+                m.rules.add(time - times[at - 1] >= flat[at] - flat[at - 1] + delay + margin * extra)
         m.rules.add(m.arrival[leg] >= m.departure[leg] + 2)
         if leg:
             m.rules.add(m.departure[leg] >= m.arrival[leg - 1] + samples_covering(settings["dwell"], ts))

@@ -31,6 +31,10 @@ class Section:
         with self.named_in_errors():
             return flat_out(self.leg, *self.speeds)
 
+    @property
+    def least_time(self) -> float:
+        return self.fastest.duration + self.leg.train.start_delay
+
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
         try:
@@ -65,7 +69,7 @@ def timetabled_sections(instance: Instance) -> list[Section]:
         return sections
     ts, last = settings["ts"], sections[-1]
     standing = samples_covering(settings["dwell"], ts) * (len(sections) - 1) * ts
-    total = sample_count(running_time(settings, sum(section.fastest.duration for section in sections), standing), ts)
+    total = sample_count(running_time(settings, sum(section.least_time for section in sections), standing), ts)
     return [*sections[:-1], replace(last, arrival=replace(last.arrival, latest=total * ts))]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...jit.decorators import Floats
-from ...problem.statement import SPEED_WEIGHT, final_deceleration
+from ...problem.statement import SPEED_WEIGHT
 from ...rail.track import TimingPoint
 from .runs import Controls, Run
 from .tuning import TUNING
@@ -49,7 +49,7 @@ def meet_timetable(controls: Controls, guess: Guess) -> Found:
             and not any(best.rank[:-1])
         ):
             break
-    if len(targets) == 1 and math.isfinite(problem.goal.omega) and _may_fall_short(controls, guess.urgency):
+    if len(targets) == 1 and not problem.goal.growth and _may_fall_short(controls, guess.urgency):
         best = min(best, _weigh_lateness(controls, guess.urgency), key=lambda one: one.rank)
     return Found(best, guess)
 
@@ -90,7 +90,7 @@ def _meet(controls: Controls, first: int, point: int, target: float, guess: Gues
     def slack(urgency: float) -> float:
         controls.set(first, end, urgency)
         tried[urgency] = controls.run(), controls.policy.curves[first:end].copy()
-        return timing.slack(tried[urgency][0])
+        return timing.slack(tried[urgency][0], _worthwhile_delay(controls, urgency) if may_wait else 0.0)
 
     low, found = _root(slack, guess, 0.0 if may_wait else -1.0, timing.tolerance, TUNING.price_resolution)
     if found.urgency != next(reversed(tried)):
@@ -98,6 +98,7 @@ def _meet(controls: Controls, first: int, point: int, target: float, guess: Gues
     if low is None:
         return tried[found.urgency][0], found
     # The running time jumps between two prices, as where two runs cost the same. A mix of their curves fills the gap.
+    target += _worthwhile_delay(controls, found.urgency) if may_wait else 0.0
     run = meet_between(controls, first, point, target, tried[low][1], tried[found.urgency][1])
     if run.times[point] < timing.earliest and end - first > 1:
         # Euler's step jumps even so, where it meets a change of slope. The second half of the way takes up the rest.
@@ -132,8 +133,8 @@ class _Timing:
         at_stop = target if is_exact else -math.inf
         self.earliest = controls.points[point].earliest if point < len(controls.points) else at_stop
 
-    def slack(self, run: Run) -> float:
-        late = float(run.times[self._point]) - self._aim
+    def slack(self, run: Run, allowed: float = 0.0) -> float:
+        late = float(run.times[self._point]) - self._aim - allowed
         return -late / max(self._left + late, self._left / 10)
 
 
@@ -166,10 +167,20 @@ def _root(
     return (low, Guess(high, guess.slope)) if math.isfinite(high - low) else (None, Guess(at, guess.slope))
 
 
+def _worthwhile_delay(controls: Controls, urgency: float) -> float:
+    """The seconds late at which one more costs as much as a second saves, under a goal whose price grows."""
+    problem, goal = controls.problem, controls.problem.goal
+    if not goal.growth:
+        return 0.0
+    distance = SPEED_WEIGHT * controls.slowing  # the Δ of a train that is a second late
+    ratio = problem.weight * controls.price(urgency) / (goal.omega * distance)
+    return min(max(ratio - 1, 0.0) / (2 * goal.growth * distance), TUNING.longest_delay)
+
+
 def _may_fall_short(controls: Controls, urgency: float) -> bool:
     """Whether a second costs more energy than the goal asks for being a second late."""
     problem = controls.problem
-    return problem.weight * controls.price(urgency) > problem.goal.omega * SPEED_WEIGHT * final_deceleration(problem)
+    return problem.weight * controls.price(urgency) > problem.goal.omega * SPEED_WEIGHT * controls.slowing
 
 
 def _weigh_lateness(controls: Controls, on_time: float) -> Run:

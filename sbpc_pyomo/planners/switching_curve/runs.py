@@ -58,6 +58,7 @@ class Controls:
         self._course = Course(
             float(problem.position), float(problem.speed), edges, problem.k_f, float(terminal.speed), 0.0
         )
+        self.slowing = final_deceleration(problem)
         self.due = problem.k_f * problem.ts + _allowance(problem)
         self.usual_price = problem.energy_scale / problem.weight / problem.fastest.duration  # in kWh a second
 

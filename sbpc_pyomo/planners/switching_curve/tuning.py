@@ -18,6 +18,7 @@ class Tuning:
     price_resolution: float = 1e-3  # of the urgency: within this, curves are mixed and not swept again
     mix_resolution: float = 1e-3  # of the mix: a jump within this is Euler's step meeting a change of slope
     evaluations: int = 40  # the most for one price
+    longest_delay: float = 2.0  # seconds: where lateness has a price, no saving is worth more
     passes: int = 8  # over the prices between timing windows, which depend on each other
 
     # Room for what a rollout does differently from the curves. More is safer, and costs a little energy.

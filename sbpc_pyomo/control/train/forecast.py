@@ -1,0 +1,97 @@
+"""What the estimated train will do, under the commands that are on their way and others that might follow."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...jit.decorators import Floats
+from ...rail import drive
+from ...rail.drive import POSITION, SPEED, Watch, coast_back, roll_out, roll_out_each
+from ...rail.modes import BRAKE, COAST, NO_MODE
+from ...rail.physics import Dynamics
+from ..estimation.commands import with_command
+from ..estimation.estimate import Estimate
+from .tuning import FILTER
+
+_SETTLING = 5.0  # time constants
+
+
+class Command(NamedTuple):
+    mode: int
+    input: float
+
+
+class Ending(NamedTuple):
+    overspeed: float  # from when the first new command acts
+    lasting_overspeed: float  # from when the last one does
+    place: float  # where the train halts
+    time: float
+
+
+class Forecast:
+    """One for each step."""
+
+    def __init__(self, d: Dynamics, estimate: Estimate, advises: bool) -> None:
+        self._d, self.estimate = d, estimate
+        self.full_braking = Command(int(BRAKE if advises else NO_MODE), d.lowest)
+        self.coasting = Command(int(COAST if advises else NO_MODE), 0.0)
+
+    @property
+    def braking_delay(self) -> float:
+        """The mean delay of full braking, in seconds."""
+        s = self.estimate.state
+        return float(s[drive.DELAY] + s[drive.LAG] + s[drive.BRAKE_LAG] + s[drive.RAMP] / 2)
+
+    def ending(
+        self, schedule: Sequence[tuple[float, Command]], margin: float = 0.0, beyond: float = math.inf
+    ) -> Ending:
+        """`schedule` has the seconds from now at which each command is given. Limits are widened by `margin` metres."""
+        estimate, state = self.estimate, self.estimate.state.copy()
+        first, later = (estimate.time + state[drive.DELAY] + schedule[at][0] for at in (0, -1))
+        watch = Watch(FILTER.step, float(margin), float(first), float(later), float(beyond))
+        course = roll_out(self._d, state, self._commands(schedule), estimate.time, math.inf, watch)
+        place = math.inf if state[SPEED] > 0 else float(state[POSITION])
+        return Ending(course.overspeed, course.lasting_overspeed, place, course.end)
+
+    @cached_property
+    def soonest_stop(self) -> Ending:
+        return self.ending([(0.0, self.full_braking)])
+
+    def stop_sd(self, schedule: Sequence[tuple[float, Command]]) -> float:
+        """The standard deviation of the halting place, by the estimate's covariance."""
+        estimate = self.estimate
+        steps = np.maximum(np.sqrt(np.maximum(np.diag(estimate.covariance), 0.0)), 1e-6)
+        states = np.vstack([estimate.state + np.diag(steps), estimate.state])
+        watch = Watch(2 * FILTER.step, first=math.inf)
+        roll_out_each(self._d, states, self._commands(schedule), estimate.time, math.inf, watch)
+        slopes = (states[:-1, POSITION] - states[-1, POSITION]) / steps
+        return math.sqrt(max(slopes @ estimate.covariance @ slopes, 0.0))
+
+    def without_delays(self, time: float) -> tuple[float, float]:
+        """The position and speed, at a time, of a train without delays that would coast on just as this one will."""
+        estimate, s = self.estimate, self.estimate.state
+        lags = _SETTLING * (s[drive.LAG] + s[drive.BRAKE_LAG]) + s[drive.RAMP] * max(abs(s[drive.FORCE]), 1.0)
+        settled = max(estimate.time + s[drive.DELAY] + lags, time)
+        state = self._coasted(settled)
+        if state[SPEED] == 0:
+            state = self._coasted(max(time, estimate.time))
+        else:
+            coast_back(self._d, state, float(settled - time), FILTER.step)
+        return max(float(state[POSITION]), 0.0), float(state[SPEED])
+
+    def _coasted(self, until: float) -> Floats:
+        estimate, state = self.estimate, self.estimate.state.copy()
+        commands = self._commands([(0.0, self.coasting)] if len(estimate.commands) or estimate.speed else [])
+        # The plan has the input's bias and noise in its own model, so they must not act twice.
+        state[[drive.BIAS, drive.SPREAD]] = 0.0
+        roll_out(self._d, state, commands, estimate.time, float(until), Watch(FILTER.step, first=math.inf))
+        return state
+
+    def _commands(self, schedule: Sequence[tuple[float, Command]]) -> Floats:
+        commands = self.estimate.commands
+        for seconds, command in schedule:
+            commands = with_command(commands, self.estimate.time + seconds, *command)
+        return commands

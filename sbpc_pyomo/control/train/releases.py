@@ -1,0 +1,126 @@
+"""When to release a brake that has no effort to adjust, by stochastic dynamic programming.
+
+The state is the number of samples of full braking that are left, and the gap: the metres by which that braking would
+halt the train short of its mark. A release closes the gap by the way that the train coasts. An early one loses the
+least time, and a late one is the most exact.
+
+A table holds a complex number for each gap: the expected cost, in seconds, and as its imaginary part the expected
+seconds of coasting. Both then pass through each interpolation together.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .tuning import RELEASES as TUNING
+
+Table = NDArray[np.complex128]
+UNLIMITED = 3  # releases: with so many left, a limit on them does not matter
+
+
+class Braking(NamedTuple):
+    """A full braking, from when the next instruction acts."""
+
+    speed: float
+    slowing: float  # m/s²
+    ts: float
+    delay: float  # seconds from a measurement to the effect of the instruction that it prompts
+    reaction_sd: float
+    spread: float  # of the noise on the input
+    dwell: int  # samples: the shortest braking, and the shortest release that a driver likes
+    shortest: int  # and the shortest release at all
+    releases: int  # that are still allowed
+    price: float = 1.0  # of a second, which is higher for a train that is late
+
+    @property
+    def least_braking(self) -> int:
+        """In samples: a release should not be decided before the effect of the last one is seen."""
+        return max(self.dwell, math.ceil(self.delay / self.ts) + 1 if self.reaction_sd else 0)
+
+    def widest_gap(self, sd: float) -> float:
+        """That is worth a thought: with more, the train should coast."""
+        return (self.dwell + 1) * self.ts * self.speed + TUNING.widest * max(sd, self.sd(self.speed))
+
+    def sd(self, speed: float) -> float:
+        """Of the halting place, as it is known when an instruction for this speed must be given."""
+        seconds = speed / self.slowing + self.delay
+        # Noise on the input adds up as a random walk, and each sample of it acts for the time that is left.
+        noise = self.spread * self.slowing * math.sqrt(self.ts * seconds**3 / 3) / 2
+        return math.hypot(TUNING.gain_sd * self.slowing * seconds**2 / 2, noise)
+
+
+class Tables:
+    """`braking` is the cost of holding the brake for now, and `applying` that of applying it now."""
+
+    def __init__(self, braking: Braking, sd: float) -> None:
+        """`sd` is that of the halting place now."""
+        self._braking, sd = braking, max(sd, braking.sd(braking.speed))
+        self.gaps = np.arange(-TUNING.overrun - 2 * sd, braking.widest_gap(sd) + 3 * sd + TUNING.overrun, TUNING.cell)
+        count = max(math.ceil(braking.speed / braking.slowing / braking.ts), 1)
+        self._speeds = np.maximum(braking.speed - braking.slowing * braking.ts * np.arange(count, -1, -1), 0.0)
+        fewer = free = self._recursion(None, may_release=braking.releases >= UNLIMITED)
+        for _ in range(braking.releases % UNLIMITED):
+            fewer, free = free, self._recursion(free, may_release=True)
+        self.braking = self._held(free, count, 1)
+        self.applying = self._held(free, count, braking.least_braking)
+        self.after_release = self._held(fewer, count, braking.least_braking)
+
+    def expected(self, table: Table, gap: float | np.ndarray, sd: float) -> Table:
+        """`sd` is that of the halting place now, of which the tables hold a part."""
+        unseen = math.sqrt(max(sd**2 - self._braking.sd(self._braking.speed) ** 2, 0.0))
+        return np.asarray(np.interp(gap, self.gaps, _blurred(table, unseen)))
+
+    def release_cost(self, samples: int) -> complex:
+        is_brief = samples < self._braking.dwell
+        return (
+            TUNING.release + TUNING.brief_release * is_brief + samples * self._braking.ts * (self._braking.price + 1j)
+        )
+
+    def _recursion(self, fewer: list[Table] | None, may_release: bool) -> list[Table]:
+        """By the samples left: the cost when the brake is on. `fewer` is the same with one release less, if they count."""
+        b, miss = self._braking, np.abs(self.gaps)
+        halted = TUNING.miss * miss**2 + TUNING.missed_stop * (miss > TUNING.on_the_mark)
+        free = [_blurred(halted.astype(complex), math.hypot(b.sd(0.0), TUNING.cell))]
+        for count, speed in enumerate(self._speeds[1:].tolist(), 1):
+            best = self._held(free, count, 1)
+            if may_release and speed > TUNING.least_speed:
+                after = self._held(fewer or free, count, b.least_braking, math.sqrt(2) * b.reaction_sd * speed)
+                for samples in range(
+                    b.shortest, b.dwell + TUNING.longer * max(b.dwell // 2, 1) + 1, max(b.dwell // 2, 1)
+                ):
+                    released = np.interp(self.gaps - samples * b.ts * speed, self.gaps, after) + self.release_cost(
+                        samples
+                    )
+                    best = np.where(released.real < best.real, released, best)
+            free.append(best)
+        return free
+
+    def _held(self, free: list[Table], count: int, samples: int, more_sd: float = 0.0) -> Table:
+        later = max(count - max(samples, 1), 0)
+        seen = self._braking.sd(self._speeds[count]) ** 2 - self._braking.sd(self._speeds[later]) ** 2
+        return _blurred(free[later], math.sqrt(seen + more_sd**2))
+
+
+def _blurred(table: Table, sd: float) -> Table:
+    """The expectation, if the gap changes by Gaussian noise."""
+    reach = min(int(3.5 * sd / TUNING.cell), len(table))
+    if not reach:
+        return table
+    weights = np.exp(-((np.arange(-reach, reach + 1) * TUNING.cell / sd) ** 2) / 2)
+    padded = np.concatenate([np.full(reach, table[0]), table, np.full(reach, table[-1])])
+    return np.convolve(padded, weights / weights.sum(), "valid")
+
+
+@lru_cache(maxsize=256)
+def seconds_lost(braking: Braking, sd: float) -> float:
+    """On average, against a braking that begins at just the right moment."""
+    tables = Tables(braking, sd)
+    values = tables.expected(tables.applying, tables.gaps, sd) - tables.gaps / braking.speed * (braking.price + 1j)
+    values = values[tables.gaps <= braking.widest_gap(sd)]
+    # The braking begins on a sample, so only every so many of the gaps are on offer.
+    cells = max(round(braking.speed * braking.ts / TUNING.cell), 1)
+    offers = values[: len(values) // cells * cells].reshape(-1, cells)
+    return float(offers[offers.real.argmin(axis=0), np.arange(cells)].imag.mean())
