@@ -21,6 +21,7 @@ from .user_model.additions import Additions
 
 SPEED_WEIGHT = 5.0  # in the distance Δ, 1 m/s counts as this many metres
 POINT_TOLERANCE = 0.02  # the Δ within which a continuous plan has hit its terminal set
+_SHORT, _SHORT_WEIGHT = 0.5, 5.0  # metres: to make up any more costs seconds, so it weighs more in Δ
 UNLIMITED = 1 << 30
 _LEAST_DECELERATION = 0.02
 _ACCURATE_SHARE = 0.5
@@ -41,6 +42,8 @@ class Terminal(NamedTuple):
     speed: float
     position_tolerance: float
     speed_tolerance: float
+    # With this deceleration, a state also misses by how far short of the stop it would halt. 0 leaves that out.
+    slowing: float = 0.0
 
 
 class History(NamedTuple):
@@ -62,6 +65,9 @@ def terminal_distance(terminal: Terminal, position: float, speed: float) -> floa
     """The paper's Δ, in metres: a weighted maximum norm."""
     position_miss = abs(position - terminal.position) - terminal.position_tolerance
     speed_miss = abs(speed - terminal.speed) - terminal.speed_tolerance
+    if terminal.slowing:
+        short = terminal.position - position - speed**2 / (2 * terminal.slowing)
+        position_miss = max(position_miss, _SHORT_WEIGHT * (short - _SHORT))
     return max(position_miss, SPEED_WEIGHT * speed_miss, 0.0)
 
 
@@ -190,8 +196,11 @@ class Problem:
 
     def whole(self) -> "Problem":
         """The problem from its departure, without the rules that only shape the advice; a key for caches."""
+        terminal = self.terminal
+        if terminal.slowing:  # aimed early, by an amount that changes from step to step
+            terminal = Terminal(terminal.position, terminal.speed, 0.0, 0.0)
         return Problem(
-            *(self.leg, self.ts, self.k_f + self.spare, self.terminal, self.blocking),
+            *(self.leg, self.ts, self.k_f + self.spare, terminal, self.blocking),
             accurate=self.accurate,
             objective=self.objective,
             end_speeds=self.end_speeds,

@@ -73,7 +73,7 @@ class Watch(NamedTuple):
 class Course(NamedTuple):
     overspeed: float  # negative under the limit
     lasting_overspeed: float
-    end: float  # the time
+    end: float  # the last time at which the train moved
     traction_work: float  # these three in J/kg
     braking_work: float
     electric_work: float
@@ -166,7 +166,7 @@ def roll_out(d: Dynamics, s: Floats, commands: Floats, time: float, end: float, 
     s[SPEED] = max(s[SPEED], 0.0)
     row, acceleration, held_until, held_speed, given_up = 0, 0.0, time, 0.0, time + _LONGEST
     worst, lasting, pulled, braked, electric, applied = -np.inf, -np.inf, 0.0, 0.0, 0.0, 0.0
-    now = _ahead(d, s, 0.0, 0.0)
+    now, moved = _ahead(d, s, 0.0, 0.0), time
     while time < min(end, given_up) - _INSTANT and s[POSITION] <= watch.beyond:
         while _takes_effect(s, commands, row) <= time + _INSTANT:
             row += 1
@@ -196,8 +196,8 @@ def roll_out(d: Dynamics, s: Floats, commands: Floats, time: float, end: float, 
         applied += min(max(u, -1.0), 1.0) * seconds
         s[POSITION], s[SPEED] = s[POSITION] + travel, after
         s[DISTURBANCE] *= 1 - seconds / FADING_SECONDS
-        time += seconds * (moving if is_accurate(d) and end == np.inf and row == len(commands) and speed else 1.0)
-    return Course(worst, lasting, time, pulled, braked, electric, applied)
+        time, moved = time + seconds, time + seconds * moving if run else moved
+    return Course(worst, lasting, moved, pulled, braked, electric, applied)
 
 
 @kernel

@@ -53,7 +53,7 @@ class Estimate:
     state: Floats  # as `rail.drive` lays it out
     covariance: Floats
     commands: Floats  # that may still take effect
-    spread: float  # of the noise on the input, as declared or as seen
+    spread: float  # of the noise on the input, as declared
     reaction_sd: float  # of the driver, for an instruction that is still to be given
     is_at_rest: bool
 

@@ -19,10 +19,11 @@ from .position_error import with_position_error
 from .priors import far_covariance, first_covariance, first_state
 from .screening import Innovation, Screen
 from .step_check import StepCheck
-from .tuning import TUNING
+from .tuning import TUNING, USUAL
 
 _AS_FORESEEN = 1e-5  # m and m/s
 _SETTLED = 0.5  # standard deviations: a correction within this needs no new linearisation
+_SMALL = 0.01  # nor does one within this, in any unit
 _OVERRIDE_SD = 1.0  # m/s²
 _PLACE = UNIT[POSITION] + UNIT[OFFSET]  # what the position sensor reads
 _PARAMETERS = slice(drive.DISTURBANCE, drive.SIZE)
@@ -55,7 +56,7 @@ class Estimator:
         self._commands = commands.with_command(self._commands, time, mode, u)
         if is_new and mode != NO_MODE:
             self._commands = commands.in_new_mode(self._commands)
-            self._belief = self._belief.reset(drive.REACTION, 0.0, TUNING.reaction * self.sheet.reaction_time)
+            self._belief = self._belief.reset(drive.REACTION, 0.0, self._reaction_sd)
 
     def observe(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Estimate:
         last = self._last
@@ -81,12 +82,19 @@ class Estimator:
             is_at_rest = state[SPEED] <= (0.0 if self._as_foreseen else TUNING.rest_speed)
         elif math.isnan(measured.speed):
             is_at_rest = state[SPEED] == 0
-        reaction_sd = TUNING.reaction * self.sheet.reaction_time if self._commands[:, drive.IS_PRESENT].any() else 0.0
+        reaction_sd = self._reaction_sd if self._commands[:, drive.IS_PRESENT].any() else 0.0
         return Estimate(measured.time, state, covariance, self._commands, self._spread, reaction_sd, bool(is_at_rest))
 
     @property
+    def _reaction_sd(self) -> float:
+        """Unless the driver's reaction was stated, any delay beyond the stated ones is taken to be that."""
+        unstated = max(float(self._belief.mean[drive.DELAY] - self.first[drive.DELAY]) - USUAL.delay, 0.0)
+        return TUNING.reaction * (self.sheet.reaction_time or unstated)
+
+    @property
     def _spread(self) -> float:
-        return max(self.sheet.disturbance / math.sqrt(3), self.noise.input_spread)
+        """Of the noise on the input, as declared."""
+        return self.sheet.disturbance / math.sqrt(3)
 
     def _foresaw(self, last: Measurement, measured: Measurement) -> bool:
         d, position, speed = self.dynamics, max(last.position, 0.0), max(last.speed, 0.0)
@@ -116,7 +124,11 @@ class Estimator:
 
     def _filtered(self, last: Measurement, measured: Measurement, overridden: bool) -> Gaussian:
         seconds, before = measured.time - last.time, self._belief
-        before = before.reset(drive.NOISE, 0.0, self._spread).reset(drive.SPREAD, self.noise.input_spread, 0.0)
+        # Noise that was not declared may be the model's own error, so it loosens the filter and does no more.
+        seen = self.noise.input_spread
+        before = before.reset(drive.NOISE, 0.0, max(seen, self._spread)).reset(
+            drive.SPREAD, min(seen, self._spread), 0.0
+        )
         if overridden:
             before = before.widened(SPEED, (_OVERRIDE_SD * seconds) ** 2)
         transition = linearised(self.dynamics, before, self._commands, last.time, measured.time)
@@ -134,8 +146,8 @@ class Estimator:
         for _ in range(TUNING.relinearisations):
             predicted = with_position_error(transition.applied(before), before.mean, last, measured)
             belief = self._corrected(predicted, taken).reset(drive.NOISE, 0.0, 0.0).clipped()
-            moves = np.abs(belief.mean - transition.point)[_PARAMETERS]
-            if (moves <= _SETTLED * np.sqrt(np.diag(before.covariance)[_PARAMETERS]) + 1e-3).all():
+            moves, sds = np.abs(belief.mean - transition.point), np.sqrt(np.abs(np.diag(before.covariance)))
+            if (moves <= _SETTLED * sds + _SMALL)[_PARAMETERS].all():
                 break
             about = Gaussian(np.append(before.mean[: drive.DISTURBANCE], belief.mean[_PARAMETERS]), before.covariance)
             transition = linearised(self.dynamics, about, self._commands, last.time, measured.time)

@@ -15,23 +15,25 @@ from .tuning import TUNING
 
 _MOST_GROWTH = 16.0  # a square counts as at most so many times the mean, so that one wild reading does little
 _CLEARLY = 4.0  # times the bound that the position puts on s, beyond which the roughness is the input's
+_FORGETTING = 3.0  # the weight of a reading grows with its number, to about this power
 _DOUBT = 2.0  # few readings may be smooth by chance, so their mean is raised by this over their number
 
 
 class _MeanSquare:
+    """It soon forgets the first readings, which are rough while the model is still wrong."""
+
     def __init__(self, first: float, least: float) -> None:
-        self._first, self._least, self._sum, self._count = first, least, 0.0, 0.0
+        self._mean, self._least, self._count = first, least, 0.0
 
     @property
     def value(self) -> float:
-        trust = 2 * 0.3**self._count  # in the first guess
-        mean = (trust * self._first + self._sum) / (trust + self._count)
-        return max(mean * (1 + _DOUBT / (self._count + _DOUBT)), self._least)
+        return max(self._mean * (1 + _DOUBT / (self._count + _DOUBT)), self._least)
 
     def add(self, difference: float, weight: float) -> None:
         if math.isfinite(difference):
-            square, kept = min(difference**2, _MOST_GROWTH * self.value), 1 - weight / TUNING.noise_memory
-            self._sum, self._count = kept * self._sum + weight * square, kept * self._count + weight
+            rate = weight * max(_FORGETTING / (self._count + 2 * _FORGETTING), 1 / TUNING.noise_memory)
+            self._mean += rate * (min(difference**2, _MOST_GROWTH * self.value) - self._mean)
+            self._count += weight
 
 
 class SensorNoise:

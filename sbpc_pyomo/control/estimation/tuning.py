@@ -9,17 +9,17 @@ class Prior:
 
     mass: float = 0.07  # these five as shares
     traction: float = 0.01
-    brakes: float = 0.03
+    brakes: float = 0.033
     resistance: float = 0.22
     power: float = 0.06
     disturbance: float = 0.006  # m/s²
     bias: float = 0.0
     scale: float = 0.01  # of the wheel's sensors
     # Of the delays that nobody has stated, in seconds; the ramp is that for 1 m/s².
-    delay: float = 0.3
+    delay: float = 0.4
     ramp: float = 0.5
     lag: float = 0.3
-    brake_lag: float = 0.2
+    brake_lag: float = 0.35
 
 
 @dataclass(frozen=True)

@@ -169,7 +169,7 @@ class Plant:
         state[[drive.NOISE, drive.DISTURBANCE]] = added, -2 * drag * (self.speed + options.wind) * self._gust
         first = roll_out(d, state, self._handle, self._time, self._time + self._read_at, Watch(_FINE_SECONDS))
         self._readings.append((self.position, self.speed))
-        rest = roll_out(d, state, self._handle, first.end, self._time + d.ts, Watch(_FINE_SECONDS))
+        rest = roll_out(d, state, self._handle, self._time + self._read_at, self._time + d.ts, Watch(_FINE_SECONDS))
         # Gains stand for the mass in continuous time, so the kernel's work is that on a train as heavy as the file's.
         inertia = d.inertia * (1 + options.heavier * options.continuous)
         pulled, braked, electric = (inertia * (a + b) for a, b in zip(first[3:6], rest[3:6], strict=True))

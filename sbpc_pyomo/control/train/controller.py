@@ -2,34 +2,29 @@
 
 import math
 import time
-import traceback
-import warnings
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from ...errors import InputError, InputWarning, SbpcError
+from ...errors import InputError, SbpcError
 from ...planners.methods import get_code_ready, load_solver_code
 from ...problem.plan import Plan
-from ...problem.replay import final_braking
 from ...problem.statement import History, Problem
-from ...rail.dynamics import with_parameters
+from ...rail.drive import SPREAD
 from ...rail.modes import BRAKE, CRUISE, NO_MODE
-from ...rail.probes import advance, input_of_mode
 from ...solvers.worker import have_ready
 from ..estimation.estimate import Estimate, Measurement, figures
 from ..estimation.estimator import Estimator
-from ..estimation.priors import unusual_traits
 from ..strategies import Status
-from .advice import INTERNAL_ERROR, Advice, next_change, seconds_to_stop, target_speed
+from .advice import Advice, next_change, seconds_to_stop, target_speed
 from .arrival import is_finishing, lenient_dynamics, stranding_note
 from .forecast import Command, Forecast
+from .moves import first_move, has_power, in_mode, only_brakes
 from .options import ControlOptions
-from .quantise import quantised
+from .release_stop import ReleaseStop
+from .remarks import Remarks, internal_error
 from .replanning import Replanner
 from .safety_filter import SafetyFilter
-from .smoothing import smoothed_input
-from .station_stop import EffortStop, FullStop, ReleaseStop
+from .station_stop import EffortStop, FullStop, Stop
 from .step_log import StepLog, step_log_of
 from .step_problem import State
 from .supervisor import Phase, next_phase
@@ -38,14 +33,8 @@ from .tuning import STATION_STOP, TIGHTENING
 from .updates import Line, News
 from .warmup import warm_up_controller
 
-_LEARNING = 10  # steps before an estimate is worth a remark
 _TOO_FAST = "too fast for the next limit, the stop or a signal: braking fully"
-_FAR_OUT = "the train is far from its file or its data sheet, so check them: "
-_OTHER_STEP = {
-    True: "the measured states follow Euler's step, not a train that moves in continuous time. Use --dynamics euler.",
-    False: "the measured states follow a train that moves in continuous time, not Euler's step. "
-    "Use --dynamics accurate.",
-}
+_LONGEST_PERIOD = 5  # samples: a longer time between two calls is a gap, and not their rate
 
 
 class _Answer(NamedTuple):
@@ -65,7 +54,7 @@ class TrainController:
         if options.method != "search":
             load_solver_code()
             have_ready(partial(get_code_ready, problem.accurate), 1, options.planner.verbose)
-        self.notes = list(known.origin.notes) if known else []
+        self._remarks = Remarks(list(known.origin.notes) if known else [])
         self.line, self.phase = Line(problem), Phase.RUNNING
         self.planning = Replanner(self.line.planned(options.tightening is not None), options, known, estimator is None)
         self.estimator = estimator or Estimator(
@@ -76,10 +65,14 @@ class TrainController:
         self._answer: _Answer | None = None
         self._time, self._period = (options.first_step - 1) * problem.ts, problem.ts
         self._history, self._changed_at = History(), 0.0
-        self._steps, self._lateness = 0, 0.0
+        self._lateness = 0.0
 
     def close(self) -> None:
         self.planning.close()
+
+    @property
+    def notes(self) -> list[str]:
+        return self._remarks.notes
 
     @property
     def timetable(self) -> Problem:
@@ -124,9 +117,7 @@ class TrainController:
         except Exception as error:  # a step must answer, whatever went wrong
             full = Command(int(BRAKE if self._advises else NO_MODE), problem.notches.positions[-1])
             answer = _Answer(full, Status.FALLBACK, note=internal_error(error))
-        if INTERNAL_ERROR in answer.note and answer.note not in self.notes:
-            self.notes.append(answer.note)
-            warnings.warn(answer.note, RuntimeWarning, stacklevel=3)
+        self._remarks.keep_if_error(answer.note)
         self._remember(measured.time, answer)
         return self._advice(answer, time.perf_counter() - began)
 
@@ -140,7 +131,7 @@ class TrainController:
         self.phase = next_phase(self.phase, problem, forecast, signal)
         answer = self._solved(forecast, margins) if self.phase == Phase.RUNNING else self._unplanned(forecast)
         if self.phase in (Phase.RUNNING, Phase.STOPPING) and (tightening or signal is not None):
-            answer = self._filtered(answer, forecast, margins)
+            answer = answer._replace(command=self._filtered(answer, forecast, margins))
         self._lateness = self._expected_halt(answer, forecast) - self.timetable.k_f * problem.ts
         return answer
 
@@ -149,33 +140,14 @@ class TrainController:
         k = max(round((estimate.time + forecast.braking_delay - latency) / problem.ts), self.planning.k)
         state = State(k, *forecast.without_delays(k * problem.ts + latency))
         if k >= problem.k_f and self.line.next_signal is None and is_finishing(problem, state.position, state.speed):
-            last = self._in_mode(CRUISE, state) if problem.terminal.speed else forecast.full_braking
-            return _Answer(last, Status.ARRIVED)
+            last = in_mode(problem.at(*state), CRUISE) if problem.terminal.speed else forecast.full_braking
+            return _Answer(last if self._advises else last._replace(mode=int(NO_MODE)), Status.ARRIVED)
         decision = self.planning.decide(state, estimate, margins, self._history)
-        command = self._first_move(decision.plan, state, margins)
-        if problem.leg.neutral_sections and command.input > 0:
-            command = command if advance(problem.dynamics, *state[1:], command.input).traction else forecast.coasting
+        posed, plan = self.planning.posed, decision.plan
+        command = first_move(posed, plan, self._options, self._period, float(estimate.state[SPREAD]))
+        command = command if has_power(posed, command) else forecast.coasting
         self.planning.record(state, *command)
-        return _Answer(command, decision.status, decision.plan, decision.plan.distance, decision.note)
-
-    def _first_move(self, plan: Plan, state: State, margins: Margins) -> Command:
-        problem, parameters = self.planning.deadline.problem, self.planning.parameters
-        if problem.discrete and final_braking(plan.modes) == 0 and problem.graded:
-            return Command(int(BRAKE), float(plan.inputs[0]))
-        if problem.discrete:
-            return self._in_mode(int(plan.modes[0]), state)
-        is_smoothed = self._options.tightening and not (problem.additions or self._options.quantise)
-        u = smoothed_input(plan, self._period, margins.spread) if is_smoothed else float(plan.inputs[0])
-        u = max(parameters.command_for(u), problem.notches.positions[-1])
-        if not self._options.quantise:
-            return Command(int(NO_MODE), u)
-        mode = quantised(lenient_dynamics(problem), state, u, self._history, self._options.own_dwell)
-        return self._in_mode(mode, state)
-
-    def _in_mode(self, mode: int, state: State) -> Command:
-        gains = replace(self.planning.parameters, bias=0.0, highest=1.0, lowest=-1.0, jitter=0.0)
-        u = input_of_mode(with_parameters(self.estimator.dynamics, gains), state.position, state.speed, int(mode))
-        return Command(int(mode if self._advises else NO_MODE), u)
+        return _Answer(command, decision.status, plan, plan.distance, decision.note)
 
     def _unplanned(self, forecast: Forecast) -> _Answer:
         problem, estimate, full = self.planning.deadline.problem, forecast.estimate, forecast.full_braking
@@ -189,34 +161,37 @@ class TrainController:
         overrun = forecast.soonest_stop.place - problem.terminal.position - problem.terminal.position_tolerance
         return _Answer(full, Status.ARRIVED if is_due else Status.KEPT, gamma=max(overrun, 0.0))
 
-    def _filtered(self, answer: _Answer, forecast: Forecast, margins: Margins) -> _Answer:
-        problem, estimate, signal = self.planning.deadline.problem, forecast.estimate, self.line.next_signal
+    def _filtered(self, answer: _Answer, forecast: Forecast, margins: Margins) -> Command:
         safety, last = SafetyFilter(forecast, margins, self._period), self._answer.command if self._answer else None
-        stop = self._stop(safety, signal)
-        if self.phase == Phase.RUNNING:
-            command = answer.command
-            is_final = answer.plan is not None and problem.discrete and final_braking(answer.plan.modes) == 0
-            if stop and (is_final or answer.status == Status.ARRIVED):
-                # The station stop begins when it must, and not when the plan would.
-                command = last if last and last.mode in (CRUISE, BRAKE) else forecast.coasting
-            if self._advises:
-                command = safety.safe_mode(
-                    command, last, self._in_mode(CRUISE, State(0, estimate.position, estimate.speed))
-                )
-            else:
-                command = safety.trimmed(command)
-            if stop is None or (
-                stop.allows(max(command, forecast.coasting, key=_input)) and not (is_final and command.mode == BRAKE)
-            ):
-                return answer._replace(command=command)
-            if not self._advises and stop.allows(forecast.coasting):
-                return answer._replace(command=safety.greatest(command.mode, command.input, stop.allows))
-            if estimate.is_at_rest and signal is None:
-                return answer._replace(command=command)
-            self.phase = Phase.STOPPING
-        return answer._replace(command=stop.command(last, self._history)) if stop else answer
+        stop, has_begun = self._stop(safety, self.line.next_signal), self.phase == Phase.STOPPING
+        if not has_begun and (command := self._running(answer, last, safety, stop)):
+            return command
+        self.phase = Phase.STOPPING
+        return stop.command(last, has_begun) if stop else answer.command
 
-    def _stop(self, safety: SafetyFilter, signal: float | None) -> EffortStop | FullStop | ReleaseStop | None:
+    def _running(
+        self, answer: _Answer, last: Command | None, safety: SafetyFilter, stop: Stop | None
+    ) -> Command | None:
+        """The planned command as the limits allow it; or None if the final braking must begin."""
+        problem, forecast, command = self.planning.deadline.problem, safety.forecast, answer.command
+        is_final = answer.plan is None or only_brakes(problem, answer.plan)
+        if stop and is_final:  # the station stop begins when it must, and not when the plan would
+            if last and last.mode == BRAKE and not forecast.estimate.is_at_rest:
+                return None
+            command = last if last and last.mode == CRUISE else forecast.coasting
+        if self._advises:
+            here = problem.at(0, forecast.estimate.position, forecast.estimate.speed)
+            command = safety.safe_mode(command, last, in_mode(here, CRUISE))
+        else:
+            command = safety.trimmed(command)
+        if stop is None or stop.allows(command if command.input > 0 else forecast.coasting):
+            return command
+        if not self._advises and stop.allows(forecast.coasting):
+            return safety.greatest(command.mode, command.input, stop.allows)
+        # A train that has halted just short of its stop must be let go.
+        return command if forecast.estimate.is_at_rest and self.line.next_signal is None else None
+
+    def _stop(self, safety: SafetyFilter, signal: float | None) -> Stop | None:
         problem, mark = self.planning.deadline.problem, float(self.timetable.terminal.position)
         if signal is not None:
             reserve = safety.margins.reserve + TIGHTENING.signal_reserve
@@ -253,7 +228,9 @@ class TrainController:
         if measured.position_sd < 0 or math.isinf(measured.position_sd):
             raise InputError(f"position_sd must be a finite number of metres from 0 up: got {measured.position_sd}.")
         if self._answer and measured.time > self._time:
-            self._period = max(measured.time - self._time, ts) if measured.time - self._time < 5 * ts else ts
+            self._period = (
+                max(measured.time - self._time, ts) if measured.time - self._time < _LONGEST_PERIOD * ts else ts
+            )
         return measured
 
     def _remember(self, now: float, answer: _Answer) -> None:
@@ -261,13 +238,14 @@ class TrainController:
         if now > -self.timetable.ts / 2:  # standing before the departure is no mode of the run
             self._changed_at = self._changed_at if mode == self._history.mode else now
             self._history = self._history.after(mode)
-        self._time, self._answer, self._steps = now, answer, self._steps + 1
+        self._time, self._answer = now, answer
         self.estimator.expect(now, *answer.command)
 
     def _advice(self, answer: _Answer, seconds: float) -> Advice:
         problem, (mode, u), plan = self.planning.deadline.problem, answer.command, answer.plan
         next_mode, next_in = next_change(plan, problem.notches.names)
-        errors = [note for note in self.notes if INTERNAL_ERROR in note] if answer.status == Status.ARRIVED else []
+        remark = self._remarks.on_estimate(self.estimator, problem.accurate)
+        errors = self._remarks.errors if answer.status == Status.ARRIVED else ""
         return Advice(
             input=float(u),
             mode=None if mode == NO_MODE else problem.notches.names[mode],
@@ -278,34 +256,7 @@ class TrainController:
             next_mode=next_mode,
             next_in=next_in,
             seconds=seconds,
-            note=answer.note or "; ".join(errors) or self._remark(),
+            note=errors or answer.note or remark,
             target_speed=target_speed(problem, plan),
             lateness=self._lateness,
         )
-
-    def _remark(self) -> str:
-        """Each is said once. `notes` holds what is believed now."""
-        estimator, accurate = self.estimator, self.timetable.accurate
-        if not (estimator.learns and estimator.estimate):
-            return ""
-        if estimator.step_check.plainly_follows(not accurate) and _OTHER_STEP[accurate] not in self.notes:
-            self.notes.append(_OTHER_STEP[accurate])
-            warnings.warn(self.notes[-1], InputWarning, stacklevel=4)
-            return self.notes[-1]
-        found = unusual_traits(estimator.estimate, estimator.first) if self._steps > _LEARNING else []
-        was_said = any(note.startswith(_FAR_OUT) for note in self.notes)
-        if found:
-            self.notes[:] = [
-                *(note for note in self.notes if not note.startswith(_FAR_OUT)),
-                _FAR_OUT + ", ".join(found),
-            ]
-        return self.notes[-1] if found and not was_said else ""
-
-
-def _input(command: Command) -> float:
-    return command.input
-
-
-def internal_error(error: Exception) -> str:
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{INTERNAL_ERROR} in {place.name} ({type(error).__name__}: {error}). Please report it"

@@ -1,16 +1,15 @@
 """The paper's case of a continuous controller whose output is rounded to the modes."""
 
-from ...problem.statement import CALM_DWELL, History, samples_covering
+from ...problem.statement import CALM_DWELL, Problem, samples_covering
 from ...rail.modes import COAST, CRUISE
 from ...rail.physics import Dynamics
 from ...rail.probes import input_of_mode
 from ...rail.safety import protected_input
-from .step_problem import State
 
 
-def quantised(d: Dynamics, state: State, u: float, history: History, dwell: float | None) -> int:
+def quantised(d: Dynamics, problem: Problem, u: float, dwell: float | None) -> int:
     """The safe mode whose input is nearest to u; but the last one, while it is safe and its dwell is not over."""
-    _, position, speed = state
+    position, speed, history = problem.position, problem.speed, problem.history
     inputs = [input_of_mode(d, position, speed, mode) for mode in range(len(d.ladder))]
     most = protected_input(d, position, speed, 1.0, 1)
     # Rounding a gentle start down to nothing would leave the train standing for good.

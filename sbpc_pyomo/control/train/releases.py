@@ -19,6 +19,7 @@ from .tuning import RELEASES as TUNING
 
 Table = NDArray[np.complex128]
 UNLIMITED = 3  # releases: with so many left, a limit on them does not matter
+COASTING = 1 + 1j  # a second of it
 
 
 class Braking(NamedTuple):
@@ -33,7 +34,6 @@ class Braking(NamedTuple):
     dwell: int  # samples: the shortest braking, and the shortest release that a driver likes
     shortest: int  # and the shortest release at all
     releases: int  # that are still allowed
-    price: float = 1.0  # of a second, which is higher for a train that is late
 
     @property
     def least_braking(self) -> int:
@@ -75,14 +75,12 @@ class Tables:
 
     def release_cost(self, samples: int) -> complex:
         is_brief = samples < self._braking.dwell
-        return (
-            TUNING.release + TUNING.brief_release * is_brief + samples * self._braking.ts * (self._braking.price + 1j)
-        )
+        return TUNING.release + TUNING.brief_release * is_brief + samples * self._braking.ts * COASTING
 
     def _recursion(self, fewer: list[Table] | None, may_release: bool) -> list[Table]:
-        """By the samples left: the cost when the brake is on. `fewer` is the same with one release less, if they count."""
+        """By the samples left: the cost when the brake is on. `fewer` is that with one release less."""
         b, miss = self._braking, np.abs(self.gaps)
-        halted = TUNING.miss * miss**2 + TUNING.missed_stop * (miss > TUNING.on_the_mark)
+        halted = TUNING.miss * miss**2 + TUNING.missed_stop * (miss > TUNING.on_the_mark) * (1 + (self.gaps > 0))
         free = [_blurred(halted.astype(complex), math.hypot(b.sd(0.0), TUNING.cell))]
         for count, speed in enumerate(self._speeds[1:].tolist(), 1):
             best = self._held(free, count, 1)
@@ -118,7 +116,7 @@ def _blurred(table: Table, sd: float) -> Table:
 def seconds_lost(braking: Braking, sd: float) -> float:
     """On average, against a braking that begins at just the right moment."""
     tables = Tables(braking, sd)
-    values = tables.expected(tables.applying, tables.gaps, sd) - tables.gaps / braking.speed * (braking.price + 1j)
+    values = tables.expected(tables.applying, tables.gaps, sd) - tables.gaps / braking.speed * COASTING
     values = values[tables.gaps <= braking.widest_gap(sd)]
     # The braking begins on a sample, so only every so many of the gaps are on offer.
     cells = max(round(braking.speed * braking.ts / TUNING.cell), 1)

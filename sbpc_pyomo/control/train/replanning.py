@@ -9,7 +9,7 @@ from ...jit.decorators import Floats, Ints
 from ...problem.goal import Goal
 from ...problem.plan import Origin, Plan, lasting_until
 from ...problem.statement import UNLIMITED, History, Problem
-from ...rail.dynamics import NOMINAL
+from ...rail.dynamics import ModelParameters
 from ...rail.probes import advance
 from ..estimation.estimate import Estimate
 from ..strategies import Decision, Sbpc
@@ -38,7 +38,7 @@ _LEAST_DELAY, _MOST_DELAY = 0.03, 0.3  # of the running time, to save changes fo
 class Replanner:
     def __init__(self, problem: Problem, options: ControlOptions, known: Plan | None, is_first_leg: bool) -> None:
         self.deadline = Deadline(problem)
-        self.parameters = NOMINAL  # of the last plan
+        self.posed = problem  # at the last step, with its state and parameters and before any tightening
         self.first_plan: Plan | None = None
         self.origin: Origin | None = None  # of the first plan that a solver took part in, or else of the first plan
         self.notes: list[str] = []
@@ -55,6 +55,10 @@ class Replanner:
     def close(self) -> None:
         if self._horizon:
             self._horizon.close()
+
+    @property
+    def parameters(self) -> ModelParameters:
+        return self.posed.parameters
 
     @property
     def edges(self) -> Ints | None:
@@ -86,7 +90,9 @@ class Replanner:
 
     def decide(self, state: State, estimate: Estimate, margins: Margins, history: History) -> Decision[Plan]:
         last, deadline = self._sbpc.plan, self.deadline
-        self.parameters = planned_parameters(deadline.problem, estimate, margins, self.parameters)
+        self.posed = replace(
+            self.posed, parameters=planned_parameters(deadline.problem, estimate, margins, self.parameters)
+        )
         self._early = in_steps(margins.early, self._early, EARLY_STEP)
         state = within_limits(deadline.problem, self.parameters, state)
         # A weighted plan that already meant to fall short has not become late.
@@ -108,7 +114,7 @@ class Replanner:
 
     def _solve(self, state: State, margins: Margins, history: History) -> Decision[Plan]:
         problem = self.deadline.problem.at(*state, history)
-        problem = replace(problem, parameters=self.parameters, additions=self._additions)
+        problem = self.posed = replace(problem, parameters=self.parameters, additions=self._additions)
         if self.leaves_the_stop:
             # No exact stop survives the run up to it, so a graded one stands for the station stop.
             changes = problem.max_changes - (self._kept_back if problem.max_changes != UNLIMITED else 0)
@@ -131,7 +137,7 @@ class Replanner:
             return aimed_at_middle(problem, time_price)
         if self._is_overdue:  # no price of energy or of changes is now a reason to stay short of the stop
             return replace(problem, goal=Goal(problem.energy_scale, hard=False, growth=1.0))
-        return with_lateness_priced(problem, time_price, margins.spread)
+        return with_lateness_priced(problem, time_price, margins.spread, self._options.method == "nlp")
 
     def _makes_room(self, missed: Plan) -> bool:
         """For a limit on changes that has no plan beside those kept for the station stop. False if all is tried."""

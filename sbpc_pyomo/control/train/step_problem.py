@@ -75,18 +75,23 @@ def aimed_early(problem: Problem, seconds: float) -> Problem:
     speed = round(slowing * max(spare * problem.ts - seconds, 0.0), 2)
     way = speed * (speed / slowing + problem.sampling.lag) / 2
     box = problem.terminal._replace(
-        position_tolerance=max(problem.terminal.position_tolerance, round(_WAY_ROOM * way, 2)), speed_tolerance=speed
+        position_tolerance=max(problem.terminal.position_tolerance, round(_WAY_ROOM * way, 2)),
+        speed_tolerance=speed,
+        slowing=round(slowing, 2),
     )
     return replace(problem, k_f=problem.k_f - spare, spare=spare, terminal=box)
 
 
-def with_lateness_priced(problem: Problem, time_price: float, spread: float) -> Problem:
+def with_lateness_priced(problem: Problem, time_price: float, spread: float, by_solver: bool) -> Problem:
     """With a price on the terminal distance, in place of distance first: a second may cost more than it is worth."""
     least = LATENESS.least_price * problem.energy_scale / problem.fastest.duration
     price = LATENESS.price * max(time_price, least, LATENESS.changes * problem.change_price)
     # A train that is a second late is still as fast as it slows in a second.
     omega = price / (SPEED_WEIGHT * final_deceleration(problem))
-    return replace(problem, goal=Goal(omega, hard=False, growth=LATENESS.growth + LATENESS.noise_growth * spread))
+    if by_solver:  # its terminal set cannot tell a train that is late from one that halts short
+        omega *= LATENESS.solver_markup
+    growth = (LATENESS.mode_growth if problem.discrete else LATENESS.growth) + LATENESS.noise_growth * spread
+    return replace(problem, goal=Goal(omega, hard=False, growth=growth))
 
 
 def aimed_at_middle(problem: Problem, time_price: float) -> Problem:

@@ -45,6 +45,7 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions) 
     braking_way = max(forecast.soonest_stop.place - estimate.position, 1.0)
     stop_sd = stopping_sd(forecast, forecast.stop_sd([(0.0, forecast.full_braking)]), problem)
     reserve = _reserve(stop_sd / braking_way if math.isfinite(braking_way) else 1.0, estimate.spread)
+    reserve = min(reserve + _extra_drag(problem, forecast) / slowing, TUNING.most_reserve)
     # The same for the final braking, which is still to come.
     approach = TUNING.approach * problem.fastest.top_speed
     delay_sd = math.hypot(estimate.sd(drive.DELAY, drive.LAG, drive.BRAKE_LAG), estimate.reaction_sd)
@@ -56,6 +57,7 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions) 
     early = TUNING.early + estimate.spread * (TUNING.release_noise_seconds if releases else TUNING.noise_seconds)
     if releases:
         way_sd = math.hypot(gain_sd * approach**2 / (2 * slowing), delay_sd * approach)
+        early += TUNING.reaction_seconds * estimate.reaction_sd
         early += _release_seconds(problem, forecast, way_sd, approach, options.own_dwell)
     return Margins(
         reserve=reserve,
@@ -76,6 +78,14 @@ def stopping_sd(forecast: Forecast, estimated: float, problem: Problem) -> float
     commands = forecast.estimate.commands
     is_braking = len(commands) and commands[-1, drive.MODE] == forecast.full_braking.mode
     return math.hypot(estimated, 0.0 if is_braking else forecast.estimate.reaction_sd * forecast.estimate.speed)
+
+
+def _extra_drag(problem: Problem, forecast: Forecast) -> float:
+    """The deceleration by resistance beyond the file's. It may be a wind that drops, so no braking counts on it."""
+    train, state, speed = problem.leg.train, forecast.estimate.state, forecast.estimate.speed
+    a, b, c = train.davis
+    extra = max(float(state[drive.RESISTANCE_GAIN] - state[drive.TRACTION_GAIN]), 0.0)
+    return extra * (a + speed * (b + speed * c)) / train.inertia
 
 
 def _reserve(relative_sd: float, spread: float) -> float:

@@ -5,21 +5,22 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tightening:
-    deviations: float = 2.3  # standard deviations that a margin covers. More is safer, and costs time
-    least_reserve: float = 0.02  # of the braking, for what the filter cannot foresee
+    deviations: float = 2.5  # standard deviations that a margin covers. More is safer, and costs time
+    least_reserve: float = 0.015  # of the braking, for what the filter cannot foresee
     most_reserve: float = 0.4
     signal_reserve: float = 0.15  # more than that, because a signal must never be passed
     signal_clearance: float = 5.0  # metres before it
     # A plan counts on this share of the reserve, because the stop gives the rest back once the brakes are seen.
-    planned_share: float = 0.4
-    graded_share: float = 0.8
+    planned_share: float = 0.25
+    graded_share: float = 0.45
     approach: float = 0.7  # of the top speed: about where the final braking begins
     # Standard deviations by which plans take the resistance low. Speed that is lacking can be added later, but
     # speed to spare is lost.
     hedge: float = 0.45
-    early: float = 0.1  # seconds that any station stop takes longer than its plan
+    early: float = 0.3  # seconds that any station stop takes longer than its plan
     noise_seconds: float = 2.0  # and more for each unit of the spread of a disturbance:
-    release_noise_seconds: float = 15.0  # with an effort to adjust, and with brake releases
+    release_noise_seconds: float = 20.0  # with an effort to adjust, and with brake releases
+    reaction_seconds: float = 2.0  # and with brake releases, for each second by which the driver's reaction varies
     window_room: float = 0.5  # seconds inside a passing window
 
 
@@ -28,7 +29,9 @@ class Lateness:
     """A second late costs `price` times what a second saves on this leg, and more with each metre of Δ."""
 
     price: float = 1.1
-    growth: float = 0.15
+    growth: float = 0.6
+    mode_growth: float = 0.15  # with modes, the least burst of traction is a large one
+    solver_markup: float = 10.0
     noise_growth: float = 100.0  # more for each unit of spread, because less can then be made up later
     least_price: float = 0.1  # energy scales over the flat-out time: lateness has a price even where time is free
     changes: float = 4.0  # and a second is worth at least so many changes of mode
@@ -37,9 +40,21 @@ class Lateness:
 
 
 @dataclass(frozen=True)
+class Smoothing:
+    """Traction is averaged over a share of the time that is left. More is calmer, and costs a little energy."""
+
+    share: float = 0.015
+    least: float = 2.0  # seconds
+    most: float = 8.0
+    # Under noise on the input, the last traction is spread over the coasting that follows.
+    fading: float = 7.0  # time constants that fit into that, so that it has faded well before the braking
+    clear: float = 3.0  # spreads of the noise: a greater input is clear of the brake already
+
+
+@dataclass(frozen=True)
 class Filter:
     # A continuous input must be safe for so many seconds. More is smoother, and loses a little time.
-    hold: float = 3.0
+    hold: float = 2.0
     # m/s by which the filter's limit lies above the plan's. With less, the two fight.
     leeway: float = 0.08
     mode_leeway: float = 0.2
@@ -50,7 +65,7 @@ class Filter:
 
 @dataclass(frozen=True)
 class StationStop:
-    hold: float = 2.0  # seconds for which an effort must be safe. More starts the braking more gently
+    hold: float = 1.5  # seconds for which an effort must be safe. More starts the braking more gently
     deadband: float = 0.04  # metres: the effort stays while it halts the train this near the mark
     easing: float = 0.09  # the most by which the effort falls in a second
 
@@ -60,13 +75,13 @@ class Releases:
     """The stop with six modes. Costs are in seconds of running time."""
 
     dwell: float = 2.0  # seconds: the shortest release that a driver likes. One of half that is brief
-    release: float = 1.5  # the cost of one,
-    brief_release: float = 2.0  # and more for a brief one
-    miss: float = 0.25  # for the square of each metre from the mark
-    missed_stop: float = 6.0  # and more beyond
-    on_the_mark: float = 1.7  # metres
-    late_price: float = 1.7  # by which each second late multiplies the price of time,
-    most_price: float = 4.0  # up to this
+    release: float = 1.3  # the cost of one,
+    brief_release: float = 0.7  # and more for a brief one
+    miss: float = 0.3  # for the square of each metre from the mark
+    missed_stop: float = 6.0  # and more, twice over if it is short and must start again, beyond
+    on_the_mark: float = 1.6  # metres
+    late: float = 3.0  # more for each second after the due time,
+    most_late: float = 3.0  # up to so many: a train that is late anyway should still stop on the mark
     gain_sd: float = 0.005  # of the braking, once it has been seen for a while
     least_speed: float = 0.3  # m/s: a train that is slower is not released
     # The resolution of the tables.
@@ -77,4 +92,4 @@ class Releases:
 
 
 TIGHTENING, LATENESS, FILTER = Tightening(), Lateness(), Filter()
-STATION_STOP, RELEASES = StationStop(), Releases()
+SMOOTHING, STATION_STOP, RELEASES = Smoothing(), StationStop(), Releases()

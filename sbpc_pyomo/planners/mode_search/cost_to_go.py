@@ -16,7 +16,8 @@ def tables_for(problem: Problem, fine: bool = True) -> Tables:
     """The tables of a problem's leg and deadline, which serve every step and state. They know no timing windows."""
     parameters = problem.parameters.rounded(TUNING.gain_step)
     resistance = round(parameters.resistance_gain / TUNING.resistance_step) * TUNING.resistance_step
-    return _tables(replace(problem.whole(), parameters=replace(parameters, resistance_gain=resistance)), fine)
+    whole = replace(problem.whole(), parameters=replace(parameters, resistance_gain=resistance))
+    return _tables(whole, fine)
 
 
 @lru_cache(maxsize=8)

@@ -77,18 +77,15 @@ class Replanning:
     beam_work: float = 2.5e4
     search_work: float = 1.5e4
     approach_seconds: float = 45.0  # before the deadline, from which a step may add a phase to place the stop
-    far_seconds: float = 300.0  # with more left, by Euler's step, a beam is kept for a plan that has gone wrong
+    far_seconds: float = 200.0  # with more left, a plan that misses can wait for the next review
     review_seconds: float = 5.0  # between beams, while the last plan still serves
-    review_share: float = 0.6  # of the local search, beside a beam
     near_miss: float = 1.0  # metres of terminal distance that call for no beam before the approach
     late_miss: float = 6.0  # and about a second late, which a robust run may prefer
     # Changes that a fresh plan must save to replace the advice; the second if it changes the mode at once.
     handicaps: tuple[int, int] = (1, 3)
-    # A step's work cannot keep a long plan at its best while the train is learnt, so a rare step plans in full.
-    full_period: int = 300  # steps
-    first_full: int = 45
-    spoilt: float = 0.02  # of the energy to go: a step that adds so much calls for one too
-    full_budget: tuple[int, int] = (3, 200)  # so many at first, and one more for so many steps
+    # A small beam is too coarse for a long way, so every so many reviews start from the switching curve instead.
+    rounding_period: int = 24
+    rounding_work: float = 2e5
 
 
 MULTISTART, BEAM, COST_TO_GO = Multistart(), BeamSearch(), CostToGo()
