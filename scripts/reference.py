@@ -50,6 +50,11 @@ def field() -> Any:
     return _load("field")
 
 
+def service() -> Any:
+    field()
+    return _load("service")
+
+
 def hindsight() -> Any:
     _load("referee")
     return _load("hindsight")

@@ -177,7 +177,9 @@ def test_omega_trades_accuracy_for_energy(inputs):
 
 
 def test_the_nominal_strategy_reports_where_it_lost_feasibility():
-    run = sbpc.simulate("metro", strategy="nominal", disturbance=0.2, disturbance_kind="high", estimate=False)
+    run = sbpc.simulate(
+        "metro", strategy="nominal", disturbance=0.2, disturbance_kind="high", reserve=0, estimate=False
+    )
     assert run.summary["status"] == "lost_feasibility"
     assert run.summary["lost_feasibility_step"] == run.log.k[run.log.status == "infeasible"].min() > 0
 
@@ -202,7 +204,11 @@ def test_the_reserve_and_the_estimate_each_help():
         return abs(sbpc.simulate("metro", **options).summary["rest_error_m"])
 
     assert error(brake_loss=10) <= 2 < 5 < error(brake_loss=10, reserve=0)
-    held = {"disturbance_sequence": [0.2] * 200, "reserve": 4}  # of which the controller is not told
+    held = {
+        "disturbance_sequence": [0.2] * 200,
+        "reserve": 4,
+        "landing": "graded",
+    }  # of which the controller is not told
     assert error(**held) <= 2 < 5 < error(**held, estimate=False)
 
 
@@ -290,12 +296,12 @@ def test_the_train_stops_safely_when_solves_fail(planner, trouble, steps, monkey
 def test_the_controller_drives_a_users_own_simulator():
     position = speed = 0.0
     with sbpc.Controller(track=line(900), train=RAILCAR | {"traction_kw": 9000}, time=90) as controller:
+        with pytest.raises(sbpc.InputError, match="finite"):
+            controller.step(math.nan, 0)  # there is nothing yet to bridge it from
         for _ in range(90):
             advice = controller.step(position, speed)
             force = advice.input * (97e3 if advice.input > 0 else 86e3) - 2200 - 11 * speed**2
             position, speed = position + speed, max(speed + force / 100e3, 0)
-        with pytest.raises(sbpc.InputError, match="finite"):
-            controller.step(math.nan, 0)
     assert (position, speed) == pytest.approx((900, 0), abs=2)
 
 

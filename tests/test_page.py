@@ -133,7 +133,8 @@ def test_the_replay_shows_the_log(run, opened):
         plan = trace(page, "plan")["x"]
         assert (plan[0], plan[-1]) == pytest.approx((table.position_m[step] / 1000, 1.35), abs=0.01)
         blocks.append(trace(page, "its blocks")["x"].count(None) - 1)
-    assert blocks == pytest.approx([100 - 3, 100 - 50], abs=2)  # the horizon shrinks, and ends a little early
+    # The horizon shrinks. It begins when the first command acts, and ends early by the time that the stop may lose.
+    assert blocks == pytest.approx([97 - 3, 97 - 50], abs=2)
     page.select_option("#pace", "60")
     page.press("#play", "Enter")
     expect(page.locator("#step")).to_have_value(str(len(log) - 1))

@@ -8,7 +8,7 @@ from reference import field, field_rows, hindsight, reference_legs
 from support import IDEAL, RAILCAR, further, line
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.control.train import controller
+from sbpc_pyomo.control.train import moves
 from sbpc_pyomo.planners.mode_search.multistart import Multistart
 
 ACCURATE = {"dynamics": "accurate"}
@@ -64,13 +64,13 @@ def test_a_long_plan_that_a_step_has_spoilt_is_made_afresh():
 
 @pytest.mark.shared
 @pytest.mark.thorough
-def test_few_steps_of_a_long_run_plan_in_full(monkeypatch):
+def test_only_the_first_step_of_a_long_run_plans_in_full(monkeypatch):
     steps, usual = set(), Multistart.first_plan
     monkeypatch.setattr(
         Multistart, "first_plan", lambda self, retries: steps.add(self.problem.k) or usual(self, retries)
     )
     run = sbpc.simulate(**reference_legs()[8].options, method="search", disturbance=0.1)
-    assert 1 < len(steps) <= len(run.log) / 50
+    assert (steps, run.summary["status"]) == ({0}, "arrived")
 
 
 @pytest.mark.shared
@@ -205,7 +205,8 @@ def test_spreading_the_last_traction_saves_energy_under_noise(seed, monkeypatch)
     options = {"track": line(5000), "train": RAILCAR, "time": 320, "disturbance": 0.1, "seed": seed}
     options |= KINDS["continuous"][0]
     spread = sbpc.simulate(**options).summary
-    monkeypatch.setattr(controller, "spread_input", lambda inputs, _: float(inputs[0]))
+    usual = moves.smoothed_input
+    monkeypatch.setattr(moves, "smoothed_input", lambda plan, period, _: usual(plan, period, 0.0))
     as_planned = sbpc.simulate(**options).summary
     assert spread["energy_kwh"] < as_planned["energy_kwh"]
     assert abs(spread["stop_error_m"]) <= 0.5 and spread["final_speed_m_s"] < 0.5

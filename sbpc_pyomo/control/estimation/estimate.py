@@ -69,6 +69,11 @@ class Estimate:
         """The standard deviation of an entry, or of the sum of several."""
         return math.sqrt(max(sum(self.covariance[row, column] for row in entries for column in entries), 0.0))
 
+    def sd_given(self, entry: int, known: int) -> float:
+        """That of an entry, once another is known."""
+        shared = self.covariance[entry, known] ** 2 / max(self.covariance[known, known], 1e-12)
+        return math.sqrt(max(self.covariance[entry, entry] - shared, 0.0))
+
 
 def figures(estimate: Estimate, nominal: Floats) -> dict[str, float]:
     """By their public names, each with its standard deviation."""

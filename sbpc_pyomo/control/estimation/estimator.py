@@ -77,7 +77,7 @@ class Estimator:
         state, covariance = self._belief
         is_at_rest = self._reads_rest(measured) and (state[SPEED] == 0 or self._stalled > 0)
         if self._as_foreseen or not self.learns:
-            state = self.first.copy() if self._as_foreseen else state.copy()
+            state = np.append(state[: drive.DISTURBANCE], self.first[_PARAMETERS])
             state[[POSITION, SPEED]] = max(measured.position, 0.0), max(measured.speed, 0.0)
             is_at_rest = state[SPEED] <= (0.0 if self._as_foreseen else TUNING.rest_speed)
         elif math.isnan(measured.speed):

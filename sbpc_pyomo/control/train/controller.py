@@ -85,7 +85,7 @@ class TrainController:
 
     def step_log(self, with_plan: bool) -> StepLog:
         plan = self._answer.plan if self._answer and with_plan else None
-        return step_log_of(self.estimates, plan, self.planning.edges)
+        return step_log_of(self.estimates, plan, self.planning.edges, self.estimator.estimate)
 
     def update(self, news: News) -> None:
         estimate = self.estimator.estimate
@@ -167,7 +167,7 @@ class TrainController:
         if not has_begun and (command := self._running(answer, last, safety, stop)):
             return command
         self.phase = Phase.STOPPING
-        return stop.command(last, has_begun) if stop else answer.command
+        return stop.command(last) if stop else answer.command
 
     def _running(
         self, answer: _Answer, last: Command | None, safety: SafetyFilter, stop: Stop | None
@@ -202,7 +202,9 @@ class TrainController:
         if self._advises and not problem.graded:
             if signal is not None:
                 return FullStop(safety, mark)
-            return ReleaseStop(safety, mark, problem, self._options.own_dwell, self._history)
+            has_begun, tightening = self.phase == Phase.STOPPING, self._options.tightening
+            keeps_reserve = tightening is not None and tightening.reserve is not None
+            return ReleaseStop(safety, mark, problem, self._options.own_dwell, self._history, has_begun, keeps_reserve)
         return EffortStop(safety, mark)
 
     def _expected_halt(self, answer: _Answer, forecast: Forecast) -> float:

@@ -67,7 +67,7 @@ class Deadline:
     def move(self, state: State, parameters: ModelParameters, early: float, needs_room: bool) -> None:
         """A late train runs on to its stop: plan for the first time at which it can be there."""
         p, soonest = self.problem, self.soonest(state, parameters)
-        k_f = soonest + round(early / p.ts) + (samples_covering(_LATE, p.ts) if needs_room else 0)
-        if p.discrete:
+        k_f = soonest + round(early / p.ts) + (samples_covering(_LATE, p.ts) if needs_room else -1)
+        if p.discrete and needs_room:
             k_f += math.ceil(_MODE_ALLOWANCE * (soonest - state.k))
-        self.problem = with_deadline(p, k_f)
+        self.problem = with_deadline(p, max(k_f, state.k + 2))

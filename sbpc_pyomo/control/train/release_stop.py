@@ -12,6 +12,7 @@ from ...rail.modes import BRAKE, COAST
 from .forecast import Command
 from .releases import COASTING, Braking, Table, Tables
 from .safety_filter import SafetyFilter
+from .station_stop import FullStop
 from .tightening import full_braking
 from .tuning import RELEASES as TUNING
 
@@ -23,20 +24,25 @@ class ReleaseStop:
     problem: Problem
     own_dwell: float | None
     history: History
+    has_begun: bool
+    keeps_reserve: bool  # the user's own. Otherwise the tables set the margin
 
     def allows(self, command: Command) -> bool:
         """Whether one more sample of a command is better than to apply the brake now."""
         full, braking = self.safety.forecast.full_braking, self._braking
+        if self.keeps_reserve and not self.has_begun and not FullStop(self.safety, self.mark).allows(command):
+            return False
         gap, sd = self._gap([(0.0, command), (braking.ts, full)])
         if gap > braking.widest_gap(sd):
             return True
-        tables, more = Tables(braking, sd), braking.ts * np.arange(TUNING.longer * braking.dwell)
-        later = tables.expected(tables.applying, gap - more * braking.speed, sd) + (braking.ts + more) * COASTING
+        tables, more = Tables(braking, sd), np.arange(TUNING.longer * braking.dwell)
+        later = tables.expected(tables.applying, gap - more * braking.way(braking.speed), sd)
+        later += (1 + more) * braking.ts * COASTING
         return bool(later.real.min() < tables.expected(tables.applying, *self._gap([(0.0, full)])).real)
 
-    def command(self, last: Command | None, has_begun: bool) -> Command:
+    def command(self, last: Command | None) -> Command:
         forecast, braking, history = self.safety.forecast, self._braking, self.history
-        if has_begun and history.mode == COAST:
+        if self.has_begun and history.mode == COAST:
             releases = history.held < braking.shortest or self.allows(forecast.coasting)
         else:
             may_release = history.mode == BRAKE and history.held >= braking.least_braking and braking.releases > 0
@@ -51,7 +57,7 @@ class ReleaseStop:
             return True
         tables, samples = Tables(braking, sd), np.arange(braking.shortest, (1 + TUNING.longer) * braking.dwell)
         released = tables.expected(
-            tables.after_release, gap - (samples - braking.dwell) * braking.ts * braking.speed, sd
+            tables.after_release, gap - (samples - braking.dwell) * braking.way(braking.speed), sd
         )
         released += np.array([tables.release_cost(count) for count in samples.tolist()])
         held = tables.expected(tables.braking, *self._gap([(0.0, forecast.full_braking)]))

@@ -27,6 +27,7 @@ class Braking(NamedTuple):
 
     speed: float
     slowing: float  # m/s²
+    closing: float  # metres of the gap for each metre of coasting. On a rise, coasting brakes too
     ts: float
     delay: float  # seconds from a measurement to the effect of the instruction that it prompts
     reaction_sd: float
@@ -40,9 +41,13 @@ class Braking(NamedTuple):
         """In samples: a release should not be decided before the effect of the last one is seen."""
         return max(self.dwell, math.ceil(self.delay / self.ts) + 1 if self.reaction_sd else 0)
 
+    def way(self, speed: float) -> float:
+        """The gap that one sample of coasting closes."""
+        return self.closing * self.ts * speed
+
     def widest_gap(self, sd: float) -> float:
         """That is worth a thought: with more, the train should coast."""
-        return (self.dwell + 1) * self.ts * self.speed + TUNING.widest * max(sd, self.sd(self.speed))
+        return (self.dwell + 1) * self.way(self.speed) + TUNING.widest * max(sd, self.sd(self.speed))
 
     def sd(self, speed: float) -> float:
         """Of the halting place, as it is known when an instruction for this speed must be given."""
@@ -80,7 +85,8 @@ class Tables:
     def _recursion(self, fewer: list[Table] | None, may_release: bool) -> list[Table]:
         """By the samples left: the cost when the brake is on. `fewer` is that with one release less."""
         b, miss = self._braking, np.abs(self.gaps)
-        halted = TUNING.miss * miss**2 + TUNING.missed_stop * (miss > TUNING.on_the_mark) * (1 + (self.gaps > 0))
+        halted = np.where(self.gaps < 0, TUNING.overrun_miss, TUNING.miss) * miss**2
+        halted += TUNING.missed_stop * (miss > TUNING.on_the_mark) * (1 + (self.gaps > 0))
         free = [_blurred(halted.astype(complex), math.hypot(b.sd(0.0), TUNING.cell))]
         for count, speed in enumerate(self._speeds[1:].tolist(), 1):
             best = self._held(free, count, 1)
@@ -89,7 +95,7 @@ class Tables:
                 for samples in range(
                     b.shortest, b.dwell + TUNING.longer * max(b.dwell // 2, 1) + 1, max(b.dwell // 2, 1)
                 ):
-                    released = np.interp(self.gaps - samples * b.ts * speed, self.gaps, after) + self.release_cost(
+                    released = np.interp(self.gaps - samples * b.way(speed), self.gaps, after) + self.release_cost(
                         samples
                     )
                     best = np.where(released.real < best.real, released, best)
@@ -116,9 +122,12 @@ def _blurred(table: Table, sd: float) -> Table:
 def seconds_lost(braking: Braking, sd: float) -> float:
     """On average, against a braking that begins at just the right moment."""
     tables = Tables(braking, sd)
-    values = tables.expected(tables.applying, tables.gaps, sd) - tables.gaps / braking.speed * COASTING
+    values = (
+        tables.expected(tables.applying, tables.gaps, sd)
+        - tables.gaps / braking.way(braking.speed) * braking.ts * COASTING
+    )
     values = values[tables.gaps <= braking.widest_gap(sd)]
     # The braking begins on a sample, so only every so many of the gaps are on offer.
-    cells = max(round(braking.speed * braking.ts / TUNING.cell), 1)
+    cells = max(round(braking.way(braking.speed) / TUNING.cell), 1)
     offers = values[: len(values) // cells * cells].reshape(-1, cells)
     return float(offers[offers.real.argmin(axis=0), np.arange(cells)].imag.mean())

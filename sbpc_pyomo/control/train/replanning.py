@@ -162,7 +162,7 @@ class Replanner:
         deadline = self.deadline
         has_halted = state.speed == 0 and self.first_plan is not None and state.position > NEAR
         is_overdue = state.k >= deadline.k_f or has_halted
-        # Where lateness has a price, a plan may miss the new time a little, and would only spend any room.
+        # Where lateness has a price, a plan would only spend any room, so the new time is just out of reach.
         deadline.move(state, self.parameters, self._early, needs_room=is_overdue or not self.leaves_the_stop)
         if not is_overdue:
             return self._rebuild()

@@ -15,7 +15,7 @@ class Stop(Protocol):
     def allows(self, command: Command) -> bool:
         """Whether the final braking can wait while the train follows this command."""
 
-    def command(self, last: Command | None, has_begun: bool) -> Command:
+    def command(self, last: Command | None) -> Command:
         """For a step of the final braking."""
 
 
@@ -29,7 +29,7 @@ class EffortStop:
     def allows(self, command: Command) -> bool:
         return self._halts_by(self.mark, command)
 
-    def command(self, last: Command | None, has_begun: bool) -> Command:
+    def command(self, last: Command | None) -> Command:
         mode = self.safety.forecast.full_braking.mode
         before = last.input if last and last.mode == mode else 0.0
         u = self._greatest(self.mark + TUNING.deadband)
@@ -57,5 +57,5 @@ class FullStop:
     def allows(self, command: Command) -> bool:
         return self.safety.ending(command, self.safety.period, self.mark).place <= self.mark
 
-    def command(self, last: Command | None, has_begun: bool) -> Command:
+    def command(self, last: Command | None) -> Command:
         return self.safety.forecast.full_braking

@@ -8,6 +8,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from ...problem.statement import Problem, final_deceleration, samples_covering
 from ...rail import drive
 from .forecast import Forecast
@@ -44,20 +46,23 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions) 
     estimate, z, slowing = forecast.estimate, TUNING.deviations, final_deceleration(problem)
     braking_way = max(forecast.soonest_stop.place - estimate.position, 1.0)
     stop_sd = stopping_sd(forecast, forecast.stop_sd([(0.0, forecast.full_braking)]), problem)
+    stop_sd = math.sqrt(max(stop_sd**2 - TUNING.harmless**2, 0.0))
     reserve = _reserve(stop_sd / braking_way if math.isfinite(braking_way) else 1.0, estimate.spread)
-    reserve = min(reserve + _extra_drag(problem, forecast) / slowing, TUNING.most_reserve)
+    reserve = min(reserve + _extra_drag(problem, forecast, estimate.speed) / slowing, TUNING.most_reserve)
     # The same for the final braking, which is still to come.
     approach = TUNING.approach * problem.fastest.top_speed
     delay_sd = math.hypot(estimate.sd(drive.DELAY, drive.LAG, drive.BRAKE_LAG), estimate.reaction_sd)
-    gain_sd = estimate.sd(drive.BRAKE_GAIN) / estimate.state[drive.BRAKE_GAIN]
+    # The mass is known after the first seconds of traction, long before any braking.
+    gain_sd = estimate.sd_given(drive.BRAKE_GAIN, drive.TRACTION_GAIN) / estimate.state[drive.BRAKE_GAIN]
     planned = _reserve(math.hypot(gain_sd, 2 * delay_sd * slowing / approach), estimate.spread)
+    planned += 2 * _extra_drag(problem, forecast, approach) / slowing  # this part is not given back
     if options.reserve is not None:
         reserve = planned = options.reserve
     releases = problem.discrete and not problem.graded
     early = TUNING.early + estimate.spread * (TUNING.release_noise_seconds if releases else TUNING.noise_seconds)
     if releases:
         way_sd = math.hypot(gain_sd * approach**2 / (2 * slowing), delay_sd * approach)
-        early += TUNING.reaction_seconds * estimate.reaction_sd
+        early += TUNING.release_seconds + TUNING.reaction_seconds * estimate.reaction_sd
         early += _release_seconds(problem, forecast, way_sd, approach, options.own_dwell)
     return Margins(
         reserve=reserve,
@@ -80,9 +85,9 @@ def stopping_sd(forecast: Forecast, estimated: float, problem: Problem) -> float
     return math.hypot(estimated, 0.0 if is_braking else forecast.estimate.reaction_sd * forecast.estimate.speed)
 
 
-def _extra_drag(problem: Problem, forecast: Forecast) -> float:
+def _extra_drag(problem: Problem, forecast: Forecast, speed: float) -> float:
     """The deceleration by resistance beyond the file's. It may be a wind that drops, so no braking counts on it."""
-    train, state, speed = problem.leg.train, forecast.estimate.state, forecast.estimate.speed
+    train, state = problem.leg.train, forecast.estimate.state
     a, b, c = train.davis
     extra = max(float(state[drive.RESISTANCE_GAIN] - state[drive.TRACTION_GAIN]), 0.0)
     return extra * (a + speed * (b + speed * c)) / train.inertia
@@ -101,7 +106,11 @@ def full_braking(
     shortest = dwell if own_dwell is not None else math.ceil(dwell / 2)
     releases = min(max(changes, 0) // 2, UNLIMITED)
     delay = forecast.braking_delay
-    return Braking(speed, slowing, problem.ts, delay, estimate.reaction_sd, estimate.spread, dwell, shortest, releases)
+    coasting = float(problem.leg.track_force(np.array(problem.leg.length))) / problem.leg.train.inertia
+    closing = round(max(1 - coasting / slowing, 0.1), 2)
+    return Braking(
+        speed, slowing, closing, problem.ts, delay, estimate.reaction_sd, estimate.spread, dwell, shortest, releases
+    )
 
 
 def _release_seconds(

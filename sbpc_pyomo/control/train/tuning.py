@@ -7,20 +7,22 @@ from dataclasses import dataclass
 class Tightening:
     deviations: float = 2.5  # standard deviations that a margin covers. More is safer, and costs time
     least_reserve: float = 0.015  # of the braking, for what the filter cannot foresee
+    harmless: float = 0.18  # metres of standard deviation in the halting place that need no reserve
     most_reserve: float = 0.4
     signal_reserve: float = 0.15  # more than that, because a signal must never be passed
     signal_clearance: float = 5.0  # metres before it
     # A plan counts on this share of the reserve, because the stop gives the rest back once the brakes are seen.
-    planned_share: float = 0.25
+    planned_share: float = 0.38
     graded_share: float = 0.45
     approach: float = 0.7  # of the top speed: about where the final braking begins
     # Standard deviations by which plans take the resistance low. Speed that is lacking can be added later, but
     # speed to spare is lost.
     hedge: float = 0.45
-    early: float = 0.3  # seconds that any station stop takes longer than its plan
+    early: float = 0.15  # seconds that any station stop takes longer than its plan
     noise_seconds: float = 2.0  # and more for each unit of the spread of a disturbance:
-    release_noise_seconds: float = 20.0  # with an effort to adjust, and with brake releases
+    release_noise_seconds: float = 16.0  # with an effort to adjust, and with brake releases
     reaction_seconds: float = 2.0  # and with brake releases, for each second by which the driver's reaction varies
+    release_seconds: float = 0.5  # by which a stop with brake releases varies in any case
     window_room: float = 0.5  # seconds inside a passing window
 
 
@@ -30,7 +32,7 @@ class Lateness:
 
     price: float = 1.1
     growth: float = 0.6
-    mode_growth: float = 0.15  # with modes, the least burst of traction is a large one
+    mode_growth: float = 0.3  # with modes, the least burst of traction is a large one
     solver_markup: float = 10.0
     noise_growth: float = 100.0  # more for each unit of spread, because less can then be made up later
     least_price: float = 0.1  # energy scales over the flat-out time: lateness has a price even where time is free
@@ -75,14 +77,15 @@ class Releases:
     """The stop with six modes. Costs are in seconds of running time."""
 
     dwell: float = 2.0  # seconds: the shortest release that a driver likes. One of half that is brief
-    release: float = 1.3  # the cost of one,
+    release: float = 2.5  # the cost of one,
     brief_release: float = 0.7  # and more for a brief one
     miss: float = 0.3  # for the square of each metre from the mark
+    overrun_miss: float = 0.7  # in place of it beyond the mark
     missed_stop: float = 6.0  # and more, twice over if it is short and must start again, beyond
     on_the_mark: float = 1.6  # metres
     late: float = 3.0  # more for each second after the due time,
     most_late: float = 3.0  # up to so many: a train that is late anyway should still stop on the mark
-    gain_sd: float = 0.005  # of the braking, once it has been seen for a while
+    gain_sd: float = 0.01  # of the braking, once it has been seen for a while
     least_speed: float = 0.3  # m/s: a train that is slower is not released
     # The resolution of the tables.
     longer: int = 4  # lengths of a release beyond the dwell
