@@ -214,10 +214,10 @@ def test_the_reserve_and_the_estimate_each_help():
 
 @pytest.mark.thorough
 def test_anticipating_a_late_driver_helps():
-    # The braking may begin a sample early, which by luck makes up for the driver, so one timetable shows too little.
+    # The estimator would learn the delay that it is not told. And one timetable shows too little, as it may be lucky.
     foreseen, unforeseen = (
         [
-            sbpc.simulate("metro", time=time, method="search", reaction_time=2, anticipate=on).summary
+            sbpc.simulate("metro", time=time, method="search", reaction_time=2, anticipate=on, estimate=False).summary
             for time in range(94, 104, 2)
         ]
         for on in (True, False)

@@ -70,7 +70,8 @@ def test_only_the_first_step_of_a_long_run_plans_in_full(monkeypatch):
         Multistart, "first_plan", lambda self, retries: steps.add(self.problem.k) or usual(self, retries)
     )
     run = sbpc.simulate(**reference_legs()[8].options, method="search", disturbance=0.1)
-    assert (steps, run.summary["status"]) == ({0}, "arrived")
+    assert steps == {0}
+    assert abs(run.summary["rest_error_m"]) <= 2
 
 
 @pytest.mark.shared

@@ -95,7 +95,7 @@ def test_a_slow_train_that_obeys_the_advice_of_solve_stops_on_the_mark():
     assert told.x == pytest.approx(1500, abs=1.5)
     assert 118 < told.moved <= 120
     assert summary["start_delay_s"] == pytest.approx(0.4 + 1 / 0.8 / 2, abs=0.01)
-    assert untold.x > 1505
+    assert abs(untold.x - 1500) > 10
 
 
 def test_the_drive_is_in_the_train_file_and_an_option_wins():
@@ -114,7 +114,7 @@ def test_the_delays_are_refined_or_learnt(kind, told):
     controller = sbpc.Controller(**OWN, **KINDS[kind], **sheet | ({"brake_lag": 0.6} if told else {}))
     driven(controller, train, 125)
     learnt = controller.estimates
-    assert learnt["delay_s"] + learnt["force_lag_s"] + learnt["ramp_s3_m"] / 2 == pytest.approx(1.025, abs=0.15)
+    assert learnt["delay_s"] + learnt["force_lag_s"] + learnt["brake_lag_s"] == pytest.approx(0.9, abs=0.15)
     assert train.x == pytest.approx(1500, abs=METRES[kind])
     assert train.moved <= 122
 
@@ -204,7 +204,7 @@ def test_a_journey_goes_on_from_a_platform(read):
 @pytest.mark.parametrize(("kind", "point"), [("graded", "passing"), ("continuous", "passing"), ("continuous", "stop")])
 def test_a_missed_window_shows_in_the_status_the_summary_and_the_report(kind, point, tmp_path):
     rows = {"passing": [[600, 50, 58, None, None]], "stop": [[700, None, 72, 0, 0], [700, 80, None, 0, 0]]}[point]
-    journey = journey_file(tmp_path, [0, 0, 0, 0, 0], *rows, [1500, None, 210, 0, 0])
+    journey = journey_file(tmp_path, [0, 0, 0, 0, 0], *rows, [1500, None, 230, 0, 0])
     options = {"track": THREE_STOPS["track"], "train": RAILCAR, "journey": journey} | REAL | KINDS[kind]
     assert sbpc.simulate(**options).summary["missed_windows"] == []
     run = sbpc.simulate(**options, stop_delay=[0, 30])

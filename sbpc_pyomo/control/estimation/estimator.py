@@ -24,7 +24,7 @@ from .tuning import TUNING, USUAL
 _AS_FORESEEN = 1e-5  # m and m/s
 _SETTLED = 0.5  # standard deviations: a correction within this needs no new linearisation
 _SMALL = 0.01  # nor does one within this, in any unit
-_OVERRIDE_SD = 1.0  # m/s²
+_OVERRIDE_SD = 1.0  # of the input, when something else has acted
 _PLACE = UNIT[POSITION] + UNIT[OFFSET]  # what the position sensor reads
 _PARAMETERS = slice(drive.DISTURBANCE, drive.SIZE)
 
@@ -130,7 +130,7 @@ class Estimator:
             drive.SPREAD, min(seen, self._spread), 0.0
         )
         if overridden:
-            before = before.widened(SPEED, (_OVERRIDE_SD * seconds) ** 2)
+            before = before.widened(drive.NOISE, _OVERRIDE_SD**2)
         transition = linearised(self.dynamics, before, self._commands, last.time, measured.time)
         predicted = with_position_error(transition.applied(before), before.mean, last, measured)
         if not self.learns:

@@ -31,7 +31,7 @@ class Tuning:
     # What the model gets wrong in any case. More follows a changing train sooner, and filters the sensors less.
     position: float = 0.005  # metres in a second
     speed: float = 0.001  # m/s in a second
-    transient: float = 0.02  # seconds for which any change of force may be mistimed
+    transient: float = 0.1  # seconds for which any change of force may be mistimed
     gain: float = 0.02  # of a force's gain, for each e-fold change of the speed: the file's curves differ in shape
     halting: float = 0.1  # metres, in the step in which the train halts
     wander_seconds: float = 30.0  # for which the error of a satellite position lasts
@@ -64,10 +64,10 @@ FAR_OUT = Prior(
     resistance=1.5,
     power=0.1,
     disturbance=0.04,
-    bias=0.06,
+    bias=0.15,
     scale=0.0,
     delay=0.7,
     ramp=0.5,
-    lag=1.0,
+    lag=0.7,
     brake_lag=0.7,
 )

@@ -50,17 +50,16 @@ class Deadline:
         self.problem = with_deadline(self.problem, self.k_f + samples_covering(seconds, self.problem.ts))
 
     def widen_windows(self, state: State, parameters: ModelParameters) -> bool:
-        """Those that even a continuous input misses are widened to what it can do. False if there are none."""
+        """Widen those for which even a continuous input is too late. False if there are none."""
         problem = self.problem
-        if not any(point.position > state.position for point in problem.leg.passing):
+        if not any(point.position > state.position and point.latest < math.inf for point in problem.leg.passing):
             return False
         plan = continuous_plan(replace(problem.at(*state), parameters=parameters, goal=CLOSEST, additions=None))
         points = []
         for point in problem.leg.passing:
             time = float(np.interp(point.position, plan.position, plan.time))
-            is_missed = point.position > state.position and not point.earliest - _MISS <= time <= point.latest + _MISS
-            wider = replace(point, earliest=min(point.earliest, time - _LATE), latest=max(point.latest, time + _LATE))
-            points.append(wider if is_missed else point)
+            is_missed = point.position > state.position and time > point.latest + _MISS
+            points.append(replace(point, latest=time + _LATE) if is_missed else point)
         self.problem = replace(problem, leg=replace(problem.leg, passing=tuple(points)))
         return tuple(points) != problem.leg.passing
 

@@ -81,4 +81,10 @@ class ReleaseStop:
         speed, seconds = forecast.without_delays(acts)[1], forecast.soonest_stop.time - acts
         slowing = speed / seconds if min(speed, seconds) > 1 else final_deceleration(problem)
         changes = problem.max_changes - self.history.changes - (self.history.mode != BRAKE)
-        return full_braking(problem, forecast, speed, slowing, self.own_dwell, changes)
+        braking = full_braking(problem, forecast, speed, slowing, self.own_dwell, changes)
+        shorter, longer = (
+            forecast.ending([(0.0, forecast.coasting), (samples * problem.ts, forecast.full_braking)]).place
+            for samples in (braking.dwell, braking.dwell + 1)
+        )
+        closing = (longer - shorter) / max(speed * problem.ts, 1e-9)
+        return braking._replace(closing=min(closing, 2.0)) if speed > 1 and closing > 0 else braking

@@ -18,11 +18,11 @@ class Tightening:
     # Standard deviations by which plans take the resistance low. Speed that is lacking can be added later, but
     # speed to spare is lost.
     hedge: float = 0.45
-    early: float = 0.15  # seconds that any station stop takes longer than its plan
+    early: float = 0.27  # seconds that any station stop takes longer than its plan
     noise_seconds: float = 2.0  # and more for each unit of the spread of a disturbance:
-    release_noise_seconds: float = 16.0  # with an effort to adjust, and with brake releases
+    release_noise_seconds: float = 13.0  # with an effort to adjust, and with brake releases
     reaction_seconds: float = 2.0  # and with brake releases, for each second by which the driver's reaction varies
-    release_seconds: float = 0.5  # by which a stop with brake releases varies in any case
+    release_seconds: float = 0.4  # by which a stop with brake releases varies in any case
     window_room: float = 0.5  # seconds inside a passing window
 
 
@@ -77,13 +77,13 @@ class Releases:
     """The stop with six modes. Costs are in seconds of running time."""
 
     dwell: float = 2.0  # seconds: the shortest release that a driver likes. One of half that is brief
-    release: float = 2.5  # the cost of one,
-    brief_release: float = 0.7  # and more for a brief one
-    miss: float = 0.3  # for the square of each metre from the mark
-    overrun_miss: float = 0.7  # in place of it beyond the mark
+    release: float = 1.4  # the cost of one,
+    brief_release: float = 0.5  # and more for a brief one
+    miss: float = 0.17  # for the square of each metre from the mark
+    overrun_miss: float = 1.2  # in place of it beyond the mark
     missed_stop: float = 6.0  # and more, twice over if it is short and must start again, beyond
     on_the_mark: float = 1.6  # metres
-    late: float = 3.0  # more for each second after the due time,
+    late: float = 4.0  # more for each second after the due time,
     most_late: float = 3.0  # up to so many: a train that is late anyway should still stop on the mark
     gain_sd: float = 0.01  # of the braking, once it has been seen for a while
     least_speed: float = 0.3  # m/s: a train that is slower is not released

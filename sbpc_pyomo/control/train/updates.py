@@ -16,6 +16,7 @@ from ...rail.track import TimingPoint
 from .tuning import FILTER, TIGHTENING
 
 _LEAST_LIMIT = 1.0  # km/h
+_CRAWL = 1.0  # m/s
 _SAME_PLACE = 0.5  # metres
 
 
@@ -108,13 +109,13 @@ def _narrowed(point: TimingPoint) -> TimingPoint:
 
 
 def _gate(problem: Problem, signal: float, clears: float, now: float, position: float) -> TimingPoint | None:
-    """The place that the train must not pass before the signal clears, if it is not to brake for it.
+    """The place that the train must not pass before the signal clears, and its speed there, if it is not to brake.
 
     A train that is on its braking curve at that moment is soonest beyond the signal if its speed is b / (a + b) of
     the line's, with a its acceleration and b its deceleration. A train that runs faster anyway keeps its speed.
     """
     train, top = problem.leg.train, problem.fastest.speed_at(signal)
-    slowing = final_deceleration(problem) * (1 - TIGHTENING.signal_reserve - TIGHTENING.least_reserve)
+    slowing = final_deceleration(problem) * (1 - 2 * TIGHTENING.signal_reserve)  # with the usual reserve, about as much
     pulling = float(train.traction.at(np.array(top / 2))) / train.inertia
     warning = FILTER.hold + train.drive.delay(0.0, -slowing)  # seconds by which the braking is decided sooner
     room, seconds = signal - TIGHTENING.signal_clearance - position, max(clears - now, 0.0) + warning
@@ -122,7 +123,7 @@ def _gate(problem: Problem, signal: float, clears: float, now: float, position: 
     for speed in (min(max(steady, top * slowing / (pulling + slowing)), top), steady):
         place = position + room - speed * (warning + speed / (2 * slowing))
         if place > position + speed * problem.ts:
-            return TimingPoint(place, earliest=clears)
+            return TimingPoint(place, earliest=clears, max_speed=max(speed, _CRAWL))
     return None
 
 

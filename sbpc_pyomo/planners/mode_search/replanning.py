@@ -35,7 +35,8 @@ class Replanner:
         is_far = problem.steps * problem.ts > TUNING.far_seconds
         if since and plan.admissible and (is_near or is_far):
             return plan
-        if is_far and review % TUNING.rounding_period == 0:
+        is_timed = any(point.position > problem.position for point in problem.leg.passing)  # no table knows windows
+        if (is_timed and not since) or (is_far and review % TUNING.rounding_period == 0):
             start, places = self._rounded(problem)
             start = local_search(
                 problem, start, TUNING.rounding_work * problem.step_share, time_price=time_price(problem), places=places
