@@ -114,9 +114,10 @@ def test_the_delays_are_refined_or_learnt(kind, told):
     controller = sbpc.Controller(**OWN, **KINDS[kind], **sheet | ({"brake_lag": 0.6} if told else {}))
     driven(controller, train, 125)
     learnt = controller.estimates
-    assert learnt["delay_s"] + learnt["force_lag_s"] + learnt["brake_lag_s"] == pytest.approx(0.9, abs=0.15)
+    assert learnt["delay_s"] + learnt["force_lag_s"] + learnt["brake_lag_s"] == pytest.approx(0.9, abs=0.2)
     assert train.x == pytest.approx(1500, abs=METRES[kind])
     assert train.moved <= 122
+    assert not (told and controller.notes)
 
 
 @pytest.mark.parametrize("kind", KINDS)

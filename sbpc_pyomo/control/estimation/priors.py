@@ -23,6 +23,7 @@ for _entries, _range in (
 ):
     LOWEST[list(_entries)], HIGHEST[list(_entries)] = _range
 
+_MISSTATED, _NOTICEABLE = 2.0, 0.15  # standard deviations, and seconds
 _UNUSUAL = 3.0  # standard deviations of the prior
 
 
@@ -65,7 +66,7 @@ def _covariance(state: Floats, prior: Prior) -> Floats:
     return covariance
 
 
-def unusual_traits(estimate: Estimate, first: Floats) -> list[str]:
+def unusual_traits(estimate: Estimate, first: Floats, sheet: DataSheet) -> list[str]:
     """In words, what has proved to lie far outside the errors that a file and a data sheet usually have."""
     state, found = estimate.state, []
     for name, entry, usual in (
@@ -81,8 +82,8 @@ def unusual_traits(estimate: Estimate, first: Floats) -> list[str]:
     for name, brake in (("traction", 0.0), ("the brake", 1.0)):
         weights[drive.BRAKE_LAG] = brake
         seen, stated = float(weights @ state), float(weights @ first)
-        sd = math.sqrt(max(float(weights @ estimate.covariance @ weights), 0.0))
-        usual = 2 * TUNING.stated * stated + USUAL.lag / 3 if stated else _UNUSUAL * (USUAL.delay + USUAL.lag)
-        if abs(seen - stated) > usual + sd:
+        # An estimate moves from its prior with the variance that it has lost since.
+        lost = float(weights @ (first_covariance(first, sheet) - estimate.covariance) @ weights)
+        if abs(seen - stated) > _MISSTATED * math.sqrt(max(lost, 0.0)) + _NOTICEABLE:
             found.append(f"{name} acts after {seen:.1f} s, where {stated:.1f} s was stated")
     return found
