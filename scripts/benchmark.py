@@ -109,7 +109,7 @@ def advice_steps():
             for inputs in ("modes", "continuous")
         ]
         baseline = rebuild_and_solve(first_steps(leg.options | DISTURBED, 2)[1])
-        times = (f"{step['median'] * 1e3:.1f}, {step['p99'] * 1e3:.1f}" for step in steps)
+        times = (f"{step['median'] * 1e3:.1f}, {step['p99'] * 1e3:.0f}, {step['max'] * 1e3:.0f}" for step in steps)
         rows.append([f"{leg.length / 1000:.1f}", *times, f"{baseline:.2f}", f"{baseline / steps[0]['p99']:.0f}"])
     header = ["km", "modes", "continuous", "real: modes", "real: continuous", "rebuild s", "rebuild ÷ p99 of modes"]
     print_table(header, rows)

@@ -1,4 +1,4 @@
-"""The controller and the plans on the field judge's train: the tables of docs/control.md.
+"""The controller and the plans on the field judge's train: the tables of docs/service.md.
 
     python scripts/field_reference.py [closed] [others] [long] [blind] [nlp]
 

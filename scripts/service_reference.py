@@ -1,4 +1,4 @@
-"""The controller on the service judge's random days: the tables of docs/control.md.
+"""The controller on the service judge's random days: the tables of docs/service.md.
 
     python scripts/service_reference.py [days] [long] [untold]
 
