@@ -28,16 +28,18 @@ class ReleaseStop:
     keeps_reserve: bool  # the user's own. Otherwise the tables set the margin
 
     def allows(self, command: Command) -> bool:
-        """Whether one more sample of a command is better than to apply the brake now."""
+        """Whether to follow a command for as long as it must last is better than to apply the brake now."""
         full, braking = self.safety.forecast.full_braking, self._braking
         if self.keeps_reserve and not self.has_begun and not FullStop(self.safety, self.mark).allows(command):
             return False
-        gap, sd = self._gap([(0.0, command), (braking.ts, full)])
-        if gap > braking.widest_gap(sd):
+        held = self.history.held if command.mode == self.history.mode else 0
+        samples = 1 if self.own_dwell is None else max(braking.dwell - held, 1)
+        gap, sd = self._gap([(0.0, command), (samples * braking.ts, full)])
+        if gap > braking.widest_gap(sd) or (held and samples > 1 and gap > 0):  # the user's dwell is not over
             return True
         tables, more = Tables(braking, sd), np.arange(TUNING.longer * braking.dwell)
         later = tables.expected(tables.applying, gap - more * braking.way(braking.speed), sd)
-        later += (1 + more) * braking.ts * COASTING
+        later += (samples + more) * braking.ts * COASTING
         return bool(later.real.min() < tables.expected(tables.applying, *self._gap([(0.0, full)])).real)
 
     def command(self, last: Command | None) -> Command:

@@ -59,7 +59,7 @@ class Filter:
     hold: float = 2.0
     # m/s by which the filter's limit lies above the plan's. With less, the two fight.
     leeway: float = 0.08
-    mode_leeway: float = 0.2
+    mode_leeway: float = 0.17
     too_fast: float = 0.3  # m/s over a limit that even full braking leaves, from which the status says so
     step: float = 0.25  # seconds: of the roll-out
     halvings: int = 10
