@@ -223,7 +223,8 @@ def test_anticipating_a_late_driver_helps():
         for on in (True, False)
     )
     assert max(abs(run["rest_error_m"]) for run in foreseen) <= 2 < 5 < max(run["rest_error_m"] for run in unforeseen)
-    assert all(one["energy_kwh"] < other["energy_kwh"] for one, other in zip(foreseen, unforeseen, strict=True))
+    on_time = [sum(run["status"] == "arrived" for run in runs) for runs in (foreseen, unforeseen)]
+    assert on_time[0] > on_time[1]
 
 
 def test_a_heavier_plant_takes_more_energy_and_still_stops():

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...jit.decorators import Floats, Ints
 from ...problem.plan import Plan, block_modes
 from ...problem.replay import replay_blocks
 from ...problem.statement import Problem
@@ -15,10 +14,10 @@ from .tuning import REPLANNING as TUNING
 
 
 class Replanner:
-    """Every step has about the same work, so that none is slow."""
+    """No step does more than one fresh start, so that none is slow."""
 
     def __init__(self) -> None:
-        self._continuous = SwitchingCurvePlanner()
+        self._continuous, self._next_rounding = SwitchingCurvePlanner(), 0
 
     def prepare(self, problem: Problem) -> None:
         tables_for(problem, fine=False)
@@ -36,8 +35,11 @@ class Replanner:
         if since and plan.admissible and (is_near or is_far):
             return plan
         is_timed = any(point.position > problem.position for point in problem.leg.passing)  # no table knows windows
-        if (is_timed and not since) or (is_far and review % TUNING.rounding_period == 0):
-            start, places = self._rounded(problem)
+        if (is_timed and not since) or (is_far and review >= self._next_rounding):
+            run = self._continuous.plan(problem.with_continuous_input())
+            may_gain = plan.cost > run.cost + TUNING.near_enough * abs(run.cost)
+            self._next_rounding = review + TUNING.rounding_periods[may_gain]
+            start, places = sum_up(problem, neighbouring_weights(problem, run)), run.position[problem.edges - problem.k]
             start = local_search(
                 problem, start, TUNING.rounding_work * problem.step_share, time_price=time_price(problem), places=places
             )
@@ -49,11 +51,6 @@ class Replanner:
         return _steadier(
             problem, plan, replay_blocks(problem, local_search(problem, start, work / 2, first_new=approach))
         )
-
-    def _rounded(self, problem: Problem) -> tuple[Ints, Floats]:
-        """The switching curve's run in modes, and the places of its blocks."""
-        run = self._continuous.plan(problem.with_continuous_input())
-        return sum_up(problem, neighbouring_weights(problem, run)), run.position[problem.edges - problem.k]
 
 
 def _steadier(problem: Problem, plan: Plan, fresh: Plan) -> Plan:

@@ -84,8 +84,10 @@ class Replanning:
     # Changes that a fresh plan must save to replace the advice; the second if it changes the mode at once.
     handicaps: tuple[int, int] = (1, 3)
     # A small beam is too coarse for a long way, so every so many reviews start from the switching curve instead.
-    rounding_period: int = 24
-    rounding_work: float = 2e5
+    # That is the second number while the plan costs more than `near_enough` above the continuous one.
+    rounding_periods: tuple[int, int] = (24, 2)
+    near_enough: float = 0.015
+    rounding_work: float = 4e5
 
 
 MULTISTART, BEAM, COST_TO_GO = Multistart(), BeamSearch(), CostToGo()
