@@ -56,7 +56,7 @@ def table(legs, truths, seeds, kinds):
 def main() -> int:
     cases, quick = [vars(truth) for truth in field().CASES.values()], [name for name in KINDS if "nlp" not in name]
     parts = {
-        "closed": (SHORT, cases, (1, 2), quick),
+        "closed": (SHORT, cases, (1,), quick),
         "others": (SHORT, OTHERS, (1,), quick),
         "long": (LONG, cases, (1,), quick),
         "blind": ([*SHORT, *LONG], [None], (1,), quick),
