@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import judge, reference_legs
+from reference import judge, leg_options, reference_legs
 from support import TINY_CASES, brute_force, further, legs, problem_of, random_legs, tiny_case
 
 import sbpc_pyomo as sbpc
@@ -136,6 +136,14 @@ def test_the_accurate_bound_is_tight_on_a_line_of_many_slopes(inputs, most):
     leg = next(leg for leg in reference_legs() if "Fribourg" in leg.name)
     summary = sbpc.solve(**leg.options, dynamics="accurate", inputs=inputs).summary
     assert 0 <= summary["proved_gap_pct"] <= most
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize(("stops", "supplement"), [((0, 1), 5), ((1, 0), 50)])
+def test_the_bound_converges_on_a_long_even_slope(stops, supplement):
+    options = leg_options("00_var_gradient_minus_10", "CN_Beijing_Subway", *stops)
+    summary = sbpc.solve(**options, supplement=supplement, inputs="continuous").summary
+    assert 0.97 * summary["energy_kwh"] < summary["bound_kwh"] <= summary["energy_kwh"]
 
 
 def test_minlp_starts_from_the_best_plan_of_a_comparison(node_limit):
