@@ -244,6 +244,21 @@ def test_a_programming_error_gives_a_safe_input_and_no_plain_arrival(owner, monk
     assert abs(run.summary["rest_error_m"]) <= 1
 
 
+def test_a_programming_error_in_a_journey_s_estimator_is_reported_too(monkeypatch):
+    calls, usual = [], Estimator.observe
+
+    def faulty(*arguments):
+        calls.append(None)
+        return usual(*arguments) if len(calls) != 11 else 1 / 0  # a journey's step observes twice
+
+    monkeypatch.setattr(Estimator, "observe", faulty)
+    with pytest.warns(RuntimeWarning, match="internal error.*ZeroDivisionError"):
+        advice = driven(sbpc.Controller(**OWN | THREE_STOPS, landing="graded"), train := Ideal(), 175)
+    assert advice[-1].status == "arrived"
+    assert "ZeroDivisionError" in advice[-1].note
+    assert train.x == pytest.approx(1500, abs=1)
+
+
 def test_a_lifted_limit_no_longer_holds():
     def speed_in_zone(**lift):
         options = {"track": line(2000), "train": RAILCAR, "time": 190, "new_limit": [0, 1000, 1400, 25]}

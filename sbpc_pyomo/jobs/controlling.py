@@ -62,9 +62,7 @@ def _control_options(settings: Settings, verbose: bool) -> ControlOptions:
         planner=options_of(settings, verbose, loop=True),
         strategy=settings["strategy"],
         omega=settings["omega"],
-        tightening=None
-        if reserve == 0
-        else TighteningOptions(None if reserve is None else reserve / 100, settings["min_dwell"]),
+        tightening=None if reserve == 0 else TighteningOptions(None if reserve is None else reserve / 100),
         estimate=settings["estimate"],
         quantise=settings["quantise"],
         own_dwell=settings["min_dwell"],

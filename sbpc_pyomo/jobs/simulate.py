@@ -200,7 +200,7 @@ class Simulation:
         loop, terminal = self.loop, self.loop.problem.terminal
         if loop.passed_signals:
             return "passed_signal"
-        if any(INTERNAL_ERROR in step.note for step in loop.advice):
+        if any(INTERNAL_ERROR in note for note in (*loop.notes, *(step.note for step in loop.advice))):
             return "error"
         if lost is not None:
             return "lost_feasibility"

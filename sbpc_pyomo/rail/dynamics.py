@@ -1,4 +1,4 @@
-"""The sampled dynamics of a leg: its physics with a step, a cost, a model parameters and safety curves."""
+"""The sampled dynamics of a leg: its physics with a step, a cost, model parameters and safety curves."""
 
 from dataclasses import astuple, dataclass
 from functools import lru_cache
@@ -87,7 +87,7 @@ def build_dynamics(
 
 def with_parameters(d: Dynamics, parameters: ModelParameters) -> Dynamics:
     parts: dict[str, Any] = {name: float(value) for name, value in vars(parameters).items()}
-    # A model parameters is in shares of the strongest notches.
+    # These two parameters are in shares of the strongest notches.
     parts["highest"] *= float(d.mode_inputs[FULL_POWER])
     parts["lowest"] *= -float(d.mode_inputs[BRAKE])
     return d._replace(**parts)

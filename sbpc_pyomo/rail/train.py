@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -112,7 +113,7 @@ class Train:
         """The paper's M: the mass with its rotating parts."""
         return self.mass * self.rotating_factor
 
-    @property
+    @cached_property
     def start_delay(self) -> float:
         """The seconds by which the drive shifts a whole run."""
         return self.drive.delay(0.0, min(self.traction.forces[0] / self.inertia, self.max_acceleration))

@@ -35,9 +35,10 @@ class Estimator:
     def __init__(self, d: Dynamics, train: Train, sheet: DataSheet, learns: bool) -> None:
         self.dynamics, self.sheet, self.learns = d, sheet, learns
         self.first = first_state(train, sheet)
+        self.prior = first_covariance(self.first, sheet)
         self.noise, self.screen, self.step_check = SensorNoise(sheet), Screen(), StepCheck()
         self.estimate: Estimate | None = None
-        self._belief = Gaussian(self.first, first_covariance(self.first, sheet))
+        self._belief = Gaussian(self.first, self.prior)
         self._far, self._commands = far_covariance(self.first), commands.NONE
         self._last: Measurement | None = None
         self._as_foreseen = learns

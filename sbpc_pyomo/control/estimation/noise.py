@@ -13,11 +13,6 @@ import math
 from .estimate import DataSheet
 from .tuning import TUNING
 
-_MOST_GROWTH = 16.0  # a square counts as at most so many times the mean, so that one wild reading does little
-_CLEARLY = 4.0  # times the bound that the position puts on s, beyond which the roughness is the input's
-_FORGETTING = 3.0  # the weight of a reading grows with its number, to about this power
-_DOUBT = 2.0  # few readings may be smooth by chance, so their mean is raised by this over their number
-
 
 class _MeanSquare:
     """It soon forgets the first readings, which are rough while the model is still wrong."""
@@ -27,12 +22,12 @@ class _MeanSquare:
 
     @property
     def value(self) -> float:
-        return max(self._mean * (1 + _DOUBT / (self._count + _DOUBT)), self._least)
+        return max(self._mean * (1 + TUNING.few_readings / (self._count + TUNING.few_readings)), self._least)
 
     def add(self, difference: float, weight: float) -> None:
         if math.isfinite(difference):
-            rate = weight * max(_FORGETTING / (self._count + 2 * _FORGETTING), 1 / TUNING.noise_memory)
-            self._mean += rate * (min(difference**2, _MOST_GROWTH * self.value) - self._mean)
+            rate = weight * max(TUNING.forgetting / (self._count + 2 * TUNING.forgetting), 1 / TUNING.noise_memory)
+            self._mean += rate * (min(difference**2, TUNING.noise_growth * self.value) - self._mean)
             self._count += weight
 
 
@@ -64,7 +59,7 @@ class SensorNoise:
 
     @property
     def _speed_variance(self) -> float:
-        return min(self._speed.value / 6, _CLEARLY * 2 * self._position.value)
+        return min(self._speed.value / 6, TUNING.clearly_input * 2 * self._position.value)
 
     def add(self, speed_error: float, position_error: float, model_variance: float, push: float) -> None:
         """The errors are those of the changes over one interval, and NaN where they are not known.

@@ -8,21 +8,19 @@ from .estimate import Measurement
 from .kalman import UNIT, Gaussian
 from .tuning import TUNING
 
-_FIX = 0.8  # a fall to this share of the last standard deviation is a new fix
-_MOST_GROWTH = 0.05  # of the way run: no odometer is worse
-_SLIP = 0.2  # of an odometer's growth: the part of its error that is not the wheel's size
-
 
 def with_position_error(predicted: Gaussian, before: Floats, last: Measurement, measured: Measurement) -> Gaussian:
     sd, last_sd = measured.position_sd, last.position_sd
     if math.isnan(sd):
         return predicted
     run, matrix = abs(predicted.mean[POSITION] - before[POSITION]), UNIT.copy()
-    if not _FIX * last_sd <= sd <= last_sd / _FIX + _MOST_GROWTH * run:  # a balise, or another sensor
+    if (
+        not TUNING.new_fix * last_sd <= sd <= last_sd / TUNING.new_fix + TUNING.worst_odometer * run
+    ):  # a balise, or another sensor
         return predicted.reset(OFFSET, 0.0, sd)
     if sd > last_sd:  # an odometer, whose error grows with the way run
         matrix[OFFSET, SCALE] = run
-        return predicted.mapped(matrix).widened(OFFSET, (_SLIP * (sd - last_sd)) ** 2)
+        return predicted.mapped(matrix).widened(OFFSET, (TUNING.slip * (sd - last_sd)) ** 2)
     # A satellite's error wanders, as a Gauss-Markov process.
     kept = matrix[OFFSET, OFFSET] = math.exp(-(measured.time - last.time) / TUNING.wander_seconds)
     return predicted.mapped(matrix).widened(OFFSET, (1 - kept**2) * sd**2)

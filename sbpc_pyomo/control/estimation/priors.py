@@ -66,8 +66,11 @@ def _covariance(state: Floats, prior: Prior) -> Floats:
     return covariance
 
 
-def unusual_traits(estimate: Estimate, first: Floats, sheet: DataSheet) -> list[str]:
-    """In words, what has proved to lie far outside the errors that a file and a data sheet usually have."""
+def unusual_traits(estimate: Estimate, first: Floats, prior: Floats) -> list[str]:
+    """In words, what has proved to lie far outside the errors that a file and a data sheet usually have.
+
+    `first` and `prior` are the filter's first state and covariance.
+    """
     state, found = estimate.state, []
     for name, entry, usual in (
         ("traction", drive.TRACTION_GAIN, USUAL.mass),
@@ -83,7 +86,7 @@ def unusual_traits(estimate: Estimate, first: Floats, sheet: DataSheet) -> list[
         weights[drive.BRAKE_LAG] = brake
         seen, stated = float(weights @ state), float(weights @ first)
         # An estimate moves from its prior with the variance that it has lost since.
-        lost = float(weights @ (first_covariance(first, sheet) - estimate.covariance) @ weights)
+        lost = float(weights @ (prior - estimate.covariance) @ weights)
         if abs(seen - stated) > _MISSTATED * math.sqrt(max(lost, 0.0)) + _NOTICEABLE:
             found.append(f"{name} acts after {seen:.1f} s, where {stated:.1f} s was stated")
     return found

@@ -42,6 +42,15 @@ class Tuning:
     least_speed_sd: float = 0.002
     least_position_sd: float = 0.005
     noise_memory: float = 60.0  # readings
+    noise_growth: float = 16.0  # a square counts as at most so many times the mean, so one wild reading does little
+    forgetting: float = 3.0  # the weight of a reading grows with its number, to about this power
+    few_readings: float = 2.0  # they may be smooth by chance, so their mean is raised by this over their number
+    clearly_input: float = 4.0  # times the speed noise that the positions allow: any more is noise on the input
+
+    # The standard deviation that the position sensor reports.
+    new_fix: float = 0.8  # a fall to this share of the last one is a new fix
+    worst_odometer: float = 0.05  # of the way run: a faster growth is another sensor
+    slip: float = 0.2  # of an odometer's growth: the part of its error that is not the wheel's size
 
     # Screening.
     gate: float = 3.5  # standard deviations beyond which a reading is a surprise

@@ -57,10 +57,10 @@ class TrainController:
         self._remarks = Remarks(list(known.origin.notes) if known else [])
         self.line, self.phase = Line(problem), Phase.RUNNING
         self.planning = Replanner(self.line.planned(options.tightening is not None), options, known, estimator is None)
-        self.estimator = estimator or Estimator(
-            lenient_dynamics(problem), problem.leg.train, options.sheet, options.estimate
-        )
-        self.estimator.dynamics = lenient_dynamics(problem)
+        dynamics = lenient_dynamics(problem)
+        self.estimator = estimator or Estimator(dynamics, problem.leg.train, options.sheet, options.estimate)
+        if estimator:
+            estimator.dynamics = dynamics
         self._options, self._advises = options, problem.discrete or options.quantise
         self._answer: _Answer | None = None
         self._time, self._period = (options.first_step - 1) * problem.ts, problem.ts
@@ -100,9 +100,15 @@ class TrainController:
             line.planned(is_robust, self._time, estimate.position if estimate and self._answer else 0.0)
         )
 
-    def observe(self, measured: Measurement, applied: float | None, overridden: bool) -> Estimate:
-        """The first part of a step, for a caller that must see the estimate before the rest."""
-        return self.estimator.observe(self._checked(measured), applied, overridden)
+    def observe(self, measured: Measurement, applied: float | None, overridden: bool) -> Estimate | None:
+        """The first part of a step, for a caller that must see the estimate before the rest. None if that failed."""
+        try:
+            return self.estimator.observe(self._checked(measured), applied, overridden)
+        except SbpcError:
+            raise
+        except Exception as error:  # the rest of the step must still answer
+            self._remarks.keep_if_error(internal_error(error))
+            return None
 
     def step(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Advice:
         """A time that is NaN is one sample after the last."""
@@ -119,7 +125,7 @@ class TrainController:
             answer = _Answer(full, Status.FALLBACK, note=internal_error(error))
         self._remarks.keep_if_error(answer.note)
         self._remember(measured.time, answer)
-        return self._advice(answer, time.perf_counter() - began)
+        return self._advice(answer, began)
 
     def _answered(self, measured: Measurement, applied: float | None, overridden: bool) -> _Answer:
         estimate = self.estimator.observe(measured, applied, overridden)
@@ -127,7 +133,7 @@ class TrainController:
         if estimate.time < -problem.ts / 2:
             return _Answer(forecast.full_braking, Status.ARRIVED, gamma=0.0, note=f"depart in {-estimate.time:.3g} s")
         tightening, signal = self._options.tightening, self.line.next_signal
-        margins = tightened(problem, forecast, tightening) if tightening else NO_MARGINS
+        margins = tightened(problem, forecast, tightening, self._options.own_dwell) if tightening else NO_MARGINS
         self.phase = next_phase(self.phase, problem, forecast, signal)
         answer = self._solved(forecast, margins) if self.phase == Phase.RUNNING else self._unplanned(forecast)
         if self.phase in (Phase.RUNNING, Phase.STOPPING) and (tightening or signal is not None):
@@ -243,7 +249,7 @@ class TrainController:
         self._time, self._answer = now, answer
         self.estimator.expect(now, *answer.command)
 
-    def _advice(self, answer: _Answer, seconds: float) -> Advice:
+    def _advice(self, answer: _Answer, began: float) -> Advice:
         problem, (mode, u), plan = self.planning.deadline.problem, answer.command, answer.plan
         next_mode, next_in = next_change(plan, problem.notches.names)
         remark = self._remarks.on_estimate(self.estimator, problem.accurate)
@@ -257,7 +263,7 @@ class TrainController:
             delay=self.planning.deadline.delay,
             next_mode=next_mode,
             next_in=next_in,
-            seconds=seconds,
+            seconds=time.perf_counter() - began,
             note=errors or answer.note or remark,
             target_speed=target_speed(problem, plan),
             lateness=self._lateness,

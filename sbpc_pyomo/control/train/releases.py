@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from .tuning import RELEASES as TUNING
 
 Table = NDArray[np.complex128]
-UNLIMITED = 3  # releases: with so many left, a limit on them does not matter
+MANY_RELEASES = 3  # with so many left, a limit on them does not matter
 COASTING = 1 + 1j  # a second of it
 
 
@@ -66,8 +66,8 @@ class Tables:
         self.gaps = np.arange(-TUNING.overrun - 2 * sd, braking.widest_gap(sd) + 3 * sd + TUNING.overrun, TUNING.cell)
         count = max(math.ceil(braking.speed / braking.slowing / braking.ts), 1)
         self._speeds = np.maximum(braking.speed - braking.slowing * braking.ts * np.arange(count, -1, -1), 0.0)
-        fewer = free = self._recursion(None, may_release=braking.releases >= UNLIMITED)
-        for _ in range(braking.releases % UNLIMITED):
+        fewer = free = self._recursion(None, may_release=braking.releases >= MANY_RELEASES)
+        for _ in range(braking.releases % MANY_RELEASES):
             fewer, free = free, self._recursion(free, may_release=True)
         self.braking = self._held(free, count, 1)
         self.applying = self._held(free, count, braking.least_braking)

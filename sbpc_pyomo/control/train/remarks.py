@@ -40,7 +40,7 @@ class Remarks:
             self.notes.append(_OTHER_STEP[accurate])
             warnings.warn(self.notes[-1], InputWarning, stacklevel=5)
             return self.notes[-1]
-        found = unusual_traits(estimator.estimate, estimator.first, estimator.sheet) if self._steps > _LEARNING else []
+        found = unusual_traits(estimator.estimate, estimator.first, estimator.prior) if self._steps > _LEARNING else []
         if not found:
             return ""
         others = [note for note in self.notes if not note.startswith(_FAR_OUT)]

@@ -13,7 +13,7 @@ import numpy as np
 from ...problem.statement import Problem, final_deceleration, samples_covering
 from ...rail import drive
 from .forecast import Forecast
-from .releases import UNLIMITED, Braking, seconds_lost
+from .releases import MANY_RELEASES, Braking, seconds_lost
 from .tuning import RELEASES
 from .tuning import TIGHTENING as TUNING
 
@@ -23,7 +23,6 @@ class TighteningOptions:
     """What the user has said."""
 
     reserve: float | None = None  # a share of the braking, in place of the one by what is uncertain
-    own_dwell: float | None = None  # seconds
 
 
 class Margins(NamedTuple):
@@ -42,10 +41,10 @@ class Margins(NamedTuple):
 NO_MARGINS = Margins(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
-def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions) -> Margins:
+def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, own_dwell: float | None) -> Margins:
     estimate, z, slowing = forecast.estimate, TUNING.deviations, final_deceleration(problem)
     braking_way = max(forecast.soonest_stop.place - estimate.position, 1.0)
-    stop_sd = stopping_sd(forecast, forecast.stop_sd([(0.0, forecast.full_braking)]), problem)
+    stop_sd = _stopping_sd(forecast, forecast.stop_sd([(0.0, forecast.full_braking)]))
     stop_sd = math.sqrt(max(stop_sd**2 - TUNING.harmless**2, 0.0))
     reserve = _reserve(stop_sd / braking_way if math.isfinite(braking_way) else 1.0, estimate.spread)
     reserve = min(reserve + _extra_drag(problem, forecast, estimate.speed) / slowing, TUNING.most_reserve)
@@ -63,7 +62,7 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions) 
     if releases:
         way_sd = math.hypot(gain_sd * approach**2 / (2 * slowing), delay_sd * approach)
         early += TUNING.release_seconds + TUNING.reaction_seconds * estimate.reaction_sd
-        early += _release_seconds(problem, forecast, way_sd, approach, options.own_dwell)
+        early += _release_seconds(problem, forecast, way_sd, approach, own_dwell)
     return Margins(
         reserve=reserve,
         distance=z
@@ -78,7 +77,7 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions) 
     )
 
 
-def stopping_sd(forecast: Forecast, estimated: float, problem: Problem) -> float:
+def _stopping_sd(forecast: Forecast, estimated: float) -> float:
     """With the driver's reaction to an instruction to brake, unless that has been given."""
     commands = forecast.estimate.commands
     is_braking = len(commands) and commands[-1, drive.MODE] == forecast.full_braking.mode
@@ -104,7 +103,7 @@ def full_braking(
     estimate = forecast.estimate
     dwell = max(samples_covering(RELEASES.dwell if own_dwell is None else own_dwell, problem.ts), 1)
     shortest = dwell if own_dwell is not None else math.ceil(dwell / 2)
-    releases = min(max(changes, 0) // 2, UNLIMITED)
+    releases = min(max(changes, 0) // 2, MANY_RELEASES)
     delay = forecast.braking_delay
     coasting = float(problem.leg.track_force(np.array(problem.leg.length))) / problem.leg.train.inertia
     closing = round(max(1 - coasting / slowing, 0.1), 2)

@@ -39,6 +39,7 @@ class Lateness:
     changes: float = 4.0  # and a second is worth at least so many changes of mode
     change_markup: float = 30.0  # for each unit of spread, under which each step finds a new reason for a change
     lost: float = 7.0  # metres of Δ, or about 1.5 s, from which the deadline is checked against a flat-out run
+    held: float = 3.0  # seconds by which a departure must be late before a journey's time is shared anew
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 from ...control.estimation.estimate import Estimate, Measurement
 from ...control.estimation.estimator import Estimator
-from ...control.train.advice import Advice
+from ...control.strategies import Status
+from ...control.train.advice import INTERNAL_ERROR, Advice
 from ...control.train.arrival import has_arrived
 from ...control.train.controller import TrainController
 from ...control.train.replanning import Replanner
 from ...control.train.step_log import StepLog
+from ...control.train.tuning import LATENESS
 from ...control.train.updates import Line, News
 from ...errors import InputError
 from ...formats.instance import Instance
@@ -25,7 +27,6 @@ from .punctuality import Miss, missed, missed_between
 from .sharing import leg_settings, shared_times
 from .timetable import timetabled_sections
 
-_HELD = 3.0  # seconds by which a departure must be late before the time is shared anew
 _PARAMETER_STEP = 0.02  # the shares need not follow every small change in the estimates
 _EARLY = 5.0  # seconds before a stop's window that are worth a note; constraint tightening alone may take a few
 
@@ -111,17 +112,22 @@ class JourneyController:
         began, ts, known = perf_counter(), self.timetable.ts, len(self.misses)
         if math.isnan(measured.time):
             measured = measured._replace(time=(round(self._passed[0] / ts) + 1) * ts)
-        estimate = self._leg.observe(self._on_leg(measured), applied, overridden)
-        k = round(measured.time / ts)
-        self._check_windows(measured.time, estimate)
+        if estimate := self._leg.observe(self._on_leg(measured), applied, overridden):
+            self._follow_timetable(measured.time, estimate)
+        advice = self._leg.step(self._on_leg(measured))
+        note = "; ".join(miss.note for miss in self.misses[known:]) or advice.note
+        if advice.status == Status.ARRIVED:  # an error on an earlier leg is still one of this run
+            note = "; ".join(filter(None, [*(old for old in self._notes if old.startswith(INTERNAL_ERROR)), note]))
+        delay, lateness = self._late * ts + advice.delay, self._late * ts + advice.lateness
+        return replace(advice, seconds=perf_counter() - began, delay=delay, lateness=lateness, note=note)
+
+    def _follow_timetable(self, time: float, estimate: Estimate) -> None:
+        k = round(time / self.timetable.ts)
+        self._check_windows(time, estimate)
         if not (self._has_left or estimate.is_at_rest):
             self._depart(k, estimate)
         if self._has_halted and estimate.is_at_rest and k >= self._call.due and len(self._sections) > 1:
             self._move_on(k, self._call.offset + estimate.position)
-        advice = self._leg.step(self._on_leg(measured))
-        note = "; ".join(miss.note for miss in self.misses[known:]) or advice.note
-        delay, lateness = self._late * ts + advice.delay, self._late * ts + advice.lateness
-        return replace(advice, seconds=perf_counter() - began, delay=delay, lateness=lateness, note=note)
 
     def _on_leg(self, measured: Measurement) -> Measurement:
         return measured._replace(time=measured.time - self._epoch, position=measured.position - self._call.offset)
@@ -151,7 +157,7 @@ class JourneyController:
         """A train that was held shares the time that is left anew."""
         self._has_left, ts = True, self.timetable.ts
         told = k - 1 - round(float(estimate.state[DELAY]) / ts)
-        if (told - self._call.departure) * ts >= _HELD:
+        if (told - self._call.departure) * ts >= LATENESS.held:
             self._call = self._call._replace(departure=told, due=self._shared(told, self._leg)[1])
             self._pass_on(self._leg)
 
