@@ -10,10 +10,11 @@ from .errors import InfeasibleError, InputError, InputWarning, NoPlanError, Sbpc
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .api import study
+    from .api import audit, study
     from .control.system import System, SystemController
     from .control.theorem import estimate_lipschitz, terminal_bound
     from .formulation.model import abstract_model
+    from .jobs.audit.fitting import fit
     from .jobs.check import check, list_solvers
     from .jobs.closed_loop import Controller
     from .jobs.compare import compare
@@ -34,12 +35,14 @@ __all__ = [
     "System",
     "SystemController",
     "abstract_model",
+    "audit",
     "build_model",
     "check",
     "compare",
     "energy_curve",
     "estimate_lipschitz",
     "export",
+    "fit",
     "list_solvers",
     "min_time",
     "save",
@@ -51,10 +54,11 @@ __all__ = [
 
 # Each is imported on first use, so that `sbpc --help` does not wait for numba and Pyomo.
 _HOMES = {
-    "api": ("study",),
+    "api": ("audit", "study"),
     "control.system": ("System", "SystemController"),
     "control.theorem": ("estimate_lipschitz", "terminal_bound"),
     "formulation.model": ("abstract_model",),
+    "jobs.audit.fitting": ("fit",),
     "jobs.check": ("check", "list_solvers"),
     "jobs.closed_loop": ("Controller",),
     "jobs.compare": ("compare",),

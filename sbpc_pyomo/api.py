@@ -1,14 +1,18 @@
 """The public functions that are a job and its report in one."""
 
 import os
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from .control.simulation.loop import Progress
 from .formats.instance import InstanceName
-from .formats.options import LoopOptions, shows_options
+from .formats.options import AuditOptions, File, LoopOptions, shows_options
 from .jobs.study.conduct import Study, run_study
-from .report.saving import save_study
+from .report.saving import check_result_folder, save, save_study
+
+if TYPE_CHECKING:
+    from .jobs.audit.result import Audit
 
 
 @shows_options
@@ -29,4 +33,26 @@ def study(
     """
     result = run_study(file, Path(out), grid, workers, scheduler, progress, options, abstract)
     save_study(result)
+    return result
+
+
+@shows_options
+def audit(
+    *logs: File | Iterable[File],
+    out: File | None = None,
+    columns: Mapping[str, str] | Sequence[str] | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[AuditOptions],
+) -> "Audit":
+    """Find what recorded runs could have saved in the same running times. `out` is a folder for the report.
+
+    `columns` names what a table's header does not make plain, such as `{"speed": "Vel [mph]"}`.
+    """
+    from .jobs.audit.auditing import audit_logs
+
+    if out is not None:
+        check_result_folder(Path(out))
+    result = audit_logs(logs, columns, progress, options)
+    if out is not None:
+        save(result, out)
     return result

@@ -23,6 +23,15 @@ Model = Annotated[
     str | None,
     typer.Option(metavar="FILE.py", help="Python code that defines `abstract`, an extended model.", show_default=False),
 ]
+Logs = Annotated[list[str], typer.Argument(help="GPX, CSV or xlsx files, or the bundled one, sample.")]
+Column = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="ROLE=HEADER",
+        help="Name a log's column or its unit, as in 'speed=Vel [mph]'. May be repeated.",
+        show_default=False,
+    ),
+]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show what the solvers print.")]
 
 

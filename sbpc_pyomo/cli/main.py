@@ -12,11 +12,21 @@ import typer
 import sbpc_pyomo as sbpc
 
 from ..errors import InputError, InputWarning, SbpcError
-from ..formats.options import CompareOptions, CurveOptions, LoopOptions, MinTimeOptions, ModelOptions, SolveOptions
-from .flags import GroupedHelp, InstanceArgument, Json, Model, Out, Verbose, with_flags
+from ..formats.options import (
+    AuditOptions,
+    CompareOptions,
+    CurveOptions,
+    FitOptions,
+    LoopOptions,
+    MinTimeOptions,
+    ModelOptions,
+    SolveOptions,
+)
+from .flags import Column, GroupedHelp, InstanceArgument, Json, Logs, Model, Out, Verbose, with_flags
 from .session import Delivery, numbers, waiting_for
 from .waiting import tell
 
+_NEED_SCIPY = {"audit", "fit", "line", "check"}
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
@@ -148,9 +158,38 @@ def export(
         print("\n".join(files))
 
 
+@app.command(cls=GroupedHelp)
+@with_flags(AuditOptions)
+def audit(logs: Logs, column: Column = None, json: Json = False, out: Out = None, **options: Any) -> None:
+    """Find what recorded runs could have saved. Try: sbpc audit sample"""
+    delivery = Delivery("Legs", json, out)
+    delivery.of(lambda: sbpc.audit(logs, columns=column, progress=delivery.waiting.count, **options))
+
+
+@app.command(cls=GroupedHelp)
+@with_flags(FitOptions)
+def fit(
+    logs: Logs,
+    out: Annotated[str, typer.Option(metavar="FILE.toml", help="The train file to write.")],
+    column: Column = None,
+    json: Json = False,
+    **options: Any,
+) -> None:
+    """Fit a train to recorded runs on a known track."""
+    delivery = Delivery("Legs", json)
+
+    def job() -> Any:
+        result = sbpc.fit(logs, out=out, columns=column, progress=delivery.waiting.count, **options)
+        tell(f"Wrote {out}.")
+        return result
+
+    delivery.of(job)
+
+
 @app.command()
 def check(
-    files: Annotated[list[str], typer.Argument(help="Tracks, trains, journeys, instances or studies.")],
+    files: Annotated[list[str], typer.Argument(help="Tracks, trains, journeys, instances, studies or logs.")],
+    column: Column = None,
     json: Json = False,
 ) -> None:
     """Read files and say what was understood."""
@@ -159,7 +198,7 @@ def check(
     found, refused = [], []
     for file in files:
         try:
-            found.append(sbpc.check(file))
+            found.append(sbpc.check(file, columns=column))
         except SbpcError as error:
             refused.append({"file": file, "error": str(error)})
             tell(f"Error: {error}")
@@ -194,8 +233,8 @@ def main() -> None:
     # The matrices are small and sparse, so BLAS threads only get in each other's way.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    # Nothing here uses SciPy, but numba and Pyomo would spend over a second importing it if it is installed.
-    sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
+    if not _NEED_SCIPY.intersection(sys.argv[1:2]):  # numba and Pyomo would spend a second importing it for nothing
+        sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
     gc.set_threshold(100_000)  # imports and compiling make many objects and free few
     atexit.register(gc.freeze)  # spares the last collection, which has every module to walk
     for stream in (sys.stdout, sys.stderr):

@@ -17,6 +17,11 @@ def bundled() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
+def log_path(path: Path) -> Path:
+    """The name `sample` stands for the bundled log."""
+    return bundled()["regional"].with_name("sample.gpx") if str(path) == "sample" and not path.is_file() else path
+
+
 def locate(name: str | os.PathLike[str]) -> Path:
     """The file for a path or a bundled name."""
     path, known = Path(name), bundled()

@@ -14,7 +14,7 @@ from ..rail.train import Train
 from .bundle import bundled, locate, name_or_path, with_bundled_names
 from .fields import Field
 from .model_files import UserModel, user_model
-from .options import Settings
+from .options import FilesGroup, Settings
 from .reading import Reader, check_version, load_journey, load_sequence, load_track, load_train, open_file
 from .settings import key_name, validated
 from .text import read_bytes
@@ -27,7 +27,7 @@ _REPLACES = {
     "supplement": ("time", "journey"),
     "journey": ("time", "supplement", "from", "to", "all_stops", "dwell"),
     "track": ("path_id",),
-    "train": ("train_id",),
+    "train": ("train_id", "mass"),
     "disturbance": ("disturbance_sequence",),
     "disturbance_sequence": ("disturbance",),
 }
@@ -114,7 +114,7 @@ def resolve(layer: Layer, read: Reader = read_bytes) -> Instance:
             f"Use --track FILE and --train FILE, or name an instance such as {', '.join(bundled())}."
         )
     track = load_track(settings["track"], settings["path_id"], read, layer.places["track"].removesuffix(": track"))
-    train = load_train(settings["train"], settings["train_id"], read, layer.places["train"].removesuffix(": train"))
+    train = train_of(settings, read, layer.places["train"].removesuffix(": train"))
     journey = load_journey(settings["journey"], read) if settings["journey"] else None
     if journey and journey.track_name and journey.track_name.casefold() != track.name.casefold():
         message = f"{settings['journey']}: written for the track '{journey.track_name}', but run on '{track.name}'."
@@ -123,6 +123,20 @@ def resolve(layer: Layer, read: Reader = read_bytes) -> Instance:
     if isinstance(sequence, str | os.PathLike):
         sequence = load_sequence(sequence, read)
     return Instance(settings, track, train, journey, None if sequence is None else tuple(sequence))
+
+
+def train_of(settings: FilesGroup, read: Reader, where: str) -> Train:
+    """A bundled train stands for a kind of train, so it is scaled as a whole. The user's own is only loaded."""
+    source, mass = settings["train"], settings["mass"]
+    assert source is not None
+    train = load_train(source, settings["train_id"], read, where)
+    if mass is None:
+        return train
+    return (
+        train.scaled_to(1e3 * mass)
+        if isinstance(source, str) and source in bundled()
+        else replace(train, mass=1e3 * mass)
+    )
 
 
 def _anchored(key: str, value: Any, folder: Path) -> Any:

@@ -2,6 +2,9 @@
 
 FILE_BYTES = 20_000_000
 UNPACKED_BYTES = 100_000_000  # of an xlsx workbook
+LOG_BYTES = 400_000_000  # a day at 10 Hz is about 50 MB as CSV, and 200 MB as GPX
+UNPACKED_LOG_BYTES = 500_000_000
+LOG_ROWS = 2_000_000
 NESTING = 30
 VALUES = 2_000_000  # in one file, with YAML aliases expanded
 SECTIONS = 100_000  # rows in one table

@@ -35,7 +35,7 @@ def positive(most: float) -> dict[str, float]:
     return {"gt": 0, "le": most}
 
 
-class LineGroup(TypedDict, total=False):
+class FilesGroup(TypedDict, total=False):
     name: Annotated[str | None, About(None, "TEXT", "A title for plots and reports.", has_flag=False)]
     track: Annotated[
         Source | None, About(None, "FILE", "The track: a file in any supported format, or a bundled name.")
@@ -55,6 +55,13 @@ class LineGroup(TypedDict, total=False):
         ),
     ]
     point_mass: Annotated[bool, About(False, "", "Ignore the train's length.")]
+    mass: Annotated[
+        float | None,
+        About(None, "T", "The train's mass in tonnes. A bundled train is scaled to it as a whole.", between(0.1, 1e6)),
+    ]
+
+
+class LineGroup(FilesGroup, total=False):
     start_speed: Annotated[float, About(0.0, "M/S", "The speed at the start.", between(0, 300))]
     end_speed: Annotated[float, About(0.0, "M/S", "The speed at the destination.", between(0, 300))]
     etcs: Annotated[bool, About(False, "", "Keep under the ETCS permitted curve.")]
@@ -284,7 +291,24 @@ class ScriptGroup(TypedDict, total=False):
     stop_delay: Annotated[Rows | None, About(None, "I,S", "Hold the train S seconds longer at stop I.")]
 
 
+class LogGroup(TypedDict, total=False):
+    max_gap: Annotated[
+        float, About(30.0, "S", "The longest gap in a moving train's log that is bridged.", between(1, 1800))
+    ]
+
+
+class UncertaintyGroup(TypedDict, total=False):
+    mass_uncertainty: Annotated[
+        float, About(15.0, "PCT", "How far the real mass may be from the file's.", between(0, 50))
+    ]
+    resistance_uncertainty: Annotated[
+        float, About(40.0, "PCT", "How far the real running resistance may be from the file's.", between(0, 100))
+    ]
+
+
 _HEADINGS = {
+    LogGroup: "The log",
+    UncertaintyGroup: "The range of the saving",
     LineGroup: "The track and the train",
     DriveGroup: "The drive, the sensors and the driver",
     SensorGroup: "The drive, the sensors and the driver",
@@ -324,6 +348,14 @@ class LoopOptions(CompareOptions, JourneyGroup, ControllerGroup, SensorGroup, Pl
 
 class Settings(SolveOptions, LoopOptions):
     """Every option. Once checked, each has its value or its default."""
+
+
+class FitOptions(FilesGroup, LogGroup):
+    """What `fit` takes."""
+
+
+class AuditOptions(FitOptions, UncertaintyGroup):
+    """What `audit` takes."""
 
 
 class Option(NamedTuple):

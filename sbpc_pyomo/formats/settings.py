@@ -1,6 +1,7 @@
 """Checks the values of options, and fills in the defaults."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Annotated, Any, Literal, cast, get_args, get_origin
 
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, create_model
@@ -10,8 +11,7 @@ from .fields import brief, suggestion
 from .options import Option, Settings, declared
 
 FORMAT_VERSION = 1
-_OPTIONS = declared(Settings)
-KEYS = tuple(option.key for option in _OPTIONS)
+KEYS = tuple(option.key for option in declared(Settings))
 
 
 def _lower(value: Any) -> Any:
@@ -35,14 +35,14 @@ def _field(option: Option) -> Any:
     return Annotated[option.type, Field(option.about.default, alias=option.key, **limits), *checks]
 
 
-_Checked = create_model(
-    "Settings",
-    __config__=ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True),
-    **{option.name: _field(option) for option in _OPTIONS},
-)
+@cache
+def _model(options: type) -> Any:
+    config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+    fields = {option.name: _field(option) for option in declared(options)}
+    return create_model(options.__name__, __config__=config, **fields)
 
 
-def as_keys(settings: Settings) -> dict[str, Any]:
+def as_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The settings as the keys of an instance file, which reproduce them."""
     return {key_name(name): value for name, value in settings.items() if value is not None}
 
@@ -55,12 +55,19 @@ def key_name(key: str) -> str:
 
 def validated(values: Mapping[str, Any], places: Mapping[str, str]) -> Settings:
     """`places` says where each key came from, for the message."""
+    return cast(Settings, checked(Settings, values, places))
+
+
+def checked(options: type, values: Mapping[str, Any], places: Mapping[str, str]) -> Any:
+    """The same for another set of options."""
     try:
-        return cast(Settings, dict(_Checked.model_validate(values)))
+        return dict(_model(options).model_validate(values))
     except ValidationError as errors:
         error = errors.errors()[0]
         key = str(error["loc"][0])
         if error["type"] == "extra_forbidden":
-            raise InputError(f"{places[key]}: unknown key. {suggestion(key, KEYS)}") from None
+            raise InputError(
+                f"{places[key]}: unknown key. {suggestion(key, (one.key for one in declared(options)))}"
+            ) from None
         reason = error["msg"].removeprefix("Input ").removeprefix("Value error, ")
         raise InputError(f"{places[key]}: {brief(values[key])} is not usable: it {reason}.") from None

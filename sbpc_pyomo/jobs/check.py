@@ -2,12 +2,15 @@
 
 import os
 import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputWarning
 from ..formats.bundle import locate
 from ..formats.fields import Field
 from ..formats.instance import Instance, file_layer, resolve, settings_in
+from ..formats.logs.recognising import is_log
+from ..formats.logs.roles import named_columns
 from ..formats.parts import Contents
 from ..formats.reading import INSTANCE_FORMAT, open_file, read_contents
 from ..formats.settings import FORMAT_VERSION
@@ -18,16 +21,14 @@ from ..solvers.discovery import HOW_TO_GET, look_for
 from .setup import whole_leg
 
 
-def check(file: str | os.PathLike[str]) -> dict[str, Any]:
-    """Read a file of any supported format and describe it. Raises `InputError` if it is not valid."""
-    path = locate(file)
+def check(file: str | os.PathLike[str], *, columns: Mapping[str, str] | Sequence[str] | None = None) -> dict[str, Any]:
+    """Read a file of any supported format and describe it. Raises `InputError` if it is not valid.
+
+    `columns` is for a log, as in `audit`.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
-        contents = read_contents(path)
-        if contents.format == INSTANCE_FORMAT:
-            root = open_file(path)
-            assert isinstance(root, Field)
-            _check_instance(root, contents)
+        contents, log = _read(file, named_columns(columns))
     return {
         "format_version": FORMAT_VERSION,
         "file": str(file),
@@ -40,7 +41,22 @@ def check(file: str | os.PathLike[str]) -> dict[str, Any]:
         "assumed": contents.assumed,
         "missing": contents.missing,
         "warnings": list(dict.fromkeys(str(item.message) for item in caught if item.category is InputWarning)),
-    }
+    } | log
+
+
+def _read(file: str | os.PathLike[str], named: dict[str, str]) -> tuple[Contents, dict[str, Any]]:
+    """Its contents or, if it is a log, what there is to say of that."""
+    if named or is_log(file):
+        from ..formats.logs.reading import read_log
+        from .audit.describing import described
+
+        return Contents("log"), described(read_log(file, named))
+    contents = read_contents(path := locate(file))
+    if contents.format == INSTANCE_FORMAT:
+        root = open_file(path)
+        assert isinstance(root, Field)
+        _check_instance(root, contents)
+    return contents, {}
 
 
 def list_solvers() -> list[dict[str, Any]]:

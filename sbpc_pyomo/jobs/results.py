@@ -1,7 +1,7 @@
 """What `solve` and `min_time` return, and the tables that every result shares."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -42,7 +42,7 @@ def rows_as_columns(rows: list[dict[str, Any]]) -> Columns:
     return {name: [row.get(name) for row in rows] for name in dict.fromkeys(name for row in rows for name in row)}
 
 
-def summary_of(command: str, settings: Settings, figures: dict[str, Any]) -> dict[str, Any]:
+def summary_of(command: str, settings: Mapping[str, Any], figures: dict[str, Any]) -> dict[str, Any]:
     """A summary in plain JSON types, with the settings that reproduce it."""
     header = {"format_version": FORMAT_VERSION, "command": command, "version": __version__}
     return header | plain(figures) | {"settings": as_keys(settings)}

@@ -1,6 +1,7 @@
 """A line and its timetable, in the line's own positions."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 
 from .etcs import NationalValues
@@ -24,6 +25,14 @@ class Track:
     def mileage(self, position: float) -> float:
         """A position as the user's file states it."""
         return -position + 0.0 if self.descending else position
+
+    def between(self, first: float, last: float) -> "Track":
+        """With only the rows that bear on a stretch, which makes a leg of a long line quick to build."""
+
+        def near(rows: tuple) -> tuple:
+            return rows[max(bisect_left(rows, (first,)) - 1, 0) : bisect_left(rows, (last,)) + 1]
+
+        return replace(self, limits=near(self.limits), gradients=near(self.gradients), curvatures=near(self.curvatures))
 
     def restricted(self, first: float, last: float, speed: float) -> "Track":
         """With a further limit between two positions."""

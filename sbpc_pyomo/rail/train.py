@@ -52,6 +52,10 @@ class ForceTable:
     def at(self, speeds: np.ndarray) -> np.ndarray:
         return np.interp(speeds, self.speeds, self.forces)
 
+    def times(self, factor: float) -> "ForceTable":
+        forces = tuple(factor * force for force in self.forces)
+        return ForceTable(self.speeds, forces, self.finer.times(factor) if self.finer else None)
+
     def plus(self, other: "ForceTable") -> "ForceTable":
         speeds = np.union1d(self.speeds, other.speeds)
         finer = self.finest().plus(other.finest()) if self.finer or other.finer else None
@@ -143,6 +147,22 @@ class Train:
             float(((grid - least)[side & (power > 0)] / power[side & (power > 0)]).min()) for side in (pulls, brakes)
         ]
         return 1 / (1 + lost[0]), max(1 - lost[1], 0.0), least
+
+    def scaled_to(self, mass: float) -> "Train":
+        """A longer or shorter train of the same kind, which has as much force and resistance for each tonne."""
+        factor, (a, b, c) = mass / self.mass, self.davis
+        return replace(
+            self,
+            mass=mass,
+            length=factor * self.length,
+            davis=(factor * a, factor * b, factor * c),
+            traction=self.traction.times(factor),
+            braking=self.braking.times(factor),
+            electric_braking=self.electric_braking.times(factor),
+            handles=tuple((position, table.times(factor)) for position, table in self.handles),
+            tunnel_drag=tuple((area, factor * drag) for area, drag in self.tunnel_drag),
+            auxiliary=factor * self.auxiliary,
+        )
 
     def with_fine_tables(self) -> "Train":
         return replace(

@@ -12,6 +12,7 @@ class Table:
     rows: Sequence[tuple[str, ...]]
     text_columns: tuple[int, ...] = ()  # the others hold numbers
     role: Literal["", "advice", "sortable"] = ""  # what the page lets a reader do with it
+    brief: int | None = None  # the most rows for the terminal
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,8 @@ def show(content: Content) -> None:
     for table in content.tables:
         out.print(f"\n{table.title}", style="bold")
         out.print(_table(table))
+        if more := len(table.rows) - len(table.rows[: table.brief]):
+            out.print(f"{more:,} more are in the report of --out, and in --json.")
     _show_notes(out, content.notes)
 
 
@@ -40,8 +42,9 @@ def show_further(content: Content, shown: Content) -> None:
 def show_check(found: dict[str, Any]) -> None:
     out = console()
     out.print(printable(f"{found['file']}: {found['format']}"), style="bold", soft_wrap=True)
-    for kind in ("track", "train", "journey"):
-        for part in found[f"{kind}s"]:
+    _show_pairs(out, [(f"  {role}", f"from {column}") for role, column in found.get("columns", {}).items()])
+    for kind in ("track", "train", "journey", "ride"):
+        for part in found.get(f"{kind}s", ()):
             out.print(printable(f"  {kind} {part['name']}"))
             _show_pairs(out, [(f"    {key}", _plain(value)) for key, value in part.items() if key != "name"])
     if found["loss_table"] and not found["trains"]:
@@ -49,10 +52,11 @@ def show_check(found: dict[str, Any]) -> None:
     for key, label in (
         ("not_modelled", "read but not modelled"),
         ("assumed", "assumed"),
+        ("repairs", "repaired"),
         ("missing", "missing for a run"),
         ("warnings", "warning"),
     ):
-        for entry in found[key]:
+        for entry in found.get(key, ()):
             out.print(printable(f"  {label}: {entry}"), soft_wrap=True)
 
 
@@ -88,6 +92,6 @@ def _table(table: Table) -> RichTable:
     shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, name in enumerate(table.header):
         shown.add_column(name, justify="left" if index in table.text_columns else "right", overflow="fold")
-    for row in table.rows:
+    for row in table.rows[: table.brief]:
         shown.add_row(*map(printable, row))
     return shown

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..jobs.results import FOR_EULER
+from .audit_content import audit_content, fit_content
 from .blocks import Content, Table, number
 from .study_content import study_content
 
@@ -28,6 +29,8 @@ def content_of(result: Any) -> Content:
         "compare": _comparison,
         "simulate": _simulation,
         "study": study_content,
+        "audit": audit_content,
+        "fit": fit_content,
     }
     return writers[result.summary["command"]](result)
 

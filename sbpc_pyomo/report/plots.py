@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from .audit_plots import audit_plots
 from .content import SOURCES
 from .drawing import (
     Plot,
@@ -31,6 +32,7 @@ def plots_of(result: Any) -> Plots:
         "compare": _comparison,
         "simulate": _simulation,
         "study": study_plots,
+        "audit": audit_plots,
     }
     return painters[result.summary["command"]](result)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..formats.output import as_json, check_folder, columns_as_csv, write_whole
+from ..formats.writing import as_toml, track_table
 from ..jobs.results import Columns, rows_as_columns, trajectory_columns
 from ..jobs.study.conduct import Study
 from ..jobs.study.store import MANIFEST
@@ -16,11 +17,14 @@ def save(result: Any, out: str | os.PathLike[str]) -> list[Path]:
     folder = Path(out)
     if isinstance(result, Study):
         raise InputError(f"A study is saved as it runs: its files are in {result.folder}.")
+    if result.summary["command"] == "fit":
+        raise InputError("A fit has one file, the train's. Give `fit` its name as `out`.")
     check_result_folder(folder)
     from .page.rendering import report_of
 
     page, images = report_of(result)
     files: dict[str, str | bytes] = {name: columns_as_csv(columns) for name, columns in _tables(result).items()}
+    files |= _built_lines(result)
     files |= {"summary.json": as_json(result.summary), "plot.png": images[0], "report.html": page}
     write_whole({folder / name: content for name, content in files.items()})
     return [folder / name for name in files]
@@ -41,8 +45,21 @@ def check_result_folder(folder: Path) -> None:
         raise InputError(f"--out {folder}: holds a study, whose report would be lost. Choose another folder.")
 
 
+def _built_lines(result: Any) -> dict[str, str]:
+    """The tracks that an audit built from its logs."""
+    heading = (
+        "Built by `sbpc audit` from recorded runs. The limits are speeds that were driven, and not the line's own."
+    )
+    return {
+        "line.toml" if number == 1 else f"line-{number}.toml": as_toml({"track": track_table(line.track)}, heading)
+        for number, line in enumerate(getattr(result, "built_lines", ()), 1)
+    }
+
+
 def _tables(result: Any) -> dict[str, Columns]:
     command = result.summary["command"]
+    if command == "audit":
+        return {"legs.csv": result.leg_columns, "speeds.csv": result.speed_columns}
     if command == "curve":
         return {"curve.csv": rows_as_columns(result.summary["points"])}
     if command in ("mintime", "compare"):

@@ -6,7 +6,8 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from ...errors import InputError
@@ -18,12 +19,12 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _NUMERIC = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _FORMAT_TEXT = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')  # the parts of a number format that scale nothing
+_HINT = re.compile(r'"?sep=(.)"?\n', re.I)
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(\D|$))")
 
 
 def read_csv(text: str, name: str) -> list[Sheet]:
-    hint = re.match(r'"?sep=(.)"?\n', text, re.I)
-    delimiter = hint[1] if hint else _delimiter(text)
+    hint, delimiter = _HINT.match(text), delimiter_of(text)
     try:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
         sheet = _cells(((reader.line_num, row) for row in reader), name, "line")
@@ -35,28 +36,44 @@ def read_csv(text: str, name: str) -> list[Sheet]:
 def read_xlsx(data: bytes, name: str) -> list[Sheet]:
     import openpyxl
 
+    with _workbook(data, name, limits.UNPACKED_BYTES) as archive:
+        values, formulas = (
+            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
+        )
+        stale = "xl/workbook.xml" in archive.namelist() and bool(_RECALCULATE.search(archive.read("xl/workbook.xml")))
+        sheets = [
+            _cells(enumerate(_page_rows(shown, written, stale), 1), name, f"sheet '{shown.title}', row")
+            for shown, written in zip(values.worksheets, formulas.worksheets, strict=True)
+        ]
+    return [_with_decimal_points(sheet, None) for sheet in sheets]
+
+
+def xlsx_pages(data: bytes, name: str) -> Iterator[tuple[str, Iterator[list[Any]]]]:
+    """The title of each sheet, and its rows as they are shown. For tables too long to hold as fields."""
+    import openpyxl
+
+    def rows(page: Any) -> Iterator[list[Any]]:
+        with _workbook(data, name, limits.UNPACKED_LOG_BYTES):
+            page.reset_dimensions()
+            yield from ([_cell_value(cell, cell, True) for cell in row] for row in page.iter_rows())
+
+    with _workbook(data, name, limits.UNPACKED_LOG_BYTES):
+        pages = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
+    return ((page.title, rows(page)) for page in pages)
+
+
+@contextmanager
+def _workbook(data: bytes, name: str, most_bytes: int) -> Iterator[zipfile.ZipFile]:
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
-        if sum(part.file_size for part in archive.infolist()) > limits.UNPACKED_BYTES:
-            raise InputError(f"{name}: unpacks to more than the limit of {limits.UNPACKED_BYTES // 10**6} MB.")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
-            )
-            pages = list(zip(values.worksheets, formulas.worksheets, strict=True))
-            stale = "xl/workbook.xml" in archive.namelist() and bool(
-                _RECALCULATE.search(archive.read("xl/workbook.xml"))
-            )
-            sheets = [
-                _cells(enumerate(_page_rows(shown, written, stale), 1), name, f"sheet '{shown.title}', row")
-                for shown, written in pages
-            ]
+        if sum(part.file_size for part in archive.infolist()) > most_bytes:
+            raise InputError(f"{name}: unpacks to more than the limit of {most_bytes // 10**6} MB.")
+        warnings.filterwarnings("ignore", module="openpyxl")
+        yield archive
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise InputError(f"{name}: not a readable xlsx workbook ({error}). Save it again as xlsx or CSV.") from None
-    return [_with_decimal_points(sheet, None) for sheet in sheets]
 
 
 def _page_rows(values: Any, formulas: Any, stale: bool) -> Iterator[list[Any]]:
@@ -93,8 +110,10 @@ def _cell_value(cell: Any, source: Any, calculated: bool) -> Any:
     return cell.value
 
 
-def _delimiter(text: str) -> str:
+def delimiter_of(text: str) -> str:
     """The one that splits the most lines; a comma last, because it may be a decimal mark."""
+    if hint := _HINT.match(text):
+        return hint[1]
     lines = [re.sub(r'"[^"]*"', "", line) for line in text.splitlines()[:200] if line.strip()]
     counts = {delimiter: sum(delimiter in line for line in lines) for delimiter in "\t;|,"}
     return next(delimiter for delimiter, count in counts.items() if 2 * count >= max(counts.values()))
@@ -115,14 +134,9 @@ def _cells(rows: Any, name: str, label: str) -> Sheet:
     return sheet
 
 
-def _with_decimal_points(sheet: Sheet, usual_mark: str | None) -> Sheet:
-    """Rewrite numeric text with a decimal point and no grouping, if the sheet shows which mark it uses."""
-    numeric = {}
-    for cell in itertools.chain.from_iterable(sheet):
-        if isinstance(cell.value, str):
-            text = _SPACED.sub("", cell.value.replace("−", "-"))
-            if _NUMERIC.fullmatch(text):
-                numeric[cell] = text
+def decimal_mark_of(cells: Iterable[Field], usual_mark: str | None) -> str | None:
+    """The one that the cells show, if any does. Cells that disagree, or leave a number in doubt, are refused."""
+    numeric = _numeric(cells)
     marks = {mark: cell for cell, text in numeric.items() if (mark := _decimal_mark(text))}
     if len(marks) > 1:
         marks[","].fail(f"has a decimal comma, but {marks['.'].path} has a decimal point. Use one of them throughout.")
@@ -134,6 +148,18 @@ def _with_decimal_points(sheet: Sheet, usual_mark: str | None) -> Sheet:
                 f"'{text}' may be a decimal or a number in thousands, and no other value shows which. "
                 f"Write it as {text.replace(grouped[1], '')} or as {text}0."
             )
+    return mark
+
+
+def _numeric(cells: Iterable[Field]) -> dict[Field, str]:
+    texts = ((cell, _SPACED.sub("", cell.value.replace("−", "-"))) for cell in cells if isinstance(cell.value, str))
+    return {cell: text for cell, text in texts if _NUMERIC.fullmatch(text)}
+
+
+def _with_decimal_points(sheet: Sheet, usual_mark: str | None) -> Sheet:
+    """Rewrite numeric text with a decimal point and no grouping, if the sheet shows which mark it uses."""
+    numeric = _numeric(itertools.chain.from_iterable(sheet))
+    mark = decimal_mark_of(numeric, usual_mark)
     point, group = (",", ".") if mark == "," else (".", ",")
     well_formed = re.compile(rf"[+-]?(\d*|\d{{1,3}}([{group}]\d{{3}})+)([{point}]\d*)?([eE][+-]?\d+)?")
     plain = {

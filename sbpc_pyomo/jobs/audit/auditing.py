@@ -1,0 +1,54 @@
+"""`audit`: plans each recorded leg in the time that it took."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...errors import InputError
+from ...formats.options import AuditOptions
+from ...planners.warmup import warm_up
+from ...recorded.driven_limits import with_driven_limits
+from .advising import Comparison, compared
+from .recording import Columns, Logs, Progress, RecordedLeg, Recording, opened, read_legs
+from .result import Audit, AuditedLeg
+from .uncertainty import Uncertainty
+from .workers import each
+
+_READING = 0.3  # of the work is done once the legs are reconstructed
+_MOST_SCALE = 2.0  # by which a meter may differ from the model
+
+
+def audit_logs(logs: Sequence[Logs], columns: Columns, progress: Progress | None, options: Mapping[str, Any]) -> Audit:
+    recording = opened(logs, columns, options, AuditOptions)
+    settings, report = recording.settings, progress or (lambda done, total: None)
+    read_legs(recording, lambda done, total: report(int(_READING * done), total))
+    if recording.line is None:
+        _find_limits(recording)
+    warm_up(accurate=True, discrete=False, solves=False)
+    uncertainty = Uncertainty(settings["mass_uncertainty"] / 100, settings["resistance_uncertainty"] / 100)
+
+    def compare(leg: RecordedLeg) -> list[Comparison]:
+        return [compared(part, recording.train, settings["point_mass"], uncertainty) for part in leg.parts]
+
+    audited, total = [], len(recording.legs)
+    for leg, comparisons in zip(recording.legs, each(compare, recording.legs), strict=True):
+        audited.append(AuditedLeg(*leg, comparisons))
+        report(round(len(audited) + _READING * (total - len(audited))), total)
+    _check_meter(recording, audited)
+    return Audit(recording, audited)
+
+
+def _find_limits(recording: Recording) -> None:
+    parts = [part for leg in recording.legs for part in leg.parts]
+    for line in dict.fromkeys(part.placed.line for part in parts):
+        line.track = with_driven_limits(line.track, [part for part in parts if part.placed.line is line])
+
+
+def _check_meter(recording: Recording, legs: list[AuditedLeg]) -> None:
+    metered = [(leg, one) for leg in legs for one in leg.comparisons if one.metered is not None]
+    seen, modelled = sum(one.metered or 0.0 for _, one in metered), sum(one.driven.energy for _, one in metered)
+    if metered and not modelled / _MOST_SCALE <= seen <= modelled * _MOST_SCALE:
+        raise InputError(
+            f"{metered[0][0].parts[0].placed.movement.where}: the train '{recording.train.name}' could not have "
+            f"driven this: from here on the log's force or power adds up to {seen:.4g} kWh, and that train would need "
+            f"{modelled:.4g}. Check that column's unit, and --train or --mass. `sbpc fit` finds the mass."
+        )

@@ -1,0 +1,169 @@
+"""From the user's logs to legs: each from one stop to the next, placed on a line, with its motion."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ...errors import InputError
+from ...formats.instance import option_layer, train_of
+from ...formats.logs.reading import read_log
+from ...formats.logs.roles import named_columns
+from ...formats.options import File, FitOptions
+from ...formats.reading import load_track
+from ...formats.settings import checked
+from ...formats.text import read_bytes
+from ...rail.train import Train
+from ...recorded.movements import Movement, movements_of
+from ...recorded.placed import Line, Placed
+from ...recorded.placing import placed_on
+from ...recorded.plausibility import impossibility, misfit
+from ...recorded.reconstruction import Motion, reconstructed
+from ...recorded.ride import Ride
+from ...recorded.screening import screened
+from ...recorded.survey import surveyed
+from ...recorded.tuning import PLAUSIBILITY, SURVEY
+from .workers import each
+
+Logs = File | Iterable[File]
+Columns = Mapping[str, str] | Sequence[str] | None
+Progress = Callable[[int, int], None]
+DEFAULT_TRAIN = "regional"
+_MOST_REASONS = 5  # in one message
+
+
+class Part(NamedTuple):
+    """A movement of a leg, which has more than one if the train halted at signals."""
+
+    placed: Placed
+    motion: Motion
+
+
+class RecordedLeg(NamedTuple):
+    ride: int
+    parts: list[Part]
+
+
+@dataclass(eq=False)
+class Recording:
+    settings: Any  # FitOptions, or more
+    files: list[str]
+    columns: dict[str, str]
+    train: Train
+    line: Line | None  # the user's own
+    rides: list[Ride] = field(default_factory=list)  # as they were read
+    legs: list[RecordedLeg] = field(default_factory=list)
+    left_out: list[dict[str, Any]] = field(default_factory=list)
+    repairs: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def leave_out(self, movements: Sequence[Movement], reason: str) -> None:
+        distance = sum(movement.distance for movement in movements)
+        self.left_out.append({"where": movements[0].where, "distance_m": distance, "reason": reason})
+
+    def need_legs(self) -> None:
+        if self.legs:
+            return
+        reasons = [f"{entry['where']}: {entry['reason']}." for entry in self.left_out]
+        more = [f"And {len(reasons) - _MOST_REASONS} more."] * (len(reasons) > _MOST_REASONS)
+        detail = " ".join(reasons[:_MOST_REASONS] + more) or "The train never moves. Check the log's units."
+        raise InputError(f"{', '.join(self.files)}: has no whole leg from one stop to the next. {detail}")
+
+
+def opened(logs: Sequence[Logs], columns: Columns, options: Mapping[str, Any], taken: type) -> Recording:
+    """The settings, the train and the track, with no log read yet."""
+    files = [os.fspath(file) for given in logs for file in ([given] if isinstance(given, str | os.PathLike) else given)]
+    if not files:
+        raise InputError("No log was given. Name a GPX, CSV or xlsx file, or try the bundled one, sample.")
+    layer = option_layer({"train": DEFAULT_TRAIN}).under(option_layer(options))
+    settings: FitOptions = checked(taken, layer.values, layer.places)
+    line = None
+    if settings["track"] is not None:
+        line = Line(
+            load_track(settings["track"], settings["path_id"], where="option --track"), SURVEY.least_gradient_sd
+        )
+    for flag, stop in (("--from", settings["from_stop"]), ("--to", settings["to_stop"])):
+        if stop is not None and line is None:
+            raise InputError(f"{flag} names a stop of a track. Give --track too, or drop it.")
+        if stop is not None and line and stop >= len(line.track.stops):
+            raise InputError(
+                f"{flag} {stop}: the track '{line.track.name}' has stops 0 to {len(line.track.stops) - 1}."
+            )
+    train = train_of(settings, read_bytes, "option --train").with_fine_tables()
+    recording = Recording(settings, files, named_columns(columns), train, line)
+    if options.get("train") is None:
+        recording.notes.append(
+            f"no --train was given, so the bundled '{DEFAULT_TRAIN}' of {train.mass / 1e3:g} t stands in"
+        )
+    return recording
+
+
+def read_legs(recording: Recording, progress: Progress | None = None, is_train_known: bool = True) -> None:
+    """Fill in the legs. Those that the train could not have driven are refused only if it `is_train_known`."""
+    legs = [(ride, leg) for ride, own in enumerate(_placed(recording)) for leg in _whole_legs(recording, own)]
+    train, point_mass = recording.train, recording.settings["point_mass"]
+
+    def motions(leg: tuple[int, list[Placed]]) -> list[tuple[Motion, str]]:
+        found = []
+        for placed in leg[1]:
+            motion = reconstructed(placed.movement, stretch := placed.leg(train, point_mass))
+            where, fault = placed.movement.ride.place_at, ""
+            if beyond := is_train_known and impossibility(motion, stretch):
+                fault = f"{where(beyond[0])}: the train '{train.name}' could not have driven this: {beyond[1]}"
+            elif over := recording.line and misfit(motion, stretch):
+                fault = f"{where(over[0])}: does not fit the track '{stretch.track.name}': {over[1]}"
+            found.append((motion, fault))
+        return found
+
+    faults = []
+    for done, ((ride, leg), found) in enumerate(zip(legs, each(motions, legs), strict=True), 1):
+        if fault := next((fault for _, fault in found if fault), None):
+            faults.append(fault)
+            recording.leave_out([placed.movement for placed in leg], fault)
+        else:
+            recording.legs.append(RecordedLeg(ride, [Part(at, one) for at, (one, _) in zip(leg, found, strict=True)]))
+        if progress:
+            progress(done, len(legs))
+    if len(faults) > PLAUSIBILITY.faulty_share * len(legs):
+        raise InputError(
+            f"{faults[0]}. That holds for {len(faults)} of {len(legs)} legs. "
+            "Check --train, --mass and --track, and the log's units with `sbpc check`."
+        )
+    recording.need_legs()
+
+
+def _placed(recording: Recording) -> Sequence[Sequence[Placed | Movement]]:
+    settings, rides = recording.settings, []
+    for file in recording.files:
+        log = read_log(file, recording.columns)
+        recording.repairs += log.repairs
+        recording.notes += log.assumed
+        for read in log.rides:
+            ride, repairs = screened(read)
+            recording.repairs += repairs
+            if movements := movements_of(ride, settings["max_gap"]):
+                recording.rides.append(read)
+                rides.append(movements)
+    if recording.line is None:
+        return surveyed(rides)
+    found = [placed_on(recording.line, own, settings["from_stop"], settings["to_stop"]) for own in rides]
+    recording.notes += [note for _, notes in found for note in notes]
+    return [placed for placed, _ in found]
+
+
+def _whole_legs(recording: Recording, ride: Sequence[Placed | Movement]) -> Iterator[list[Placed]]:
+    """Any other movement is left out, with its reason."""
+    leg: list[Placed] = []
+    for item, following in zip(ride, [*ride[1:], None], strict=True):
+        if not isinstance(item, Placed):
+            recording.leave_out([item], item.fault or "it does not lead from a stop of the track to another")
+            continue
+        leg.append(item)
+        if item.stops[1] is None and isinstance(following, Placed):
+            continue
+        fault = next((placed.movement.fault for placed in leg if placed.movement.fault), "")
+        if fault or leg[0].stops[0] is None or item.stops[1] is None:
+            recording.leave_out([placed.movement for placed in leg], fault or "it starts or ends at a signal")
+        else:
+            yield leg
+        leg = []
