@@ -32,7 +32,10 @@ class Replanner:
         plan = replay_blocks(problem, modes)
         is_near = plan.distance <= problem.goal.allowed + (TUNING.near_miss if approach else problem.tolerance)
         is_far = problem.steps * problem.ts > TUNING.far_seconds
-        if since and plan.admissible and (is_near or is_far):
+        # Traction that has been given cannot be taken back, so each step before it ends is reviewed.
+        soon = plan.inputs[: round(TUNING.review_seconds / problem.ts) + 1]
+        is_decisive = soon[0] > 0 and soon.min() <= 0
+        if since and plan.admissible and (is_far or (is_near and not is_decisive)):
             return plan
         is_timed = any(point.position > problem.position for point in problem.leg.passing)  # no table knows windows
         if (is_timed and not since) or (is_far and review >= self._next_rounding):
