@@ -11,7 +11,8 @@ from .ride import Ride
 
 _COVERED = 0.9  # of a movement's readings must have a meter's
 _MOST_SKEW = 2.0  # seconds between a recorder's channels
-_NOISE = 3.0  # standard deviations within which a reading is zero
+_NOISE = 3.0  # standard deviations within which a reading is zero,
+_MOST_NOISE = 0.02  # but no more than so many m/s²: a force that is rougher really is so
 
 
 def wheel_power(ride: Ride, train: Train) -> Floats | None:
@@ -28,7 +29,8 @@ def metered_work(ride: Ride, motion: Motion, train: Train) -> float | None:
     if values is None or np.isfinite(values).mean() < _COVERED:
         return None
     time, values = ride.time[np.isfinite(values)], values[np.isfinite(values)]
-    values = np.where(values > _NOISE * noise_sd(values, 2), values, 0.0)
+    most = _MOST_NOISE * train.inertia * (1.0 if is_force else motion.speed.mean())
+    values = np.where(values > min(_NOISE * noise_sd(values, 2), most), values, 0.0)
     if is_force:
         values = values * np.interp(time + _skew(time, values, motion), motion.time, motion.speed)
     return float(np.trapezoid(values, time))

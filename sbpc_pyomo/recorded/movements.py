@@ -29,6 +29,11 @@ class Movement:
     def where(self) -> str:
         return self.ride.place_at(self.start)
 
+    @property
+    def by_wheel(self) -> bool:
+        """Whether its speed is measured, and not by a satellite receiver."""
+        return self.ride.has_speed and not self.by_satellite
+
     def scaled(self, scale: float) -> "Movement":
         """With its sensor calibrated."""
         readings = self.ride.readings

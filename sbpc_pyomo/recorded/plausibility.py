@@ -17,14 +17,20 @@ class Effort(NamedTuple):
     deceleration: float
 
 
-def effort_of(motion: Motion, leg: Leg) -> Effort:
-    traction = _kept_up(motion.force, TUNING.traction_seconds) / _kept_up(_full(motion, leg), TUNING.traction_seconds)
-    return Effort(float(traction.max()), float(_kept_up(-np.diff(motion.speed), TUNING.braking_seconds).max()))
+def effort_of(motion: Motion, leg: Leg, by_wheel: bool) -> Effort:
+    traction = _kept_up(motion.force, TUNING.seconds) / _kept_up(_full(motion, leg), TUNING.seconds)
+    slowing = _kept_up(-np.diff(motion.speed), TUNING.braking_seconds if by_wheel else TUNING.seconds)
+    return Effort(float(traction.max()), float(slowing.max()))
+
+
+def is_faithful(motion: Motion, distance: float) -> bool:
+    """Whether it covers about the distance that the readings show, as it does unless they are very noisy."""
+    return abs(motion.distance - distance) <= min(TUNING.distance * distance + TUNING.place, distance / 2)
 
 
 def impossibility(motion: Motion, leg: Leg) -> tuple[float, str] | None:
     """The time at which the motion is beyond this train, and how."""
-    train, seconds = leg.train, TUNING.traction_seconds
+    train, seconds = leg.train, TUNING.seconds
     braking = np.minimum(train.braking.at(motion.speed[1:]) / train.inertia, train.max_deceleration)
     forces = [_kept_up(part, seconds) for part in (motion.force, _full(motion, leg), braking)]
     fastest = train.max_speed * TUNING.speed_share

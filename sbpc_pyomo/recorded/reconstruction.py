@@ -34,6 +34,7 @@ class Motion:
     running_resistance: Floats
     start: float
     end: float
+    speed_sd: float  # of its readings
 
     @property
     def distance(self) -> float:
@@ -73,12 +74,13 @@ def reconstructed(movement: Movement, leg: Leg) -> Motion:
             TUNING.first_scale * (least / TUNING.first_scale) ** shrunk
             for least in (TUNING.least_force, TUNING.least_change)
         )
+        sizes = np.hypot(np.diff(force), least_change)
         solution = problem.solve(
             (weights[0], speed),
             (weights[1], place),
             (weights[2], 0.0),
             (bool(shrunk) * coasting_cost / (force**2 + least_force**2), -resistance),
-            (change_cost / (np.diff(force) ** 2 + least_change**2), -np.diff(resistance)),
+            (change_cost / sizes**2 + TUNING.size_cost / sizes, -np.diff(resistance)),
             (np.array([1.0, 1e-6]), 0.0),
         )
         spline = solution[::2]
@@ -94,7 +96,9 @@ def reconstructed(movement: Movement, leg: Leg) -> Motion:
     kept = slice(max(math.floor(start - first), 0), min(math.ceil(end - first), len(cells)))
     samples = slice(kept.start, kept.stop + 1)
     position = np.maximum.accumulate(position[samples] - position[kept.start])
-    return Motion(knots[samples], position, np.maximum(velocity[samples], 0), force[kept], running[kept], start, end)
+    return Motion(
+        knots[samples], position, np.maximum(velocity[samples], 0), force[kept], running[kept], start, end, noise.speed
+    )
 
 
 class _TrackForce:
@@ -118,15 +122,23 @@ def _noise(movement: Movement) -> _Noise:
     (_, speed), (time, distance) = movement.ride.series("speed"), movement.ride.series("distance")
     steps = np.diff(np.unique(speed.round(6)))
     rounding = float(steps.min()) / math.sqrt(12) if len(steps) else 0.0
-    least = TUNING.satellite_speed_sd if movement.by_satellite else TUNING.speed_sd
-    speed_sd = max(noise_sd(speed, 2), rounding, least)
-    # The roughness of the mean speed between readings, which uneven times do not raise.
-    rough = noise_sd(np.diff(distance) / np.diff(time), 2) * float(np.median(np.diff(time))) if len(time) > 1 else 0.0
+    mean_speeds, period = np.diff(distance) / np.diff(time), float(np.median(np.diff(time))) if len(time) > 1 else 0.0
+    rough = noise_sd(mean_speeds, 2) * period  # uneven times do not raise it
     if not movement.by_satellite:
+        speed_sd = max(noise_sd(speed, 2), rounding, TUNING.speed_sd)
         return _Noise(speed_sd, max(0.6 * rough, TUNING.distance_sd), TUNING.drift_sd)
-    least = TUNING.drift_beside_speed if len(speed) > len(time) / 2 else TUNING.satellite_drift_sd
-    # A receiver's error is partly new in each reading, and partly walks.
-    return _Noise(speed_sd, max(0.45 * rough, TUNING.distance_sd), max(0.6 * rough, least))
+    # A receiver's error in position is partly new in each reading, and partly walks.
+    least = TUNING.drift_beside_speed if movement.ride.has_speed else TUNING.satellite_drift_sd
+    drift = max(0.6 * rough, TUNING.lasting_drift * _lasting_noise(mean_speeds) * period, least)
+    speed_sd = max(noise_sd(speed, 2), TUNING.lasting_speed * _lasting_noise(speed), TUNING.satellite_speed_sd)
+    return _Noise(speed_sd, max(0.45 * rough, TUNING.distance_sd), drift)
+
+
+def _lasting_noise(values: Floats) -> float:
+    """A receiver filters its readings, so its errors are smooth. This is the white noise that does as much."""
+    count = TUNING.lasting_readings
+    means = values[: len(values) // count * count].reshape(-1, count).mean(axis=1)
+    return noise_sd(means, 3) * math.sqrt(count)
 
 
 def _on_knots(time: Floats, knots: Floats) -> tuple[np.ndarray, Floats]:

@@ -34,6 +34,11 @@ class Ride:
             else np.isfinite(values if values.ndim == 1 else values[:, 0])
         )
 
+    @property
+    def has_speed(self) -> bool:
+        """In most of its rows."""
+        return bool(self.is_known("speed").mean() > 0.5)
+
     def series(self, name: str) -> tuple[Floats, Floats]:
         """The times and values of the readings of one kind."""
         known = self.is_known(name)

@@ -7,7 +7,7 @@ import pandas
 from scipy.ndimage import median_filter
 
 from ..alignment.polyline import lengths
-from ..jit.decorators import Floats
+from ..jit.decorators import Floats, Ints
 from .ride import Ride, counted
 from .tuning import SCREENING as TUNING
 
@@ -29,7 +29,12 @@ def screened(ride: Ride) -> tuple[Ride, list[str]]:
         if len(wild):
             readings[name][wild] = np.nan
             repairs.append(f"{ride.place_at(ride.time[wild[0]])}: {counted(len(wild), what)} ignored, from here on")
-    ride, jumps = _without_jumps(replace(ride, readings=readings))
+    ride = replace(ride, readings=readings)
+    if len(stale := _stale_speeds(ride)):
+        readings["speed"][stale] = np.nan
+        speeds = counted(len(stale), "frozen speed")
+        repairs.append(f"{ride.place_at(ride.time[stale[0]])}: {speeds} ignored for the positions', from here on")
+    ride, jumps = _without_jumps(ride)
     if len(jumps):
         repairs.append(f"{ride.place_at(jumps[0])}: {counted(len(jumps), 'jump')} of the distance closed, from here on")
     return ride, repairs
@@ -59,6 +64,18 @@ def _is_wild(values: Floats, least: float) -> np.ndarray:
     steps = lengths(np.diff(values, axis=0))
     usual = smoothed(np.append(steps, steps[-1]))[:, 0]
     return lengths(values - smoothed(values)) > least + TUNING.steps * usual
+
+
+def _stale_speeds(ride: Ride) -> Ints:
+    """The rows in which a receiver repeats its last speed, although its positions show another."""
+    rows, half = np.flatnonzero(ride.is_known("speed") & ride.is_known("point")), TUNING.window // 2
+    if len(rows) <= TUNING.window:
+        return rows[:0]
+    time, speed, points = ride.time[rows], ride.readings["speed"][rows], ride.readings["point"][rows]
+    derived = lengths(points[2 * half :] - points[: -2 * half]) / (time[2 * half :] - time[: -2 * half])
+    spells = np.cumsum(np.diff(speed, prepend=np.nan) != 0)
+    is_wrong = (spells[2 * half :] == spells[: -2 * half]) & (np.abs(derived - speed[half:-half]) > TUNING.stale)
+    return rows[(np.bincount(spells[half:-half], is_wrong, spells[-1] + 1) >= half)[spells]]
 
 
 def _without_jumps(ride: Ride) -> tuple[Ride, Floats]:

@@ -114,7 +114,7 @@ def _line(
 ) -> Line:
     ends = [place for member in members for place in (member.origin, member.destination)]
     places = sorted({stop for pair in stops for stop in pair if stop is not None})
-    places = places if len(places) > 1 else [round(min(ends)), round(max(ends))]
+    places = places if len(places) > 1 else sorted({*places, round(min(ends)) - 1, round(max(ends)) + 1})
     nodes = np.arange(np.floor(min(*ends, *places, 0.0)), max(ends) + 2 * SURVEY.cell, SURVEY.cell)
     heights, count = _pooled_heights(nodes, members)
     curves = curves_of(path) if path else ()

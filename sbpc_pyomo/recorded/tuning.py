@@ -12,6 +12,7 @@ class Screening:
     speed: float = 2.0  # m/s
     position: float = 15.0  # metres
     height: float = 10.0
+    stale: float = 1.5  # m/s by which a speed that never changes may differ from that of the positions
     jump: float = 50.0  # metres by which a distance may differ from the speed's before it has jumped
 
 
@@ -30,11 +31,12 @@ class Halts:
 class Reconstruction:
     """The prior on a driver's force, in m/s². Its costs are negative logarithms of probabilities."""
 
-    change_cost: float = 1.0  # times the logarithm of a change's size. More gives fewer changes
+    change_cost: float = 1.5  # times the logarithm of a change's size. More gives fewer changes
     least_change: float = 0.01  # a smaller one hardly counts
+    size_cost: float = 4.0  # and for each m/s² of it, so that a burst of noise is not a burst of traction
     coasting_cost: float = 0.1  # for each second, times the logarithm of the force. More makes a small force zero
-    least_force: float = 0.02
-    handle_trust: float = 4.0  # by which the handle, where it is logged, raises and lowers both
+    least_force: float = 0.008
+    handle_trust: float = 8.0  # by which the handle, where it is logged, raises and lowers both
     first_scale: float = 0.3  # the two least values start here and shrink, so that no local minimum traps the fit
     iterations: int = 14
 
@@ -45,6 +47,9 @@ class Reconstruction:
     drift_sd: float = 0.02  # metres in a second, by which a position's error walks
     satellite_drift_sd: float = 0.2
     drift_beside_speed: float = 0.5  # a receiver's speed is far better than its positions
+    lasting_readings: int = 3  # for which a receiver's error lasts,
+    lasting_speed: float = 2.0  # and what that noise counts in its speed and in its positions
+    lasting_drift: float = 0.7
     moving: float = 0.5  # m/s: from where the speed passes this, its tangent gives the start and the halt
 
 
@@ -87,19 +92,30 @@ class Survey:
 class Plausibility:
     """Wider limits let a poor train file pass, and narrower ones refuse a noisy log."""
 
-    traction_seconds: int = 10  # over which a force is averaged
-    braking_seconds: int = 5
+    seconds: int = 10  # over which a force is averaged
+    braking_seconds: int = 4  # in place of it for the hardest braking, where a wheel gives the speed
+    distance: float = 0.05  # of the way, by which a fitted motion may differ from its readings, beside `place`
     speed_share: float = 1.07  # of the train's top speed
     force_share: float = 1.4  # of its forces,
     force: float = 0.15  # and m/s² more, for a gradient that is not known
     overspeed: float = 25 / 3.6  # m/s over a limit, from which the log is not of this track
     place: float = 100.0  # metres by which it may lie beside its true place
-    faulty_share: float = 0.2  # of the movements: up to this they are bad readings, and beyond it a wrong file
+    faulty_share: float = 0.5  # of the legs: up to this they are bad readings, and beyond it a wrong file
+
+
+@dataclass(frozen=True)
+class Calibration:
+    legs: int = 40  # the most from which an audit corrects its train
+    deviations: float = 2.0  # standard deviations by which a value must differ from the file's, and that stay in doubt
+    # As shares, by which the load and the wind differ from leg to leg.
+    mass_sd: float = 0.015
+    resistance_sd: float = 0.05
 
 
 @dataclass(frozen=True)
 class Range:
     hill_length: float = 3000.0  # metres from crest to crest of an error in the gradients
+    seen_traction: float = 0.03  # of the train's, by which noise raises the most that is seen
     # The share of the energy that a log's noise may add or hide, and the seconds by which its running time may be off.
     with_speed: tuple[float, float] = (0.01, 0.3)
     without_speed: tuple[float, float] = (0.04, 0.7)
@@ -107,8 +123,11 @@ class Range:
 
 @dataclass(frozen=True)
 class Identification:
-    window: int = 20  # readings over which the speed is predicted. Longer sees more resistance, and more of the wind
+    window: int = 10  # readings that are trusted or doubted together
+    model_sd: float = 0.01  # m/s² by which the model is wrong in each second, as by a gust or a wrong gradient,
+    change_sd: float = 0.1  # and more for each m/s² by which the force changes in it
     least_speed: float = 2.0  # m/s
+    whole_force: float = 1.5  # by which the squared errors may grow with the braking, if that is all logged
     mass_sd: float = 0.5  # the priors, as shares of the file's values
     resistance_sd: float = 1.0
     shape_sd: float = 0.25  # of each of the Davis coefficients alone
@@ -117,10 +136,11 @@ class Identification:
     speed_band: float = 10 / 3.6  # m/s between the points of a traction curve
     least_readings: int = 4  # for each
     least_step: float = 0.25  # of the handle, for a change that shows the drive's delays
+    following: float = 1.5  # seconds in which traction follows a change, as a rule
     settling: float = 6.0  # seconds in which the force follows a change
     delay_sd: float = 0.2  # seconds: a delay is found once its standard deviation is under this
 
 
 SCREENING, HALTS, RECONSTRUCTION = Screening(), Halts(), Reconstruction()
 PLACING, SURVEY, PLAUSIBILITY, IDENTIFICATION = Placing(), Survey(), Plausibility(), Identification()
-RANGE = Range()
+CALIBRATION, RANGE = Calibration(), Range()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InfeasibleError
 from ...jit.decorators import Floats
-from ...planners.switching_curve.planner import SwitchingCurvePlanner
+from ...planners.switching_curve.price_search import Guess
 from ...planners.switching_curve.sensitivity import sensitivity_of
 from ...problem.blocking import Blocking
 from ...problem.statement import Problem, Terminal
@@ -67,16 +67,23 @@ def compared(part: Part, train: Train, point_mass: bool, uncertainty: Uncertaint
     placed, motion = part
     # The motion's start and end are those of a train with no delays.
     stated = placed.leg(replace(train, drive=Drive()), point_mass, motion.distance)
-    leg, effort, to_kwh = allowing(stated, motion), effort_of(motion, stated), train.inertia / JOULES_PER_KWH
+    leg, effort, to_kwh = (
+        allowing(stated, motion),
+        effort_of(motion, stated, placed.movement.by_wheel),
+        train.inertia / JOULES_PER_KWH,
+    )
     work = np.append(0.0, np.cumsum(np.maximum(motion.force, 0.0) * motion.travel)) * to_kwh
     driven = Profile(motion.position, motion.speed, work, float(motion.running_resistance @ motion.travel) * to_kwh)
     deceleration = min(max(effort.deceleration, _LEAST_DECELERATION), train.max_deceleration)
     gentle = replace(leg, train=replace(leg.train, max_deceleration=deceleration))
-    problem = _problem(gentle, motion.end - motion.start, max(effort.traction, 1.0))
+    problem = _problem(gentle, motion.end - motion.start)
     advised, least, found, no_plan = driven, driven.energy, None, ""
     try:
-        found = sensitivity_of(problem)
-        hardest = SwitchingCurvePlanner(found.guess).plan(full := replace(problem, leg=leg))
+        found = sensitivity_of(problem, Guess())
+        if not found.plan.is_valid(problem) and effort.traction > 1:  # the real train is stronger than its file
+            problem = replace(problem, parameters=ModelParameters(traction_gain=effort.traction))
+            found = sensitivity_of(problem, Guess())
+        hardest = sensitivity_of(full := replace(problem, leg=leg), found.guess).plan
         least = min(least, hardest.energy_kwh) if hardest.is_valid(full) else least
     except InfeasibleError as error:
         no_plan = str(error)
@@ -102,12 +109,11 @@ def compared(part: Part, train: Train, point_mass: bool, uncertainty: Uncertaint
     )
 
 
-def _problem(leg: Leg, seconds: float, traction_gain: float) -> Problem:
-    """The samples fit the running time exactly. The plan may pull as hard as the driver was seen to."""
+def _problem(leg: Leg, seconds: float) -> Problem:
+    """The samples fit the running time exactly."""
     steps = math.ceil(seconds)
     return Problem(
         *(leg, seconds / steps, steps, Terminal(leg.length, 0.0, 0.0, 0.0), Blocking("fixed", 1)),
         discrete=False,
         accurate=True,
-        parameters=ModelParameters(traction_gain=traction_gain),
     )

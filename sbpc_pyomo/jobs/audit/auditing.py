@@ -8,9 +8,9 @@ from ...formats.options import AuditOptions
 from ...planners.warmup import warm_up
 from ...recorded.driven_limits import with_driven_limits
 from .advising import Comparison, compared
-from .recording import Columns, Logs, Progress, RecordedLeg, Recording, opened, read_legs
+from .calibrating import calibrate
+from .recording import Columns, Logs, Progress, RecordedLeg, Recording, add_motions, opened, placed_legs
 from .result import Audit, AuditedLeg
-from .uncertainty import Uncertainty
 from .workers import each
 
 _READING = 0.3  # of the work is done once the legs are reconstructed
@@ -20,11 +20,12 @@ _MOST_SCALE = 2.0  # by which a meter may differ from the model
 def audit_logs(logs: Sequence[Logs], columns: Columns, progress: Progress | None, options: Mapping[str, Any]) -> Audit:
     recording = opened(logs, columns, options, AuditOptions)
     settings, report = recording.settings, progress or (lambda done, total: None)
-    read_legs(recording, lambda done, total: report(int(_READING * done), total))
+    legs = placed_legs(recording)
+    uncertainty = calibrate(recording, legs)
+    add_motions(recording, legs, lambda done, total: report(int(_READING * done), total))
     if recording.line is None:
         _find_limits(recording)
     warm_up(accurate=True, discrete=False, solves=False)
-    uncertainty = Uncertainty(settings["mass_uncertainty"] / 100, settings["resistance_uncertainty"] / 100)
 
     def compare(leg: RecordedLeg) -> list[Comparison]:
         return [compared(part, recording.train, settings["point_mass"], uncertainty) for part in leg.parts]

@@ -18,9 +18,9 @@ from ...rail.train import Drive, Train
 from ...recorded.drive_delays import drive_delays
 from ...recorded.identification import Found, mass_and_resistance, samples_of
 from ...recorded.traction_curve import traction_points, with_traction
-from ...recorded.tuning import PLACING
+from ...recorded.tuning import IDENTIFICATION, PLACING
 from ..results import summary_of
-from .recording import Columns, Logs, Progress, Recording, opened, read_legs
+from .recording import Columns, Logs, Progress, Recording, add_motions, opened, placed_legs
 
 _DELAYS = {"dead_time": "dead_time_s", "jerk_limit": "jerk_limit_m_s3", "brake_lag": "brake_lag_s"}
 _NEEDS = {
@@ -55,7 +55,7 @@ def fit(
     file = Path("train.toml" if out is None else out)
     if out is not None:
         _check_out(file, recording)
-    read_legs(recording, progress, is_train_known=False)
+    add_motions(recording, placed_legs(recording), progress, is_train_known=False)
     train, figures = _fitted(recording)
     losses = file.with_name(f"{file.stem}-losses.csv")
     table = train_table(train, losses.name)
@@ -84,7 +84,11 @@ def _fitted(recording: Recording) -> tuple[Train, dict[str, Any]]:
         for placed, motion in parts
     ]
     distance = sum(motion.distance for _, motion in parts)
-    found = mass_and_resistance(samples, start, PLACING.stop_sd * len(recording.rides) ** 0.5 / distance)
+    by_handle, wheel_sd = (
+        not all(one.is_metered for one in samples),
+        PLACING.stop_sd * len(recording.rides) ** 0.5 / distance,
+    )
+    found = mass_and_resistance(samples, start, math.hypot(wheel_sd, by_handle * IDENTIFICATION.curve_sd))
     a, b, c = found.davis.tolist()
     points, delays = (
         traction_points(samples, start),
@@ -104,7 +108,7 @@ def _fitted(recording: Recording) -> tuple[Train, dict[str, Any]]:
         if value is None and not (name == "jerk limit" and drive.jerk_limit != start.drive.jerk_limit)
     ]
     notes = [f"the {name} keeps its starting value: to find it takes {_NEEDS[name]}" for name in kept]
-    if found.mass_sd and not all(one.is_metered for one in samples):
+    if found.mass_sd and by_handle:
         notes.append("the log has no force, so the mass is only as right as the starting file's traction curve")
     if not has_plain_etcs(start):
         notes.append("the ETCS data of the starting file has no form in TOML, and is not in the new file")

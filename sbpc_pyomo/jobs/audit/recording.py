@@ -17,7 +17,7 @@ from ...rail.train import Train
 from ...recorded.movements import Movement, movements_of
 from ...recorded.placed import Line, Placed
 from ...recorded.placing import placed_on
-from ...recorded.plausibility import impossibility, misfit
+from ...recorded.plausibility import impossibility, is_faithful, misfit
 from ...recorded.reconstruction import Motion, reconstructed
 from ...recorded.ride import Ride
 from ...recorded.screening import screened
@@ -28,6 +28,7 @@ from .workers import each
 Logs = File | Iterable[File]
 Columns = Mapping[str, str] | Sequence[str] | None
 Progress = Callable[[int, int], None]
+PlacedLeg = tuple[int, list[Placed]]  # its ride, and its movements
 DEFAULT_TRAIN = "regional"
 _MOST_REASONS = 5  # in one message
 
@@ -98,18 +99,27 @@ def opened(logs: Sequence[Logs], columns: Columns, options: Mapping[str, Any], t
     return recording
 
 
-def read_legs(recording: Recording, progress: Progress | None = None, is_train_known: bool = True) -> None:
+def placed_legs(recording: Recording) -> list[PlacedLeg]:
+    """Read the logs, and find their legs."""
+    return [(ride, leg) for ride, own in enumerate(_placed(recording)) for leg in _whole_legs(recording, own)]
+
+
+def add_motions(
+    recording: Recording, legs: list[PlacedLeg], progress: Progress | None = None, is_train_known: bool = True
+) -> None:
     """Fill in the legs. Those that the train could not have driven are refused only if it `is_train_known`."""
-    legs = [(ride, leg) for ride, own in enumerate(_placed(recording)) for leg in _whole_legs(recording, own)]
     train, point_mass = recording.train, recording.settings["point_mass"]
 
-    def motions(leg: tuple[int, list[Placed]]) -> list[tuple[Motion, str]]:
+    def motions(leg: PlacedLeg) -> list[tuple[Motion, str]]:
         found = []
         for placed in leg[1]:
             motion = reconstructed(placed.movement, stretch := placed.leg(train, point_mass))
             where, fault = placed.movement.ride.place_at, ""
-            if beyond := is_train_known and impossibility(motion, stretch):
+            if not is_faithful(motion, placed.movement.distance):
+                fault = f"{placed.movement.where}: the speeds and positions contradict each other, or are too noisy"
+            elif beyond := is_train_known and impossibility(motion, stretch):
                 fault = f"{where(beyond[0])}: the train '{train.name}' could not have driven this: {beyond[1]}"
+                fault += ", or else the receiver lost its fix there" * placed.movement.by_satellite
             elif over := recording.line and misfit(motion, stretch):
                 fault = f"{where(over[0])}: does not fit the track '{stretch.track.name}': {over[1]}"
             found.append((motion, fault))

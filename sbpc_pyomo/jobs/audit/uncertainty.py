@@ -19,10 +19,10 @@ _ENDS = np.array([-1.0, 1.0])
 
 
 class Uncertainty(NamedTuple):
-    """As shares of the file's values."""
+    """As shares."""
 
-    mass: float
-    resistance: float
+    mass: float  # which here stands for the traction for each tonne
+    resistance: float  # for each tonne
 
 
 def energies_in_doubt(
@@ -47,19 +47,17 @@ def energies_in_doubt(
         return np.array([driven, plan.energy_kwh + to_kwh * (found.costate * added(*plan.table[:2])) @ plan.travel])
 
     ride, price = placed.movement.ride, found.time_price if found else 0.0
-    by_speed = ride.is_known("speed").mean() > 0.5
-    noise, seconds = TUNING.with_speed if by_speed else TUNING.without_speed
-    # The train cannot be weaker than it was seen to be.
-    weaker = np.minimum(_ENDS * uncertainty.mass, max(1 - traction, 0.0)) * (found.traction_price if found else 0.0)
+    noise, seconds = TUNING.with_speed if ride.has_speed else TUNING.without_speed
     nominal = energies()
+    # A heavier train has less traction for each tonne, but not much less than it was seen to have.
+    share, cost = min(max(1 / (1 + uncertainty.mass), traction - TUNING.seen_traction), 1.0), 0.0
+    if found and share < 1:
+        cost = float(np.clip(found.energy_with_traction(share), nominal[1], nominal.max()) - nominal[1])
     return np.array(
         [
             [nominal, nominal],
             [energies(end * uncertainty.resistance) for end in _ENDS],
-            [
-                energies(-end * uncertainty.mass) + np.array([0.0, more])
-                for end, more in zip(_ENDS, weaker, strict=True)
-            ],
+            [nominal + np.array([0.0, more]) for more in (-cost, cost)],
             [energies(hills=end) for end in _ENDS],
             [nominal + end * np.array([noise * nominal[0], -seconds * price]) for end in _ENDS],
         ]

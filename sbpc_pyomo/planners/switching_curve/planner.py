@@ -21,8 +21,8 @@ _LONGEST = 6  # flat-out times: the slowest run of an energy curve
 class SwitchingCurvePlanner:
     """Each plan is made afresh. Only the price is kept, as the next step's first guess."""
 
-    def __init__(self, guess: Guess | None = None) -> None:
-        self._guess = guess or Guess()
+    def __init__(self) -> None:
+        self._guess = Guess()
 
     def plan(self, problem: Problem) -> Plan:
         controls = Controls(problem)

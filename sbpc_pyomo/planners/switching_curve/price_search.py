@@ -127,7 +127,7 @@ class _Timing:
         problem = controls.problem
         self._left = max(target - problem.k * problem.ts, problem.ts)
         is_exact = point == len(controls.points) and problem.terminal.speed > 0  # it cannot wait for its time
-        self.tolerance = TUNING.exact_seconds / self._left if is_exact else TUNING.time_tolerance
+        self.tolerance = TUNING.exact_seconds / self._left if is_exact else controls.time_tolerance
         if problem.goal.growth and point == len(controls.points) and not is_exact:
             self.tolerance = TUNING.priced_tolerance
         # A train that runs on must not have passed its destination by the deadline, and any other must be there.

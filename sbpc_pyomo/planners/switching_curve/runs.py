@@ -35,7 +35,8 @@ class Controls:
     From 0 to −1, time is free and a cap on the speed falls to a crawl.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, time_tolerance: float = TUNING.time_tolerance) -> None:
+        self.time_tolerance = time_tolerance
         self.problem, self.mesh, terminal = problem, mesh_of(problem), problem.terminal
         parameters = replace(problem.parameters, bias=0.0, jitter=0.0)
         self._dynamics = build_dynamics(problem.leg, problem.sampling, problem.objective, *terminal[:2], parameters)

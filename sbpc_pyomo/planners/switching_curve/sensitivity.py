@@ -1,4 +1,4 @@
-"""A continuous plan, and how its energy would change with its data. By the envelope theorem that needs no new plan."""
+"""A continuous plan, and how its energy would change with its data. For a small change, the envelope theorem says."""
 
 from dataclasses import dataclass, replace
 
@@ -9,17 +9,17 @@ from ...problem.plan import Plan
 from ...problem.statement import Problem
 from .price_search import Guess, meet_timetable
 from .runs import Controls
+from .tuning import TUNING
 
-_WEAKER = 0.1  # of the traction: the step of the finite difference
 _IDLE = 0.01  # an input within this coasts
 
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
+    problem: Problem
     plan: Plan
     guess: Guess  # a good start for a similar problem
     time_price: float  # the kWh that one more second saves
-    traction_price: float  # the kWh that it costs to have less traction, for each share of it
 
     @property
     def costate(self) -> Floats:
@@ -31,14 +31,16 @@ class Sensitivity:
         acts = np.abs(inputs) > _IDLE
         return np.interp(places, places[acts], inputs[acts] > 0) if acts.any() else np.zeros(len(inputs))
 
+    def energy_with_traction(self, share: float) -> float:
+        """Near the minimum running time this is far from linear, so it is planned. Infinite if the train is late."""
+        parameters = replace(self.problem.parameters, traction_gain=share * self.problem.parameters.traction_gain)
+        controls = Controls(replace(self.problem, parameters=parameters), TUNING.rough_tolerance)
+        run, guess = meet_timetable(controls, self.guess)
+        late = run.outcome.arrival - controls.due
+        return run.outcome.arrival_cost + controls.price(guess.urgency) * late if late <= 0 else np.inf
 
-def sensitivity_of(problem: Problem) -> Sensitivity:
-    controls = Controls(problem)
-    run, guess = meet_timetable(controls, Guess())
-    gain, price = problem.parameters.traction_gain * (1 - _WEAKER), controls.price(guess.urgency)
-    weaker = Controls(replace(problem, parameters=replace(problem.parameters, traction_gain=gain)))
-    weaker.set(0, weaker.nodes[-1], guess.urgency)
-    before, after = (one.arrival_cost + price * one.arrival for one in (run.outcome, weaker.run().outcome))
-    # A weaker train that does not arrive at all can save nothing.
-    change = after - before if np.isfinite(after - before) else problem.energy_scale
-    return Sensitivity(controls.plan(run), guess, price, max(change, 0.0) / _WEAKER)
+
+def sensitivity_of(problem: Problem, guess: Guess) -> Sensitivity:
+    controls = Controls(problem, TUNING.survey_tolerance)
+    run, guess = meet_timetable(controls, guess)
+    return Sensitivity(problem, controls.plan(run), guess, controls.price(guess.urgency))
