@@ -43,7 +43,7 @@ class Waiting:
         self._first = self._first or (time.monotonic(), done)
         if self._bar:
             self._bar.update(self._task, completed=done, total=total, description=f"{self._label}: {done} of {total}")
-        elif time.monotonic() - self._logged > _LOG_SECONDS:
+        elif done > self._first[1] and time.monotonic() - self._logged > _LOG_SECONDS:
             self._logged = time.monotonic()
             left = (self._logged - self._first[0]) * (total - done) / max(done - self._first[1], 1)
             tell(f"{self._label}: {done} of {total}, about {left:.0f} s left")

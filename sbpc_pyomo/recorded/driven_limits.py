@@ -1,5 +1,7 @@
 """Speed limits that the driven speeds allow."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,15 +19,15 @@ _SMOOTHING = 9  # seconds over which a train is seen to hold its speed
 _NOISE = 0.3  # m/s by which a speed may be over its limit unremarked
 
 
-def with_driven_limits(track: Track, runs: list[tuple[Placed, Motion]]) -> Track:
+def with_driven_limits(track: Track, runs: Sequence[tuple[Placed, Motion]], span: tuple[float, float]) -> Track:
     """For a line whose limits are unknown: at each place, the greatest speed that some ride shows to be allowed."""
-    first = track.limits[0][0]
-    last = max(track.stops[-1], *(placed.origin + placed.direction * motion.distance for placed, motion in runs))
+    first, last = math.floor(span[0]), span[1]
     middles = np.arange(first + TUNING.cell / 2, last + TUNING.cell, TUNING.cell)
     limits = np.zeros(len(middles))
     for placed, motion in runs:
-        ends = sorted((placed.origin, placed.origin + placed.direction * motion.distance))
-        cells = slice(*np.searchsorted(middles, [ends[0] - TUNING.cell / 2, ends[1] + TUNING.cell / 2]))
+        cells = slice(
+            *np.searchsorted(middles, np.add(placed.span(motion.distance), [-TUNING.cell / 2, TUNING.cell / 2]))
+        )
         samples = np.searchsorted(motion.position, (middles[cells] - placed.origin) * placed.direction)
         limits[cells] = np.maximum(limits[cells], _allowed(motion)[np.minimum(samples, len(motion.speed) - 1)])
     known = np.flatnonzero(limits)
@@ -54,6 +56,12 @@ def _allowed(motion: Motion) -> Floats:
     allowed = speed.copy()
     for first, end in np.flatnonzero(np.diff(~is_limit, prepend=False, append=False)).reshape(-1, 2):
         allowed[first:end] = speed[max(first - 1, 0) : end + 1].max()
+    # A driver brakes for a reason, so the speed at which a braking ends is a limit until the train is faster again.
+    brakes = motion.force < -TUNING.braking
+    for first, end in np.flatnonzero(np.diff(brakes, prepend=False, append=False)).reshape(-1, 2):
+        if speed[first] - speed[end] > TUNING.dip and speed[end] > TUNING.dip:
+            count = int(np.append(motion.speed[end:] > speed[end] + TUNING.limit_step, True).argmax())
+            allowed[end : end + count] = np.minimum(allowed[end : end + count], speed[end : end + count].max(initial=0))
     return allowed
 
 

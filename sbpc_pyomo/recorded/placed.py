@@ -23,6 +23,11 @@ class Placed:
     # The places of the stops at which it starts and ends; None at a signal, and where the log does.
     stops: tuple[float | None, float | None]
 
+    def span(self, distance: float) -> tuple[float, float]:
+        """The lower and the higher end of so long a run from its origin."""
+        destination = self.origin + self.direction * distance
+        return min(self.origin, destination), max(self.origin, destination)
+
     def leg(self, train: Train, point_mass: bool, distance: float | None = None) -> Leg:
         destination = self.origin + self.direction * (distance or self.movement.distance)
         first, last = sorted((self.origin, destination))

@@ -69,7 +69,7 @@ def surveyed(rides: list[list[Movement]]) -> list[list[Placed]]:
     found: dict[tuple[int, int], Placed] = {}
     for number, route in enumerate(routes, 1):
         members = [_located(member, route.path) for member in route.members] if route.path else route.members
-        stops = _stops(members, rides)
+        stops = _stops(members)
         line = _line(f"recorded line {number}" if number > 1 else "recorded line", route.path, members, stops)
         for member, ends in zip(members, stops, strict=True):
             found[member[:2]] = Placed(member.movement, line, member.origin, member.direction, ends)
@@ -84,12 +84,16 @@ def _located(member: _Member, route: Polyline) -> _Member:
     return member._replace(origin=float(np.median(chainage - direction * path.chainage)), direction=direction)
 
 
-def _stops(members: list[_Member], rides: list[list[Movement]]) -> list[tuple[float | None, float | None]]:
+def _stops(members: list[_Member]) -> list[tuple[float | None, float | None]]:
     """Where each movement starts and ends, if that is a stop: a place where trains halt often, and for long."""
     places = np.array([(member.origin, member.destination) for member in members])
     usual, spans = float(np.median(np.abs(np.diff(places)))), np.sort(places, axis=1)
     is_halt = np.array([member.movement.standing for member in members]) > 0
-    looks = np.array([[_looks(rides[one.ride], one.number + end, usual) for end in (0, 1)] for one in members])
+    own = {member[:2]: member.movement for member in members}
+    halts = [
+        [(own.get((ride, at - 1)), own.get((ride, at))) for at in (number, number + 1)] for ride, number, *_ in members
+    ]
+    looks = np.array([[_looks(*halt, usual) for halt in ends] for ends in halts])
     ordered, stops = np.sort(places[is_halt]), np.full(places.shape, np.nan)
     for group in np.split(ordered, np.flatnonzero(np.diff(ordered) > PLACING.platform) + 1) if len(ordered) else ():
         here = is_halt & (places >= group[0]) & (places <= group[-1])
@@ -100,11 +104,10 @@ def _stops(members: list[_Member], rides: list[list[Movement]]) -> list[tuple[fl
     return [(None if np.isnan(first) else first, None if np.isnan(last) else last) for first, last in stops.tolist()]
 
 
-def _looks(movements: list[Movement], halt: int, usual: float) -> int:
-    """What the halt before a movement looks like. `usual` is the distance between halts."""
-    if halt in (0, len(movements)):
+def _looks(before: Movement | None, after: Movement | None, usual: float) -> int:
+    """What the halt between two movements on a line looks like. `usual` is the distance between halts."""
+    if before is None or after is None:
         return _TERMINUS
-    before, after = movements[halt - 1 : halt + 1]
     is_on_approach = after.distance < min(PLACING.approach, usual / 4)
     return _SIGNAL if is_on_approach or after.start - before.end < PLACING.least_dwell else _STOP
 

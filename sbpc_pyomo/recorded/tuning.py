@@ -84,6 +84,7 @@ class Survey:
     least_gradient_sd: float = 0.001  # and of those in a track file
     level_sd: float = 0.006  # of a line that is taken as level for want of heights
     dip: float = 3.0  # m/s: a shallower dip in the speed is the driver's habit, and not a limit
+    braking: float = 0.15  # m/s² of force from which it brakes
     steady: float = 0.04  # m/s² within which a train holds its speed
     limit_step: float = 1.4  # m/s within which neighbouring limits are one
 

@@ -16,7 +16,7 @@ _SHOWN_LEGS, _WORST_LEGS, _SPREAD_LEGS = 8, 4, 30  # the most that one picture c
 def audit_plots(result: Any) -> list[Plot]:
     plots = [Plot("The driven and the advised speed, and where the energy went", _overview(result))]
     if len(result.audited) > 1:
-        plots.append(Plot("The legs that lose most", _worst_legs(result)))
+        plots.append(Plot("The worst legs", _worst_legs(result)))
     same = defaultdict(list)
     for leg in result.summary["legs"]:
         same[leg["line"], leg["from_km"], leg["to_km"]].append(leg)
@@ -75,7 +75,7 @@ def _overview(result: Any) -> Figure:
 
 def _worst_legs(result: Any) -> Figure:
     worst = np.argsort(-_losses(result))[:_WORST_LEGS]
-    figure, panels = new_figure("Driven and advised speed", (1.7,) * len(worst), share=False)
+    figure, panels = new_figure("Driven and advised speed, leg by leg", (1.7,) * len(worst), share=False)
     for panel, at in zip(panels, worst, strict=True):
         leg, figures = result.audited[at], result.summary["legs"][at]
         _draw_leg(panel, leg, True)

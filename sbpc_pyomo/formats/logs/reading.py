@@ -45,7 +45,7 @@ def read_log(file: str | os.PathLike[str], named: Mapping[str, str]) -> Log:
             role: f"{title} as {unit}" if unit else title for role, (title, unit, _) in sheet.columns.items()
         }
         log.ignored += sheet.ignored
-        log.assumed += [f"{sheet.name}: {text}" for text in sheet.assumed]
+        log.assumed += sheet.assumed
         log.repairs += sheet.repairs
     return log
 

@@ -83,7 +83,8 @@ def _sheet(rows: Iterator[list[str]], name: str, named: Mapping[str, str]) -> Lo
 def _header(head: list[list[str]], name: str, named: Mapping[str, str]) -> tuple[int, list[str], dict[str, Heading]]:
     """The first row of readings, the titles, and the column of each role."""
     counts = [len(headings(row, named)) for row in head]
-    at = int(np.argmax(counts)) if any(counts) else max(range(len(head)), key=lambda row: len(head[row]), default=0)
+    words = [sum(cell[:1].isalpha() for cell in row) for row in head]
+    at = int(np.argmax(counts if any(counts) else words or [0]))
     titles, below = [*head[at : at + 2], [], []][:2]
     start, found = at + 1, headings(titles, named)
     if any(below) and not any(cell.lstrip("+-.")[:1].isdigit() for cell in below) and _adds_units(titles, below, named):

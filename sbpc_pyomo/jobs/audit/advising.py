@@ -15,7 +15,7 @@ from ...problem.statement import Problem, Terminal
 from ...rail.dynamics import ModelParameters
 from ...rail.leg import Leg
 from ...rail.train import JOULES_PER_KWH, Drive, Train
-from ...recorded.driven_limits import allowing
+from ...recorded.driven_limits import allowing, with_driven_limits
 from ...recorded.metering import metered_work
 from ...recorded.plausibility import effort_of
 from .recording import Part
@@ -63,10 +63,16 @@ class Comparison:
         return self.metered / self.driven.energy if self.metered is not None and self.driven.energy else 1.0
 
 
-def compared(part: Part, train: Train, point_mass: bool, uncertainty: Uncertainty) -> Comparison:
+def compared(part: Part, train: Train, point_mass: bool, uncertainty: Uncertainty, has_limits: bool) -> Comparison:
+    """Unless the track `has_limits` of its own, the plan slows wherever this driver did, as for works or a signal."""
     placed, motion = part
     # The motion's start and end are those of a train with no delays.
     stated = placed.leg(replace(train, drive=Drive()), point_mass, motion.distance)
+    stated = (
+        stated
+        if has_limits
+        else replace(stated, track=with_driven_limits(stated.track, [part], placed.span(motion.distance)))
+    )
     leg, effort, to_kwh = (
         allowing(stated, motion),
         effort_of(motion, stated, placed.movement.by_wheel),

@@ -28,7 +28,10 @@ def audit_logs(logs: Sequence[Logs], columns: Columns, progress: Progress | None
     warm_up(accurate=True, discrete=False, solves=False)
 
     def compare(leg: RecordedLeg) -> list[Comparison]:
-        return [compared(part, recording.train, settings["point_mass"], uncertainty) for part in leg.parts]
+        return [
+            compared(part, recording.train, settings["point_mass"], uncertainty, bool(recording.line))
+            for part in leg.parts
+        ]
 
     audited, total = [], len(recording.legs)
     for leg, comparisons in zip(recording.legs, each(compare, recording.legs), strict=True):
@@ -41,7 +44,8 @@ def audit_logs(logs: Sequence[Logs], columns: Columns, progress: Progress | None
 def _find_limits(recording: Recording) -> None:
     parts = [part for leg in recording.legs for part in leg.parts]
     for line in dict.fromkeys(part.placed.line for part in parts):
-        line.track = with_driven_limits(line.track, [part for part in parts if part.placed.line is line])
+        own, stops = [part for part in parts if part.placed.line is line], line.track.stops
+        line.track = with_driven_limits(line.track, own, (stops[0], stops[-1]))
 
 
 def _check_meter(recording: Recording, legs: list[AuditedLeg]) -> None:

@@ -1,6 +1,7 @@
 """From the user's logs to legs: each from one stop to the next, placed on a line, with its motion."""
 
 import os
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from ...formats.options import File, FitOptions
 from ...formats.reading import load_track
 from ...formats.settings import checked
 from ...formats.text import read_bytes
+from ...rail.leg import Leg
 from ...rail.train import Train
 from ...recorded.movements import Movement, movements_of
 from ...recorded.placed import Line, Placed
@@ -38,6 +40,12 @@ class Part(NamedTuple):
 
     placed: Placed
     motion: Motion
+
+
+class _Fault(NamedTuple):
+    place: str
+    stamp: str
+    problem: str
 
 
 class RecordedLeg(NamedTuple):
@@ -110,26 +118,16 @@ def add_motions(
     """Fill in the legs. Those that the train could not have driven are refused only if it `is_train_known`."""
     train, point_mass = recording.train, recording.settings["point_mass"]
 
-    def motions(leg: PlacedLeg) -> list[tuple[Motion, str]]:
-        found = []
-        for placed in leg[1]:
-            motion = reconstructed(placed.movement, stretch := placed.leg(train, point_mass))
-            where, fault = placed.movement.ride.place_at, ""
-            if not is_faithful(motion, placed.movement.distance):
-                fault = f"{placed.movement.where}: the speeds and positions contradict each other, or are too noisy"
-            elif beyond := is_train_known and impossibility(motion, stretch):
-                fault = f"{where(beyond[0])}: the train '{train.name}' could not have driven this: {beyond[1]}"
-                fault += ", or else the receiver lost its fix there" * placed.movement.by_satellite
-            elif over := recording.line and misfit(motion, stretch):
-                fault = f"{where(over[0])}: does not fit the track '{stretch.track.name}': {over[1]}"
-            found.append((motion, fault))
-        return found
+    def motions(leg: PlacedLeg) -> list[tuple[Motion, _Fault | None]]:
+        stretches = [(placed.movement, placed.leg(train, point_mass)) for placed in leg[1]]
+        found = [(movement, reconstructed(movement, stretch), stretch) for movement, stretch in stretches]
+        return [(one[1], _fault(*one, is_train_known, recording.line is not None)) for one in found]
 
     faults = []
     for done, ((ride, leg), found) in enumerate(zip(legs, each(motions, legs), strict=True), 1):
         if fault := next((fault for _, fault in found if fault), None):
-            faults.append(fault)
-            recording.leave_out([placed.movement for placed in leg], fault)
+            faults.append(f"{fault.place}: {fault.problem}")
+            recording.leave_out([placed.movement for placed in leg], f"at {fault.stamp}, {fault.problem}")
         else:
             recording.legs.append(RecordedLeg(ride, [Part(at, one) for at, (one, _) in zip(leg, found, strict=True)]))
         if progress:
@@ -142,18 +140,34 @@ def add_motions(
     recording.need_legs()
 
 
+def _fault(movement: Movement, motion: Motion, leg: Leg, is_train_known: bool, is_track_known: bool) -> _Fault | None:
+    if not is_faithful(motion, movement.distance):
+        time, problem = movement.start, "the speeds and positions contradict each other, or are too noisy"
+    elif beyond := is_train_known and impossibility(motion, leg):
+        cause = "the receiver lost its fix, or " * movement.by_satellite
+        time, problem = beyond[0], f"{cause}the train '{leg.train.name}' could not have driven this: {beyond[1]}"
+    elif over := is_track_known and misfit(motion, leg):
+        time, problem = over[0], f"the log does not fit the track '{leg.track.name}': {over[1]}"
+    else:
+        return None
+    return _Fault(movement.ride.place_at(time), movement.ride.stamp_at(time), problem)
+
+
 def _placed(recording: Recording) -> Sequence[Sequence[Placed | Movement]]:
-    settings, rides = recording.settings, []
+    settings, rides, assumed = recording.settings, [], defaultdict(list)
     for file in recording.files:
         log = read_log(file, recording.columns)
         recording.repairs += log.repairs
-        recording.notes += log.assumed
+        for text in log.assumed:
+            assumed[text].append(file)
         for read in log.rides:
             ride, repairs = screened(read)
             recording.repairs += repairs
             if movements := movements_of(ride, settings["max_gap"]):
                 recording.rides.append(read)
                 rides.append(movements)
+    for text, files in assumed.items():
+        recording.notes.append(f"{files[0]}{f' and {len(files) - 1} more' * (len(files) > 1)}: {text}")
     if recording.line is None:
         return surveyed(rides)
     found = [placed_on(recording.line, own, settings["from_stop"], settings["to_stop"]) for own in rides]

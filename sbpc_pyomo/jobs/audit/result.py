@@ -154,7 +154,7 @@ class Audit:
             )
         if lines := self.built_lines:
             notes.append(
-                "the line was built from the logs. Its limits are the speeds that were driven, and a halt is taken "
+                "the line was built from the logs. Each plan slows where its driver did, and a halt is taken "
                 "for a signal's if it is brief, just before another, or one that most rides do not make"
             )
             notes += ["the logs have no heights, so the line is taken as level"] * any(
