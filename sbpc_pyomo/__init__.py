@@ -10,7 +10,7 @@ from .errors import InfeasibleError, InputError, InputWarning, NoPlanError, Sbpc
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .api import audit, study
+    from .api import audit, line, study
     from .control.system import System, SystemController
     from .control.theorem import estimate_lipschitz, terminal_bound
     from .formulation.model import abstract_model
@@ -43,6 +43,7 @@ __all__ = [
     "estimate_lipschitz",
     "export",
     "fit",
+    "line",
     "list_solvers",
     "min_time",
     "save",
@@ -54,7 +55,7 @@ __all__ = [
 
 # Each is imported on first use, so that `sbpc --help` does not wait for numba and Pyomo.
 _HOMES = {
-    "api": ("audit", "study"),
+    "api": ("audit", "line", "study"),
     "control.system": ("System", "SystemController"),
     "control.theorem": ("estimate_lipschitz", "terminal_bound"),
     "formulation.model": ("abstract_model",),

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from .control.simulation.loop import Progress
 from .formats.instance import InstanceName
-from .formats.options import AuditOptions, File, LoopOptions, shows_options
+from .formats.options import AuditOptions, File, LoopOptions, SourceOptions, shows_options
 from .jobs.study.conduct import Study, run_study
 from .report.saving import check_result_folder, save, save_study
 
 if TYPE_CHECKING:
     from .jobs.audit.result import Audit
+    from .jobs.line.result import BuiltLine, Routes
 
 
 @shows_options
@@ -54,5 +55,23 @@ def audit(
         check_result_folder(Path(out))
     result = audit_logs(logs, columns, progress, options)
     if out is not None:
+        save(result, out)
+    return result
+
+
+@shows_options
+def line(
+    *, out: File | None = None, progress: Progress | None = None, **options: Unpack[SourceOptions]
+) -> "BuiltLine | Routes":
+    """Make a track and a journey from open data, and write them to the folder `out`.
+
+    With a feed but no `trip`, it lists the rail routes. `progress` is called with the megabytes read of a long table.
+    """
+    from .jobs.line.building import build_line
+
+    if out is not None:
+        check_result_folder(Path(out))
+    result = build_line(options, progress)
+    if out is not None and result.summary["command"] == "line":
         save(result, out)
     return result

@@ -76,7 +76,7 @@ def first_steps(options, count):
     """The seconds of each step after the first, and the problem at the middle one."""
     instance = load_instance(None, options)
     problem = single_problem(instance)
-    plant, seconds, middle = Plant(problem, plant_options(instance, problem)), [], problem
+    plant, seconds, middle = Plant(problem, plant_options(instance, problem), [problem.leg.length]), [], problem
     with sbpc.Controller(**options) as controller:
         for k in range(count + 1):
             if k == count // 2:

@@ -55,6 +55,11 @@ def service() -> Any:
     return _load("service")
 
 
+def recordings() -> Any:
+    service()
+    return _load("recordings")
+
+
 def hindsight() -> Any:
     _load("referee")
     return _load("hindsight")

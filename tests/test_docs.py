@@ -17,6 +17,7 @@ def test_a_page_holds(page, tmp_path, monkeypatch):
     text = page.read_text()
     for kind, name, code in re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", text, re.M | re.S):
         if name:
+            (tmp_path / name).parent.mkdir(exist_ok=True)
             (tmp_path / name).write_text(code)
         elif kind == "python":
             exec(code, {})

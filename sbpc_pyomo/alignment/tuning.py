@@ -16,5 +16,24 @@ class Tuning:
     iterations: int = 30
     height_tolerance: float = 0.05  # metres by which the gradient table may leave the fitted heights
 
+    # For an elevation raster, whose noise is judged from its own roughness.
+    height_spacing: float = 25.0  # metres
+    noise_spacing: float = 75.0
+    noise_markup: float = 2.0  # cuttings and embankments are smoother than noise
+    least_height_sd: float = 0.05
 
-TUNING = Tuning()
+
+@dataclass(frozen=True)
+class Network:
+    sample: float = 10.0  # metres between the places at which a line is compared with the network
+    corridor: float = 40.0  # metres from a line within which a track may be its own
+    widest_angle: float = 0.6  # radians between them
+    unlikely_track: float = 15.0  # metres that count against a siding, another kind of railway, or the wrong direction
+    sharpest_turn: float = 1.0  # radians at a junction: any more is a reversal
+    siding_cost: float = 1.5  # times its length, so that a path does not weave through crossovers
+    farthest_stop: float = 500.0  # metres from the line
+    station_width: float = 80.0  # metres beyond the nearest track within which a stop may be on another,
+    offset_cost: float = 3.0  # at so many metres of path for each
+
+
+TUNING, NETWORK = Tuning(), Network()

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import typer
 from typer.core import TyperCommand
 
-from ..formats.options import Option, declared
+from ..formats.options import Option, SourceOptions, declared
 
 Command = Callable[..., None]
 InstanceArgument = Annotated[
@@ -55,7 +55,7 @@ def with_flags(taken: type) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
         own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
-        added = [_parameter(option) for option in declared(taken) if option.about.has_flag]
+        added = [_parameter(option, taken is not SourceOptions) for option in declared(taken) if option.about.has_flag]
 
         @functools.wraps(command)
         def wrapper(**arguments: Any) -> None:
@@ -68,14 +68,18 @@ def with_flags(taken: type) -> Callable[[Command], Command]:
     return decorate
 
 
-def _parameter(option: Option) -> inspect.Parameter:
+def _parameter(option: Option, is_grouped: bool) -> inspect.Parameter:
     # Anything but a number or a switch is passed on as text, for the settings to check.
     kind = next((kind for kind in (bool, int, float) if kind in (option.type, *get_args(option.type))), str)
     name = option.key.replace("_", "-")
     flag = f"--{name}/--no-{name}" if kind is bool else f"--{name}"
     placeholder = option.about.placeholder or None
     described = typer.Option(
-        flag, metavar=placeholder, help=_help(option), show_default=False, rich_help_panel=option.heading
+        flag,
+        metavar=placeholder,
+        help=_help(option),
+        show_default=False,
+        rich_help_panel=option.heading if is_grouped else None,
     )
     return inspect.Parameter(
         option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, described]

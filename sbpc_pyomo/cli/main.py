@@ -21,6 +21,7 @@ from ..formats.options import (
     MinTimeOptions,
     ModelOptions,
     SolveOptions,
+    SourceOptions,
 )
 from .flags import Column, GroupedHelp, InstanceArgument, Json, Logs, Model, Out, Verbose, with_flags
 from .session import Delivery, numbers, waiting_for
@@ -186,9 +187,29 @@ def fit(
     delivery.of(job)
 
 
+@app.command(cls=GroupedHelp)
+@with_flags(SourceOptions)
+def line(
+    out: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Write line.toml, its journey and its page here.")
+    ] = None,
+    elevation: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="A GeoTIFF or an SRTM .hgt. May be repeated.")
+    ] = None,
+    json: Json = False,
+    **options: Any,
+) -> None:
+    """Make a track and a journey from GTFS, OpenStreetMap and elevation data."""
+    only_lists = options["gtfs"] and options["trip"] is None
+    if out is None and not only_lists:
+        raise InputError("Give --out DIR, the folder in which to write the line.")
+    delivery = Delivery("MB read", json, None if only_lists else out)
+    delivery.of(lambda: sbpc.line(elevation=elevation, progress=delivery.waiting.count, **options))
+
+
 @app.command()
 def check(
-    files: Annotated[list[str], typer.Argument(help="Tracks, trains, journeys, instances, studies or logs.")],
+    files: Annotated[list[str], typer.Argument(help="Files of any format that sbpc reads.")],
     column: Column = None,
     json: Json = False,
 ) -> None:

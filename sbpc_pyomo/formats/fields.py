@@ -1,5 +1,6 @@
 """A value from a file together with its place, so that every complaint can name the field."""
 
+import bisect
 import difflib
 import math
 from collections.abc import Iterable
@@ -8,6 +9,8 @@ from typing import Any, NoReturn
 
 from ..errors import InputError
 from . import limits
+
+_COMPARED = 1000
 
 
 def fold(key: str) -> str:
@@ -25,6 +28,21 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     known = list(known)
     match = closest(word, known)
     return f"Did you mean '{match}'?" if match else f"Use one of: {', '.join(known)}."
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """A sentence with the few names that are most like a word, of however many."""
+    wanted = fold(word[:100])
+    # Comparing is slow, so it is done only for those that hold the word, or are next to it in the alphabet.
+    names = sorted(set(known), key=fold)
+    at = bisect.bisect(names, wanted, key=fold)
+    likely = sorted(
+        {*names[max(at - _COMPARED, 0) : at + _COMPARED], *[one for one in names if wanted in fold(one)][:_COMPARED]}
+    )
+    likely.sort(
+        key=lambda name: (wanted not in fold(name), -difflib.SequenceMatcher(None, wanted, fold(name[:100])).ratio())
+    )
+    return f"The nearest are {', '.join(map(brief, likely[:5]))}." if likely else "It has none at all."
 
 
 def brief(value: Any) -> str:

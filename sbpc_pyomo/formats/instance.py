@@ -6,21 +6,25 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 from ..errors import InputError, InputWarning
+from ..rail.envelope import greatest_speed
+from ..rail.leg import Leg
 from ..rail.track import Journey, Track
 from ..rail.train import Train
 from .bundle import bundled, locate, name_or_path, with_bundled_names
 from .fields import Field
 from .model_files import UserModel, user_model
 from .options import FilesGroup, Settings
-from .reading import Reader, check_version, load_journey, load_sequence, load_track, load_train, open_file
+from .reading import Reader, check_version, load_line, load_sequence, load_track, load_train, open_file
 from .settings import key_name, validated
+from .sfera.message import Message
 from .text import read_bytes
 
 InstanceName = str | os.PathLike[str] | None
 _PATH_KEYS = ("track", "train", "journey", "disturbance_sequence")
+_LIKELY_SHARE = 0.98  # of the greatest speed, for a train that is under way
 # An option replaces what the file says in another way.
 _REPLACES = {
     "time": ("supplement", "journey"),
@@ -41,6 +45,7 @@ class Instance:
     journey: Journey | None = None
     disturbances: tuple[float, ...] | None = None
     model: UserModel | None = None
+    profile: Message | None = None  # the SFERA journey, for its updates
 
     def with_settings(self, **changes: Unpack[Settings]) -> "Instance":
         return replace(self, settings=self.settings | changes)
@@ -113,16 +118,33 @@ def resolve(layer: Layer, read: Reader = read_bytes) -> Instance:
             f"No {'track' if settings['track'] is None else 'train'} was given. "
             f"Use --track FILE and --train FILE, or name an instance such as {', '.join(bundled())}."
         )
-    track = load_track(settings["track"], settings["path_id"], read, layer.places["track"].removesuffix(": track"))
+    where, journey, profile = layer.places["track"].removesuffix(": track"), None, None
+    if settings["journey"]:
+        track, journey, profile = load_line(settings["track"], settings["journey"], settings["path_id"], read, where)
+    else:
+        track = load_track(settings["track"], settings["path_id"], read, where)
     train = train_of(settings, read, layer.places["train"].removesuffix(": train"))
-    journey = load_journey(settings["journey"], read) if settings["journey"] else None
+    if journey and any(journey.speeds):
+        settings = _with_end_speeds(settings, layer, track, train, journey)
     if journey and journey.track_name and journey.track_name.casefold() != track.name.casefold():
         message = f"{settings['journey']}: written for the track '{journey.track_name}', but run on '{track.name}'."
         warnings.warn(message, InputWarning, stacklevel=2)
     sequence = settings["disturbance_sequence"]
     if isinstance(sequence, str | os.PathLike):
         sequence = load_sequence(sequence, read)
-    return Instance(settings, track, train, journey, None if sequence is None else tuple(sequence))
+    return Instance(settings, track, train, journey, None if sequence is None else tuple(sequence), profile=profile)
+
+
+def _with_end_speeds(settings: Settings, layer: Layer, track: Track, train: Train, journey: Journey) -> Settings:
+    """A journey that starts or ends on the way does so at its timetable's speed, unless the user gives another."""
+    leg, speeds = Leg(track, train, journey.points[0].position, journey.points[-1].position), {}
+    for key, likely, place in zip(("start_speed", "end_speed"), journey.speeds, (0.0, leg.length), strict=True):
+        if likely and key not in layer.values:
+            speeds[key] = math.floor(min(likely, _LIKELY_SHARE * greatest_speed(leg, place)) * 10) / 10
+            side, flag = key.partition("_")[0], key.replace("_", "-")
+            text = f"the journey {side}s on the way, at an assumed {speeds[key]:g} m/s. --{flag} sets that."
+            warnings.warn(f"{settings['journey']}: {text}", InputWarning, stacklevel=2)
+    return cast(Settings, settings | speeds)
 
 
 def train_of(settings: FilesGroup, read: Reader, where: str) -> Train:

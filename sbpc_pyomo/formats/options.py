@@ -306,6 +306,29 @@ class UncertaintyGroup(TypedDict, total=False):
     ]
 
 
+class SourceOptions(TypedDict, total=False):
+    """What `line` takes."""
+
+    name: Annotated[str | None, About(None, "TEXT", "A title for the line.")]
+    gtfs: Annotated[File | None, About(None, "FEED", "A GTFS feed, as a zip or a folder.")]
+    trip: Annotated[str | None, About(None, "ID", "The trip to take. Without it, the feed's rail routes are listed.")]
+    osm: Annotated[
+        File | None, About(None, "FILE", "An .osm or .osm.pbf, for limits and tunnels, and for a path with no shape.")
+    ]
+    stops: Annotated[
+        str | Sequence[str] | None, About(None, "A;B;C", "With --osm alone: the stations' names, or lat,lon for each.")
+    ]
+    elevation: Annotated[File | Sequence[File] | None, About(None, "FILE", "GeoTIFF or SRTM .hgt.", has_flag=False)]
+    limit: Annotated[float | None, About(None, "KM/H", "The speed limit where no source gives one.", between(1, 1000))]
+    max_gradient: Annotated[
+        float | None, About(None, "PERMIL", "The steepest gradient. Default: by the kind of railway.", between(1, 1000))
+    ]
+    dwell: Annotated[float, About(20.0, "S", "The time at a stop that has none in the timetable.", between(0, 3600))]
+    supplement: Annotated[
+        float | None, About(None, "PCT", "Per cent over the minimum time, in place of a timetable.", between(0, 1e4))
+    ]
+
+
 _HEADINGS = {
     LogGroup: "The log",
     UncertaintyGroup: "The range of the saving",

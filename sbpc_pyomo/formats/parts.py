@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ..rail.losses import LossTable
-from ..rail.track import Journey, Track
+from ..rail.track import Journey, TimingPoint, Track
 from ..rail.train import ForceTable, Train
 from . import limits, units
 from .fields import Field
@@ -27,6 +28,8 @@ class Contents:
     trains: dict[str, Train] = field(default_factory=dict)
     journeys: dict[str, Journey] = field(default_factory=dict)
     default_train: str | None = None  # of several
+    default_track: str | None = None
+    source: Any = None  # a SFERA message, which another may complete or update
     losses: LossTable | None = None
     documented: list[str] = field(default_factory=list)  # as not modelled, so that no warning is due
     unmodelled: list[str] = field(default_factory=list)  # read, but not part of the model
@@ -117,3 +120,18 @@ def neutral_spans(rows: Sequence[Placed]) -> tuple:
         if following < start + length:
             place.fail("starts before the end of the neutral section before it. Keep them in order, or join them.")
     return tuple(values for _, values in rows)
+
+
+def check_order(points: list[TimingPoint], places: list[Field]) -> None:
+    for end in (0, -1):
+        if not points[end].is_stop:
+            places[end].fail(
+                "a journey starts and ends at a stop. Make this point one; in TTOBench, set both its speeds to 0."
+            )
+    for place, (before, after) in zip(places[1:], itertools.pairwise(points), strict=True):
+        if (after.position - before.position) * (points[-1].position - points[0].position) < 0:
+            place.fail("the position goes back from the one before it. List the points in running order.")
+        if after.position == before.position and not (before.is_stop and after.is_stop):
+            place.fail("only a station's arrival and departure may share a position. Remove one point.")
+    if points[0].position == points[-1].position:
+        places[-1].fail("the journey ends where it starts. Give it a destination.")

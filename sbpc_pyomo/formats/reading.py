@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from ..errors import InputError, InputWarning
 from ..rail.losses import LossTable
@@ -13,29 +13,42 @@ from ..rail.train import Train
 from . import documents, inline, railjson, railtoolkit, ttobench
 from .bundle import source_path
 from .fields import Field, fold, suggestion
+from .geo.recognising import OPTIONS, source_kind
 from .options import File, Source
 from .parts import Contents
 from .plausibility import key_warnings, track_warnings, train_warnings
 from .settings import FORMAT_VERSION
+from .sfera import reading as sfera
+from .sfera.message import Message, is_sfera, read_message
 from .tables import sheets
 from .tables.columns import read_table
 from .tables.loss_rows import read_losses
 from .tables.spreadsheets import read_forces, read_spreadsheet
 from .text import decode, read_bytes
+from .timetable import read_timetable
+from .xml import root_name
 
 Part = TypeVar("Part")
 Reader = Callable[[Path], bytes]
 INSTANCE_FORMAT = "sbpc instance"
 
 
-def open_file(path: Path, read: Reader = read_bytes) -> Field | list[sheets.Sheet]:
-    """A document, or the sheets of a table."""
+def open_file(path: Path, read: Reader = read_bytes) -> Field | Message | list[sheets.Sheet]:
+    """A document, a SFERA message, or the sheets of a table."""
+    if kind := source_kind(path):
+        raise InputError(f"{path}: this {kind} is not a track yet. Make one with `sbpc line {OPTIONS[kind]} {path}`.")
     data, name = read(path), str(path)
     if data.startswith(b"PK\x03\x04"):
         return sheets.read_xlsx(data, name)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: an old or password-protected Excel file. Save it as plain xlsx or CSV.")
     text = decode(data, name)
+    if is_sfera(root := root_name(text)):
+        return read_message(text, name)
+    if root == "gpx":
+        raise InputError(f"{name}: is a recorded run. `sbpc audit {name} --out DIR` makes a track of it.")
+    if root:
+        raise InputError(f"{name}: is XML, but not a SFERA message: its first element is '{root}'. Name another file.")
     syntax = documents.syntax_of(text)
     if syntax == "table" and "[" not in text.partition("\n")[0]:
         # Content decides, but a damaged document is better reported by its own parser.
@@ -48,6 +61,8 @@ def read_contents(path: Path, read: Reader = read_bytes) -> Contents:
     if isinstance(opened, Field):
         contents = _read_document(opened, read)
         contents.warnings += [message for key in dict.fromkeys(contents.unmodelled) for message in key_warnings(key)]
+    elif isinstance(opened, Message):
+        contents = sfera.contents_of(opened)
     else:
         contents = read_spreadsheet(opened, str(path))
     _warn(contents, str(path))
@@ -56,7 +71,7 @@ def read_contents(path: Path, read: Reader = read_bytes) -> Contents:
 
 def load_track(source: Source, wanted: str | None = None, read: Reader = read_bytes, where: str = "track") -> Track:
     contents = _contents_of(source, "track", where, read)
-    return _pick(contents.tracks, contents, source, "track", wanted, "--path-id")
+    return _pick(contents.tracks, contents, source, "track", wanted or contents.default_track, "--path-id")
 
 
 def load_train(source: Source, wanted: str | None = None, read: Reader = read_bytes, where: str = "train") -> Train:
@@ -64,8 +79,51 @@ def load_train(source: Source, wanted: str | None = None, read: Reader = read_by
     return _pick(contents.trains, contents, source, "train", wanted or contents.default_train, "--train-id")
 
 
-def load_journey(source: File, read: Reader = read_bytes) -> Journey:
-    contents = read_contents(Path(source), read)
+class TimedLine(NamedTuple):
+    track: Track
+    journey: Journey
+    message: Message | None  # that they came from, if it was SFERA
+
+
+def load_line(
+    track: Source, journey: File, wanted: str | None, read: Reader = read_bytes, where: str = "track"
+) -> TimedLine:
+    """A track with its journey. In SFERA the two belong together: the journey says which segments make the track."""
+    timing = open_file(Path(journey), read)
+    if not isinstance(timing, Message):
+        return TimedLine(
+            load_track(track, wanted, read, where), _journey_in(read_contents(Path(journey), read), journey), None
+        )
+    segments = None if isinstance(track, dict) else open_file(source_path(track), read)
+    if not isinstance(segments, Message):
+        raise InputError(
+            f"{journey}: a SFERA journey runs on its own segments. Give --track the message that has them."
+        )
+    return _sfera_line(sfera.contents_of(timing.with_segments_of(segments)), journey, wanted)
+
+
+def updated_line(line: TimedLine, journey: File, wanted: str | None) -> TimedLine:
+    """With a later journey on the same track."""
+    timing = open_file(Path(journey))
+    if not isinstance(timing, Message):
+        return line._replace(journey=_journey_in(read_contents(Path(journey)), journey))
+    if line.message is None:
+        raise InputError(f"{journey}: a SFERA journey profile can update only a journey that came from one.")
+    return _sfera_line(sfera.updated(line.message, timing), journey, wanted)
+
+
+def _sfera_line(contents: Contents, source: File, wanted: str | None) -> TimedLine:
+    journey = _journey_in(contents, source)
+    contents.trains = {}  # those are warned of when they are used
+    _warn(contents, str(source))
+    return TimedLine(
+        _pick(contents.tracks, contents, source, "track", wanted or contents.default_track, "--path-id"),
+        journey,
+        contents.source,
+    )
+
+
+def _journey_in(contents: Contents, source: File) -> Journey:
     return _pick(contents.journeys, contents, source, "journey", None, "")
 
 
@@ -113,6 +171,9 @@ def _pick(
 def _read_document(root: Field, read: Reader) -> Contents:
     keys = {fold(key) for key in root.mapping()}
     schema = root.get("schema").text() if root.get("schema") else ""
+    if "timing points" in keys and isinstance(root.get("timing points").value, list):
+        check_version(root)
+        return read_timetable(root)
     if keys.intersection(railjson.KEYS):
         return railjson.read_stock(root)
     if "paths" in keys or "running-path" in schema:
@@ -132,7 +193,8 @@ def _read_document(root: Field, read: Reader) -> Contents:
     has_units = any({"unit", "units", "value", "values"} & {fold(key) for key in table} for table in tables)
     if not (keys.intersection(likeliest) and has_units):
         root.fail(
-            "not a format that sbpc reads. It takes TTOBench, railtoolkit, RailJSON, CSV, xlsx and sbpc TOML files."
+            "not a format that sbpc reads. It takes TTOBench, railtoolkit, RailJSON, SFERA, CSV, xlsx and sbpc "
+            "TOML files."
         )
     return readers[likeliest](root)
 
@@ -155,7 +217,7 @@ def _named_forces(field: Field, read: Reader) -> dict[str, Any]:
         return {}
     path = Path(field.file).parent / field.text()
     opened = open_file(path, read)
-    if isinstance(opened, Field):
+    if not isinstance(opened, list):
         field.fail("must name a CSV or xlsx force table.")
     contents = Contents("table")
     forces = read_forces(opened, str(path), contents)
@@ -168,7 +230,7 @@ def _named_losses(field: Field, read: Reader) -> LossTable | None:
         return None
     path = Path(field.file).parent / field.text()
     opened = open_file(path, read)
-    if isinstance(opened, Field):
+    if not isinstance(opened, list):
         field.fail("must name a CSV or xlsx loss table.")
     contents = Contents("table")
     losses = read_losses([read_table(sheet) for sheet in opened], contents)

@@ -1,6 +1,5 @@
 """TTOBench tracks, trains and journeys, up to v1.5."""
 
-import itertools
 import math
 import re
 import warnings
@@ -12,7 +11,7 @@ from ..rail.track import Journey, TimingPoint, Track
 from ..rail.train import ForceTable, Train
 from . import units
 from .fields import Field
-from .parts import Contents, Placed, ascending, checked_track, checked_train, curvature
+from .parts import Contents, Placed, ascending, check_order, checked_track, checked_train, curvature
 from .units import Kind
 
 TRACK_KEYS = (
@@ -116,7 +115,7 @@ def read_journey(root: Field) -> Contents:
             place.fail("a lower constraint is above its upper one. Swap or correct them.")
         name = f"timing point {number} (at {position:g} m)"
         points.append(TimingPoint(position, earliest, latest, slowest, fastest, name))
-    _check_order(points, [place for place, _ in rows])
+    check_order(points, [place for place, _ in rows])
     track = root.get("metadata") and root.get("metadata").get("associated track")
     journey = Journey(_name(root), tuple(points), track.text() if track else "")
     return Contents("TTOBench journey", journeys={journey.name: journey}, unmodelled=unmodelled)
@@ -144,19 +143,6 @@ def _etcs_brakes(table: Field) -> EtcsBrakes | None:
         service_delay=_quantity(table.need("T_bs"), units.DELAY),
         speed_error=_quantity(table.need("v_uncertainty"), units.SHARE),
     )
-
-
-def _check_order(points: list[TimingPoint], places: list[Field]) -> None:
-    for end in (0, -1):
-        if not points[end].is_stop:
-            places[end].fail("a journey starts and ends at a stop. Set both speed constraints to 0.")
-    for place, (before, after) in zip(places[1:], itertools.pairwise(points), strict=True):
-        if (after.position - before.position) * (points[-1].position - points[0].position) < 0:
-            place.fail("the position goes back from the one before it. List the points in running order.")
-        if after.position == before.position and not (before.is_stop and after.is_stop):
-            place.fail("only a station's arrival and departure may share a position. Remove one point.")
-    if points[0].position == points[-1].position:
-        places[-1].fail("the journey ends where it starts. Give it a destination.")
 
 
 def _name(root: Field) -> str:

@@ -15,7 +15,7 @@ from .settings import FORMAT_VERSION
 
 def as_toml(document: dict[str, Any], heading: str, remarks: dict[str, list[str]] | None = None) -> str:
     """With each row of a table on one line. `remarks` has a comment for each row of some keys."""
-    lines = [f"# {line}" for line in heading.splitlines()]
+    lines = [f"# {_one_line(line)}" for line in heading.splitlines()]
     tables = [("", {"format_version": FORMAT_VERSION} | document)]
     for name, table in tables:
         lines += ["", f"[{name}]"] if name else []

@@ -3,11 +3,13 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputWarning
 from ..formats.bundle import locate
 from ..formats.fields import Field
+from ..formats.geo.recognising import source_kind
 from ..formats.instance import Instance, file_layer, resolve, settings_in
 from ..formats.logs.recognising import is_log
 from ..formats.logs.roles import named_columns
@@ -33,7 +35,9 @@ def check(file: str | os.PathLike[str], *, columns: Mapping[str, str] | Sequence
         "format_version": FORMAT_VERSION,
         "file": str(file),
         "format": contents.format,
-        "tracks": [_track(track) for track in contents.tracks.values()],
+        "tracks": [
+            _track(track) | ({"id": name} if contents.default_track else {}) for name, track in contents.tracks.items()
+        ],
         "trains": [{"id": name} | _train(train) for name, train in contents.trains.items()],
         "journeys": [_journey(journey) for journey in contents.journeys.values()],
         "loss_table": _losses(contents.losses),
@@ -45,7 +49,11 @@ def check(file: str | os.PathLike[str], *, columns: Mapping[str, str] | Sequence
 
 
 def _read(file: str | os.PathLike[str], named: dict[str, str]) -> tuple[Contents, dict[str, Any]]:
-    """Its contents or, if it is a log, what there is to say of that."""
+    """Its contents or, if it is a log or a source for `line`, what there is to say of that."""
+    if kind := source_kind(Path(file)):
+        from .line.describing import described as source_described
+
+        return Contents(kind), source_described(Path(file), kind)
     if named or is_log(file):
         from ..formats.logs.reading import read_log
         from .audit.describing import described

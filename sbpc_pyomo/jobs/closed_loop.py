@@ -15,7 +15,8 @@ from ..control.train.updates import Line, News
 from ..errors import InputError
 from ..formats.instance import Instance, InstanceName, load_instance
 from ..formats.lists import number_rows
-from ..formats.options import LoopOptions, shows_options
+from ..formats.options import File, LoopOptions, shows_options
+from ..formats.reading import TimedLine, updated_line
 from ..problem.statement import Problem, sample_count, samples_covering
 from .choice import chosen_method
 from .controlling import leg_controller
@@ -38,7 +39,8 @@ class Controller:
         verbose: bool = False,
         **options: Unpack[LoopOptions],
     ) -> None:
-        self._driver = _driver(load_instance(instance, options, abstract), verbose)
+        self._instance = load_instance(instance, options, abstract)
+        self._driver = _driver(self._instance, verbose)
 
     def __enter__(self) -> Self:
         return self
@@ -87,14 +89,29 @@ class Controller:
         *,
         lift: Sequence[float] | None = None,
         signal: Sequence[float | None] | None = None,
+        journey: File | None = None,
     ) -> None:
         """News, with places and times counted as `step` counts them.
 
         `time` is a new due time at the last stop. `limit` is a temporary limit, as (from_m, to_m, km_h), and `lift`
         ends one, as (from_m, to_m). `signal` is one at danger, as (at_m, clears_s), with the time at which it is
         expected to clear or None. It stays at danger until (at_m, 0) clears it.
+
+        `journey` is a later version of the journey's file, such as an updated SFERA journey profile. Its stops, windows
+        and temporary limits replace those ahead of the train.
         """
+        if journey is not None:
+            self._take(journey)
         self._driver.update(News(time, limit, lift, signal))
+
+    def _take(self, journey: File) -> None:
+        old = self._instance
+        if old.journey is None or not isinstance(self._driver, JourneyController):
+            raise InputError("Only a controller that was given a journey can take an updated one. Use time= or limit=.")
+        line = updated_line(TimedLine(old.track, old.journey, old.profile), journey, old.settings["path_id"])
+        new = replace(old, track=line.track, journey=line.journey, profile=line.message)
+        self._driver.follow(new)
+        self._instance = new
 
 
 def run_loop(

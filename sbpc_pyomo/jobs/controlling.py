@@ -25,7 +25,7 @@ from .setup import with_mode_rules
 def leg_controller(problem: Problem, instance: Instance, verbose: bool) -> TrainController:
     settings, options = instance.settings, _control_options(instance.settings, verbose)
     best = settings["method"] != "search" and not options.tightening  # a robust run has a first plan of its own
-    problem, solver = _posed(problem, instance), options.planner.minlp_solver
+    problem, solver = posed(problem, instance), options.planner.minlp_solver
     problem, known = _as_solved(problem, settings["supplement"], settings["min_dwell"], best, solver)
     return TrainController(problem, options, known)
 
@@ -36,10 +36,10 @@ def next_controller(
     """For a leg of a journey, which has no time for a long search, and counts its steps from its own departure."""
     options = _control_options(instance.settings, verbose)
     options = replace(options, first_step=0, planner=replace(options.planner, best=False))
-    return TrainController(_posed(problem, instance), options, None, estimator)
+    return TrainController(posed(problem, instance), options, None, estimator)
 
 
-def _posed(problem: Problem, instance: Instance) -> Problem:
+def posed(problem: Problem, instance: Instance) -> Problem:
     if instance.settings["reserve"] != 0:
         # Re-planning under disturbance can make advice restless, however few the blocks.
         problem = with_mode_rules(problem, instance.settings, calm=True)

@@ -119,7 +119,7 @@ def flat_out(leg: Leg, start_speed: float = 0.0, end_speed: float = 0.0) -> Flat
         raise InfeasibleError(
             f"A start speed of {start_speed:g} m/s is too fast: limits and brakes allow {_down(ceiling[0])} m/s."
         )
-    if end_speed > 0 and end_speed > (onward := _onward_speed(leg)) + 1e-9:
+    if end_speed > 0 and end_speed > (onward := greatest_speed(leg, leg.length)) + 1e-9:
         raise InfeasibleError(
             f"An end speed of {end_speed:g} m/s is too fast: the limits at and beyond the destination allow "
             f"{_down(onward)} m/s ({onward * 3.6:.0f} km/h) there. Lower --end-speed."
@@ -145,12 +145,12 @@ def flat_out(leg: Leg, start_speed: float = 0.0, end_speed: float = 0.0) -> Flat
     return FlatOut(grid, speed, np.append(0.0, np.cumsum(widths / mean)), float(work) / JOULES_PER_KWH)
 
 
-def _onward_speed(leg: Leg) -> float:
-    """The most at the destination from which the train can keep the limits that follow."""
+def greatest_speed(leg: Leg, distance: float) -> float:
+    """The most at a place from which the train can keep the limits that follow."""
     grid, limits = fine_grid(leg, leg.length + OVERRUN / 2)
-    beyond = grid > leg.length
-    here = min(leg.section_at(np.array([leg.length - 1e-6, leg.length]))["limit"])
-    grid, limits = np.append(leg.length, grid[beyond]), np.append(here, limits[beyond])
+    beyond = grid > distance
+    here = min(leg.section_at(np.array([distance - 1e-6, distance]))["limit"])
+    grid, limits = np.append(distance, grid[beyond]), np.append(here, limits[beyond])
     d = leg_tables(leg)
     return float(min(sweep(d, grid, limits, d.lowest, np.inf, 0.0)[0][0], here))
 

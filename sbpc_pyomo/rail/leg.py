@@ -223,8 +223,12 @@ class Leg:
 
     def _line_limit(self, distance: Floats) -> Floats:
         """The lowest limit anywhere under the train."""
+        starts, limits = np.array(self.track.tail_limits or self.track.limits).T
+        least = np.minimum(self._least_under_train(starts, limits, distance), self.train.max_speed)
+        if not self.track.tail_limits:
+            return least
         starts, limits = np.array(self.track.limits).T
-        return np.minimum(self._least_under_train(starts, limits, distance), self.train.max_speed)
+        return np.minimum(least, limits[_row_at(starts, self._on_track(distance))])
 
     def _limit(self, distance: Floats) -> Floats:
         limit = self._line_limit(distance)

@@ -1,7 +1,7 @@
 """A line and its timetable, in the line's own positions."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, replace
 
 from .etcs import NationalValues
@@ -21,6 +21,8 @@ class Track:
     descending: bool = False  # the file's mileage falls along the line, and positions here are its negative
     neutral_sections: tuple[tuple[float, float], ...] = ()  # (position, length)
     etcs: NationalValues | None = None
+    # The limits that hold until the tail has passed, if some hold only for the front. Infinite where none does.
+    tail_limits: tuple[tuple[float, float], ...] = ()
 
     def mileage(self, position: float) -> float:
         """A position as the user's file states it."""
@@ -34,16 +36,23 @@ class Track:
 
         return replace(self, limits=near(self.limits), gradients=near(self.gradients), curvatures=near(self.curvatures))
 
-    def restricted(self, first: float, last: float, speed: float) -> "Track":
+    def restricted(self, first: float, last: float, speed: float, front_only: bool = False) -> "Track":
         """With a further limit between two positions."""
-        starts = sorted({first, last, *(start for start, _ in self.limits)})
-        if first <= self.limits[0][0]:
-            starts.insert(0, first - 1)  # the first row reaches backwards
-        usual = [next((v for start, v in reversed(self.limits) if start <= at), self.limits[0][1]) for at in starts]
-        rows = (
-            (at, min(limit, speed) if first <= at < last else limit) for at, limit in zip(starts, usual, strict=True)
-        )
-        return replace(self, limits=tuple(rows))
+        if front_only:
+            tail = self.tail_limits or self.limits
+        else:
+            tail = self.tail_limits and _lowered(self.tail_limits, first, last, speed)
+        return replace(self, limits=_lowered(self.limits, first, last, speed), tail_limits=tail)
+
+
+def _lowered(limits: tuple[tuple[float, float], ...], first: float, last: float, speed: float) -> tuple:
+    starts = sorted({first, last, *(start for start, _ in limits)})
+    if first <= limits[0][0]:
+        starts.insert(0, first - 1)  # the first row reaches backwards
+    usual = [limits[max(bisect_right(limits, (at, math.inf)) - 1, 0)][1] for at in starts]
+    return tuple(
+        (at, min(limit, speed) if first <= at < last else limit) for at, limit in zip(starts, usual, strict=True)
+    )
 
 
 @dataclass(frozen=True)
@@ -69,3 +78,4 @@ class Journey:
     name: str
     points: tuple[TimingPoint, ...]
     track_name: str = ""
+    speeds: tuple[float, float] = (0.0, 0.0)  # likely ones, where it starts or ends on the way and not at a stop

@@ -80,5 +80,7 @@ def allowing(leg: Leg, motion: Motion) -> Leg:
     for at, end, least in zip(np.searchsorted(places, first), np.searchsorted(places, last), speed[over], strict=True):
         raised[at:end] = np.maximum(raised[at:end], least)
     kept = np.diff(raised, prepend=0.0) != 0
-    track = replace(leg.track, limits=tuple(zip(places[kept].tolist(), raised[kept].tolist(), strict=True)))
+    track = replace(
+        leg.track, tail_limits=(), limits=tuple(zip(places[kept].tolist(), raised[kept].tolist(), strict=True))
+    )
     return replace(leg, track=track, train=replace(leg.train, max_speed=max(leg.train.max_speed, float(speed.max()))))

@@ -22,6 +22,7 @@ class Content:
     facts: list[tuple[str, str]] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    lines: list[str] = field(default_factory=list)  # for the terminal to print unbroken
 
 
 def number(value: Any, form: str = ".2f", unit: str = "") -> str:

@@ -29,6 +29,8 @@ def show(content: Content) -> None:
         out.print(_table(table))
         if more := len(table.rows) - len(table.rows[: table.brief]):
             out.print(f"{more:,} more are in the report of --out, and in --json.")
+    for line in content.lines:
+        out.print(printable(line), soft_wrap=True)
     _show_notes(out, content.notes)
 
 
@@ -43,6 +45,7 @@ def show_check(found: dict[str, Any]) -> None:
     out = console()
     out.print(printable(f"{found['file']}: {found['format']}"), style="bold", soft_wrap=True)
     _show_pairs(out, [(f"  {role}", f"from {column}") for role, column in found.get("columns", {}).items()])
+    _show_pairs(out, [(f"  {key}", _plain(value)) for key, value in found.get("source", {}).items()])
     for kind in ("track", "train", "journey", "ride"):
         for part in found.get(f"{kind}s", ()):
             out.print(printable(f"  {kind} {part['name']}"))

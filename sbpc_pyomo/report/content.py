@@ -6,6 +6,7 @@ from typing import Any
 from ..jobs.results import FOR_EULER
 from .audit_content import audit_content, fit_content
 from .blocks import Content, Table, number
+from .line_content import line_content, routes_content
 from .study_content import study_content
 
 SOURCES = {"pantograph": "at the pantograph", "tank": "from the tank"}
@@ -31,6 +32,8 @@ def content_of(result: Any) -> Content:
         "study": study_content,
         "audit": audit_content,
         "fit": fit_content,
+        "line": line_content,
+        "routes": routes_content,
     }
     return writers[result.summary["command"]](result)
 

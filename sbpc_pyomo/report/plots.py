@@ -33,12 +33,19 @@ def plots_of(result: Any) -> Plots:
         "simulate": _simulation,
         "study": study_plots,
         "audit": audit_plots,
+        "line": _built_line,
     }
     return painters[result.summary["command"]](result)
 
 
 def _solution(result: Any) -> Plots:
     return [Plot(_ALONG, along_the_line(result.summary["name"], result.legs, result.run), has_chart=True)]
+
+
+def _built_line(result: Any) -> Plots:
+    from .line_plots import line_plots  # it needs SciPy, which most commands do without
+
+    return line_plots(result)
 
 
 def _min_time(result: Any) -> Plots:

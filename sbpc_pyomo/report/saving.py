@@ -11,20 +11,25 @@ from ..jobs.results import Columns, rows_as_columns, trajectory_columns
 from ..jobs.study.conduct import Study
 from ..jobs.study.store import MANIFEST
 
+_NO_FILES = {
+    "fit": "A fit has one file, the train's. Give `fit` its name as `out`.",
+    "routes": "A list of routes has no files. Give `line` a trip.",
+}
+
 
 def save(result: Any, out: str | os.PathLike[str]) -> list[Path]:
     """Write a result's files into a folder, replacing those of the same names. Returns the files."""
     folder = Path(out)
     if isinstance(result, Study):
         raise InputError(f"A study is saved as it runs: its files are in {result.folder}.")
-    if result.summary["command"] == "fit":
-        raise InputError("A fit has one file, the train's. Give `fit` its name as `out`.")
+    if reason := _NO_FILES.get(result.summary["command"]):
+        raise InputError(reason)
     check_result_folder(folder)
     from .page.rendering import report_of
 
     page, images = report_of(result)
     files: dict[str, str | bytes] = {name: columns_as_csv(columns) for name, columns in _tables(result).items()}
-    files |= _built_lines(result)
+    files |= result.files if result.summary["command"] == "line" else _built_lines(result)
     files |= {"summary.json": as_json(result.summary), "plot.png": images[0], "report.html": page}
     write_whole({folder / name: content for name, content in files.items()})
     return [folder / name for name in files]
@@ -58,6 +63,8 @@ def _built_lines(result: Any) -> dict[str, str]:
 
 def _tables(result: Any) -> dict[str, Columns]:
     command = result.summary["command"]
+    if command == "line":
+        return {}
     if command == "audit":
         return {"legs.csv": result.leg_columns, "speeds.csv": result.speed_columns}
     if command == "curve":

@@ -9,7 +9,7 @@ from ...control.estimation.estimate import Estimate, Measurement
 from ...control.estimation.estimator import Estimator
 from ...control.strategies import Status
 from ...control.train.advice import INTERNAL_ERROR, Advice
-from ...control.train.arrival import has_arrived
+from ...control.train.arrival import NEAR, has_arrived
 from ...control.train.controller import TrainController
 from ...control.train.replanning import Replanner
 from ...control.train.step_log import StepLog
@@ -21,13 +21,15 @@ from ...problem.statement import Problem, sample_count, samples_covering
 from ...rail.drive import DELAY
 from ...rail.dynamics import NOMINAL
 from ...rail.leg import Leg
-from ..controlling import next_controller
+from ...rail.track import TimingPoint
+from ..controlling import next_controller, posed
 from ..setup import make_problem
 from .punctuality import Miss, missed, missed_between
 from .sharing import leg_settings, shared_times
-from .timetable import timetabled_sections
+from .timetable import Section, sections_of, timetabled_sections
 
 _PARAMETER_STEP = 0.02  # the shares need not follow every small change in the estimates
+_SAME_STOP = 50.0  # metres from its mark at which a train still stands at a stop
 _EARLY = 5.0  # seconds before a stop's window that are worth a note; constraint tightening alone may take a few
 
 
@@ -63,6 +65,7 @@ class JourneyController:
         self.misses: list[Miss] = []
         first = sample_count(instance.settings["start_time"], whole.ts)
         self._passed, self._late = ((first - 1) * whole.ts, 0.0), 0  # the last time and position; and samples
+        self._ready = first  # the step at which the present leg could begin
         self._leg: TrainController = self._begin(0.0, first, None)
 
     @property
@@ -107,6 +110,57 @@ class JourneyController:
             if len(self._sections) == 1:
                 self._call = self._call._replace(due=max(self.timetable.k_f, self._call.departure + 2))
         self._pass_on(self._leg)
+
+    def follow(self, instance: Instance) -> None:
+        """Take a later journey from here on. Its windows may be out of reach, and the train is then late."""
+        whole, call, (now, position) = self._line.permanent, self._call, self._passed
+        sections, place = sections_of(instance), whole.leg.origin + whole.leg.direction * position
+        last = sections[-1].arrival
+        if abs(last.position - whole.leg.destination) > NEAR or math.isinf(last.latest):
+            raise InputError(
+                "An updated journey must end at the same stop, with a latest time. Start a new Controller."
+            )
+
+        def is_ahead(point: TimingPoint) -> bool:
+            return (point.position - place) * whole.leg.direction > 0
+
+        # A train that stands at its stop, or just beyond it, is still on the leg that ends there.
+        ahead = [one for one in sections if is_ahead(one.arrival) or one.arrival.position == call.leg.destination]
+        first = ahead[0]
+        leaves = (
+            first.departure if abs(first.leg.origin - call.leg.origin) <= _SAME_STOP else TimingPoint(call.leg.origin)
+        )
+        if self._has_left:
+            leaves = replace(leaves, earliest=call.departure * whole.ts, latest=call.departure * whole.ts)
+        own = replace(first.leg, origin=call.leg.origin, passing=())
+        passing = tuple(
+            filter(
+                is_ahead,
+                (point for one in sections for point in one.passing if one is first or not is_ahead(one.arrival)),
+            )
+        )
+        self._sections = [
+            Section(
+                own,
+                replace(leaves, position=own.origin),
+                passing,
+                first.arrival,
+                (self._sections[0].speeds[0], first.speeds[1]),
+            ),
+            *ahead[1:],
+        ]
+        track, k_f = instance.track, max(sample_count(last.latest, whole.ts), call.departure + 2)
+        self._instance = instance
+        self._line = replace(self._line, permanent=replace(whole, leg=replace(whole.leg, track=track))).due_at(k_f)
+        if self._has_left:
+            problem = self._leg_problem(
+                call.offset, call.departure, max(self._shared(call.departure, self._leg)[1], call.departure + 2)
+            )
+            self._has_halted = self._has_halted and own.destination == call.leg.destination
+            self._leg.follow(Line(posed(problem, self._leg_instance())))
+            self._pass_on(self._leg)
+        else:
+            self._start_leg(call.offset, max(round(now / whole.ts) + 1, self._ready))
 
     def step(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Advice:
         began, ts, known = perf_counter(), self.timetable.ts, len(self.misses)
@@ -165,9 +219,12 @@ class JourneyController:
         self._done.append(self._call)
         self._notes += [*self._leg.notes, *self.planning.notes]
         self._sections = self._sections[1:]
+        self._ready = k + samples_covering(self._instance.settings["dwell"], self.timetable.ts)
+        self._start_leg(position, self._ready)
+
+    def _start_leg(self, position: float, ready: int) -> None:
         self._leg.close()
         offset, epoch = self._call.offset, self._epoch
-        ready = k + samples_covering(self._instance.settings["dwell"], self.timetable.ts)
         self._leg = self._begin(position, ready, self._leg)
         self.estimator.move_on(position - offset, self._epoch - epoch)
 
@@ -182,18 +239,24 @@ class JourneyController:
 
     def _begin(self, offset: float, ready: int, last: TrainController | None) -> TrainController:
         """The present leg, from where the train really stands."""
-        whole, section, (departure, due) = self.timetable, self._sections[0], self._shared(ready, last)
-        self._epoch, self._has_left, self._has_halted = departure * whole.ts, False, False
-        leg = section.timed_leg(whole.leg.origin + whole.leg.direction * offset, self._epoch, whole.ts)
-        self._call = Call(leg, offset, departure, due)
-        settings = leg_settings(self._instance.settings, section, last=len(self._sections) == 1)
-        with section.named_in_errors():
-            problem = make_problem(leg, (due - departure) * whole.ts, settings, in_loop=True)
-            own = replace(self._instance, settings=settings)
-            controller = next_controller(problem, own, self._verbose, last.estimator if last else None)
+        departure, due = self._shared(ready, last)
+        self._epoch, self._has_left, self._has_halted = departure * self.timetable.ts, False, False
+        with self._sections[0].named_in_errors():
+            problem = self._leg_problem(offset, departure, due)
+            controller = next_controller(problem, self._leg_instance(), self._verbose, last.estimator if last else None)
             if self._line.limits or self._line.signals:
                 self._pass_on(controller)
             return controller
+
+    def _leg_instance(self) -> Instance:
+        settings = leg_settings(self._instance.settings, self._sections[0], last=len(self._sections) == 1)
+        return replace(self._instance, settings=settings)
+
+    def _leg_problem(self, offset: float, departure: int, due: int) -> Problem:
+        whole = self.timetable
+        leg = self._sections[0].timed_leg(whole.leg.origin + whole.leg.direction * offset, self._epoch, whole.ts)
+        self._call = Call(leg, offset, departure, due)
+        return make_problem(leg, due * whole.ts - self._epoch, self._leg_instance().settings, in_loop=True)
 
     def _pass_on(self, controller: TrainController) -> None:
         """The journey's limits and signals, and the present due time, in the leg's own distance and time."""

@@ -102,7 +102,6 @@ def _timing_points(instance: Instance) -> list[TimingPoint]:
         "--supplement": settings["supplement"],
         "--from": settings["from_stop"],
         "--to": settings["to_stop"],
-        "--all-stops": settings["all_stops"] or None,
     }
     if given := [option for option, value in clash.items() if value is not None]:
         raise InputError(f"--journey states the stops and the times, so {given[0]} cannot go with it. Drop one.")
@@ -126,7 +125,9 @@ def _check_windows(sections: list[Section], dwell: float) -> None:
             if now > point.latest + 1e-9:
                 raise InfeasibleError(
                     f"The journey cannot meet {point.name}: it is due by {point.latest:g} s, and even flat out"
-                    f"{held_by} the train is there at {now:.1f} s. Widen that window or an earlier one."
+                    f"{held_by} the train is there at {now:.1f} s. So {now - point.latest:.1f} s are missing on the "
+                    f"leg from {section.departure.name} to {section.arrival.name}. Widen that window or an earlier "
+                    "one, or plan without the timetable by --supplement PCT --all-stops, in place of --journey."
                 )
             if point.min_speed > fastest.speed_at(place) + 1e-9:
                 raise InfeasibleError(

@@ -42,7 +42,7 @@ def _chart_data(result: Any) -> dict[str, Any]:
     command = result.summary["command"]
     if command == "study":
         return {"study": study_data(result)}
-    if command in ("curve", "audit"):
+    if command in ("curve", "audit", "line"):
         return {}
     if command == "simulate" and result.loop.stride:
         return {"along": along_data(result), "replay": replay_data(result)}

@@ -1,0 +1,1 @@
+"""The sources of `line`: GTFS feeds, OpenStreetMap files and elevation rasters."""

@@ -1,0 +1,1 @@
+"""`line`: a track and a journey from GTFS, OpenStreetMap and elevation data."""
