@@ -1,6 +1,7 @@
 """Speed, quality and memory on the reference legs, against the baselines.
 
     python scripts/benchmark.py [plans] [advice_steps] [solver_steps] [blocks] [scaling] [commands] [study]
+        [audit] [feed]
 
 Prints the tables of docs/performance.md. With no argument it does every part, which takes about 20 minutes.
 Run it on an idle machine. For a peer beside it, see `peer_seconds` in baselines.py.
@@ -21,6 +22,7 @@ from pathlib import Path
 
 import numpy as np
 from baselines import CHECKOUT, Version, hindsight_seconds, peer_seconds, release_in
+from benchmark_data import audit, feed
 from reference import print_table, reference_legs
 
 import sbpc_pyomo as sbpc
@@ -213,7 +215,10 @@ def study():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (plans, advice_steps, solver_steps, blocks, scaling, commands, study)}
+    parts = {
+        part.__name__: part
+        for part in (plans, advice_steps, solver_steps, blocks, scaling, commands, study, audit, feed)
+    }
     sbpc.solve("metro")
     for name in sys.argv[1:] or parts:
         print(f"## {name}\n", flush=True)

@@ -66,7 +66,7 @@ def ride(track, train, halts, share=0.95, rate=0.5, rate_hz=1, standing=30):
             after = max(v + STEP * (force - resistance) / inertia, 0.0) if v or force > 0 else 0.0
             travel, v = STEP * (v + after) / 2, after
             x, run, work = x + way * travel, run + travel, work + max(force, 0) * travel
-            if braking and not v:
+            if braking and v < 0.02:
                 break
         rows += [(x, run, 0.0, 0.0, 0.0, work)] * round(standing / STEP)
         commands = [0.0] * len(commands)

@@ -1,4 +1,4 @@
-"""Writes a track as a GTFS feed, an OpenStreetMap file, a raster and a SFERA message. It shares no code with the package."""
+"""Writes a track as a GTFS feed, an OpenStreetMap file, a raster and a SFERA message."""
 
 import itertools
 import json
@@ -96,7 +96,7 @@ def stamp(seconds):
     return f"{NOON + timedelta(seconds=seconds):%FT%TZ}"
 
 
-def segment(name, track, first, last, points=(), backwards=False, more=""):
+def segment(name, track, first, last, points=(), backwards=False):
     """A stretch of a track. `backwards` describes it from its far end."""
 
     def entries(key):
@@ -106,17 +106,20 @@ def segment(name, track, first, last, points=(), backwards=False, more=""):
 
     limits = "".join(f'<StaticSpeedProfile{tag}{at} SSP_Speed="{value}"/>' for tag, at, value in entries("limits_kmh"))
     slopes = "".join(
-        f'<Gradient{tag}{at} gradientValue="{abs(value)}" gradientDirection="{"Up" if (value > 0) != backwards else "Down"}hill"/>'
+        f'<Gradient{tag}{at} gradientValue="{abs(value)}" '
+        f'gradientDirection="{"Up" if (value > 0) != backwards else "Down"}hill"/>'
         for tag, at, value in entries("gradients_permil")
     )
     marks = "".join(
-        f'<TimingPoint TP_ID="p{at}" location="{last - at if backwards else at - first}"><TP_Name name="km {at / 1000:g}"/></TimingPoint>'
+        f'<TimingPoint TP_ID="p{at}" location="{last - at if backwards else at - first}">'
+        f'<TP_Name name="km {at / 1000:g}"/></TimingPoint>'
         for at in points
         if first <= at <= last
     )
     return (
-        f'<SegmentProfile SP_ID="{name}" SP_Length="{last - first}"><SP_Points>{marks}</SP_Points>{more}<SP_Characteristics>'
-        f"<StaticSpeedProfile>{limits}</StaticSpeedProfile><Gradient>{slopes}</Gradient></SP_Characteristics></SegmentProfile>"
+        f'<SegmentProfile SP_ID="{name}" SP_Length="{last - first}"><SP_Points>{marks}</SP_Points>'
+        f"<SP_Characteristics><StaticSpeedProfile>{limits}</StaticSpeedProfile><Gradient>{slopes}</Gradient>"
+        "</SP_Characteristics></SegmentProfile>"
     )
 
 
@@ -126,7 +129,8 @@ def call(place, arrival=None, departure=None, stops=True, window=None):
     leaves = f'<StoppingPointDepartureDetails departureTime="{stamp(departure)}"/>' if departure is not None else ""
     return (
         f'<TimingPointConstraints{times} TP_StopSkipPass="{"Stopping" if stops else "Passing"}_Point">'
-        f'<TimingPointReference><TP_ID_Reference TP_ID="p{place}"/></TimingPointReference>{leaves}</TimingPointConstraints>'
+        f'<TimingPointReference><TP_ID_Reference TP_ID="p{place}"/></TimingPointReference>'
+        f"{leaves}</TimingPointConstraints>"
     )
 
 

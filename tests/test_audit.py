@@ -154,7 +154,7 @@ def test_a_line_is_built_from_several_rides(tmp_path):
     page = (tmp_path / "out/report.html").read_text()
     assert "The spread between rides" in page
     known = sbpc.audit(files, **KNOWN).summary["saving_pct"]
-    assert summary["saving_range_pct"][0] < known < summary["saving_range_pct"][1]
+    assert 0.6 * known < summary["saving_pct"] < known  # the true limits leave a plan more freedom
 
 
 @pytest.mark.parametrize("meter", ["force", "power"])
@@ -254,7 +254,8 @@ def test_what_a_log_cannot_show_keeps_its_value(tmp_path):
 def test_a_fit_that_finds_nothing_writes_the_train_that_it_was_given(start, tmp_path):
     sbpc.fit(log_of(tmp_path, ride(TRACK, TRAIN, STOPS[:2])), track="regional", train=start, out=tmp_path / "same.toml")
     before, after = (sbpc.check(file)["trains"][0] for file in (start, tmp_path / "same.toml"))
-    assert after | {"id": ""} == pytest.approx(before | {"id": ""}, rel=0.003)
+    for key in before.keys() - {"id"}:
+        assert after[key] == (pytest.approx(before[key], rel=0.003) if isinstance(before[key], float) else before[key])
 
 
 @pytest.mark.shared

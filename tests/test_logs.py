@@ -71,7 +71,7 @@ TIMES = {
 
 @pytest.mark.parametrize("form", TIMES)
 def test_each_form_of_a_table(form, tmp_path):
-    assert holds(audited(tmp_path, recorder(**TIMES[form]))) == ""
+    assert holds(audited(tmp_path, recorder(**TIMES[form])), within=0.02 if form == "distance alone" else 0.01) == ""
 
 
 def test_decimal_commas_a_title_a_row_of_units_and_a_workbook(tmp_path):

@@ -56,7 +56,7 @@ def test_a_journey_keeps_its_windows_and_its_temporary_limits(tmp_path):
     journey = write_message(
         tmp_path / "jp.xml", [FIRST, second(call(2400, 235, stops=False, window="PT10S"), limits, due=320)]
     )
-    with pytest.raises(sbpc.InputError, match="jp.xml: cannot be run: the segment profile 'a' and 1 more .* missing"):
+    with pytest.raises(sbpc.InputError, match=r"jp.xml: cannot be run: the segment profile 'a' and 1 more .* missing"):
         planned(journey)
     plan = planned(journey, track=write_message(tmp_path / "sp.xml", parts=SEGMENTS[::-1]))
     first, last = plan.summary["legs"]
@@ -84,7 +84,8 @@ ODD = """<SegmentProfile xmlns="urn:x" SP_ID="odd" SP_Length="2000">
 <SP_Areas><Tunnel startLocation="1500" startEndQualifier="Starts" tunnelFactor="52"/></SP_Areas><SP_Characteristics>
 <StaticSpeedProfile><StaticSpeedProfileStart SSP_Speed="99"/><StaticSpeedProfileChange location="0" SSP_Speed="300"/>
 <ATP_System_Identifier>ETCS</ATP_System_Identifier></StaticSpeedProfile>
-<StaticSpeedProfile><StaticSpeedProfileStart SSP_Speed="140"/><ATP_System_Identifier>ATB</ATP_System_Identifier></StaticSpeedProfile>
+<StaticSpeedProfile><StaticSpeedProfileStart SSP_Speed="140"/>
+<ATP_System_Identifier>ATB</ATP_System_Identifier></StaticSpeedProfile>
 <GradientAverage><GradientAverageStart gradientValue="-4" gradientDirection="Downhill"/>
 <GradientAverageChange location="500" gradientValue="-406" gradientDirection="Downhill"/>
 <GradientAverageChange location="900" gradientValue="3" gradientDirection="Uphill"/></GradientAverage>
@@ -116,12 +117,13 @@ def test_a_journey_that_starts_moving_with_planned_times_only(tmp_path):
         plan = planned(file)
     assert plan.trajectory.speed_m_s[0] == 13.3
     assert [leg["arrival_s"] for leg in plan.summary["legs"]] == [90, 300]
+    assert planned(file, supplement=10).summary["legs"][1]["arrival_s"] < 250
     assert planned(file, start_speed=8).trajectory.speed_m_s[0] == 8
 
 
 FEATURES = (
-    'trainWeight="391000" trainLength="162" trainMaxSpeed="140" comfortableAcceleration="0.5" comfortableBraking="-0.6" '
-    'rolloutCoefficientA="2700" rolloutCoefficientC="10"'
+    'trainWeight="391000" trainLength="162" trainMaxSpeed="140" comfortableAcceleration="0.5" '
+    'comfortableBraking="-0.6" rolloutCoefficientA="2700" rolloutCoefficientC="10"'
 )
 
 
@@ -178,9 +180,9 @@ def driven(folder, at, *references, seconds=380):
 
 @pytest.mark.parametrize("at", [further(50), further(120), 150])
 def test_a_running_controller_takes_a_new_time_and_a_new_limit(at, tmp_path):
-    x, v = driven(tmp_path, at, second(restriction(200, 400, 30), due=340))
+    x, v = driven(tmp_path, at, second(restriction(200, 400, 30), due=285))
     assert x[-1] == pytest.approx(3000, abs=0.5)
-    assert 336 <= np.flatnonzero(v)[-1] <= 340
+    assert 281 <= np.flatnonzero(v)[-1] <= 285
     assert 3.6 * v[(x > 2600) & (x < 2800)].max() <= 30.5
 
 
@@ -197,5 +199,5 @@ def test_an_update_can_skip_a_stop_or_hold_the_train_there(tmp_path):
     x, v = driven(tmp_path, 120, reference("b", call(1200, 110, 170), call(3000, 340), backwards=True))
     assert np.flatnonzero(x > 1201)[0] == pytest.approx(171, abs=1)
     assert np.flatnonzero(v)[-1] == pytest.approx(338, abs=2)
-    with pytest.raises(sbpc.InputError, match="update.xml.*not on the rest of the journey's route"):
+    with pytest.raises(sbpc.InputError, match=r"update.xml.*not on the rest of the journey's route"):
         driven(tmp_path, 1, reference("elsewhere"))

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..jit.decorators import Floats
+from ..jit.decorators import Floats, Ints
 from .network import Network, Sections
 from .polyline import Polyline, lengths
 from .tuning import NETWORK as TUNING
 
+_OFF_THE_TRACK = 1000.0  # the cost of a track that does not fit
 _NEIGHBOURS = 24  # samples of the network that are tried for each of the line
 
 
@@ -32,8 +33,22 @@ def sections_under(line: Polyline, network: Network, kind: str) -> Sections:
     offsets = network.projected(points[:, None], arcs)[1]
     unlikely = ways["is_siding"].astype(int) + (ways["kind"] != kind) + ~network.is_allowed[arcs]
     fits = (offsets < TUNING.corridor) & (np.abs(cosines) > np.cos(TUNING.widest_angle))
-    best = np.where(fits, offsets + TUNING.unlikely_track * unlikely, np.inf).argmin(axis=1)[:, None]
+    best = _cheapest(network, arcs, np.where(fits, offsets + TUNING.unlikely_track * unlikely, _OFF_THE_TRACK))[:, None]
     return network.sections(nodes[:-1], np.take_along_axis(np.where(fits, arcs, -1), best, 1)[:, 0])
+
+
+def _cheapest(network: Network, arcs: Ints, costs: Floats) -> Ints:
+    """One column of each row, by the Viterbi algorithm: to jump to a track that does not follow on has a cost too."""
+    total, befores, heads, tails = costs[0], [], network.heads[arcs], network.tails[arcs]
+    for row in range(1, len(arcs)):
+        follows = (arcs[row - 1, :, None] == arcs[row]) | (heads[row - 1, :, None] == tails[row])
+        options = total[:, None] + TUNING.jump * ~follows
+        befores.append(options.argmin(axis=0))
+        total = options.min(axis=0) + costs[row]
+    chosen = [int(total.argmin())]
+    for before in reversed(befores):
+        chosen.append(int(before[chosen[-1]]))
+    return np.array(chosen[::-1])
 
 
 def in_order_along(line: Polyline, points: Floats) -> tuple[Floats, Floats]:

@@ -29,8 +29,9 @@ class Network:
     corridor: float = 40.0  # metres from a line within which a track may be its own
     widest_angle: float = 0.6  # radians between them
     unlikely_track: float = 15.0  # metres that count against a siding, another kind of railway, or the wrong direction
+    jump: float = 30.0  # and against a change of track where there is no switch
     sharpest_turn: float = 1.0  # radians at a junction: any more is a reversal
-    siding_cost: float = 1.5  # times its length, so that a path does not weave through crossovers
+    siding_cost: float = 1.5  # times its length, so that a path keeps out of yards and sidings
     farthest_stop: float = 500.0  # metres from the line
     station_width: float = 80.0  # metres beyond the nearest track within which a stop may be on another,
     offset_cost: float = 3.0  # at so many metres of path for each

@@ -116,7 +116,7 @@ class _Matcher:
             TUNING.unusual_start if self._first is None or self._halts[0] else TUNING.signal * len(self._movements)
         )
         first = TUNING.signal * (halt - self._halts[0]) + unusual * ~is_first + self._wrong_way()
-        at_ends = np.where(self._is_end, arrivals, np.inf)
+        at_ends = np.where(np.arange(count) == (count - 1 if self._last is None else self._last), arrivals, np.inf)
         options = [
             (arrivals, states),
             (arrivals[::-1] + TUNING.unusual_start + TUNING.reversal * ~self._is_end, states[::-1]),

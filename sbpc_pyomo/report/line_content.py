@@ -16,7 +16,7 @@ def line_content(result: Any) -> Content:
     )
     limits = ", ".join(f"{km:.1f} km at {limit}" for limit, km in list(s["km_by_limit"].items())[:5])
     facts = [
-        ("Limits (km/h)", limits),
+        ("Known limits (km/h)", limits or "none"),
         ("Steepest gradient", f"{s['steepest_permil']:.1f} ‰"),
         ("Tightest curve", number(s["tightest_radius_m"], ".0f", "m")),
         ("Tunnels and bridges", f"{s['tunnel_km']:.1f} km and {s['bridge_km']:.1f} km"),

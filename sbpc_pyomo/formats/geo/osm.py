@@ -67,7 +67,15 @@ class _Reader:
             )
             structures = (tags.get(key, "no") != "no" for key in ("tunnel", "bridge"))
             one_way = {"yes": 1, "true": 1, "1": 1, "-1": -1}.get(tags.get("oneway"), 0)
-            self._ways.append((tuple(limits), *structures, "service" in tags, one_way, _KINDS[tags["railway"]]))
+            self._ways.append(
+                (
+                    tuple(limits),
+                    *structures,
+                    tags.get("service", "crossover") != "crossover",
+                    one_way,
+                    _KINDS[tags["railway"]],
+                )
+            )
             self._nodes.append([node.ref for node in way.nodes])
             self.places |= dict.fromkeys(self._nodes[-1], (math.nan, math.nan))
 

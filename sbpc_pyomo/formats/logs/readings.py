@@ -11,6 +11,7 @@ from .roles import KINDS
 from .sheet import LogSheet
 
 _AGREEMENT = 0.07  # the share within which a speed and a distance agree. mph and knots differ by twice that
+_FAR_OFF = 0.5  # the logarithm of a ratio that no faulty sensor explains
 _SPAN = 10.0  # seconds over which they are compared
 _LIKELY = {"speed": ("m/s", "km/h", "mph", "knots", "mm/s", "cm/s"), "distance": ("m", "km", "mi", "ft")}
 
@@ -83,7 +84,7 @@ def _motion(sheet: LogSheet, time: Floats, raw: dict[str, Floats], points: Float
         fitting = [unit for unit in _LIKELY[role] if scale and abs(KINDS[role].units[unit] / scale - 1) < _AGREEMENT]
         found[role] = _in_si(sheet, role, values, fitting[0] if fitting else None)
         stated = KINDS[role].scale(Field(sheet.columns[role].unit, sheet.name))
-        if scale and abs(stated / scale - 1) > 2 * _AGREEMENT:
+        if scale and abs(np.log(stated / scale)) > (2 * _AGREEMENT if fitting else _FAR_OFF):
             remedy = f"It fits {fitting[0]}: give" if fitting else "Check the unit of the time, or give"
             sheet.fail(
                 role,

@@ -68,7 +68,9 @@ def with_limits(
 
 
 def _profiles(stretch: Stretch) -> list[Node]:
-    return list(stretch.segment.all("StaticSpeedProfile"))
+    """One with a speed of 0 is for a system that this segment does not have."""
+    profiles = stretch.segment.all("StaticSpeedProfile")
+    return [one for one in profiles if all(entry.get("SSP_Speed").number() for _, entry in stretch.sections(one))]
 
 
 def _systems(profile: Node) -> list[str]:

@@ -17,7 +17,7 @@ from ..planning import attempts_for, plan_with_gap
 from ..results import Stage, cost_of
 from ..setup import make_problem
 from .sharing import Times, leg_settings, shared_times
-from .timetable import Section, timetabled_sections
+from .timetable import Section, has_timetable, timetabled_sections
 
 _GATE_BEFORE = 0.5  # metres before the terminal set at which an early train is held back
 
@@ -26,7 +26,7 @@ def plan_journey(instance: Instance, verbose: bool) -> tuple[list[Stage], float 
     """The stages and, where only a total time was given, the cost of spreading the slack evenly."""
     settings, sections = instance.settings, timetabled_sections(instance)
     clock = Countdown(settings["time_limit"])
-    if instance.journey:
+    if has_timetable(instance):
         return _plan_legs(sections, shared_times(sections, settings), instance, clock, verbose), None
     minima = np.array([section.fastest.duration for section in sections])
     dwell = samples_covering(settings["dwell"], settings["ts"])

@@ -60,11 +60,16 @@ def is_journey(instance: Instance) -> bool:
     return bool(instance.journey or instance.settings["all_stops"])
 
 
+def has_timetable(instance: Instance) -> bool:
+    """A supplement leaves a journey its stops, and takes the place of its times."""
+    return instance.journey is not None and instance.settings["supplement"] is None
+
+
 def timetabled_sections(instance: Instance) -> list[Section]:
     """The sections, checked, with the latest time at the last stop."""
     settings, sections = instance.settings, sections_of(instance)
     _check_lengths(sections, settings)
-    if instance.journey:
+    if has_timetable(instance):
         _check_windows(sections, settings["dwell"])
         return sections
     ts, last = settings["ts"], sections[-1]
@@ -99,7 +104,6 @@ def _timing_points(instance: Instance) -> list[TimingPoint]:
         return [TimingPoint(place, max_speed=0.0, name=f"the stop at {track.mileage(place):g} m") for place in places]
     clash = {
         "--time": settings["time"],
-        "--supplement": settings["supplement"],
         "--from": settings["from_stop"],
         "--to": settings["to_stop"],
     }
@@ -109,7 +113,9 @@ def _timing_points(instance: Instance) -> list[TimingPoint]:
         if not track.stops[0] - 1e-6 <= point.position <= track.stops[-1] + 1e-6:
             ends = f"{track.mileage(track.stops[0]):g} m to {track.mileage(track.stops[-1]):g} m"
             raise InputError(f"{settings['journey']}: {point.name} is off the track, which runs from {ends}.")
-    return list(journey.points)
+    if has_timetable(instance):
+        return list(journey.points)
+    return [TimingPoint(point.position, max_speed=0.0, name=point.name) for point in journey.points if point.is_stop]
 
 
 def _check_windows(sections: list[Section], dwell: float) -> None:
@@ -127,7 +133,7 @@ def _check_windows(sections: list[Section], dwell: float) -> None:
                     f"The journey cannot meet {point.name}: it is due by {point.latest:g} s, and even flat out"
                     f"{held_by} the train is there at {now:.1f} s. So {now - point.latest:.1f} s are missing on the "
                     f"leg from {section.departure.name} to {section.arrival.name}. Widen that window or an earlier "
-                    "one, or plan without the timetable by --supplement PCT --all-stops, in place of --journey."
+                    "one, or plan without the timetable by --supplement PCT."
                 )
             if point.min_speed > fastest.speed_at(place) + 1e-9:
                 raise InfeasibleError(

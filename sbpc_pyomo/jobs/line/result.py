@@ -82,7 +82,8 @@ class BuiltLine:
         for (start, limit), end in zip(
             track.limits, [*(row[0] for row in track.limits[1:]), track.stops[-1]], strict=True
         ):
-            by_limit[f"{3.6 * limit:.0f}"] += (end - start) / 1000
+            assumed = sum(max(min(end, last) - max(start, first), 0.0) for first, last in self.limits.unknown)
+            by_limit[f"{3.6 * limit:.0f}"] += (end - start - assumed) / 1000
         no_limit, no_height = (metres_in(part.unknown) / 1000 for part in (self.limits, self.heights))
         notes = [*course.notes, *self.timetable.notes, *self.heights.notes]
         notes += [f"{no_limit:.1f} km have no limit in the sources, and have {self.limits.assumed}"] * bool(no_limit)
@@ -100,7 +101,7 @@ class BuiltLine:
                 {"name": name, "position_m": at, "latitude": north, "longitude": east}
                 for name, at, (north, east) in zip(course.names, track.stops, places, strict=True)
             ],
-            "km_by_limit": dict(sorted(by_limit.items(), key=lambda item: -item[1])),
+            "km_by_limit": {kmh: km for kmh, km in sorted(by_limit.items(), key=lambda item: -item[1]) if km > 1e-3},
             "no_limit_km": no_limit,
             "no_height_km": no_height,
             "tunnel_km": metres_in(tunnels) / 1000,
