@@ -79,7 +79,8 @@ def feed():
         with zipfile.ZipFile(file := Path(folder, "feed.zip"), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for name, columns in tables.items():
                 archive.writestr(f"{name}.txt", pandas.DataFrame(columns).to_csv(index=False))
-        reading = timed(lambda: len(pandas.read_csv(zipfile.ZipFile(file).open("stop_times.txt"))))[1]
+        with zipfile.ZipFile(file) as archive:
+            reading = timed(lambda: len(pandas.read_csv(archive.open("stop_times.txt"))))[1]
         run = Version(CHECKOUT).command("line", "--gtfs", file, "--trip", names[-1], "--out", folder, "--json")
     assert len(json.loads(run.output)["stops"]) == CALLS
     row = [

@@ -21,7 +21,7 @@ import sbpc_pyomo as sbpc
 PARTS = {
     "days": (range(1000, 1200), False, True),
     "long": (range(1000, 1030), True, True),
-    "untold": (range(60), False, False),
+    "untold": (range(2000, 2060), False, False),
 }
 HEADER = [
     "Input",

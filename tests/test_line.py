@@ -15,6 +15,7 @@ from reference import SHARED, TTOBENCH
 from support import further, run_sbpc
 
 import sbpc_pyomo as sbpc
+from sbpc_pyomo.formats.geo import feed as feed_module
 
 DATA = SHARED / "open-data"
 QUICK = {"inputs": "continuous", "method": "search"}
@@ -128,6 +129,16 @@ def test_a_path_does_not_reverse_at_a_switch(tmp_path):
         sbpc.line(osm=osm, stops="East;Branch")
 
 
+def test_a_short_cut_over_a_crossover_is_named_and_can_be_avoided(tmp_path):
+    main = ({"maxspeed": 160}, [(0, 0), (1000, 0), (1500, 60), (2000, 0), (4000, 0)])
+    osm = write_map(
+        tmp_path / "map.osm", [main, ({"maxspeed": 60, "service": "crossover"}, [(1000, 0), (2000, 0)])], STATIONS
+    )
+    shortest, through = (sbpc.line(osm=osm, stops="West;East", avoid_crossovers=on).summary for on in (False, True))
+    assert "changes track at km 1.0" in shortest["notes"][0]
+    assert (list(shortest["km_by_limit"]), list(through["km_by_limit"])) == (["160", "60"], ["160"])
+
+
 def test_gradients_run_straight_through_a_tunnel_and_over_a_bridge(tmp_path):
     def ground(east):
         hill, valley = (np.sin(np.pi * np.clip((east - a) / (b - a), 0, 1)) for a, b in ((1000, 2000), (2500, 3000)))
@@ -214,6 +225,13 @@ def test_a_real_line_is_planned_and_driven(name, tmp_path):
     run = sbpc.simulate(tmp_path / "line.toml", **options, plant="continuous", mass_error=3).summary
     assert run["status"] == "arrived"
     assert run["energy_kwh"] == pytest.approx(1.03 * plan["energy_kwh"], rel=0.1)
+
+
+def test_a_table_is_read_across_its_blocks(tmp_path, monkeypatch):
+    stops = [("A\nnorth", 0, 0), *STOPS[1:]]
+    whole = of_feed(tmp_path, stops)[0]
+    monkeypatch.setattr(feed_module, "_BLOCK", 70)
+    assert of_feed(tmp_path, stops)[0] == whole
 
 
 def test_names_stay_text(tmp_path):

@@ -81,6 +81,13 @@ def test_decimal_commas_a_title_a_row_of_units_and_a_workbook(tmp_path):
     holds(audited(tmp_path, f"Unit 7, export\n\nTime,Distance,Speed\n,m,km/h\n{rows}"))
 
 
+@pytest.mark.parametrize("form", ["({})", "{}-", "−{}"])
+def test_other_ways_to_write_a_negative_force(form, tmp_path):
+    force = [form.format(-kn) if kn < 0 else kn for kn in (RIDE.force / 1e3).round(1)]
+    summary = audited(tmp_path, recorder(**{"force [kN]": force}))
+    assert (summary["basis"]["energy_kwh"], summary["repairs"]) == ("metered", [])
+
+
 def test_whole_seconds_at_ten_hertz(tmp_path):
     fast = ride(TRACK, TRAIN, TRACK["stops_m"], rate_hz=10)
     holds(audited(tmp_path, pandas.DataFrame({"time [s]": np.floor(fast.time.round(3)), "speed [m/s]": fast.speed})))

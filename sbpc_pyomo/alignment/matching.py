@@ -31,7 +31,9 @@ def sections_under(line: Polyline, network: Network, kind: str) -> Sections:
     cosines = (network.directions[2 * tried] * chords[:, None]).sum(axis=2) / np.maximum(lengths(chords), 1e-9)[:, None]
     arcs, ways = 2 * tried + (cosines < 0), network.ways[tried]
     offsets = network.projected(points[:, None], arcs)[1]
-    unlikely = ways["is_siding"].astype(int) + (ways["kind"] != kind) + ~network.is_allowed[arcs]
+    unlikely = (
+        (ways["is_siding"] | ways["is_crossover"]).astype(int) + (ways["kind"] != kind) + ~network.is_allowed[arcs]
+    )
     fits = (offsets < TUNING.corridor) & (np.abs(cosines) > np.cos(TUNING.widest_angle))
     best = _cheapest(network, arcs, np.where(fits, offsets + TUNING.unlikely_track * unlikely, _OFF_THE_TRACK))[:, None]
     return network.sections(nodes[:-1], np.take_along_axis(np.where(fits, arcs, -1), best, 1)[:, 0])

@@ -10,9 +10,8 @@ from ..jit.decorators import Floats, Ints
 from .polyline import lengths
 
 # `limits` are forwards and backwards, and NaN if not known. `one_way` is 1 or -1 for a track with one direction.
-WAY = np.dtype(
-    [("limits", "f8", 2), ("tunnel", "?"), ("bridge", "?"), ("is_siding", "?"), ("one_way", "i1"), ("kind", "U5")]
-)
+_FLAGS = ("tunnel", "bridge", "is_siding", "is_crossover")
+WAY = np.dtype([("limits", "f8", 2), *((name, "?") for name in _FLAGS), ("one_way", "i1"), ("kind", "U5")])
 
 
 class Station(NamedTuple):

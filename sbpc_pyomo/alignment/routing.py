@@ -19,6 +19,7 @@ class Route(NamedTuple):
     stops: Floats  # along it
     sections: Sections
     kind: str  # of most of its track
+    crossovers: Floats  # where each that it takes begins
 
 
 class _Places(NamedTuple):
@@ -29,8 +30,8 @@ class _Places(NamedTuple):
     costs: Floats
 
 
-def route_through(network: Network, stops: list[tuple[str, Station]]) -> Route:
-    turns, source = _turns(network), len(network.lengths)
+def route_through(network: Network, stops: list[tuple[str, Station]], avoids_crossovers: bool) -> Route:
+    turns, source = _turns(network, avoids_crossovers), len(network.lengths)
     places, trees = [_places(network, *stops[0])], []
     for (before, _), (name, station) in itertools.pairwise(stops):
         last, here = places[-1], _places(network, name, station)
@@ -65,10 +66,11 @@ def _route(network: Network, arcs: Ints, stop_arcs: Ints, alongs: Floats) -> Rou
     stops, kinds = whole.chainage[stop_arcs] + alongs, network.ways["kind"][arcs // 2]
     sections = network.sections(np.maximum(whole.chainage[:-1] - stops[0], 0.0), arcs)
     kind = max(set(kinds.tolist()), key=lambda own: network.lengths[arcs][kinds == own].sum())
-    return Route(whole.between(stops[0], stops[-1]), stops - stops[0], sections, kind)
+    crossovers = sections.starts[np.diff(network.ways["is_crossover"][arcs // 2].astype(int), prepend=0) > 0]
+    return Route(whole.between(stops[0], stops[-1]), stops - stops[0], sections, kind, crossovers)
 
 
-def _turns(network: Network) -> coo_array:
+def _turns(network: Network, avoids_crossovers: bool) -> coo_array:
     """From each arc to each that a train can take next, at the cost of the first."""
     count, nodes = len(network.lengths), len(network.points)
     arcs = np.flatnonzero(network.is_allowed)
@@ -83,7 +85,8 @@ def _turns(network: Network) -> coo_array:
     # A plain track may be drawn with any corner.
     is_open = (cosines > np.cos(TUNING.sharpest_turn)) | (np.bincount(network.tails, minlength=nodes)[node] == 2)
     is_open &= (first // 2 != second // 2) & (~network.is_crossing[node] | (cosines == straightest[first]))
-    costs = network.lengths * np.where(network.ways["is_siding"], TUNING.siding_cost, 1.0).repeat(2)
+    is_avoided = network.ways["is_siding"] | (avoids_crossovers & network.ways["is_crossover"])
+    costs = network.lengths * np.where(is_avoided, TUNING.siding_cost, 1.0).repeat(2)
     return coo_array((costs[first[is_open]], (first[is_open], second[is_open])), (count, count))
 
 

@@ -318,6 +318,7 @@ class SourceOptions(TypedDict, total=False):
     stops: Annotated[
         str | Sequence[str] | None, About(None, "A;B;C", "With --osm alone: the stations' names, or lat,lon for each.")
     ]
+    avoid_crossovers: Annotated[bool, About(False, "", "Keep to one track, where the shortest path would change.")]
     elevation: Annotated[File | Sequence[File] | None, About(None, "FILE", "GeoTIFF or SRTM .hgt.", has_flag=False)]
     limit: Annotated[float | None, About(None, "KM/H", "The speed limit where no source gives one.", between(1, 1000))]
     max_gradient: Annotated[

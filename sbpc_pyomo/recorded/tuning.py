@@ -38,7 +38,7 @@ class Reconstruction:
     least_force: float = 0.008
     handle_trust: float = 8.0  # by which the handle, where it is logged, raises and lowers both
     first_scale: float = 0.3  # the two least values start here and shrink, so that no local minimum traps the fit
-    iterations: int = 14
+    iterations: int = 12
 
     # The least noise that is taken for each sensor, however smooth its readings look.
     speed_sd: float = 0.02  # m/s

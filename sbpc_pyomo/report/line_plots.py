@@ -46,6 +46,9 @@ def _profile(result: Any) -> Figure:
         height.plot(heights.nodes / 1000, heights.ground, color="#a89c88", lw=0.8, label="ground")
     height.plot(heights.nodes / 1000, heights.rail, color=PALETTE[0], label="rail")
     height.set(ylabel="Height (m)")
+    for panel, least in ((height, 5.0), (slope, 2.0)):  # a level line is not magnified
+        middle = float(heights.rail.mean()) if panel is height else 0.0
+        panel.update_datalim([(0, middle - least), (0, middle + least)])
     steps(slope, track.gradients, 1000)
     slope.set(ylabel="Gradient (‰)")
     steps(curve, track.curvatures, 1000)

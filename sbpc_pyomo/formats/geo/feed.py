@@ -1,5 +1,7 @@
 """The tables of a GTFS feed, in a zip or a folder. Each is read in pieces, so that a country's feed fits in memory."""
 
+import io
+import itertools
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator
@@ -12,7 +14,8 @@ import pandas
 from ...errors import InputError
 from .. import limits
 
-_CHUNK = 200_000  # rows
+_BLOCK = 2_000_000  # bytes
+_MOST_LINES = 50  # of one row; with more, a quote is a stray one
 _SMALL = 10_000_000  # bytes, which may be packed as tightly as they like
 
 
@@ -53,25 +56,24 @@ class Feed:
         """As text. With `where`, only those that have one of these values in the first needed column."""
         if not self.has(table):
             raise InputError(f"{self.path}: has no {table}, which a GTFS feed needs. Check that it is one.")
-        parts, megabytes = [], self._sizes[table] // 10**6
+        parts, size, row = [], self._sizes[table], 0
+        needles = None if where is None else [value.replace('"', '""').encode() for value in where]
         with self._opened(table) as file:
-            for part in pandas.read_csv(
-                file,
-                usecols=lambda title: title.strip().lower() in (*needed, *others),
-                dtype=object,
-                na_filter=False,
-                index_col=False,
-                skipinitialspace=True,
-                encoding="utf-8-sig",
-                encoding_errors="replace",
-                chunksize=_CHUNK,
-            ):
-                part.columns = [title.strip().lower() for title in part.columns]
-                if absent := [title for title in needed if title not in part.columns]:
-                    raise InputError(f"{self.path}: {table} has no column '{absent[0]}'. Add it.")
-                parts.append(part if where is None else part[part[needed[0]].isin(_padded(where))])
-                if self._progress and megabytes > _SMALL // 10**6:
-                    self._progress(min(file.tell() // 10**6, megabytes), megabytes)
+            header = file.readline(_BLOCK).rstrip(b"\r\n") + b"\n"
+            for block in itertools.chain([b""], _blocks(file)):
+                # To look for the value is far quicker than to parse, and few blocks have it.
+                if needles is None or not block or any(needle in block for needle in needles):
+                    part = _parsed(header + block, (*needed, *others))
+                    if absent := [title for title in needed if title not in part.columns]:
+                        raise InputError(
+                            f"{self.path}: {table} has no column '{absent[0]}'. Its first line must name the columns, "
+                            "with commas between them."
+                        )
+                    part.index += row
+                    parts.append(part if where is None else part[part[needed[0]].str.strip().isin(where)])
+                row += block.count(b"\n")
+                if self._progress and size > _SMALL:
+                    self._progress(min(file.tell(), size) // 10**6, size // 10**6)
         found = pandas.concat(parts).reindex(columns=[*needed, *others], fill_value="")
         return found.apply(lambda column: column.str.strip()) if len(found) else found
 
@@ -88,6 +90,26 @@ class Feed:
             raise InputError(f"{self.path}: {table} cannot be read ({error}). Download the feed again.") from None
 
 
-def _padded(values: Collection[str]) -> list[str]:
-    """Some feeds have a space before each comma."""
-    return [*values, *(f"{value} " for value in values)]
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+    """Each ends with a row, which may go on over several lines within quotes."""
+    while block := file.read(_BLOCK) + file.readline(_BLOCK):
+        quotes = block.count(b'"')
+        for line in itertools.islice(iter(lambda: file.readline(_BLOCK), b""), _MOST_LINES * (quotes % 2)):
+            block, quotes = block + line, quotes + line.count(b'"')
+            if quotes % 2 == 0:
+                break
+        yield block
+
+
+def _parsed(text: bytes, titles: tuple[str, ...]) -> pandas.DataFrame:
+    table = pandas.read_csv(
+        io.BytesIO(text),
+        usecols=lambda title: title.strip().lower() in titles,
+        dtype=object,
+        na_filter=False,
+        index_col=False,
+        skipinitialspace=True,
+        encoding="utf-8-sig",
+        encoding_errors="replace",
+    )
+    return table.rename(columns=lambda title: title.strip().lower())

@@ -156,9 +156,11 @@ def _shape(feed: Feed, shape_id: str) -> Polyline | None:
 
 
 def _numbers(feed: Feed, table: str, column: pandas.Series, low: float, high: float) -> Floats:
-    values = pandas.to_numeric(column, errors="coerce").to_numpy(float)
+    values = pandas.to_numeric(column, errors="coerce").to_numpy(float, copy=True)
     for at in np.flatnonzero(~((values >= low) & (values <= high))):
-        Field(column.iloc[at] or None, feed.place(table, column.index[at]), str(column.name)).number(1, low, high)
+        values[at] = Field(column.iloc[at] or None, feed.place(table, column.index[at]), str(column.name)).number(
+            1, low, high
+        )
     return values
 
 

@@ -66,12 +66,13 @@ class _Reader:
                 _limit(tags.get(f"maxspeed:{side}") or tags.get("maxspeed", "")) for side in ("forward", "backward")
             )
             structures = (tags.get(key, "no") != "no" for key in ("tunnel", "bridge"))
+            services = tags.get("service", "crossover") != "crossover", tags.get("service") == "crossover"
             one_way = {"yes": 1, "true": 1, "1": 1, "-1": -1}.get(tags.get("oneway"), 0)
             self._ways.append(
                 (
                     tuple(limits),
                     *structures,
-                    tags.get("service", "crossover") != "crossover",
+                    *services,
                     one_way,
                     _KINDS[tags["railway"]],
                 )

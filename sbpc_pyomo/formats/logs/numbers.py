@@ -31,7 +31,7 @@ def decimal_mark(sheet: LogSheet) -> str:
 def as_numbers(cells: np.ndarray, mark: str, unit: str | None = None) -> Floats:
     """NaN for a cell that is empty, or no number."""
     try:
-        values = np.where(cells == "", "nan", cells).astype(float) if mark == "." else None
+        values = np.array([float(cell or "nan") for cell in cells.tolist()]) if mark == "." else None
     except ValueError:
         values = None
     if values is None:
@@ -39,6 +39,7 @@ def as_numbers(cells: np.ndarray, mark: str, unit: str | None = None) -> Floats:
         plain = plain.str.replace(
             f"[{''.join(_GROUPING)}]|[{',' if mark == '.' else '.'}](?=\\d{{3}}(?!\\d))", "", regex=True
         )
+        plain = plain.str.replace(r"^\((.+)\)$|^(.+)-$", r"-\1\2", regex=True)  # as in accounts
         is_other_mark = plain.str.contains("," if mark == "." else ".", regex=False)
         values = pandas.to_numeric(plain.mask(is_other_mark).str.replace(",", "."), errors="coerce").to_numpy(float)
     return np.where(np.isfinite(values), values, np.nan)

@@ -15,7 +15,7 @@ from ..tables.sheets import delimiter_of, xlsx_pages
 from .roles import HEADER_ROWS, Heading, has_time, headings
 from .sheet import TEXT, Column, LogSheet
 
-_CHUNK = 20_000  # rows that are held as Python's own strings at a time
+_CHUNK = 300  # rows that are held as lists at a time: with many more, the garbage collector takes most of the time
 
 
 class NotALogError(InputError):
@@ -67,7 +67,7 @@ def _sheet(rows: Iterator[list[str]], name: str, named: Mapping[str, str]) -> Lo
             )
         for role, heading in found.items():
             cells = columns[heading.column] if heading.column < len(columns) else [""] * len(chunk)
-            kept[role].append(np.strings.strip(np.array(cells, TEXT), " \t\u00a0\u200b\ufeff"))
+            kept[role].append(np.array(list(map(str.strip, cells)), TEXT))
         if (count := count + len(chunk)) > limits.LOG_ROWS:
             raise InputError(f"{name}: more than the limit of {limits.LOG_ROWS:,} rows. Split it.")
     cells_of = {role: np.concatenate(parts) for role, parts in kept.items()}

@@ -28,14 +28,14 @@ def build_line(options: Mapping[str, Any], progress: Callable[[int, int], None] 
     network = read_network(Path(settings["osm"])) if settings["osm"] else None
     timetable = Timetable(None, settings["dwell"], [])
     if trip:
-        course = course_of_trip(trip, settings["gtfs"], network)
+        course = course_of_trip(trip, settings["gtfs"], network, settings["avoid_crossovers"])
         timetable = timetable_of(trip, course.stops.round(1).tolist(), settings["dwell"])
         if settings["supplement"] is not None:
             timetable = Timetable(None, timetable.dwell, ["--supplement takes the place of the trip's timetable"])
         timetable.notes[:0] = trip.notes
     else:
         assert network is not None
-        course = course_through(network, settings["stops"])
+        course = course_through(network, settings["stops"], settings["avoid_crossovers"])
     heights = heights_along(course, list(map(Path, settings["elevation"] or ())), settings["max_gradient"])
     return BuiltLine(settings, course, limits_along(course, settings["limit"]), heights, timetable)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...alignment.matching import in_order_along, sections_under
 from ...alignment.network import Network, Sections, Station
 from ...alignment.polyline import Polyline, points_at
-from ...alignment.routing import route_through
+from ...alignment.routing import Route, route_through
 from ...alignment.tuning import NETWORK
 from ...errors import InputError
 from ...formats import limits
@@ -46,12 +46,17 @@ class Course:
                 )
 
 
-def course_of_trip(trip: Trip, feed: str, network: Network | None) -> Course:
+def course_of_trip(trip: Trip, feed: str, network: Network | None, avoids_crossovers: bool) -> Course:
     names, points = [stop.name for stop in trip.stops], np.array([stop.point for stop in trip.stops])
     if trip.shape is None and network:
-        route = route_through(network, [(stop.name, Station(stop.point[None], False)) for stop in trip.stops])
-        note = "the trip has no shape, so it takes the shortest path between its stops"
-        return Course(trip.name, trip.kind, route.line, names, route.stops, route.sections, network.name, [note])
+        route = route_through(
+            network, [(stop.name, Station(stop.point[None], False)) for stop in trip.stops], avoids_crossovers
+        )
+        notes = [
+            "the trip has no shape, so it takes the shortest path between its stops",
+            *_crossovers(route, avoids_crossovers),
+        ]
+        return Course(trip.name, trip.kind, route.line, names, route.stops, route.sections, network.name, notes)
     if trip.shape is None:
         line = Polyline(points)
         note = (
@@ -81,13 +86,30 @@ def course_of_trip(trip: Trip, feed: str, network: Network | None) -> Course:
     return Course(trip.name, trip.kind, line, names, stops - stops[0], sections, f"{feed}, shapes.txt", notes)
 
 
-def course_through(network: Network, stops: list[str]) -> Course:
+def course_through(network: Network, stops: list[str], avoids_crossovers: bool) -> Course:
     """`stops` are names of stations, or `lat,lon`."""
     stations = [_station(network, text) for text in stops]
-    route, names = route_through(network, stations), [name for name, _ in stations]
+    route, names = route_through(network, stations, avoids_crossovers), [name for name, _ in stations]
     return Course(
-        f"{names[0]} to {names[-1]}", route.kind, route.line, names, route.stops, route.sections, network.name
+        f"{names[0]} to {names[-1]}",
+        route.kind,
+        route.line,
+        names,
+        route.stops,
+        route.sections,
+        network.name,
+        _crossovers(route, avoids_crossovers),
     )
+
+
+def _crossovers(route: Route, avoids_crossovers: bool) -> list[str]:
+    if avoids_crossovers or not len(route.crossovers):
+        return []
+    places = ", ".join(f"{place / 1000:.1f}" for place in route.crossovers)
+    return [
+        f"the shortest path changes track at km {places}, with the limits of those crossovers. "
+        "--avoid-crossovers keeps to one track where it can, as trains do"
+    ]
 
 
 def _station(network: Network, text: str) -> tuple[str, Station]:
