@@ -87,7 +87,7 @@ class Replanning:
     # That is the second number while the plan costs more than `near_enough` above the continuous one.
     rounding_periods: tuple[int, int] = (24, 2)
     near_enough: float = 0.015
-    rounding_work: float = 4e5
+    rounding_work: float = 1.5e5  # more saves changes of mode, and makes those steps slower
 
 
 MULTISTART, BEAM, COST_TO_GO = Multistart(), BeamSearch(), CostToGo()
