@@ -58,6 +58,8 @@ TIMES = {
     "mixed zones": {
         "time": stamps("%FT%TZ")[:MOVING] + stamps("%FT%T%z", START.astimezone(timezone(timedelta(hours=2))))[MOVING:]
     },
+    "a coarse odometer": {"distance [m]": RIDE.distance.round(-2)},
+    "a speedometer that reads high": {"speed [km/h]": (3.6 * 1.04 * RIDE.speed).round(1)},
     "speed alone": {"distance [m]": None},
     "distance alone": {"speed [km/h]": None},
     "falling mileage in mph": {
@@ -71,7 +73,9 @@ TIMES = {
 
 @pytest.mark.parametrize("form", TIMES)
 def test_each_form_of_a_table(form, tmp_path):
-    assert holds(audited(tmp_path, recorder(**TIMES[form])), within=0.02 if form == "distance alone" else 0.01) == ""
+    repairs = holds(audited(tmp_path, recorder(**TIMES[form])), within=0.02 if form == "distance alone" else 0.01)
+    remarks = {"time of day over midnight": "passes midnight", "mixed zones": "the time zone changes"}
+    assert remarks[form] in repairs if form in remarks else repairs == ""
 
 
 def test_decimal_commas_a_title_a_row_of_units_and_a_workbook(tmp_path):
@@ -155,6 +159,7 @@ def test_a_broken_leg_is_left_out_with_its_reason(rows, kept, reason, tmp_path):
     summary = audited(tmp_path, recorder()[rows])
     assert [leg["from"] for leg in summary["legs"]] == kept
     assert [reason in entry["reason"] for entry in summary["left_out"]] == [True] * bool(reason)
+    assert ("gaps of up to 8 s bridged in 1 movement" in "".join(summary["repairs"])) == (not reason)
 
 
 def test_several_runs_in_one_file(tmp_path):

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..alignment.polyline import Polyline, lengths
 from ..jit.decorators import Floats
-from .ride import Ride
-from .screening import smoothed
+from .ride import Ride, counted
+from .screening import resolution, smoothed
 from .tuning import HALTS as TUNING
 
 
@@ -58,6 +58,16 @@ def movements_of(ride: Ride, longest_gap: float) -> list[Movement]:
     return [movement for movement in found if movement.distance >= TUNING.least_distance]
 
 
+def bridged_gaps(ride: Ride, movements: list[Movement]) -> list[str]:
+    """In words, for the list of repairs."""
+    least = max(TUNING.listed_gap, 3 * float(np.median(np.diff(ride.time)))) if movements else 0.0
+    own = [movement for movement in movements if movement.gap >= least and not movement.fault]
+    if not own:
+        return []
+    longest = max(movement.gap for movement in own)
+    return [f"{own[0].where}: gaps of up to {longest:.0f} s bridged in {counted(len(own), 'movement')}, from here on"]
+
+
 def _rough_speed(ride: Ride, clock: Floats) -> tuple[Floats, np.ndarray]:
     """At each second: the speed, and whether the train moves. Positions stand in where no speed was measured."""
     time, speed = ride.series("speed")
@@ -86,17 +96,29 @@ def _movement(
     gaps = np.diff(np.clip(around, start, end))
     rows = np.searchsorted(ride.time, [min(start - before, around[0]) - 1e-6, max(end + after, around[-1]) + 1e-6])
     own, path = _with_distance_run(ride[slice(*rows)], start, end)
+    by_satellite = path is not None and not ride.is_known("distance")[slice(*rows)].any()
     time, distance = own.series("distance")
     if len(time) and time[0] <= start + 1 and time[-1] >= end - 1:
-        way = float(np.diff(np.interp([start - before / 2, end + after / 2], time, distance))[0])
+        by_speed, way = way, float(np.diff(np.interp([start - before / 2, end + after / 2], time, distance))[0])
+        if own.has_speed and not by_satellite and gaps.max() <= TUNING.unsure:
+            own, way = _on_one_scale(own, by_speed, way)
     fault = ""
     if not all(standing):
         fault = f"the log {'ends' if standing[0] else 'starts'} while the train is moving"
     elif gaps.max() > longest_gap:
         stamp = own.stamp_at(around[gaps.argmax()])
         fault = f"the log has a gap of {gaps.max():.0f} s after {stamp}, and --max-gap is {longest_gap:g}"
-    by_satellite = path is not None and not ride.is_known("distance")[slice(*rows)].any()
     return Movement(own, start, end, standing, way, float(gaps.max()), fault, path, by_satellite)
+
+
+def _on_one_scale(ride: Ride, by_speed: float, by_distance: float) -> tuple[Ride, float]:
+    """A speed and a distance may come from different sensors. The distance rules, unless it is too coarse to."""
+    readings = ride.readings
+    if resolution(ride.series("distance")[1]) > TUNING.coarse_distance:
+        return replace(ride, readings=readings | {"distance": np.full(len(ride.time), np.nan)}), by_speed
+    if TUNING.scale_errors[0] < abs(by_distance / by_speed - 1) < TUNING.scale_errors[1]:
+        readings = readings | {"speed": readings["speed"] * by_distance / by_speed}
+    return replace(ride, readings=readings), by_distance
 
 
 def _with_distance_run(ride: Ride, start: float, end: float) -> tuple[Ride, Polyline | None]:

@@ -16,6 +16,7 @@ from ..alignment.least_squares import BandedLeastSquares, Equations, equations, 
 from ..jit.decorators import Floats
 from ..rail.leg import Leg
 from .movements import Movement
+from .screening import resolution
 from .tuning import HALTS
 from .tuning import RECONSTRUCTION as TUNING
 
@@ -120,8 +121,7 @@ class _TrackForce:
 def _noise(movement: Movement) -> _Noise:
     """From how rough the readings are, and from the steps in which they are rounded."""
     (_, speed), (time, distance) = movement.ride.series("speed"), movement.ride.series("distance")
-    steps = np.diff(np.unique(speed.round(6)))
-    rounding = float(steps.min()) / math.sqrt(12) if len(steps) else 0.0
+    rounding = resolution(speed) / math.sqrt(12)
     mean_speeds, period = np.diff(distance) / np.diff(time), float(np.median(np.diff(time))) if len(time) > 1 else 0.0
     rough = noise_sd(mean_speeds, 2) * period  # uneven times do not raise it
     if not movement.by_satellite:

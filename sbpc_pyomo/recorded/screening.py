@@ -46,6 +46,12 @@ def smoothed(values: Floats) -> Floats:
     return np.column_stack([median_filter(column, TUNING.window, mode="mirror") for column in columns])
 
 
+def resolution(values: Floats) -> float:
+    """The step in which readings are rounded; next to nothing if they are not."""
+    steps = np.diff(np.unique(values.round(6)))
+    return float(steps.min()) if len(steps) else 0.0
+
+
 def _each_second(ride: Ride) -> Ride:
     seconds = np.floor(ride.time)
     firsts = np.flatnonzero(np.diff(seconds, prepend=-np.inf))
@@ -87,7 +93,7 @@ def _without_jumps(ride: Ride) -> tuple[Ride, Floats]:
     usual = smoothed(steps / seconds)[:, 0]
     fastest = np.maximum(np.abs(usual), np.interp(time[1:], speed_time, speed) if len(speed) else 0.0)
     # Within a gap, a train may have gathered speed at about 1 m/s².
-    is_jump = np.abs(steps) > TUNING.jump + seconds * (2 * fastest + seconds / 2)
+    is_jump = np.abs(steps) > TUNING.jump + resolution(distance) + seconds * (2 * fastest + seconds / 2)
     closed = ride.readings["distance"].copy()
     closed[ride.is_known("distance")] -= np.append(0.0, np.cumsum(is_jump * (steps - usual * seconds)))
     return replace(ride, readings=ride.readings | {"distance": closed}), time[1:][is_jump]

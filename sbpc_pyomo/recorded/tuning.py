@@ -24,6 +24,9 @@ class Halts:
     least_distance: float = 50.0  # metres: a shorter move belongs to the halt
     margin: float = 7.0  # seconds of the halts that are fitted with a movement,
     unsure: float = 3.0  # of which the train may be moving in the nearest so many
+    coarse_distance: float = 15.0  # metres: a counter with greater steps adds nothing to a speed
+    scale_errors: tuple[float, float] = (0.007, 0.15)  # between these, a speed and a distance differ by their wheels
+    listed_gap: float = 5.0  # seconds from which a gap is listed, if it is also thrice the usual
     vertex_spacing: float = 40.0  # metres. Closer cuts fewer corners, and takes more noise for distance
 
 

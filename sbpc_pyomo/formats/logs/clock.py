@@ -1,5 +1,6 @@
 """A log's times as seconds."""
 
+import re
 import warnings
 
 import numpy as np
@@ -17,6 +18,8 @@ _STAMP = (
     r"^(?P<date>.*?)[T,\s]*(?P<h>(?<!\d)\d{1,2}):(?P<m>\d\d):(?P<s>\d\d(?:[.,]\d+)?)\s*(?P<half>[AaPp])?\.?[Mm]?\.?\s*"
     r"(?:[A-Z]{1,4})?\s*(?:(?P<sign>[+-])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?$"
 )
+_ZONE, _UNDATED = re.compile(r":\d\d(?:[.,]\d+)? ?(Z|[+-]\d\d:?\d*)$"), re.compile(r"\d\d?:")
+_SAMPLE = 2000  # stamps in which zones are looked for
 _SPREADSHEET_DAYS = 20_000, 80_000  # since 1900: the years 1954 to 2119
 _UNIX_MILLISECONDS = 1e11  # as seconds, it would be the year 5138
 
@@ -41,6 +44,18 @@ def seconds_of(sheet: LogSheet, mark: str) -> tuple[Floats, np.ndarray]:
             "Write it as 2026-03-02 14:05:30, as 14:05:30, or as a number of seconds.",
         )
     return seconds, stamps
+
+
+def clock_remarks(sheet: LogSheet, seconds: Floats, stamps: np.ndarray) -> list[str]:
+    """What had to be allowed for in reading the times."""
+    picked = np.arange(0, len(stamps), len(stamps) // _SAMPLE + 1)
+    zones = [match[1] if (match := _ZONE.search(stamp)) else "" for stamp in stamps[picked].tolist()]
+    others = [at for at, zone in zip(picked, zones, strict=True) if zone != zones[0]]
+    remarks = [f"{sheet.place(at)}: the time zone changes, which is allowed for" for at in others[:1]]
+    if len(stamps) and _UNDATED.match(stamps[0]):
+        days = np.flatnonzero(np.diff(seconds // _DAY))
+        remarks += [f"{sheet.place(at + 1)}: the clock passes midnight, so the next day begins" for at in days[:1]]
+    return remarks
 
 
 def _from_parts(sheet: LogSheet, mark: str) -> tuple[Floats, np.ndarray]:

@@ -13,7 +13,7 @@ from .. import limits
 from ..bundle import log_path
 from ..text import decode, read_bytes
 from ..xml import root_name
-from .clock import seconds_of
+from .clock import clock_remarks, seconds_of
 from .gpx import read_gpx
 from .numbers import decimal_mark
 from .order import in_order
@@ -71,6 +71,7 @@ def _rides(sheet: LogSheet) -> list[Ride]:
         sheet.repairs.append(f"{sheet.place(int(has_time.argmin()))}: {rows} with no time ignored, from here on")
         sheet.rows, time, stamps = sheet.rows[has_time], time[has_time], stamps[has_time]
         sheet.columns = {role: column._replace(cells=column.cells[has_time]) for role, column in sheet.columns.items()}
+    sheet.repairs += clock_remarks(sheet, time, stamps)
     readings = readings_of(sheet, time, mark) if len(time) else {}
     if not readings.keys() & {"speed", "distance", "point"}:
         raise InputError(f"{sheet.name}: has no row with a time and a speed, a distance or a position.")

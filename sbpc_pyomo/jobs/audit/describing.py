@@ -6,7 +6,7 @@ import numpy as np
 
 from ...formats.logs.reading import Log
 from ...formats.options import LogGroup, declared
-from ...recorded.movements import movements_of
+from ...recorded.movements import bridged_gaps, movements_of
 from ...recorded.screening import screened
 
 
@@ -15,7 +15,7 @@ def described(log: Log) -> dict[str, Any]:
     for read in log.rides:
         ride, own = screened(read)
         movements, speed = movements_of(ride, longest_gap), ride.series("speed")[1]
-        repairs += own
+        repairs += own + bridged_gaps(ride, movements)
         rides.append(
             {
                 "name": ride.name,

@@ -66,6 +66,8 @@ def fit(
         )
         write_whole(files)
     table["losses"] = str(losses.absolute()) if train.losses and out is not None else None
+    if train.losses and out is None:
+        figures["notes"].append("a loss table needs a file, so with no `out` the fitted train has none")
     summary = summary_of("fit", recording.settings, figures | {"file": None if out is None else str(file)})
     return Fit(summary, {key: value for key, value in table.items() if value not in (None, [])})
 

@@ -16,7 +16,7 @@ from ...formats.settings import checked
 from ...formats.text import read_bytes
 from ...rail.leg import Leg
 from ...rail.train import Train
-from ...recorded.movements import Movement, movements_of
+from ...recorded.movements import Movement, bridged_gaps, movements_of
 from ...recorded.placed import Line, Placed
 from ...recorded.placing import placed_on
 from ...recorded.plausibility import impossibility, is_faithful, misfit
@@ -164,6 +164,7 @@ def _placed(recording: Recording) -> Sequence[Sequence[Placed | Movement]]:
             ride, repairs = screened(read)
             recording.repairs += repairs
             if movements := movements_of(ride, settings["max_gap"]):
+                recording.repairs += bridged_gaps(ride, movements)
                 recording.rides.append(read)
                 rides.append(movements)
     for text, files in assumed.items():

@@ -133,12 +133,7 @@ class JourneyController:
         if self._has_left:
             leaves = replace(leaves, earliest=call.departure * whole.ts, latest=call.departure * whole.ts)
         own = replace(first.leg, origin=call.leg.origin, passing=())
-        passing = tuple(
-            filter(
-                is_ahead,
-                (point for one in sections for point in one.passing if one is first or not is_ahead(one.arrival)),
-            )
-        )
+        passing = tuple(filter(is_ahead, first.passing))
         self._sections = [
             Section(
                 own,
