@@ -16,7 +16,7 @@ from support import RAILCAR, ROOT, both_ways, forked, further, line, posix, run_
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.planners.minlp import planner as minlp_planner
 from sbpc_pyomo.planners.rounding import planner as rounding
-from sbpc_pyomo.solvers import casadi_interface
+from sbpc_pyomo.solvers import casadi_interface, vectors
 from sbpc_pyomo.solvers.casadi_interface import CasadiSolver
 from sbpc_pyomo.solvers.discovery import require
 from sbpc_pyomo.solvers.highs import HighsSolver
@@ -352,7 +352,7 @@ def test_scip_outlasts_a_long_log_and_passes_on_an_interrupt():
 def test_a_bound_needs_full_convergence(monkeypatch):
     assert sbpc.solve("metro", inputs="continuous").summary["bound_kwh"] > 0
     monkeypatch.setitem(casadi_interface.IPOPT, "tol", 1e-20)  # out of reach, while the acceptable level is not
-    monkeypatch.setitem(casadi_interface.IPOPT, "acceptable_iter", 2)
+    monkeypatch.setitem(vectors.CONVEX, "acceptable_iter", 2)
     summary = sbpc.solve("metro", inputs="continuous").summary
     assert summary["bound_kwh"] is None
     assert any(

@@ -8,6 +8,9 @@ import numpy as np
 from .ipopt_options import IPOPT
 from .result import NoAnswerError
 
+# Only full convergence counts, and the adaptive barrier can stall just short of it.
+CONVEX = {"print_level": 0, "bound_relax_factor": 1e-8, "mu_strategy": "monotone", "acceptable_iter": 0}
+
 
 class VectorProgram:
     def __init__(self) -> None:
@@ -33,8 +36,7 @@ class VectorProgram:
     def least(self, objective: Any) -> float:
         """The global minimum. Raises `NoAnswerError` short of full convergence."""
         program = {"x": casadi.vertcat(*self._variables), "f": objective, "g": casadi.vertcat(*self._rows)}
-        # Only full convergence counts, and the adaptive barrier can stall just short of it.
-        own = IPOPT | {"print_level": 0, "bound_relax_factor": 1e-8, "mu_strategy": "monotone", "acceptable_iter": 0}
+        own = IPOPT | CONVEX
         quiet = {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False, "show_eval_warnings": False}
         solver = casadi.nlpsol("convex", "ipopt", program, quiet | {"ipopt": own, "error_on_fail": False})
         lower, upper, guess = np.hstack(self._columns)

@@ -72,7 +72,7 @@ def _motion(sheet: LogSheet, time: Floats, raw: dict[str, Floats], points: Float
     """The speed and the distance, each checked against what is known already."""
     found: dict[str, Floats] = {}
     known = None if points is None else _speeds(time, points, "point")
-    for role in sorted(raw.keys() & _LIKELY.keys(), key=lambda own: sheet.columns[own].unit is None):
+    for role in sorted(raw.keys() & _LIKELY.keys(), key=lambda own: (sheet.columns[own].unit is None, own)):
         values = raw[role]
         if role == "speed":  # phones write -1 for none, and recorders may sign it by the direction
             values = np.abs(np.where(values == -1, np.nan, values) if np.nanmin(values) == -1 else values)
