@@ -51,7 +51,7 @@ def clock_remarks(sheet: LogSheet, seconds: Floats, stamps: np.ndarray) -> list[
     picked = np.arange(0, len(stamps), len(stamps) // _SAMPLE + 1)
     zones = [match[1] if (match := _ZONE.search(stamp)) else "" for stamp in stamps[picked].tolist()]
     others = [at for at, zone in zip(picked, zones, strict=True) if zone != zones[0]]
-    remarks = [f"{sheet.place(at)}: the time zone changes, which is allowed for" for at in others[:1]]
+    remarks = [f"{sheet.place(int(at))}: the time zone changes, which is allowed for" for at in others[:1]]
     if len(stamps) and _UNDATED.match(stamps[0]):
         days = np.flatnonzero(np.diff(seconds // _DAY))
         remarks += [f"{sheet.place(at + 1)}: the clock passes midnight, so the next day begins" for at in days[:1]]
