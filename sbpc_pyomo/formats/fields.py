@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from ..errors import InputError
 from . import limits
 
-_COMPARED = 1000
+_COMPARED = 1000  # names on each side of a word in the alphabet, and names that hold it
 
 
 def fold(key: str) -> str:

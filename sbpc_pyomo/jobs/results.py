@@ -29,7 +29,9 @@ if TYPE_CHECKING:
 Columns = dict[str, list[Any]]
 FOR_EULER = "this plan is for Euler's step"
 _PHASES = ("traction", "hold speed", "coast", "brake")  # numbered as the modes that they resemble
-_STEADY, _IDLE, _BRIEF = 0.02, 0.01, 3.0  # m/s² that hold a speed, an input that coasts, and seconds that are no phase
+_STEADY = 0.02  # m/s²: a smaller acceleration holds the speed
+_IDLE = 0.01  # a smaller input coasts
+_SHORTEST_PHASE = 3.0  # seconds
 
 
 def frame(columns: Columns) -> "pandas.DataFrame":
@@ -144,7 +146,7 @@ def _phases(run: Trajectory) -> np.ndarray:
     labels = np.select([np.abs(u) < _IDLE, steady & (np.abs(u) < 1 - _IDLE), u > 0], [2, 1, 0], 3)
     starts = np.append(0, np.flatnonzero(np.diff(labels)) + 1)
     for first, end in zip(starts[1:], np.append(starts[2:], len(labels)), strict=False):
-        if (end - first) * run.ts < _BRIEF:
+        if (end - first) * run.ts < _SHORTEST_PHASE:
             labels[first:end] = labels[first - 1]
     return labels
 
