@@ -61,6 +61,7 @@ class Estimator:
 
     def observe(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Estimate:
         last = self._last
+        self.noise.add_speed_reading(measured.speed)
         if last and applied is not None:
             self._commands = commands.as_applied(self._commands, last.time - self.sheet.reaction_time, applied)
         if last is None or (measured.time - last.time > TUNING.longest_gap and _is_whole(measured)):

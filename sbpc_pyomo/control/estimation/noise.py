@@ -6,6 +6,8 @@ that which the input's noise adds to the speed:
 
     the speed's second difference                                    has the variance 6 s + 2 q
     that of the position, less what the speed readings account for   has the variance 6 p + s / 2
+
+A speed that is rounded to steps of r is not rough while the train holds it, but its error has the variance r² / 12.
 """
 
 import math
@@ -39,10 +41,12 @@ class SensorNoise:
         self._position = _MeanSquare(6 * TUNING.first_position_sd**2, 0.0)
         self._push = _MeanSquare(1.0, 1e-6)
         self._last = math.nan, math.nan, 0.0
+        self._resolution = 0.0  # the greatest common divisor of the speed readings
 
     @property
     def speed_sd(self) -> float:
-        return max(math.sqrt(self._speed_variance), self._stated, TUNING.least_speed_sd)
+        rounding = self._resolution / math.sqrt(12) if self._resolution <= TUNING.coarsest_speed else 0.0
+        return max(math.sqrt(self._speed_variance), self._stated, rounding, TUNING.least_speed_sd)
 
     @property
     def position_sd(self) -> float:
@@ -60,6 +64,13 @@ class SensorNoise:
     @property
     def _speed_variance(self) -> float:
         return min(self._speed.value / 6, TUNING.clearly_input * 2 * self._position.value)
+
+    def add_speed_reading(self, speed: float) -> None:
+        """Euclid's algorithm. Readings that are not rounded soon leave next to nothing."""
+        divisor, rest = self._resolution, abs(speed)
+        while rest > TUNING.least_speed_sd:
+            divisor, rest = rest, abs(math.remainder(divisor, rest))
+        self._resolution = divisor
 
     def add(self, speed_error: float, position_error: float, model_variance: float, push: float) -> None:
         """The errors are those of the changes over one interval, and NaN where they are not known.

@@ -47,7 +47,10 @@ def first_covariance(state: Floats, sheet: DataSheet) -> Floats:
     }
     if known:
         known["lag"] = prior.lag / 6
-    return _covariance(state, replace(prior, **known))
+    covariance = _covariance(state, replace(prior, **known))
+    if sheet.has_driver and not sheet.reaction_time:
+        covariance[drive.DELAY, drive.DELAY] += TUNING.unstated_reaction**2
+    return covariance
 
 
 def far_covariance(state: Floats) -> Floats:

@@ -26,6 +26,7 @@ class Prior:
 class Tuning:
     stated: float = 0.13  # of a delay on the data sheet, as a share of it
     reaction: float = 0.2  # of the driver's reaction from one instruction to the next, as a share of its mean
+    unstated_reaction: float = 1.0  # seconds: of a driver's mean reaction that nobody has stated
     declared_bias: float = 0.5  # as a share of the bound on a declared disturbance
 
     # What the model gets wrong in any case. More follows a changing train sooner, and filters the sensors less.
@@ -40,6 +41,7 @@ class Tuning:
     first_speed_sd: float = 0.04  # m/s, until there are readings
     first_position_sd: float = 0.1
     least_speed_sd: float = 0.002
+    coarsest_speed: float = 0.5  # m/s, or about 1 mph: a greater common step of the readings is chance, not rounding
     least_position_sd: float = 0.005
     noise_memory: float = 60.0  # readings
     noise_growth: float = 16.0  # a square counts as at most so many times the mean, so one wild reading does little
