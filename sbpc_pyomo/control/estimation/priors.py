@@ -47,10 +47,7 @@ def first_covariance(state: Floats, sheet: DataSheet) -> Floats:
     }
     if known:
         known["lag"] = prior.lag / 6
-    covariance = _covariance(state, replace(prior, **known))
-    if sheet.has_driver and not sheet.reaction_time:
-        covariance[drive.DELAY, drive.DELAY] += TUNING.unstated_reaction**2
-    return covariance
+    return _covariance(state, replace(prior, **known))
 
 
 def far_covariance(state: Floats) -> Floats:
@@ -88,8 +85,9 @@ def unusual_traits(estimate: Estimate, first: Floats, prior: Floats) -> list[str
     for name, brake in (("traction", 0.0), ("the brake", 1.0)):
         weights[drive.BRAKE_LAG] = brake
         seen, stated = float(weights @ state), float(weights @ first)
-        # An estimate moves from its prior with the variance that it has lost since.
-        lost = float(weights @ (prior - estimate.covariance) @ weights)
-        if abs(seen - stated) > _MISSTATED * math.sqrt(max(lost, 0.0)) + _NOTICEABLE:
+        # An estimate moves from its prior with the variance that it has lost since, and is no surer than is left.
+        left = float(weights @ estimate.covariance @ weights)
+        lost = float(weights @ prior @ weights) - left
+        if abs(seen - stated) > _MISSTATED * math.sqrt(max(lost, left)) + _NOTICEABLE:
             found.append(f"{name} acts after {seen:.1f} s, where {stated:.1f} s was stated")
     return found
