@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...jit.decorators import Floats, kernel
 from .tuning import RELEASES as TUNING
 
 Table = NDArray[np.complex128]
@@ -92,13 +93,9 @@ class Tables:
             best = self._held(free, count, 1)
             if may_release and speed > TUNING.least_speed:
                 after = self._held(fewer or free, count, b.least_braking, math.sqrt(2) * b.reaction_sd * speed)
-                for samples in range(
-                    b.shortest, b.dwell + TUNING.longer * max(b.dwell // 2, 1) + 1, max(b.dwell // 2, 1)
-                ):
-                    released = np.interp(self.gaps - samples * b.way(speed), self.gaps, after) + self.release_cost(
-                        samples
-                    )
-                    best = np.where(released.real < best.real, released, best)
+                best, stride = best.copy(), max(b.dwell // 2, 1)
+                for samples in range(b.shortest, b.dwell + TUNING.longer * stride + 1, stride):
+                    _take_cheaper(best, after, samples * b.way(speed) / TUNING.cell, self.release_cost(samples))
             free.append(best)
         return free
 
@@ -113,9 +110,35 @@ def _blurred(table: Table, sd: float) -> Table:
     reach = min(int(3.5 * sd / TUNING.cell), len(table))
     if not reach:
         return table
-    weights = np.exp(-((np.arange(-reach, reach + 1) * TUNING.cell / sd) ** 2) / 2)
-    padded = np.concatenate([np.full(reach, table[0]), table, np.full(reach, table[-1])])
-    return np.convolve(padded, weights / weights.sum(), "valid")
+    blurred = np.zeros_like(table)
+    padded = table.take(np.arange(-reach, len(table) + reach), mode="clip")
+    _convolve(padded.view(np.float64), reach, sd / TUNING.cell, blurred.view(np.float64))
+    return blurred
+
+
+@kernel
+def _convolve(padded: Floats, reach: int, sd: float, out: Floats) -> None:
+    """With a Gaussian. `reach` and `sd` are in cells, of which each takes two numbers."""
+    total = 0.0
+    for offset in range(reach + 1):
+        weight = math.exp(-((offset / sd) ** 2) / 2) if offset else 0.5
+        below, above = padded[2 * (reach - offset) :], padded[2 * (reach + offset) :]
+        for index in range(len(out)):
+            out[index] += weight * (below[index] + above[index])
+        total += 2 * weight
+    for index in range(len(out)):
+        out[index] /= total
+
+
+@kernel
+def _take_cheaper(best: Table, after: Table, cells: float, cost: complex) -> None:
+    """Wherever it costs less, take a release that closes the gap by so many cells and leads to `after`."""
+    whole, share = int(cells), cells % 1
+    for cell in range(len(best)):
+        above, below = after[max(cell - whole, 0)], after[max(cell - whole - 1, 0)]
+        released = above + share * (below - above) + cost
+        if released.real < best[cell].real:
+            best[cell] = released
 
 
 @lru_cache(maxsize=256)

@@ -45,7 +45,6 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, 
     estimate, z, slowing = forecast.estimate, TUNING.deviations, final_deceleration(problem)
     braking_way = max(forecast.soonest_stop.place - estimate.position, 1.0)
     stop_sd = _stopping_sd(forecast, forecast.stop_sd([(0.0, forecast.full_braking)]))
-    stop_sd = math.sqrt(max(stop_sd**2 - TUNING.harmless**2, 0.0))
     reserve = _reserve(stop_sd / braking_way if math.isfinite(braking_way) else 1.0, estimate.spread)
     reserve = min(reserve + _extra_drag(problem, forecast, estimate.speed) / slowing, TUNING.most_reserve)
     # The same for the final braking, which is still to come.
@@ -117,5 +116,9 @@ def _release_seconds(
 ) -> float:
     """The time that six modes lose in their stop. The figures are rounded, so that one answer serves many steps."""
     braking = full_braking(problem, forecast, approach, final_deceleration(problem), own_dwell, problem.max_changes)
-    rough = braking._replace(delay=round(2 * braking.delay) / 2, spread=round(braking.spread, 2))
+    rough = braking._replace(
+        delay=round(2 * braking.delay) / 2,
+        reaction_sd=round(20 * braking.reaction_sd) / 20,
+        spread=round(braking.spread, 2),
+    )
     return seconds_lost(rough, float(round(sd)))

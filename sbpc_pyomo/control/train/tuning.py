@@ -7,7 +7,6 @@ from dataclasses import dataclass
 class Tightening:
     deviations: float = 2.5  # standard deviations that a margin covers. More is safer, and costs time
     least_reserve: float = 0.015  # of the braking, for what the filter cannot foresee
-    harmless: float = 0.18  # metres of standard deviation in the halting place that need no reserve
     most_reserve: float = 0.4
     signal_reserve: float = 0.15  # more than that, because a signal must never be passed
     signal_clearance: float = 5.0  # metres before it

@@ -9,10 +9,11 @@ from ...problem.statement import Problem
 from ...rail.drive import Watch, coast_back, nominal_state, roll_out, roll_out_each
 from ...rail.probes import advance, input_of_mode, is_safe, overspeed_of
 from ...rail.safety import protected_input
+from .releases import MANY_RELEASES, Braking, Tables
 
 
 def warm_up_controller(accurate: bool) -> None:
-    compile_all((*FOR_ANY, _probing, _predicting), accurate)
+    compile_all((*FOR_ANY, _probing, _predicting, _releasing), accurate)
 
 
 def _probing(problem: Problem) -> None:
@@ -28,3 +29,7 @@ def _predicting(problem: Problem) -> None:
     roll_out(d, state, commands, 0.0, 0.0, Watch(1.0))
     roll_out_each(d, np.array([state]), commands, 0.0, 0.0, Watch(1.0))
     coast_back(d, state, 0.0, math.inf)
+
+
+def _releasing(problem: Problem) -> None:
+    Tables(Braking(2.0, 1.0, 1.0, problem.ts, 0.0, 0.0, 0.0, 1, 1, MANY_RELEASES), 0.0)
