@@ -1,4 +1,4 @@
-"""Python's garbage collector, paused while a model is built."""
+"""Python's garbage collector, paused where it would only cost time."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def paused_collection() -> Iterator[None]:
-    """Building and translating a model make many objects and free none, so collecting then only costs time."""
+    """Building a model makes many objects and frees none, and a closed-loop step cannot wait for a full collection."""
     collecting = gc.isenabled()
     gc.disable()
     try:

@@ -7,7 +7,6 @@ Prints the tables of docs/performance.md. With no argument it does every part, w
 Run it on an idle machine. For a peer beside it, see `peer_seconds` in baselines.py.
 """
 
-import gc
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -106,7 +105,6 @@ def rebuild_and_solve(problem):
 def advice_steps():
     rows = []
     for leg in reference_legs():
-        gc.collect()  # or a step pays for collecting the last rebuild's Pyomo model
         steps = [
             sbpc.simulate(**leg.options, **plant, inputs=inputs, method="search").summary["step_seconds"]
             for plant in (DISTURBED, REAL)

@@ -1,5 +1,6 @@
 """The closed loop in daily service: a slow drive, real sensors, a real interface, and news on the way."""
 
+import gc
 import math
 import random
 
@@ -11,7 +12,11 @@ from reference import service
 from support import IDEAL, RAILCAR, further, journey_file, line
 
 import sbpc_pyomo as sbpc
+from sbpc_pyomo.control.estimation.estimate import DataSheet
 from sbpc_pyomo.control.estimation.estimator import Estimator
+from sbpc_pyomo.control.estimation.noise import SensorNoise
+from sbpc_pyomo.jobs.journey import sharing
+from sbpc_pyomo.planners.base import Countdown
 from sbpc_pyomo.planners.search import SearchPlanner
 from sbpc_pyomo.rail.train import Drive
 
@@ -152,6 +157,34 @@ def test_the_simulated_drive_is_the_one_that_was_asked_for():
     )
 
 
+@pytest.mark.parametrize("reaction", [2.0, 3.0])
+def test_a_driver_s_reaction_is_learnt_before_the_first_limit(reaction):
+    train, speeds = Ideal(dead_time=reaction), []
+    controller = sbpc.Controller(**OWN | {"track": line(1500, [[0, 50]]), "time": 130}, landing="graded")
+    driven(controller, train, 140, before=lambda _, train: speeds.append(train.v))
+    assert 3.6 * max(speeds) <= 51
+    assert train.x == pytest.approx(1500, abs=METRES["graded"])
+    learnt = controller.estimates  # from a few instructions, each of whose reactions is taken to vary by a fifth
+    assert learnt["delay_s"] + learnt["force_lag_s"] + learnt["ramp_s3_m"] / 2 == pytest.approx(reaction, rel=0.2)
+
+
+@given(st.floats(0.02, 0.45), st.lists(st.integers(1, 400), max_size=6), st.integers(1, 400))
+def test_a_rounded_speed_that_stands_still_is_not_taken_as_exact(resolution, counts, cruising):
+    noise = SensorNoise(DataSheet())
+    for count in [*counts, cruising + 1, *[cruising] * 100]:
+        noise.add_speed_reading(count * resolution)
+        noise.add(0.0, 0.0, 0.0, 1.0)
+    assert noise.speed_sd == pytest.approx(resolution / math.sqrt(12), rel=1e-3)
+
+
+def test_a_speed_that_is_not_rounded_has_no_resolution():
+    noise, dice = SensorNoise(DataSheet()), random.Random(0)
+    for _ in range(100):
+        noise.add_speed_reading(dice.uniform(0, 30))
+        noise.add(0.0, 0.0, 0.0, 1.0)
+    assert noise.speed_sd < 0.003
+
+
 def test_a_better_speedometer_costs_no_energy():
     options = REAL | KINDS["continuous"] | {"position_noise": 0.1, "mass_error": 5}
     energies = [sbpc.simulate("metro", **options, speed_noise=sd).summary["energy_kwh"] for sd in (0.05, 0.015, 0.004)]
@@ -226,6 +259,33 @@ def test_no_plan_after_the_first_may_take_its_time(monkeypatch):
     monkeypatch.setattr(SearchPlanner, "_first_plan", first_plan)
     sbpc.simulate(**LEG, **REAL, landing="graded", new_time=[20, 150], new_limit=[40, 1500, 1700, 30])
     assert allowed[-2:] == [(1.0, True)] * 2
+
+
+@pytest.mark.parametrize("stops", [{}, THREE_STOPS], ids=["leg", "journey"])
+def test_no_garbage_is_collected_during_a_step(stops, monkeypatch):
+    collecting, usual = [], Estimator.observe
+
+    def observe(*arguments):
+        collecting.append(gc.isenabled())
+        return usual(*arguments)
+
+    monkeypatch.setattr(Estimator, "observe", observe)
+    driven(sbpc.Controller(**OWN | stops, landing="graded"), Ideal(), 3)
+    assert (set(collecting), gc.isenabled()) == ({False}, True)
+
+
+@pytest.mark.parametrize("held", [0, 20, 90])
+def test_a_journey_keeps_its_earlier_times_if_there_is_no_time_to_share_them(held, monkeypatch):
+    options = OWN | THREE_STOPS | REAL | KINDS["continuous"] | {"stop_delay": [1, held], "time_limit": 30}
+    usual = sbpc.simulate(**options)
+    monkeypatch.setattr(sharing, "Countdown", lambda seconds: Countdown(seconds and -1.0))
+    hurried = sbpc.simulate(**options)
+    assert [any("too short to share" in note for note in run.summary["notes"]) for run in (usual, hurried)] == [
+        False,
+        True,
+    ]
+    assert abs(hurried.summary["rest_error_m"]) <= METRES["continuous"]
+    assert hurried.summary["delay_s"] == pytest.approx(usual.summary["delay_s"], abs=3)
 
 
 @pytest.mark.parametrize("owner", [(SearchPlanner, "plan"), (Estimator, "observe")], ids=["solve", "estimate"])

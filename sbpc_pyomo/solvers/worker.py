@@ -220,6 +220,7 @@ def _pickled(function: Callable[..., Any]) -> bytes:
 def _serve(function: Any, pipe: Any, verbose: bool) -> None:
     global _starting
     _starting, _upstream[:], _idle[:] = threading.Lock(), [pipe], []
+    gc.enable()  # it may have been forked during a pause
     gc.freeze()  # or each collection would walk the inherited model, and stall a step
     with contextlib.suppress(AttributeError, OSError):
         os.setpgid(0, 0)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ...errors import InputError, SbpcError
+from ...memory import paused_collection
 from ...planners.methods import get_code_ready, load_solver_code
 from ...problem.plan import Plan
 from ...problem.statement import History, Problem
@@ -110,6 +111,7 @@ class TrainController:
             self._remarks.keep_if_error(internal_error(error))
             return None
 
+    @paused_collection()
     def step(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Advice:
         """A time that is NaN is one sample after the last."""
         began, problem = time.perf_counter(), self.timetable

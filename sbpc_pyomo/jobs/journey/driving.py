@@ -17,6 +17,7 @@ from ...control.train.tuning import LATENESS
 from ...control.train.updates import Line, News
 from ...errors import InputError
 from ...formats.instance import Instance
+from ...memory import paused_collection
 from ...problem.statement import Problem, sample_count, samples_covering
 from ...rail.drive import DELAY
 from ...rail.dynamics import NOMINAL
@@ -25,12 +26,13 @@ from ...rail.track import TimingPoint
 from ..controlling import next_controller, posed
 from ..setup import make_problem
 from .punctuality import Miss, missed, missed_between
-from .sharing import leg_settings, shared_times
+from .sharing import Times, leg_settings, shared_times
 from .timetable import Section, sections_of, timetabled_sections
 
 _PARAMETER_STEP = 0.02  # the shares need not follow every small change in the estimates
 _SAME_STOP = 50.0  # metres from its mark at which a train still stands at a stop
 _EARLY = 5.0  # seconds before a stop's window that are worth a note; constraint tightening alone may take a few
+_NOT_SHARED = "the time limit was too short to share the slack anew at a stop, so the earlier times were kept"
 
 
 class Call(NamedTuple):
@@ -60,6 +62,7 @@ class JourneyController:
     def __init__(self, whole: Problem, instance: Instance, verbose: bool) -> None:
         self._line, self._instance, self._verbose = Line(whole), instance, verbose
         self._sections = timetabled_sections(instance)  # from the present leg on
+        self._times: Times = []  # of those legs, as they were last shared
         self._done: list[Call] = []
         self._notes: list[str] = []
         self.misses: list[Miss] = []
@@ -107,6 +110,7 @@ class JourneyController:
         if news.time is not None:
             last = self._sections[-1]
             self._sections[-1] = replace(last, arrival=replace(last.arrival, earliest=-math.inf, latest=news.time))
+            self._times[-1] = self._times[-1][0], self.timetable.k_f
             if len(self._sections) == 1:
                 self._call = self._call._replace(due=max(self.timetable.k_f, self._call.departure + 2))
         self._pass_on(self._leg)
@@ -145,7 +149,7 @@ class JourneyController:
             *ahead[1:],
         ]
         track, k_f = instance.track, max(sample_count(last.latest, whole.ts), call.departure + 2)
-        self._instance = instance
+        self._instance, self._times = instance, []
         self._line = replace(self._line, permanent=replace(whole, leg=replace(whole.leg, track=track))).due_at(k_f)
         if self._has_left:
             problem = self._leg_problem(
@@ -157,6 +161,7 @@ class JourneyController:
         else:
             self._start_leg(call.offset, max(round(now / whole.ts) + 1, self._ready))
 
+    @paused_collection()
     def step(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Advice:
         began, ts, known = perf_counter(), self.timetable.ts, len(self.misses)
         if math.isnan(measured.time):
@@ -213,7 +218,7 @@ class JourneyController:
     def _move_on(self, k: int, position: float) -> None:
         self._done.append(self._call)
         self._notes += [*self._leg.notes, *self.planning.notes]
-        self._sections = self._sections[1:]
+        self._sections, self._times = self._sections[1:], self._times[1:]
         self._ready = k + samples_covering(self._instance.settings["dwell"], self.timetable.ts)
         self._start_leg(position, self._ready)
 
@@ -228,9 +233,16 @@ class JourneyController:
         track = self.timetable.leg.track
         sections = [replace(section, leg=replace(section.leg, track=track)) for section in self._sections]
         learnt = last.planning.parameters.rounded(_PARAMETER_STEP) if last else NOMINAL
-        times = shared_times(sections, self._instance.settings, ready, learnt)
-        self._late = max(times[-1][1] - self.timetable.k_f, 0)
-        return times[0]
+        settings = self._instance.settings
+        try:
+            seconds = settings["time_limit"] if self._times else None
+            self._times = shared_times(sections, settings, ready, learnt, seconds)
+        except TimeoutError:
+            departure, due = self._times[0]
+            self._times[0] = max(departure, ready), max(due, ready + 2)
+            self._notes.append(_NOT_SHARED)
+        self._late = max(self._times[-1][1] - self.timetable.k_f, 0)
+        return self._times[0]
 
     def _begin(self, offset: float, ready: int, last: TrainController | None) -> TrainController:
         """The present leg, from where the train really stands."""

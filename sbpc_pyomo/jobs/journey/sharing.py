@@ -6,6 +6,7 @@ from typing import Any
 
 from ...errors import NoPlanError
 from ...formats.options import Settings
+from ...planners.base import Countdown
 from ...planners.switching_curve.planner import energy_curve
 from ...problem.statement import Problem, samples_covering
 from ...rail.dynamics import NOMINAL, ModelParameters
@@ -28,29 +29,38 @@ def leg_settings(settings: Settings, section: Section, last: bool) -> Settings:
 
 
 def shared_times(
-    sections: list[Section], settings: Settings, ready: int | None = None, parameters: ModelParameters = NOMINAL
+    sections: list[Section],
+    settings: Settings,
+    ready: int | None = None,
+    parameters: ModelParameters = NOMINAL,
+    seconds: float | None = None,
 ) -> Times:
     """Whole-sample times within the windows, with the least estimated energy: a small MILP.
 
     A train that is under way is `ready` to leave at that step, and is as little late as it can be.
+    Raises TimeoutError if there is no answer within `seconds`.
     """
-    problems = [
-        make_problem(s.leg, _ANY_SUPPLEMENT * s.least_time + 2 * settings["ts"], leg_settings(settings, s, True))
-        for s in sections
-    ]
-    curves = [energy_curve(replace(problem, parameters=parameters)) for problem in problems]
+    clock, problems, curves = Countdown(seconds), [], []
+    for section in sections:
+        if clock.left() <= 0:
+            raise TimeoutError
+        any_time = _ANY_SUPPLEMENT * section.least_time + 2 * settings["ts"]
+        problems.append(make_problem(section.leg, any_time, leg_settings(settings, section, True)))
+        curves.append(energy_curve(replace(problems[-1], parameters=parameters)))
     tries = [(margin, False) for margin in _MARGINS] + ([] if ready is None else [(_MARGINS[1], True)])
     for margin, may_be_late in tries:
         model = _sharing_model(sections, problems, curves, settings, margin)
         model.departure[0].setlb(ready or 0)
         model.late.setub(None if may_be_late else 0)
-        result = require("highs").attach(model).solve()
+        result = require("highs").attach(model).solve(clock.limit())
         if result.stop == Stop.FAILED:
             raise NoPlanError(f"The slack could not be shared: {result.told('highs')}.")
         if result.loaded:
             return [
                 (round(model.departure[leg].value), round(model.arrival[leg].value)) for leg in range(len(sections))
             ]
+        if result.stop == Stop.LIMIT:
+            raise TimeoutError
     raise NoPlanError(
         f"No plan found: the windows leave no room once times are whole samples of {settings['ts']:g} s. Widen them."
     )
