@@ -38,7 +38,8 @@ class Estimator:
         self.prior = first_covariance(self.first, sheet)
         self.noise, self.screen, self.step_check = SensorNoise(sheet), Screen(), StepCheck()
         self.estimate: Estimate | None = None
-        unstated = TUNING.unstated_reaction if sheet.has_driver and not sheet.reaction_time else 0.0
+        learns_reaction = learns and sheet.has_driver and not sheet.reaction_time
+        unstated = TUNING.unstated_reaction if learns_reaction else 0.0
         self._belief = Gaussian(self.first, self.prior).widened(drive.DELAY, unstated**2)
         self._far, self._commands = far_covariance(self.first), commands.NONE
         self._last: Measurement | None = None

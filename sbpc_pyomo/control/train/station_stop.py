@@ -32,9 +32,10 @@ class EffortStop:
     def command(self, last: Command | None) -> Command:
         mode = self.safety.forecast.full_braking.mode
         before = last.input if last and last.mode == mode else 0.0
-        u = self._greatest(self.mark + TUNING.deadband)
+        aim = self.mark - TUNING.short
+        u = self._greatest(aim)
         if u > before:  # to ease the brake for every centimetre would make it pump
-            eased = min(self._greatest(self.mark - TUNING.deadband), before + TUNING.easing * self.safety.period)
+            eased = min(self._greatest(aim - TUNING.deadband), before + TUNING.easing * self.safety.period)
             u = max(eased, before)
         return self.safety.trimmed(Command(mode, u))
 

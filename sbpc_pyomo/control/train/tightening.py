@@ -45,6 +45,7 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, 
     estimate, z, slowing = forecast.estimate, TUNING.deviations, final_deceleration(problem)
     braking_way = max(forecast.soonest_stop.place - estimate.position, 1.0)
     stop_sd = _stopping_sd(forecast, forecast.stop_sd([(0.0, forecast.full_braking)]))
+    stop_sd = math.sqrt(max(stop_sd**2 - TUNING.harmless**2, 0.0))
     reserve = _reserve(stop_sd / braking_way if math.isfinite(braking_way) else 1.0, estimate.spread)
     reserve = min(reserve + _extra_drag(problem, forecast, estimate.speed) / slowing, TUNING.most_reserve)
     # The same for the final braking, which is still to come.

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 class Tightening:
     deviations: float = 2.5  # standard deviations that a margin covers. More is safer, and costs time
     least_reserve: float = 0.015  # of the braking, for what the filter cannot foresee
+    # Metres of standard deviation in the halting place that need no reserve. With less, the train creeps to its mark.
+    harmless: float = 0.18
     most_reserve: float = 0.4
     signal_reserve: float = 0.15  # more than that, because a signal must never be passed
     signal_clearance: float = 5.0  # metres before it
@@ -17,7 +19,7 @@ class Tightening:
     # Standard deviations by which plans take the resistance low. Speed that is lacking can be added later, but
     # speed to spare is lost.
     hedge: float = 0.45
-    early: float = 0.2  # seconds that any station stop takes longer than its plan
+    early: float = 0.27  # seconds that any station stop takes longer than its plan
     noise_seconds: float = 2.0  # and more for each unit of the spread of a disturbance:
     release_noise_seconds: float = 13.0  # with an effort to adjust, and with brake releases
     reaction_seconds: float = 2.0  # and with brake releases, for each second by which the driver's reaction varies
@@ -68,7 +70,8 @@ class Filter:
 @dataclass(frozen=True)
 class StationStop:
     hold: float = 1.5  # seconds for which an effort must be safe. More starts the braking more gently
-    deadband: float = 0.04  # metres: the effort stays while it halts the train this near the mark
+    short: float = 0.05  # metres before the mark: brakes that prove strong can be eased, but weak ones have no more
+    deadband: float = 0.08  # metres: the effort stays while it halts the train no further short than that
     easing: float = 0.09  # the most by which the effort falls in a second
 
 
