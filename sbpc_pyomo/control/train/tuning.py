@@ -19,11 +19,11 @@ class Tightening:
     # Standard deviations by which plans take the resistance low. Speed that is lacking can be added later, but
     # speed to spare is lost.
     hedge: float = 0.45
-    early: float = 0.27  # seconds that any station stop takes longer than its plan
+    early: float = 0.24  # seconds that any station stop takes longer than its plan
     noise_seconds: float = 2.0  # and more for each unit of the spread of a disturbance:
     release_noise_seconds: float = 13.0  # with an effort to adjust, and with brake releases
     reaction_seconds: float = 2.0  # and with brake releases, for each second by which the driver's reaction varies
-    release_seconds: float = 0.4  # by which a stop with brake releases varies in any case
+    release_seconds: float = 0.43  # by which a stop with brake releases varies in any case
     window_room: float = 0.5  # seconds inside a passing window
 
 
