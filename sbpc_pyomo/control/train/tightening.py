@@ -68,7 +68,7 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, 
         distance=z
         * math.hypot(estimate.sd(drive.POSITION), estimate.sd(drive.DELAY, drive.BRAKE_LAG) * estimate.speed),
         speed=estimate.sd(drive.SPEED),
-        timing=z * estimate.reaction_sd,
+        timing=TUNING.reaction_deviations * estimate.reaction_sd,
         planned_reserve=planned
         * (0.0 if releases else TUNING.graded_share if problem.graded else TUNING.planned_share),
         early=early,

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Tightening:
     deviations: float = 2.5  # standard deviations that a margin covers. More is safer, and costs time
+    # The same for the driver's reaction, which is drawn anew for each instruction and has a long tail.
+    reaction_deviations: float = 4.0
     least_reserve: float = 0.015  # of the braking, for what the filter cannot foresee
     # Metres of standard deviation in the halting place that need no reserve. With less, the train creeps to its mark.
     harmless: float = 0.18
