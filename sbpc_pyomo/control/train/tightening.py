@@ -61,7 +61,7 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, 
     early = TUNING.early + estimate.spread * (TUNING.release_noise_seconds if releases else TUNING.noise_seconds)
     if releases:
         way_sd = math.hypot(gain_sd * approach**2 / (2 * slowing), delay_sd * approach)
-        early += TUNING.release_seconds + TUNING.reaction_seconds * estimate.reaction_sd
+        early += TUNING.reaction_seconds * estimate.reaction_sd
         early += _release_seconds(problem, forecast, way_sd, approach, own_dwell)
     return Margins(
         reserve=reserve,

@@ -25,7 +25,6 @@ class Tightening:
     noise_seconds: float = 2.0  # and more for each unit of the spread of a disturbance:
     release_noise_seconds: float = 13.0  # with an effort to adjust, and with brake releases
     reaction_seconds: float = 2.0  # and with brake releases, for each second by which the driver's reaction varies
-    release_seconds: float = 0.43  # by which a stop with brake releases varies in any case
     window_room: float = 0.5  # seconds inside a passing window
 
 
