@@ -176,6 +176,16 @@ def test_omega_trades_accuracy_for_energy(inputs):
     assert light["energy_at_due_time_kwh"] < 0.9 * two_step["energy_kwh"]
 
 
+@pytest.mark.parametrize("inputs", ["modes", "continuous"])
+def test_the_robust_loop_minimises_the_paper_s_objective_for_a_small_omega(inputs):
+    options = {"inputs": inputs, "method": "search", "disturbance": 0.05, "strategy": "weighted", "omega": 0.005}
+    robust, plain = (
+        sbpc.simulate("metro", **options, **own).summary for own in ({}, {"reserve": 0, "estimate": False})
+    )
+    objectives = [run["energy_at_due_time_kwh"] + 0.005 * run["terminal_distance_m"] for run in (robust, plain)]
+    assert objectives[0] == pytest.approx(objectives[1], rel=0.05)
+
+
 def test_the_nominal_strategy_reports_where_it_lost_feasibility():
     run = sbpc.simulate(
         "metro", strategy="nominal", disturbance=0.2, disturbance_kind="high", reserve=0, estimate=False

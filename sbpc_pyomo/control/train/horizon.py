@@ -10,7 +10,7 @@ from ...errors import InfeasibleError
 from ...planners.base import Countdown, PlannerOptions, best_of
 from ...planners.methods import make_planner
 from ...planners.mode_search.local_search import local_search
-from ...planners.switching_curve.planner import continuous_plan, time_price
+from ...planners.switching_curve.planner import continuous_plan
 from ...problem.goal import CLOSEST, Goal
 from ...problem.plan import Plan, block_modes
 from ...problem.replay import replay_blocks, tail
@@ -50,7 +50,6 @@ class TrainHorizon:
     def __init__(self, problem: Problem, options: ControlOptions, known: Plan | None, may_wait: bool) -> None:
         """Only the first plan of a run `may_wait`. Any other builds its model within its step's time limit."""
         self.problem, self.method, self.tolerance = problem, options.method, problem.tolerance
-        self.time_price = time_price(problem) if options.tightening else 0.0
         self._relaxed, self._last_problem = options.strategy != "nominal", problem
         self._known = tail(problem, known) if known and len(known.modes) == problem.k_f else None
         self._seconds = options.planner.seconds or _STEP_SECONDS.get(self.method)
@@ -167,9 +166,7 @@ class TrainHorizon:
         """The problem that the planner is given for a goal."""
         if not self._relaxed:
             return replace(self.problem, goal=goal)
-        if self._robust and goal.omega >= self._robust.goal.omega * (1 + self._robust.goal.growth):
-            return self._robust
-        return replace(self.problem, goal=replace(goal, hard=False))  # a near miss is still an answer
+        return self._robust or replace(self.problem, goal=replace(goal, hard=False))  # a near miss is still an answer
 
     def _unchanged(self, start: Plan) -> bool:
         """Whether this is the last problem, one step on as foreseen; its answer's tail is then this one's answer."""

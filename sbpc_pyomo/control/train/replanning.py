@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...jit.decorators import Floats, Ints
+from ...planners.switching_curve.planner import time_price
 from ...problem.goal import Goal
 from ...problem.plan import Origin, Plan, lasting_until
 from ...problem.statement import UNLIMITED, History, Problem
@@ -47,7 +48,7 @@ class Replanner:
         self._options, self._known, self._is_first_leg = options, known, is_first_leg
         self._sbpc: Sbpc[Plan] = Sbpc(options.strategy, options.omega)
         self._horizon: TrainHorizon | None = None
-        self._early, self._is_overdue = 0.0, False
+        self._early, self._time_price, self._is_overdue = 0.0, 0.0, False
         # Six modes need two changes for a brake release, and without one the plan itself must stop the train.
         self._kept_back = _RELEASE_CHANGES if problem.discrete and not problem.graded else 0
         self.leaves_the_stop = options.tightening is not None and not problem.terminal.speed  # to `station_stop`
@@ -118,26 +119,36 @@ class Replanner:
         if self.leaves_the_stop:
             # No exact stop survives the run up to it, so a graded one stands for the station stop.
             changes = problem.max_changes - (self._kept_back if problem.max_changes != UNLIMITED else 0)
-            posed = replace(problem, graded=problem.discrete, ramped=problem.discrete, max_changes=changes)
-            problem = aimed_early(posed, self._early)
+            problem = replace(problem, graded=problem.discrete, ramped=problem.discrete, max_changes=changes)
+        aimed = aimed_early(problem, self._early) if self.leaves_the_stop else problem
+        robust = self._robust(aimed, margins)
+        problem = aimed if robust else problem
         if self._sbpc.plan:
             self._sbpc.plan = lasting_until(self._sbpc.plan, problem.k_f)
         if self._horizon is None:
             may_wait = self._is_first_leg and self.first_plan is None
             self._horizon = TrainHorizon(problem, self._options, self._known, may_wait)
-        self._horizon.move_to(problem, self._robust(problem, margins, self._horizon.time_price), self._sbpc.plan)
+        self._horizon.move_to(problem, robust, self._sbpc.plan)
         return self._sbpc.step(self._horizon)
 
-    def _robust(self, problem: Problem, margins: Margins, time_price: float) -> Problem | None:
+    def _robust(self, problem: Problem, margins: Margins) -> Problem | None:
+        """None for the paper's own problem, which is also the one for a user's ω that is lower than the loop's."""
         if not self._options.tightening:
             return None
+        if self._horizon is None:
+            self._time_price = time_price(problem)
+        robust = self._priced(problem, margins)
+        is_lower = self._sbpc.strategy == "weighted" and self._sbpc.omega < robust.goal.omega * (1 + robust.goal.growth)
+        return None if is_lower else robust
+
+    def _priced(self, problem: Problem, margins: Margins) -> Problem:
         markup = 1 + round(LATENESS.change_markup * margins.spread)
         problem = replace(problem, change_price=markup * problem.change_price)
         if not self.leaves_the_stop:
-            return aimed_at_middle(problem, time_price)
+            return aimed_at_middle(problem, self._time_price)
         if self._is_overdue:  # no price of energy or of changes is now a reason to stay short of the stop
             return replace(problem, goal=Goal(problem.energy_scale, hard=False, growth=1.0))
-        return with_lateness_priced(problem, time_price, margins.spread, self._options.method == "nlp")
+        return with_lateness_priced(problem, self._time_price, margins.spread, self._options.method == "nlp")
 
     def _makes_room(self, missed: Plan) -> bool:
         """For a limit on changes that has no plan beside those kept for the station stop. False if all is tried."""
