@@ -5,6 +5,7 @@ import math
 import random
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,10 +16,12 @@ import sbpc_pyomo as sbpc
 from sbpc_pyomo.control.estimation.estimate import DataSheet
 from sbpc_pyomo.control.estimation.estimator import Estimator
 from sbpc_pyomo.control.estimation.noise import SensorNoise
-from sbpc_pyomo.jobs.journey import sharing
+from sbpc_pyomo.jobs.journey import driving
 from sbpc_pyomo.planners.base import Countdown
 from sbpc_pyomo.planners.search import SearchPlanner
 from sbpc_pyomo.rail.train import Drive
+from sbpc_pyomo.solvers.discovery import require
+from sbpc_pyomo.solvers.result import Result, Stop
 
 REAL = {"dynamics": "accurate", "plant": "continuous", "method": "search"}
 KINDS = {"continuous": {"inputs": "continuous", "method": "search"}, "graded": {"landing": "graded"}, "modes": {}}
@@ -168,6 +171,19 @@ def test_a_driver_s_reaction_is_learnt_before_the_first_limit(reaction):
     assert learnt["delay_s"] + learnt["force_lag_s"] + learnt["ramp_s3_m"] / 2 == pytest.approx(reaction, rel=0.2)
 
 
+@pytest.mark.parametrize("limit", [50, 51, 52, 53])  # a sample of traction adds 3.6 km/h
+def test_a_driver_who_is_much_slower_than_usual_to_end_traction_keeps_the_limit(limit):
+    train, speeds = Ideal(dead_time=2.0), []
+
+    def before(_, train):
+        train.drive = (3.6 if train.t > 4 else 2.0, *train.drive[1:])
+        speeds.append(train.v)
+
+    options = OWN | KINDS["graded"] | {"track": line(1500, [[0, limit]]), "time": 122, "reaction_time": 2.0}
+    driven(sbpc.Controller(**options), train, 30, before=before)
+    assert limit - 5 < 3.6 * max(speeds) <= limit + 1
+
+
 @given(st.floats(0.02, 0.45), st.lists(st.integers(1, 400), max_size=6), st.integers(1, 400))
 def test_a_rounded_speed_that_stands_still_is_not_taken_as_exact(resolution, counts, cruising):
     noise = SensorNoise(DataSheet())
@@ -274,11 +290,23 @@ def test_no_garbage_is_collected_during_a_step(stops, monkeypatch):
     assert (set(collecting), gc.isenabled()) == ({False}, True)
 
 
-@pytest.mark.parametrize("held", [0, 20, 90])
-def test_a_journey_keeps_its_earlier_times_if_there_is_no_time_to_share_them(held, monkeypatch):
+def no_time_left(monkeypatch):
+    monkeypatch.setattr(driving, "Countdown", lambda _: Countdown(-1.0))
+
+
+def solver_out_of_time(monkeypatch):
+    solver = type(require("highs").attach(pyo.ConcreteModel()))
+    solve = solver.solve
+    monkeypatch.setattr(solver, "solve", lambda self, seconds: Result(Stop.LIMIT) if seconds else solve(self))
+
+
+@pytest.mark.parametrize(
+    ("held", "hurry"), [(0, no_time_left), (20, no_time_left), (90, no_time_left), (20, solver_out_of_time)]
+)
+def test_a_journey_keeps_its_earlier_times_if_there_is_no_time_to_share_them(held, hurry, monkeypatch):
     options = OWN | THREE_STOPS | REAL | KINDS["continuous"] | {"stop_delay": [1, held], "time_limit": 30}
     usual = sbpc.simulate(**options)
-    monkeypatch.setattr(sharing, "Countdown", lambda seconds: Countdown(seconds and -1.0))
+    hurry(monkeypatch)
     hurried = sbpc.simulate(**options)
     assert [any("too short to share" in note for note in run.summary["notes"]) for run in (usual, hurried)] == [
         False,

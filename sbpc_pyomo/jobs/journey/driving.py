@@ -18,11 +18,11 @@ from ...control.train.updates import Line, News
 from ...errors import InputError
 from ...formats.instance import Instance
 from ...memory import paused_collection
+from ...planners.base import Countdown
 from ...problem.statement import Problem, sample_count, samples_covering
 from ...rail.drive import DELAY
-from ...rail.dynamics import NOMINAL
 from ...rail.leg import Leg
-from ...rail.track import TimingPoint
+from ...rail.track import TimingPoint, Track
 from ..controlling import next_controller, posed
 from ..setup import make_problem
 from .punctuality import Miss, missed, missed_between
@@ -62,14 +62,14 @@ class JourneyController:
     def __init__(self, whole: Problem, instance: Instance, verbose: bool) -> None:
         self._line, self._instance, self._verbose = Line(whole), instance, verbose
         self._sections = timetabled_sections(instance)  # from the present leg on
-        self._times: Times = []  # of those legs, as they were last shared
         self._done: list[Call] = []
         self._notes: list[str] = []
         self.misses: list[Miss] = []
         first = sample_count(instance.settings["start_time"], whole.ts)
-        self._passed, self._late = ((first - 1) * whole.ts, 0.0), 0  # the last time and position; and samples
+        self._passed = (first - 1) * whole.ts, 0.0  # the last time and position
         self._ready = first  # the step at which the present leg could begin
-        self._leg: TrainController = self._begin(0.0, first, None)
+        self._times = shared_times(self._sections, instance.settings, first)  # as they were last shared
+        self._leg: TrainController = self._begin(0.0, None)
 
     @property
     def timetable(self) -> Problem:
@@ -138,7 +138,7 @@ class JourneyController:
             leaves = replace(leaves, earliest=call.departure * whole.ts, latest=call.departure * whole.ts)
         own = replace(first.leg, origin=call.leg.origin, passing=())
         passing = tuple(filter(is_ahead, first.passing))
-        self._sections = [
+        sections = [
             Section(
                 own,
                 replace(leaves, position=own.origin),
@@ -149,39 +149,42 @@ class JourneyController:
             *ahead[1:],
         ]
         track, k_f = instance.track, max(sample_count(last.latest, whole.ts), call.departure + 2)
-        self._instance, self._times = instance, []
+        ready = call.departure if self._has_left else max(round(now / whole.ts) + 1, self._ready)
+        # If this refuses the journey, the earlier one still stands.
+        self._times = self._shared(sections, track, ready, None)
+        self._instance, self._sections = instance, sections
         self._line = replace(self._line, permanent=replace(whole, leg=replace(whole.leg, track=track))).due_at(k_f)
         if self._has_left:
-            problem = self._leg_problem(
-                call.offset, call.departure, max(self._shared(call.departure, self._leg)[1], call.departure + 2)
-            )
+            problem = self._leg_problem(call.offset, call.departure, max(self._times[0][1], call.departure + 2))
             self._has_halted = self._has_halted and own.destination == call.leg.destination
             self._leg.follow(Line(posed(problem, self._leg_instance())))
             self._pass_on(self._leg)
         else:
-            self._start_leg(call.offset, max(round(now / whole.ts) + 1, self._ready))
+            self._start_leg(call.offset)
 
     @paused_collection()
     def step(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Advice:
         began, ts, known = perf_counter(), self.timetable.ts, len(self.misses)
+        clock = Countdown(self._instance.settings["time_limit"])
         if math.isnan(measured.time):
             measured = measured._replace(time=(round(self._passed[0] / ts) + 1) * ts)
         if estimate := self._leg.observe(self._on_leg(measured), applied, overridden):
-            self._follow_timetable(measured.time, estimate)
+            self._follow_timetable(measured.time, estimate, clock)
         advice = self._leg.step(self._on_leg(measured))
         note = "; ".join(miss.note for miss in self.misses[known:]) or advice.note
         if advice.status == Status.ARRIVED:  # an error on an earlier leg is still one of this run
             note = "; ".join(filter(None, [*(old for old in self._notes if old.startswith(INTERNAL_ERROR)), note]))
-        delay, lateness = self._late * ts + advice.delay, self._late * ts + advice.lateness
+        late = max(self._times[-1][1] - self.timetable.k_f, 0) * ts
+        if estimate and not (self._has_left or estimate.is_at_rest):
+            self._depart(round(measured.time / ts), estimate, clock)
+        delay, lateness = late + advice.delay, late + advice.lateness
         return replace(advice, seconds=perf_counter() - began, delay=delay, lateness=lateness, note=note)
 
-    def _follow_timetable(self, time: float, estimate: Estimate) -> None:
+    def _follow_timetable(self, time: float, estimate: Estimate, clock: Countdown) -> None:
         k = round(time / self.timetable.ts)
         self._check_windows(time, estimate)
-        if not (self._has_left or estimate.is_at_rest):
-            self._depart(k, estimate)
         if self._has_halted and estimate.is_at_rest and k >= self._call.due and len(self._sections) > 1:
-            self._move_on(k, self._call.offset + estimate.position)
+            self._move_on(k, self._call.offset + estimate.position, clock)
 
     def _on_leg(self, measured: Measurement) -> Measurement:
         return measured._replace(time=measured.time - self._epoch, position=measured.position - self._call.offset)
@@ -207,46 +210,46 @@ class JourneyController:
                 "latest time of an arrival. To hold it back, add a passing point before the stop"
             )
 
-    def _depart(self, k: int, estimate: Estimate) -> None:
-        """A train that was held shares the time that is left anew."""
+    def _depart(self, k: int, estimate: Estimate, clock: Countdown) -> None:
+        """A train that was held shares the time that is left anew, in what the step's plan has left of its limit."""
         self._has_left, ts = True, self.timetable.ts
         told = k - 1 - round(float(estimate.state[DELAY]) / ts)
         if (told - self._call.departure) * ts >= LATENESS.held:
-            self._call = self._call._replace(departure=told, due=self._shared(told, self._leg)[1])
+            self._share_anew(told, clock)
+            self._call = self._call._replace(departure=told, due=self._times[0][1])
             self._pass_on(self._leg)
 
-    def _move_on(self, k: int, position: float) -> None:
+    def _move_on(self, k: int, position: float, clock: Countdown) -> None:
         self._done.append(self._call)
         self._notes += [*self._leg.notes, *self.planning.notes]
         self._sections, self._times = self._sections[1:], self._times[1:]
         self._ready = k + samples_covering(self._instance.settings["dwell"], self.timetable.ts)
-        self._start_leg(position, self._ready)
+        self._share_anew(self._ready, clock)
+        self._start_leg(position)
 
-    def _start_leg(self, position: float, ready: int) -> None:
+    def _start_leg(self, position: float) -> None:
         self._leg.close()
         offset, epoch = self._call.offset, self._epoch
-        self._leg = self._begin(position, ready, self._leg)
+        self._leg = self._begin(position, self._leg)
         self.estimator.move_on(position - offset, self._epoch - epoch)
 
-    def _shared(self, ready: int, last: TrainController | None) -> tuple[int, int]:
-        """The present leg's departure and arrival, by its share of the time that is left."""
-        track = self.timetable.leg.track
-        sections = [replace(section, leg=replace(section.leg, track=track)) for section in self._sections]
-        learnt = last.planning.parameters.rounded(_PARAMETER_STEP) if last else NOMINAL
-        settings = self._instance.settings
+    def _shared(self, sections: list[Section], track: Track, ready: int, clock: Countdown | None) -> Times:
+        """For the train as it has been learnt."""
+        sections = [replace(section, leg=replace(section.leg, track=track)) for section in sections]
+        learnt = self.planning.parameters.rounded(_PARAMETER_STEP)
+        return shared_times(sections, self._instance.settings, ready, learnt, clock)
+
+    def _share_anew(self, ready: int, clock: Countdown) -> None:
         try:
-            seconds = settings["time_limit"] if self._times else None
-            self._times = shared_times(sections, settings, ready, learnt, seconds)
+            self._times = self._shared(self._sections, self.timetable.leg.track, ready, clock)
         except TimeoutError:
             departure, due = self._times[0]
             self._times[0] = max(departure, ready), max(due, ready + 2)
             self._notes.append(_NOT_SHARED)
-        self._late = max(self._times[-1][1] - self.timetable.k_f, 0)
-        return self._times[0]
 
-    def _begin(self, offset: float, ready: int, last: TrainController | None) -> TrainController:
+    def _begin(self, offset: float, last: TrainController | None) -> TrainController:
         """The present leg, from where the train really stands."""
-        departure, due = self._shared(ready, last)
+        departure, due = self._times[0]
         self._epoch, self._has_left, self._has_halted = departure * self.timetable.ts, False, False
         with self._sections[0].named_in_errors():
             problem = self._leg_problem(offset, departure, due)

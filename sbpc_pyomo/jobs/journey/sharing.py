@@ -33,14 +33,14 @@ def shared_times(
     settings: Settings,
     ready: int | None = None,
     parameters: ModelParameters = NOMINAL,
-    seconds: float | None = None,
+    clock: Countdown | None = None,
 ) -> Times:
     """Whole-sample times within the windows, with the least estimated energy: a small MILP.
 
     A train that is under way is `ready` to leave at that step, and is as little late as it can be.
-    Raises TimeoutError if there is no answer within `seconds`.
+    Raises TimeoutError if the `clock` runs out before there is an answer.
     """
-    clock, problems, curves = Countdown(seconds), [], []
+    clock, problems, curves = clock or Countdown(None), [], []
     for section in sections:
         if clock.left() <= 0:
             raise TimeoutError
