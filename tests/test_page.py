@@ -129,6 +129,7 @@ def test_the_replay_shows_the_log(run, opened):
         assert [number(learnt[name]) for name in ("Traction", "Lag")] == pytest.approx(
             [row.traction_gain, row.force_lag_s], abs=0.006
         )
+        assert {"Delay", "Brake lag"} <= set(learnt)
         assert trace(page, "train")["x"] == pytest.approx([table.position_m[step] / 1000], abs=1e-6)
         plan = trace(page, "plan")["x"]
         assert (plan[0], plan[-1]) == pytest.approx((table.position_m[step] / 1000, 1.35), abs=0.01)

@@ -11,14 +11,15 @@ from ..content import instruction
 
 _LEVELS = 65535  # a plan's points are 16-bit shares of its own range, which keeps a long run's page small
 _FIGURES = {"target_speed_m_s": 4, "next_in_s": 3, "lateness_s": 3, "advised_input": 4}
-_LEARNT = dict.fromkeys(("traction_gain", "brake_gain", "resistance_gain", "input_bias", "force_lag_s"), 5)
+_LEARNT = ("traction_gain", "brake_gain", "resistance_gain", "input_bias", "delay_s", "force_lag_s", "brake_lag_s")
 
 
 def replay_data(result: Any) -> dict[str, Any]:
     loop, every = result.loop, slice(None, None, result.loop.stride)
     log, run = {name: values[every] for name, values in result.log_columns.items()}, loop.trajectory
-    figures = _FIGURES | (_LEARNT if loop.estimates else {})
-    columns = {name: np.round(np.array(log[name], float), digits).tolist() for name, digits in figures.items()}
+    columns = {name: np.round(np.array(log[name], float), digits).tolist() for name, digits in _FIGURES.items()}
+    for name in _LEARNT if loop.estimates else ():
+        columns[name] = [step.estimates and round(step.estimates[name], 5) for step in loop.step_logs[every]]
     return plain(columns) | {
         "ts": run.ts,
         "time": log["time_s"],

@@ -8,6 +8,11 @@ const GAINS = [
   ["brake_gain", "Brakes", "#7b3294"],
   ["resistance_gain", "Resistance", "#009E73"],
 ];
+const DELAYS = [
+  ["delay_s", "Delay"],
+  ["force_lag_s", "Lag"],
+  ["brake_lag_s", "Brake lag"],
+];
 
 /** A plan's rows of time, distance and speed, and the times of its block edges. */
 function unpacked(plan, ts) {
@@ -107,7 +112,7 @@ class Replay {
     fillFigures(byId("learnt"), [
       ...GAINS.map(([key, name]) => [name, `× ${fixed(data[key][step], 2)}`]),
       ["Input bias", fixed(data.input_bias[step], 2)],
-      ["Lag", fixed(data.force_lag_s[step], 2, "s")],
+      ...DELAYS.map(([key, name]) => [name, fixed(data[key][step], 2, "s")]),
     ]);
   }
 
