@@ -53,7 +53,6 @@ def _control_options(settings: Settings, verbose: bool) -> ControlOptions:
     sheet = DataSheet(
         latency=settings["latency"],
         reaction_time=settings["reaction_time"] if settings["anticipate"] else 0.0,
-        has_driver=settings["inputs"] != "continuous" or settings["quantise"],
         speed_sd=settings["speed_sd"],
         disturbance=settings["disturbance"],
         brake_loss=settings["brake_loss"] / 100,

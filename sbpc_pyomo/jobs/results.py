@@ -17,7 +17,7 @@ from ..problem.plan import Plan, Trajectory
 from ..problem.statement import Problem
 from ..rail.envelope import FlatOut
 from ..rail.leg import Leg
-from ..rail.modes import BRAKE, NO_MODE
+from ..rail.modes import BRAKE, IDLE, NO_MODE
 from ..rail.packing import leg_tables
 from ..rail.running import obey
 from ..rail.train import Drive, Train
@@ -30,7 +30,6 @@ Columns = dict[str, list[Any]]
 FOR_EULER = "this plan is for Euler's step"
 _PHASES = ("traction", "hold speed", "coast", "brake")  # numbered as the modes that they resemble
 _STEADY = 0.02  # m/s²: a smaller acceleration holds the speed
-_IDLE = 0.01  # a smaller input coasts
 _SHORTEST_PHASE = 3.0  # seconds
 
 
@@ -143,7 +142,7 @@ def standing_notes(run: Trajectory, leg: Leg, stops: Sequence[float] = ()) -> li
 
 def _phases(run: Trajectory) -> np.ndarray:
     u, steady = run.delivered_inputs[:-1], np.abs(np.diff(run.speed)) < _STEADY * run.ts
-    labels = np.select([np.abs(u) < _IDLE, steady & (np.abs(u) < 1 - _IDLE), u > 0], [2, 1, 0], 3)
+    labels = np.select([np.abs(u) < IDLE, steady & (np.abs(u) < 1 - IDLE), u > 0], [2, 1, 0], 3)
     starts = np.append(0, np.flatnonzero(np.diff(labels)) + 1)
     for first, end in zip(starts[1:], np.append(starts[2:], len(labels)), strict=False):
         if (end - first) * run.ts < _SHORTEST_PHASE:

@@ -27,7 +27,6 @@ class DataSheet:
 
     latency: float = 0.0
     reaction_time: float = 0.0
-    has_driver: bool = False  # who follows the advice, after a reaction that may not have been stated
     speed_sd: float | None = None
     disturbance: float = 0.0  # the bound on d(k)
     brake_loss: float = 0.0  # a share of the braking that may be missing

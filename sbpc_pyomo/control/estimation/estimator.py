@@ -32,13 +32,13 @@ _PARAMETERS = slice(drive.DISTURBANCE, drive.SIZE)
 class Estimator:
     """While every measurement is just as the file foresees, it reports the file and the measurements as they are."""
 
-    def __init__(self, d: Dynamics, train: Train, sheet: DataSheet, learns: bool) -> None:
+    def __init__(self, d: Dynamics, train: Train, sheet: DataSheet, learns: bool, has_driver: bool) -> None:
         self.dynamics, self.sheet, self.learns = d, sheet, learns
         self.first = first_state(train, sheet)
         self.prior = first_covariance(self.first, sheet)
         self.noise, self.screen, self.step_check = SensorNoise(sheet), Screen(), StepCheck()
         self.estimate: Estimate | None = None
-        learns_reaction = learns and sheet.has_driver and not sheet.reaction_time
+        learns_reaction = learns and has_driver and not sheet.reaction_time
         unstated = TUNING.unstated_reaction if learns_reaction else 0.0
         self._belief = Gaussian(self.first, self.prior).widened(drive.DELAY, unstated**2)
         self._far, self._commands = far_covariance(self.first), commands.NONE

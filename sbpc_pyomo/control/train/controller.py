@@ -58,11 +58,11 @@ class TrainController:
         self._remarks = Remarks(list(known.origin.notes) if known else [])
         self.line, self.phase = Line(problem), Phase.RUNNING
         self.planning = Replanner(self.line.planned(options.tightening is not None), options, known, estimator is None)
-        dynamics = lenient_dynamics(problem)
-        self.estimator = estimator or Estimator(dynamics, problem.leg.train, options.sheet, options.estimate)
+        self._options, self._advises = options, problem.discrete or options.quantise
+        dynamics, train = lenient_dynamics(problem), problem.leg.train
+        self.estimator = estimator or Estimator(dynamics, train, options.sheet, options.estimate, self._advises)
         if estimator:
             estimator.dynamics = dynamics
-        self._options, self._advises = options, problem.discrete or options.quantise
         self._answer: _Answer | None = None
         self._time, self._period = (options.first_step - 1) * problem.ts, problem.ts
         self._history, self._changed_at = History(), 0.0

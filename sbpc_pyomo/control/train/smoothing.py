@@ -9,9 +9,10 @@ import numpy as np
 
 from ...problem.plan import Plan
 from ...problem.statement import samples_covering
+from ...rail.modes import IDLE
 from .tuning import SMOOTHING
 
-_IDLE = 0.02  # an input that counts as coasting
+_IDLE = 2 * IDLE  # a coasting plan also offsets a small learnt bias
 
 
 def smoothed_input(plan: Plan, period: float, spread: float) -> float:

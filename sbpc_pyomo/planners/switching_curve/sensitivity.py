@@ -7,11 +7,10 @@ import numpy as np
 from ...jit.decorators import Floats
 from ...problem.plan import Plan
 from ...problem.statement import Problem
+from ...rail.modes import IDLE
 from .price_search import Guess, meet_timetable
 from .runs import Controls
 from .tuning import TUNING
-
-_IDLE = 0.01  # an input within this coasts
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,7 @@ class Sensitivity:
         It is 1 in traction and 0 in braking, and close to linear along the coasting between them.
         """
         inputs, places = self.plan.inputs[:-1], self.plan.position[:-1]
-        acts = np.abs(inputs) > _IDLE
+        acts = np.abs(inputs) > IDLE
         return np.interp(places, places[acts], inputs[acts] > 0) if acts.any() else np.zeros(len(inputs))
 
     def energy_with_traction(self, share: float) -> float:
