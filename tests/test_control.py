@@ -88,6 +88,14 @@ def test_disturbed_continuous_control_stops_on_the_mark(leg, case):
     assert judge(run, leg.options, disturbed=True)["faults"] == []
 
 
+def test_a_train_that_waits_for_its_final_braking_offsets_the_input_s_bias():
+    options = {"inputs": "continuous", "method": "nlp", "disturbance": 0.05, "disturbance_kind": "high"}
+    run = sbpc.simulate("metro", **options)
+    waiting = run.log.advised_input[(run.log.k > 50) & (run.log.advised_input > -0.1)]
+    assert len(waiting) > 20
+    assert waiting.max() < -0.03
+
+
 @pytest.mark.parametrize(
     ("method", "solver", "strategy", "blocking", "spawns"),
     [

@@ -37,7 +37,10 @@ class Forecast:
     def __init__(self, d: Dynamics, estimate: Estimate, advises: bool) -> None:
         self._d, self.estimate = d, estimate
         self.full_braking = Command(int(BRAKE if advises else NO_MODE), d.lowest)
-        self.coasting = Command(int(COAST if advises else NO_MODE), 0.0)
+        # A continuous input coasts by offsetting its bias.
+        self.coasting = (
+            Command(int(COAST), 0.0) if advises else Command(int(NO_MODE), 0.0 - float(estimate.state[drive.BIAS]))
+        )
 
     @property
     def braking_delay(self) -> float:
@@ -84,9 +87,9 @@ class Forecast:
 
     def _coasted(self, until: float) -> Floats:
         estimate, state = self.estimate, self.estimate.state.copy()
-        commands = self._commands([(0.0, self.coasting)] if len(estimate.commands) or estimate.speed else [])
         # The plan has the input's bias and noise in its own model, so they must not act twice.
-        state[[drive.BIAS, drive.SPREAD]] = 0.0
+        state[[drive.BIAS, drive.SPREAD]], idle = 0.0, self.coasting._replace(input=0.0)
+        commands = self._commands([(0.0, idle)] if len(estimate.commands) or estimate.speed else [])
         roll_out(self._d, state, commands, estimate.time, float(until), Watch(FILTER.step, first=math.inf))
         return state
 

@@ -23,7 +23,7 @@ class Tightening:
     hedge: float = 0.45
     early: float = 0.24  # seconds that any station stop takes longer than its plan
     noise_seconds: float = 2.0  # and more for each unit of the spread of a disturbance:
-    release_noise_seconds: float = 13.0  # with an effort to adjust, and with brake releases
+    release_noise_seconds: float = 20.0  # with an effort to adjust, and with brake releases
     reaction_seconds: float = 2.0  # and with brake releases, for each second by which the driver's reaction varies
     window_room: float = 0.5  # seconds inside a passing window
 
