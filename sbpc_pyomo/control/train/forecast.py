@@ -37,10 +37,9 @@ class Forecast:
     def __init__(self, d: Dynamics, estimate: Estimate, advises: bool) -> None:
         self._d, self.estimate = d, estimate
         self.full_braking = Command(int(BRAKE if advises else NO_MODE), d.lowest)
-        # A continuous input coasts by offsetting its bias.
-        self.coasting = (
-            Command(int(COAST), 0.0) if advises else Command(int(NO_MODE), 0.0 - float(estimate.state[drive.BIAS]))
-        )
+        # To coast, a continuous input must offset a bias that pulls.
+        offset = min(0.0, -float(estimate.state[drive.BIAS]))
+        self.coasting = Command(int(COAST), 0.0) if advises else Command(int(NO_MODE), offset)
 
     @property
     def braking_delay(self) -> float:

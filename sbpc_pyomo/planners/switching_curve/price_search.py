@@ -128,10 +128,10 @@ class _Timing:
         self._left = max(target - problem.k * problem.ts, problem.ts)
         is_exact = point == len(controls.points) and problem.terminal.speed > 0  # it cannot wait for its time
         self.tolerance = TUNING.exact_seconds / self._left if is_exact else controls.time_tolerance
+        if problem.goal.growth and point == len(controls.points) and not is_exact:
+            self.tolerance = max(TUNING.priced_tolerance, TUNING.priced_seconds / self._left)
         # A train that runs on must not have passed its destination by the deadline, and any other must be there.
         self._point, self._aim = point, target + self.tolerance * self._left * (1 if is_exact else -1)
-        if problem.goal.growth and point == len(controls.points) and not is_exact:
-            self.tolerance, self._aim = max(TUNING.priced_tolerance, TUNING.priced_seconds / self._left), target
         at_stop = target if is_exact else -math.inf
         self.earliest = controls.points[point].earliest if point < len(controls.points) else at_stop
 

@@ -15,7 +15,7 @@ class Tuning:
     # The search for the prices. Each evaluation is one sweep and one rollout.
     time_tolerance: float = 1e-5  # of the time left: a plan may be early by twice that, which costs λ times as much
     priced_tolerance: float = 5e-4  # in place of it where lateness has a price, as in a robust closed loop,
-    priced_seconds: float = 0.05  # but no less than this, and to either side
+    priced_seconds: float = 0.05  # but no less than this
     survey_tolerance: float = 1e-4  # in place of it for the many plans of an audit,
     rough_tolerance: float = 3e-3  # and for one whose energy is then corrected by its price on time
     exact_seconds: float = 1e-4  # in place of it, for a train that runs on at its destination
