@@ -236,7 +236,7 @@ def test_anticipating_a_late_driver_helps():
     foreseen, unforeseen = (
         [
             sbpc.simulate("metro", time=time, method="search", reaction_time=2, anticipate=on, estimate=False).summary
-            for time in range(94, 104, 2)
+            for time in range(94, 104)
         ]
         for on in (True, False)
     )
