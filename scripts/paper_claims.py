@@ -66,7 +66,7 @@ def main():
     for omega, row in table[table.terminal_distance_m > 1].iloc[1:].iterrows():
         trade.annotate(f"ω = {omega:g}", tuple(row), xytext=(6, 3), textcoords="offset points", fontsize=8)
     trade.set(xlabel="Terminal distance (m), weighted strategy", ylabel="Energy at the due time (kWh)")
-    trade.margins(0.2, 0.15)
+    trade.margins(0.08)
 
     rows = found["blocking"].assign(milliseconds=found["blocking"].step_seconds_median * 1000)
     for panel, key, label in ((energy, "energy_kwh", "Energy (kWh)"), (timing, "milliseconds", "Median step (ms)")):
