@@ -87,7 +87,8 @@ class Forecast:
     def _coasted(self, until: float) -> Floats:
         estimate, state = self.estimate, self.estimate.state.copy()
         # The plan has the input's bias and noise in its own model, so they must not act twice.
-        state[[drive.BIAS, drive.SPREAD]], idle = 0.0, self.coasting._replace(input=0.0)
+        state[[drive.BIAS, drive.SPREAD]] = 0.0
+        idle = self.coasting._replace(input=0.0)
         commands = self._commands([(0.0, idle)] if len(estimate.commands) or estimate.speed else [])
         roll_out(self._d, state, commands, estimate.time, float(until), Watch(FILTER.step, first=math.inf))
         return state

@@ -9,10 +9,9 @@ import numpy as np
 
 from ...problem.plan import Plan
 from ...problem.statement import samples_covering
-from ...rail.modes import IDLE
 from .tuning import SMOOTHING
 
-_IDLE = 2 * IDLE  # a coasting plan also offsets a small learnt bias
+_IDLE = 0.02  # a share of the full force: a planned input within this counts as coasting
 
 
 def smoothed_input(plan: Plan, period: float, spread: float) -> float:
