@@ -196,8 +196,10 @@ class TrainController:
             return command
         if not self._advises and stop.allows(forecast.coasting):
             return safety.greatest(command.mode, command.input, stop.allows)
-        # A train that has halted just short of its stop must be let go.
-        return command if forecast.estimate.is_at_rest and self.line.next_signal is None else None
+        # A train that has halted just short of its stop must be let go, but with no more traction than starts it.
+        if forecast.stays_at_rest and self.line.next_signal is None:
+            return command
+        return forecast.coasting if command.accelerates and stop.allows(forecast.coasting) else None
 
     def _stop(self, safety: SafetyFilter, signal: float | None) -> Stop | None:
         problem, mark = self.planning.deadline.problem, float(self.timetable.terminal.position)

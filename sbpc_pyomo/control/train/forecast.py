@@ -10,18 +10,23 @@ import numpy as np
 from ...jit.decorators import Floats
 from ...rail import drive
 from ...rail.drive import POSITION, SPEED, Watch, coast_back, roll_out, roll_out_each
-from ...rail.modes import BRAKE, COAST, NO_MODE
+from ...rail.modes import BRAKE, COAST, CRUISE, NO_MODE
 from ...rail.physics import Dynamics
 from ..estimation.commands import with_command
 from ..estimation.estimate import Estimate
 from .tuning import FILTER
 
 _SETTLING = 5.0  # time constants
+_NO_WAY = 0.01  # metres
 
 
 class Command(NamedTuple):
     mode: int
     input: float
+
+    @property
+    def accelerates(self) -> bool:
+        return self.input > 0 and self.mode != CRUISE
 
 
 class Ending(NamedTuple):
@@ -61,6 +66,11 @@ class Forecast:
     @cached_property
     def soonest_stop(self) -> Ending:
         return self.ending([(0.0, self.full_braking)])
+
+    @property
+    def stays_at_rest(self) -> bool:
+        """Whether the train stands, and the commands that are on their way will not move it."""
+        return self.estimate.is_at_rest and self.soonest_stop.place - self.estimate.position < _NO_WAY
 
     def stop_sd(self, schedule: Sequence[tuple[float, Command]]) -> float:
         """The standard deviation of the halting place, by the estimate's covariance."""
