@@ -201,6 +201,17 @@ def test_a_speed_that_is_not_rounded_has_no_resolution():
     assert noise.speed_sd < 0.003
 
 
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("short", [2.5, 4])
+@pytest.mark.parametrize("drive", [{"dead_time": 3.0}, {"dead_time": 2.2, "jerk_limit": 0.5, "brake_lag": 1.2}])
+def test_a_slow_train_that_has_halted_short_is_not_sent_past_the_mark(kind, short, drive):
+    train = Ideal(**drive)
+    train.t, train.x = 115.0, 1500.0 - short
+    driven(sbpc.Controller(**OWN, **KINDS[kind], **drive, start_position=train.x, start_time=train.t), train, 135)
+    assert (train.v, train.moved < 130) == (0, True)
+    assert -2 <= train.x - 1500 <= 0.3
+
+
 def test_a_better_speedometer_costs_no_energy():
     options = REAL | KINDS["continuous"] | {"position_noise": 0.1, "mass_error": 5}
     energies = [sbpc.simulate("metro", **options, speed_noise=sd).summary["energy_kwh"] for sd in (0.05, 0.015, 0.004)]
@@ -216,6 +227,13 @@ def test_time_stamps_may_jitter_or_come_at_another_rate(kind, period):
     assert train.x == pytest.approx(1500, abs=METRES[kind] * max(period, 1))
     assert train.moved <= 120 + 2.5 * max(period, 1)
     assert controller.estimates["traction_gain"] == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("time", [113, 122, *map(further, range(114, 122))])
+def test_six_modes_plan_no_release_that_is_shorter_than_the_time_between_calls(time):
+    train, dice = Ideal(), random.Random(time)
+    driven(sbpc.Controller(**OWN | {"time": time}), train, 135, period=lambda _: 2 + dice.uniform(-0.02, 0.02))
+    assert train.x == pytest.approx(1500, abs=METRES["modes"])
 
 
 @pytest.mark.parametrize(

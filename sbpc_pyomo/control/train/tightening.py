@@ -13,7 +13,7 @@ import numpy as np
 from ...problem.statement import Problem, final_deceleration, samples_covering
 from ...rail import drive
 from .forecast import Forecast
-from .releases import MANY_RELEASES, Braking, seconds_lost
+from .releases import MANY_RELEASES, Braking, seconds_to_allow
 from .tuning import RELEASES
 from .tuning import TIGHTENING as TUNING
 
@@ -61,7 +61,6 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, 
     early = TUNING.early + estimate.spread * (TUNING.release_noise_seconds if releases else TUNING.noise_seconds)
     if releases:
         way_sd = math.hypot(gain_sd * approach**2 / (2 * slowing), delay_sd * approach)
-        early += TUNING.reaction_seconds * estimate.reaction_sd
         early += _release_seconds(problem, forecast, way_sd, approach, own_dwell)
     return Margins(
         reserve=reserve,
@@ -97,29 +96,29 @@ def _reserve(relative_sd: float, spread: float) -> float:
 
 
 def full_braking(
-    problem: Problem, forecast: Forecast, speed: float, slowing: float, own_dwell: float | None, changes: int
+    problem: Problem, forecast: Forecast, speed: float, slowing: float, own_dwell: float | None, changes: int, ts: float
 ) -> Braking:
     """`changes` of mode are left once the brake is on."""
     estimate = forecast.estimate
-    dwell = max(samples_covering(RELEASES.dwell if own_dwell is None else own_dwell, problem.ts), 1)
+    dwell = max(samples_covering(RELEASES.dwell if own_dwell is None else own_dwell, ts), 1)
     shortest = dwell if own_dwell is not None else math.ceil(dwell / 2)
     releases = min(max(changes, 0) // 2, MANY_RELEASES)
     delay = forecast.braking_delay
     coasting = float(problem.leg.track_force(np.array(problem.leg.length))) / problem.leg.train.inertia
     closing = round(max(1 - coasting / slowing, 0.1), 2)
-    return Braking(
-        speed, slowing, closing, problem.ts, delay, estimate.reaction_sd, estimate.spread, dwell, shortest, releases
-    )
+    return Braking(speed, slowing, closing, ts, delay, estimate.reaction_sd, estimate.spread, dwell, shortest, releases)
 
 
 def _release_seconds(
     problem: Problem, forecast: Forecast, sd: float, approach: float, own_dwell: float | None
 ) -> float:
-    """The time that six modes lose in their stop. The figures are rounded, so that one answer serves many steps."""
-    braking = full_braking(problem, forecast, approach, final_deceleration(problem), own_dwell, problem.max_changes)
+    """The time that six modes need for their stop. The figures are rounded, so that one answer serves many steps."""
+    braking = full_braking(
+        problem, forecast, approach, final_deceleration(problem), own_dwell, problem.max_changes, problem.ts
+    )
     rough = braking._replace(
         delay=round(2 * braking.delay) / 2,
         reaction_sd=round(20 * braking.reaction_sd) / 20,
         spread=round(braking.spread, 2),
     )
-    return seconds_lost(rough, float(round(sd)))
+    return seconds_to_allow(rough, float(round(sd)))

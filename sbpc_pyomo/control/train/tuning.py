@@ -23,8 +23,7 @@ class Tightening:
     hedge: float = 0.45
     early: float = 0.24  # seconds that any station stop takes longer than its plan
     noise_seconds: float = 2.0  # and more for each unit of the spread of a disturbance:
-    release_noise_seconds: float = 20.0  # with an effort to adjust, and with brake releases
-    reaction_seconds: float = 2.0  # and with brake releases, for each second by which the driver's reaction varies
+    release_noise_seconds: float = 9.0  # with an effort to adjust, and with brake releases
     window_room: float = 0.5  # seconds inside a passing window
 
 
@@ -78,24 +77,28 @@ class StationStop:
 
 @dataclass(frozen=True)
 class Releases:
-    """The stop with six modes. Costs are in seconds of running time."""
+    """The stop with six modes. Costs are in seconds that the plan could have used to save energy."""
 
     dwell: float = 2.0  # seconds: the shortest release that a driver likes. One of half that is brief
-    release: float = 1.4  # the cost of one,
-    brief_release: float = 0.5  # and more for a brief one
-    miss: float = 0.17  # for the square of each metre from the mark
-    overrun_miss: float = 1.2  # in place of it beyond the mark
-    missed_stop: float = 6.0  # and more, twice over if it is short and must start again, beyond
-    on_the_mark: float = 1.6  # metres
-    late: float = 4.0  # more for each second after the due time,
+    release: float = 0.5  # the cost of one,
+    brief_release: float = 0.2  # and more for a brief one
+    coasting: float = 0.4  # for each second. Even a train with time to spare should keep some for a second try
+    late: float = 4.0  # for each second after the due time,
     most_late: float = 3.0  # up to so many: a train that is late anyway should still stop on the mark
+    miss: float = 0.06  # for the square of the metres from the mark,
+    overrun: float = 0.35  # and the cube of those beyond it. More makes a slow driver halt short more often
+    on_the_mark: float = 1.6  # metres, from which
+    missed_stop: float = 5.0  # an overrun costs so much more,
+    restart: float = 16.0  # and a train that is short must start again
     gain_sd: float = 0.01  # of the braking, once it has been seen for a while
     least_speed: float = 0.3  # m/s: a train that is slower is not released
     # The resolution of the tables.
     longer: int = 4  # lengths of a release beyond the dwell
     cell: float = 0.2  # metres
     widest: float = 4.0  # standard deviations in the greatest gap
-    overrun: float = 8.0  # and the metres beyond the mark
+    beyond: float = 8.0  # and the metres beyond the mark
+    row: float = 1.0  # seconds of lateness
+    most_early: float = 10.0  # seconds: more time to spare makes no difference
 
 
 TIGHTENING, LATENESS, FILTER = Tightening(), Lateness(), Filter()

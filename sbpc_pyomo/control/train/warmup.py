@@ -32,4 +32,4 @@ def _predicting(problem: Problem) -> None:
 
 
 def _releasing(problem: Problem) -> None:
-    Tables(Braking(2.0, 1.0, 1.0, problem.ts, 0.0, 0.0, 0.0, 1, 1, MANY_RELEASES), 0.0)
+    Tables(Braking(2.0, 1.0, 1.0, problem.ts, 0.0, 0.0, 0.0, 1, 1, MANY_RELEASES), 0.0, 0.0)
