@@ -186,20 +186,21 @@ def test_a_running_controller_takes_a_new_time_and_a_new_limit(at, tmp_path):
     assert 3.6 * v[(x > 2600) & (x < 2800)].max() <= 30.5
 
 
-def test_a_refused_update_leaves_the_earlier_journey_in_force(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("stage", "at"), [("shared_times", 50), ("make_problem", 50), ("make_problem", 120)])
+def test_a_refused_update_leaves_the_earlier_journey_in_force(stage, at, tmp_path, monkeypatch):
     usual, update = driven(tmp_path, -1), sbpc.Controller.update
 
-    def refuse(*_):
+    def refuse(*_, **__):
         raise sbpc.NoPlanError("no room")
 
     def refused(controller, journey):
         with monkeypatch.context() as patch:
-            patch.setattr("sbpc_pyomo.jobs.journey.driving.shared_times", refuse)
+            patch.setattr(f"sbpc_pyomo.jobs.journey.driving.{stage}", refuse)
             with pytest.raises(sbpc.NoPlanError, match="no room"):
                 update(controller, journey=journey)
 
     monkeypatch.setattr(sbpc.Controller, "update", refused)
-    assert np.array_equal(driven(tmp_path, 50, second(restriction(200, 400, 30), due=285)), usual)
+    assert np.array_equal(driven(tmp_path, at, second(restriction(200, 400, 30), due=285)), usual)
 
 
 def test_an_update_can_skip_a_stop_or_hold_the_train_there(tmp_path):

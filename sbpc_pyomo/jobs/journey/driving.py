@@ -116,7 +116,16 @@ class JourneyController:
         self._pass_on(self._leg)
 
     def follow(self, instance: Instance) -> None:
-        """Take a later journey from here on. Its windows may be out of reach, and the train is then late."""
+        """Take a later journey from here on. If it is refused, the earlier one still stands."""
+        before = vars(self).copy()
+        try:
+            self._take(instance)
+        except Exception:
+            vars(self).update(before)
+            raise
+
+    def _take(self, instance: Instance) -> None:
+        """Its windows may be out of reach, and the train is then late."""
         whole, call, (now, position) = self._line.permanent, self._call, self._passed
         sections, place = sections_of(instance), whole.leg.origin + whole.leg.direction * position
         last = sections[-1].arrival
@@ -150,15 +159,13 @@ class JourneyController:
         ]
         track, k_f = instance.track, max(sample_count(last.latest, whole.ts), call.departure + 2)
         ready = call.departure if self._has_left else max(round(now / whole.ts) + 1, self._ready)
-        # If this refuses the journey, the earlier one still stands.
         self._times = self._shared(sections, track, ready, None)
         self._instance, self._sections = instance, sections
         self._line = replace(self._line, permanent=replace(whole, leg=replace(whole.leg, track=track))).due_at(k_f)
         if self._has_left:
             problem = self._leg_problem(call.offset, call.departure, max(self._times[0][1], call.departure + 2))
             self._has_halted = self._has_halted and own.destination == call.leg.destination
-            self._leg.follow(Line(posed(problem, self._leg_instance())))
-            self._pass_on(self._leg)
+            self._leg.follow(self._with_news(Line(posed(problem, self._leg_instance()))))
         else:
             self._start_leg(call.offset)
 
@@ -228,9 +235,9 @@ class JourneyController:
         self._start_leg(position)
 
     def _start_leg(self, position: float) -> None:
-        self._leg.close()
-        offset, epoch = self._call.offset, self._epoch
-        self._leg = self._begin(position, self._leg)
+        last, offset, epoch = self._leg, self._call.offset, self._epoch
+        self._leg = self._begin(position, last)
+        last.close()
         self.estimator.move_on(position - offset, self._epoch - epoch)
 
     def _shared(self, sections: list[Section], track: Track, ready: int, clock: Countdown | None) -> Times:
@@ -269,6 +276,9 @@ class JourneyController:
         return make_problem(leg, due * whole.ts - self._epoch, self._leg_instance().settings, in_loop=True)
 
     def _pass_on(self, controller: TrainController) -> None:
+        controller.follow(self._with_news(controller.line))
+
+    def _with_news(self, line: Line) -> Line:
         """The journey's limits and signals, and the present due time, in the leg's own distance and time."""
-        line = controller.line.due_at(self._call.due - round(self._epoch / self.timetable.ts))
-        controller.follow(line.with_news_of(self._line, self._call.offset, self._epoch))
+        line = line.due_at(self._call.due - round(self._epoch / self.timetable.ts))
+        return line.with_news_of(self._line, self._call.offset, self._epoch)
