@@ -230,6 +230,16 @@ def test_the_reserve_and_the_estimate_each_help():
     assert error(**held) <= 2 < 5 < error(**held, estimate=False)
 
 
+@pytest.mark.parametrize("time", [94, further(97), further(100), further(103)])
+def test_a_late_driver_overruns_a_small_reserve_unless_anticipated(time):
+    # A graded braking leaves no room to spare, wherever the samples fall, so no timetable is lucky.
+    options = {"time": time, "method": "search", "landing": "graded", "reserve": 2, "reaction_time": 2}
+    foreseen, unforeseen = (
+        sbpc.simulate("metro", **options, anticipate=on, estimate=False).summary["rest_error_m"] for on in (True, False)
+    )
+    assert abs(foreseen) <= 1 < 10 < unforeseen
+
+
 @pytest.mark.thorough
 def test_anticipating_a_late_driver_helps():
     # The estimator would learn the delay that it is not told. And one timetable shows too little, as it may be lucky.

@@ -129,7 +129,6 @@ def test_the_replay_shows_the_log(run, opened):
         assert [number(learnt[name]) for name in ("Traction", "Lag")] == pytest.approx(
             [row.traction_gain, row.force_lag_s], abs=0.006
         )
-        assert {"Delay", "Brake lag"} <= set(learnt)
         assert trace(page, "train")["x"] == pytest.approx([table.position_m[step] / 1000], abs=1e-6)
         plan = trace(page, "plan")["x"]
         assert (plan[0], plan[-1]) == pytest.approx((table.position_m[step] / 1000, 1.35), abs=0.01)
@@ -140,6 +139,15 @@ def test_the_replay_shows_the_log(run, opened):
     page.press("#play", "Enter")
     expect(page.locator("#step")).to_have_value(str(len(log) - 1))
     expect(page.locator("#play")).to_have_text("Play")
+
+
+def test_the_replay_shows_the_delays_of_the_simulated_train(opened, tmp_path):
+    run = sbpc.simulate("metro", **REAL | {"force_lag": 0}, inputs="continuous", dead_time=0.4, brake_lag=1.1)
+    sbpc.save(run, tmp_path)
+    page = opened(tmp_path)
+    page.fill("#step", "95")
+    learnt = figures(page, "#learnt")
+    assert [number(learnt[name]) for name in ("Delay", "Lag", "Brake lag")] == pytest.approx([0.4, 0, 1.1], abs=0.1)
 
 
 def test_the_log_foretells_the_next_change_and_the_arrival():
