@@ -184,6 +184,17 @@ def test_a_driver_who_is_much_slower_than_usual_to_end_traction_keeps_the_limit(
     assert limit - 5 < 3.6 * max(speeds) <= limit + 1
 
 
+@pytest.mark.parametrize("time", [104, 105, 106])
+def test_a_driver_who_is_much_slower_than_usual_to_brake_stops_on_the_mark(time):
+    train = Ideal(dead_time=2.0)
+
+    def before(_, train):
+        train.drive = (3.6 if train.t > 60 else 2.0, *train.drive[1:])
+
+    driven(sbpc.Controller(**OWN | {"time": time}, landing="graded", reaction_time=2.0), train, 115, before=before)
+    assert train.x == pytest.approx(1500, abs=METRES["graded"])
+
+
 @given(st.floats(0.02, 0.45), st.lists(st.integers(1, 400), max_size=6), st.integers(1, 400))
 def test_a_rounded_speed_that_stands_still_is_not_taken_as_exact(resolution, counts, cruising):
     noise = SensorNoise(DataSheet())

@@ -68,6 +68,13 @@ class Forecast:
         return self.ending([(0.0, self.full_braking)])
 
     @property
+    def seconds_braked(self) -> float:
+        """Since the present instruction to brake was expected to act. Negative before that, or if there is none."""
+        commands = self.estimate.commands
+        given = commands[(commands[:, drive.IS_PRESENT] > 0) & (commands[:, drive.MODE] == BRAKE), drive.TIME]
+        return float(self.estimate.time - given.min(initial=math.inf) - self.estimate.state[drive.DELAY])
+
+    @property
     def stays_at_rest(self) -> bool:
         """Whether the train stands, and the commands that are on their way will not move it."""
         return self.estimate.is_at_rest and self.soonest_stop.place - self.estimate.position < _NO_WAY

@@ -1,6 +1,7 @@
 """The final braking, at a station or a signal. It begins with the reserve in hand, and gives back the rest."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 from ...rail.modes import BRAKE
@@ -45,7 +46,14 @@ class EffortStop:
         return self.safety.greatest(mode, most, lambda command: self._halts_by(place, command)).input
 
     def _halts_by(self, place: float, command: Command) -> bool:
+        place -= self._late_driver_way
         return self.safety.ending(command, max(TUNING.hold, self.safety.period), place).place <= place
+
+    @cached_property
+    def _late_driver_way(self) -> float:
+        """Metres kept in hand until even a late driver has applied the brake. No effort can win them back."""
+        forecast, timing = self.safety.forecast, self.safety.margins.timing
+        return timing * forecast.estimate.speed if forecast.seconds_braked < timing else 0.0
 
 
 @dataclass(frozen=True)

@@ -57,17 +57,19 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, 
     planned += 2 * _extra_drag(problem, forecast, approach) / slowing  # this part is not given back
     if options.reserve is not None:
         reserve = planned = options.reserve
-    releases = problem.discrete and not problem.graded
+    releases, timing = problem.discrete and not problem.graded, TUNING.reaction_deviations * estimate.reaction_sd
     early = TUNING.early + estimate.spread * (TUNING.release_noise_seconds if releases else TUNING.noise_seconds)
     if releases:
         way_sd = math.hypot(gain_sd * approach**2 / (2 * slowing), delay_sd * approach)
         early += _release_seconds(problem, forecast, way_sd, approach, own_dwell)
+    else:
+        early += TUNING.timing_share * timing
     return Margins(
         reserve=reserve,
         distance=z
         * math.hypot(estimate.sd(drive.POSITION), estimate.sd(drive.DELAY, drive.BRAKE_LAG) * estimate.speed),
         speed=estimate.sd(drive.SPEED),
-        timing=TUNING.reaction_deviations * estimate.reaction_sd,
+        timing=timing,
         planned_reserve=planned
         * (0.0 if releases else TUNING.graded_share if problem.graded else TUNING.planned_share),
         early=early,

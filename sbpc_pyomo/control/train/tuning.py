@@ -24,6 +24,7 @@ class Tightening:
     early: float = 0.24  # seconds that any station stop takes longer than its plan
     noise_seconds: float = 2.0  # and more for each unit of the spread of a disturbance:
     release_noise_seconds: float = 9.0  # with an effort to adjust, and with brake releases
+    timing_share: float = 0.5  # of the seconds by which a graded braking begins sooner for a late driver: it loses that
     window_room: float = 0.5  # seconds inside a passing window
 
 
