@@ -2,7 +2,7 @@
 
     python scripts/service_reference.py [days] [long] [untold]
 
-Takes about 25 minutes. The days from 7000 on were not used in development.
+Takes about 20 minutes. These days were not used in development.
 """
 
 import os
@@ -19,9 +19,9 @@ import sbpc_pyomo as sbpc
 
 # The days, whether the legs are long, and whether the controller is told the data sheet.
 PARTS = {
-    "days": (range(7000, 7200), False, True),
-    "long": (range(7000, 7030), True, True),
-    "untold": (range(8000, 8060), False, False),
+    "days": (range(11000, 11200), False, True),
+    "long": (range(9000, 9030), True, True),
+    "untold": (range(10000, 10060), False, False),
 }
 HEADER = [
     "Input",
