@@ -17,7 +17,7 @@ from ..estimation.estimate import Estimate
 from .tuning import FILTER
 
 _SETTLING = 5.0  # time constants
-_NO_WAY = 0.01  # metres
+_STANDSTILL = 0.01  # metres: a train that moves less has not started
 
 
 class Command(NamedTuple):
@@ -77,7 +77,7 @@ class Forecast:
     @property
     def stays_at_rest(self) -> bool:
         """Whether the train stands, and the commands that are on their way will not move it."""
-        return self.estimate.is_at_rest and self.soonest_stop.place - self.estimate.position < _NO_WAY
+        return self.estimate.is_at_rest and self.soonest_stop.place - self.estimate.position < _STANDSTILL
 
     def stop_sd(self, schedule: Sequence[tuple[float, Command]]) -> float:
         """The standard deviation of the halting place, by the estimate's covariance."""

@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 
 from ...jit.decorators import Floats, Ints, kernel
 from .tuning import RELEASES as TUNING
+from .tuning import TIGHTENING
 
 Table = NDArray[np.float32]
 MANY_RELEASES = 3  # with so many left, a limit on them does not matter
-_ALLOWANCE_STEP = 0.1  # seconds
 _FRACTIONS = np.arange(10) / 10  # of a sample
 
 
@@ -51,13 +51,13 @@ class Braking(NamedTuple):
         return max(self.dwell, math.ceil(self.delay / self.ts) + 1 if self.reaction_sd else 0)
 
     @property
-    def lost(self) -> float:
+    def time_loss(self) -> float:
         """The seconds by which one sample of coasting puts off the halt."""
         return self.closing * self.ts
 
     def way(self, speed: float) -> float:
         """The gap that one sample of coasting closes."""
-        return self.lost * speed
+        return self.time_loss * speed
 
     def widest_gap(self, sd: float) -> float:
         """That is worth a thought: with more, the train should coast."""
@@ -102,7 +102,7 @@ class Tables:
     def after_coasting(self, table: Table, halt: Halt, samples: Ints) -> Floats:
         """The expected cost of a halt that so many more samples of coasting put off."""
         b = self._braking
-        return self.expected(table, halt.gap - samples * b.way(b.speed), halt.late + samples * b.lost, halt.sd)
+        return self.expected(table, halt.gap - samples * b.way(b.speed), halt.late + samples * b.time_loss, halt.sd)
 
     def release_cost(self, samples: int) -> float:
         is_brief = samples < self._braking.dwell
@@ -124,7 +124,7 @@ class Tables:
                 after = self._held(fewer or free, count, b.least_braking, math.sqrt(2) * b.reaction_sd * speed)
                 best, stride = best.copy(), max(b.dwell // 2, 1)
                 for samples in range(b.shortest, b.dwell + TUNING.longer * stride + 1, stride):
-                    rows, cells = samples * b.lost / TUNING.row, samples * b.way(speed) / TUNING.cell
+                    rows, cells = samples * b.time_loss / TUNING.row, samples * b.way(speed) / TUNING.cell
                     _take_cheaper(best, after, rows, cells, self.release_cost(samples))
             free.append(best)
         return free
@@ -193,10 +193,10 @@ def _take_cheaper(best: Table, after: Table, rows: float, cells: float, cost: fl
 @lru_cache(maxsize=256)
 def seconds_to_allow(braking: Braking, sd: float) -> float:
     """For the stop, beyond a braking that begins at just the right moment. One more would save less than it costs."""
-    tables, allowances = Tables(braking, sd, -math.inf), np.arange(0.0, TUNING.most_early, _ALLOWANCE_STEP)
+    tables, allowances = Tables(braking, sd, -math.inf), np.arange(0.0, TUNING.most_early, TIGHTENING.early_step)
     # The braking begins on a sample: so any fraction of one before that moment, and whole ones by choice.
     way = braking.way(braking.speed)
     sooner = np.arange(math.ceil(braking.widest_gap(sd) / way))[:, None, None] + _FRACTIONS[:, None]
-    costs = tables.expected(tables.applying, sooner * way, -allowances - sooner * braking.lost, sd)
+    costs = tables.expected(tables.applying, sooner * way, -allowances - sooner * braking.time_loss, sd)
     costs -= sooner * braking.ts * TUNING.coasting
     return float(allowances[np.argmin(allowances + costs.min(axis=0).mean(axis=0))])

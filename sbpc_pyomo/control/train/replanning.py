@@ -19,7 +19,6 @@ from .deadline import Deadline
 from .horizon import TrainHorizon
 from .options import ControlOptions
 from .step_problem import (
-    EARLY_STEP,
     State,
     aimed_at_middle,
     aimed_early,
@@ -29,7 +28,7 @@ from .step_problem import (
     within_limits,
 )
 from .tightening import Margins
-from .tuning import LATENESS
+from .tuning import LATENESS, TIGHTENING
 
 _FAR_MISS = 2 * NEAR  # a plan that ends further off than this may be one for a train that is late
 _RELEASE_CHANGES = 2
@@ -94,7 +93,7 @@ class Replanner:
         self.posed = replace(
             self.posed, parameters=planned_parameters(deadline.problem, estimate, margins, self.parameters)
         )
-        self._early = in_steps(margins.early, self._early, EARLY_STEP)
+        self._early = in_steps(margins.early, self._early, TIGHTENING.early_step)
         state = within_limits(deadline.problem, self.parameters, state)
         # A weighted plan that already meant to fall short has not become late.
         is_meant = last is not None and last.distance > _FAR_MISS and self._options.strategy == "weighted"

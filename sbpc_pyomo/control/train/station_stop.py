@@ -46,11 +46,11 @@ class EffortStop:
         return self.safety.greatest(mode, most, lambda command: self._halts_by(place, command)).input
 
     def _halts_by(self, place: float, command: Command) -> bool:
-        place -= self._late_driver_way
+        place -= self._reaction_distance
         return self.safety.ending(command, max(TUNING.hold, self.safety.period), place).place <= place
 
     @cached_property
-    def _late_driver_way(self) -> float:
+    def _reaction_distance(self) -> float:
         """Metres kept in hand until even a late driver has applied the brake. No effort can win them back."""
         forecast, timing = self.safety.forecast, self.safety.margins.timing
         return timing * forecast.estimate.speed if forecast.seconds_braked < timing else 0.0

@@ -17,7 +17,6 @@ from .tuning import LATENESS, TIGHTENING
 
 # Each change of these costs new curves and tables, so they move in steps.
 _RESOLUTION = ModelParameters(0.005, 0.005, 0.005, 0.004, traction_gain=0.004, brake_gain=0.005, resistance_gain=0.03)
-EARLY_STEP = 0.1  # seconds
 _JITTER = 0.43  # the mean of max(d, 0) over the spread of d, for uniform noise
 _LEAST_BRAKING = 0.1
 _WAY_ROOM = 1.3  # of the way that is left at the end of a plan that is aimed early

@@ -25,6 +25,7 @@ class Tightening:
     noise_seconds: float = 2.0  # and more for each unit of the spread of a disturbance:
     release_noise_seconds: float = 9.0  # with an effort to adjust, and with brake releases
     timing_share: float = 0.5  # of the seconds by which a graded braking begins sooner for a late driver: it loses that
+    early_step: float = 0.1  # seconds: the resolution of the time by which a plan aims early
     window_room: float = 0.5  # seconds inside a passing window
 
 
