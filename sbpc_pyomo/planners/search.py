@@ -1,4 +1,4 @@
-"""The method `search`, which needs no solver: the switching curve for continuous input, and the mode search."""
+"""The method `search`, which needs no solver: the switching curve and SQP for continuous input, or the mode search."""
 
 from ..problem.plan import Origin, Plan
 from ..problem.refining import SHORT_LEG
@@ -6,6 +6,7 @@ from ..problem.statement import Problem
 from .base import Countdown, PlannerOptions
 from .mode_search.multistart import Multistart
 from .mode_search.replanning import Replanner
+from .sqp.iteration import improved
 from .switching_curve.planner import SwitchingCurvePlanner
 
 _BLIND = "for continuous input the search minimises the energy, not the model's own objective. Use --method nlp"
@@ -22,6 +23,8 @@ class SearchPlanner:
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
         if not problem.discrete:
             plan = self._continuous.plan(problem)
+            if start is None and not self.options.is_urgent:
+                plan = improved(problem, plan)
             return plan.noting(_BLIND) if problem.additions and problem.additions.has_objective else plan
         plan = self._first_plan(problem) if start is None else self._replanner.next_plan(problem, start)
         return plan.made_by(Origin("search"))

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Sequence
 from functools import partial
 
+import numba
 import numpy as np
 
 from ..problem.blocking import Blocking
@@ -18,6 +19,7 @@ from ..solvers.worker import Worker, WorkerError
 from .mode_search.beam import beam_search
 from .mode_search.cost_to_go import empty_tables, tables_for
 from .mode_search.local_search import local_search
+from .sqp.iteration import improved
 from .switching_curve.planner import continuous_plan
 from .tracking import follow_on
 
@@ -34,6 +36,8 @@ def tiny_problem(accurate: bool) -> Problem:
 
 def compile_all(exercises: Sequence[Exercise], accurate: bool) -> None:
     """Each kind of step has its own kernels. Where they must be compiled, a second core takes every other exercise."""
+    if numba.config.DISABLE_JIT:
+        return
     problem, misses = tiny_problem(accurate), probes.advance.stats.cache_misses.total()  # type: ignore[attr-defined]
     left = [exercise for exercise in exercises if (exercise, accurate) not in _done]
     probes.advance(problem.dynamics, 0.0, 0.0, 0.0)
@@ -69,6 +73,11 @@ def _switching_curve(problem: Problem) -> None:
         obey(problem.dynamics, 0.0, 0.0, np.zeros(1, np.int64), np.zeros(1))
 
 
+def _improving(problem: Problem) -> None:
+    problem = problem.with_continuous_input()
+    improved(problem, continuous_plan(problem))
+
+
 def _steering(problem: Problem) -> None:
     follow_on(problem.with_continuous_input(), continuous_plan(problem))
 
@@ -79,8 +88,8 @@ def _timing(problem: Problem) -> None:
 
 # In an order that gives both cores about as much.
 FOR_ADVICE = (_switching_curve, _searching, _tabulating)
-FOR_CONTINUOUS = (_switching_curve,)
-FOR_ANY = (*FOR_ADVICE, _timing, _steering)
+FOR_CONTINUOUS = (_switching_curve, _improving)
+FOR_ANY = (*FOR_ADVICE, _timing, _steering, _improving)
 
 
 def warm_up(accurate: bool, discrete: bool = True, solves: bool = True) -> None:

@@ -10,6 +10,7 @@ from ...problem.plan import Origin, Plan
 from ...problem.statement import Problem
 from ...solvers.discovery import require
 from ..base import Countdown, PlannerOptions
+from ..sqp.iteration import improved
 from .driving_stages import driven
 from .tuning import TUNING
 
@@ -50,7 +51,7 @@ class DistanceDomain:
 
     def plan(self, problem: Problem, reference: Plan, is_step: bool, clock: Countdown) -> Plan:
         instance = self.solve(problem, reference, clock)
-        plan = driven(problem, instance.stages(), instance.forces())
+        plan = improved(problem, driven(problem, instance.stages(), instance.forces()))
         return plan.made_by(Origin("nlp", self.installed.name, self.installed.notes))
 
 

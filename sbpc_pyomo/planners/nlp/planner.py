@@ -1,4 +1,4 @@
-"""The method `nlp`: Ipopt on one of three transcriptions, from the switching curve's plan."""
+"""The method `nlp`: Ipopt on one of three transcriptions, from the search's plan."""
 
 from typing import Protocol
 
@@ -7,6 +7,7 @@ from ...problem.plan import Plan
 from ...problem.statement import Problem
 from ...solvers.result import NoAnswerError
 from ..base import Countdown, PlannerOptions
+from ..sqp.iteration import improved
 from ..switching_curve.planner import continuous_plan
 from ..tracking import follow_on
 from .blocked import Blocked
@@ -52,7 +53,7 @@ class NlpPlanner:
         clock = Countdown(None if self.options.loop else self.options.seconds)
         if start is not None:
             return self._solved(problem, follow_on(problem, start), True, clock)
-        reference, tie = continuous_plan(problem), TUNING.tie * problem.energy_scale
+        reference, tie = improved(problem, continuous_plan(problem)), TUNING.tie * problem.energy_scale
         if reference.cost < tie and problem.objective != "net" and not problem.additions and reference.arrives(problem):
             return reference.noting("the search's plan needs no traction, so there was nothing for Ipopt to improve")
         plan = self._solved(problem, reference, False, clock)

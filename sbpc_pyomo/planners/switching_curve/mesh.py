@@ -58,6 +58,7 @@ def _mesh(
     )
     cells = cells._replace(ceiling=np.minimum(cells.ceiling, np.interp(cells.nodes, grid, early)))
     least_speeds = [(point.position, point.min_speed + TUNING.speed_room) for point in leg.passing if point.min_speed]
+    least_speeds += [(place, TUNING.neutral_speed) for _, place in leg.neutral_sections if place < end]
     floor = np.zeros(len(cells.nodes))
     for place, speed in [*least_speeds, *([(end, end_speed)] if end_speed else [])]:
         floor = np.maximum(floor, _run_up(leg, cells, place, speed, 2 * block))

@@ -28,6 +28,7 @@ class Tuning:
     # Room for what a rollout does differently from the curves. More is safer, and costs a little energy.
     window_room: float = 0.02  # seconds inside a timing window
     speed_room: float = 0.1  # m/s above a least speed
+    neutral_speed: float = 3.0  # m/s at the end of a neutral section. The power is cut up to a step before its start
     run_up_traction: float = 0.8  # the share of the traction with which a least speed is reached
 
 
