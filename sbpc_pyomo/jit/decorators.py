@@ -5,7 +5,7 @@ would otherwise cost more than the physics.
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -32,6 +32,12 @@ def integer(value: int) -> int:
 
 
 ZERO, ONE = integer(0), integer(1)
+
+
+def record_of(floats: Iterable[str], integers: Iterable[str] = ()) -> np.dtype:
+    """Rows whose fields read as attributes, in a kernel and also where numba is switched off."""
+    fields = [*((name, "f8") for name in floats), *((name, "i8") for name in integers)]
+    return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
 def kernel(function: Function) -> Function:

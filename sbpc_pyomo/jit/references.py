@@ -7,7 +7,7 @@ helpers read `d.ts` through the pointer as before. The reference is valid until 
 
 from typing import Any
 
-from numba.core import cgutils, types
+from numba.core import cgutils, config, types
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
@@ -65,4 +65,5 @@ def _by_reference(_: Any, members: Any) -> tuple[Any, Any]:
     )
 
 
-by_reference: Any = _by_reference
+# Where numba is switched off, as for a debugger, Python passes the tuple by reference anyway.
+by_reference: Any = (lambda members: members) if config.DISABLE_JIT else _by_reference

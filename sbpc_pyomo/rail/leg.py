@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InfeasibleError
-from ..jit.decorators import Floats
+from ..jit.decorators import Floats, record_of
 from .etcs import Curve, NationalValues, Supervision, Supervisor, TooSteepError
 from .track import TimingPoint, Track
 from .train import GRAVITY, Train
@@ -17,7 +17,7 @@ from .train import GRAVITY, Train
 # per metre.
 # `next_cut` is where the power is next cut off, or minus infinity within a neutral section.
 _FIELDS = ("start", "force", "trend", "drag", "limit", "work", "drag_sum", "permitted", "permitted_slope", "next_cut")
-SECTION = np.dtype([(name, "f8") for name in _FIELDS], align=True)
+SECTION = record_of(_FIELDS)
 OVERRUN = 2000.0  # metres of line kept past the stop, for a train that fails to stop
 _POINT = 0.005  # half the length over which a passing point's top speed holds
 

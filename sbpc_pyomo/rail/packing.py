@@ -4,11 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..jit.decorators import record_of
 from .leg import Leg
 from .physics import Dynamics
 from .train import ForceTable
 
-PASSING = np.dtype([(name, "f8") for name in ("position", "earliest", "latest", "min_speed")], align=True)
+PASSING = record_of(("position", "earliest", "latest", "min_speed"))
 _SPEED_BUCKETS = 1024
 
 

@@ -36,8 +36,8 @@ class Step(NamedTuple):
 
 
 def take_step(d: Dynamics, position: float, speed: float, mode: int, u: float) -> Step:
-    """One step in a mode; or, with `NO_MODE`, at the input u. For kernels only."""
-    raise NotImplementedError
+    """One step in a mode; or, with `NO_MODE`, at the input u."""
+    return (accurate_step if is_accurate(d) else euler_step)(d, position, speed, mode, u)
 
 
 @overload(take_step, jit_options=INLINED)

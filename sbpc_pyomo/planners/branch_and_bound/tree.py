@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...jit.decorators import Floats, Ints, helper, kernel
+from ...jit.decorators import Floats, Ints, helper, kernel, record_of
 from ...jit.references import by_reference
 from ...problem.statement import Problem, compiled_distance
 from ...rail.modes import NO_MODE
@@ -13,11 +13,7 @@ from ..rules import Rules, change_cost, hold, hold_inline
 from .enclosure import Box
 from .grids import Grid, least_to_go
 
-NODE = np.dtype(
-    [(name, "f8") for name in ("position", "speed", "cost", "least")]
-    + [(name, "i8") for name in ("mode", "held", "changes")],
-    align=True,
-)
+NODE = record_of(("position", "speed", "cost", "least"), ("mode", "held", "changes"))
 
 
 class Tree(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...jit.decorators import ONE, Floats, Ints, helper, inlined, kernel
+from ...jit.decorators import ONE, Floats, Ints, helper, inlined, kernel, record_of
 from ...jit.references import by_reference
 from ...problem.statement import Problem, compiled_distance
 from ...rail.modes import BRAKE, NO_MODE
@@ -28,11 +28,7 @@ from .backward_pass import Tables, estimate
 from .tracking import REFERENCE
 from .tuning import BEAM as TUNING
 
-STATE = np.dtype(
-    [(name, "f8") for name in ("position", "speed", "cost", "rank")]
-    + [(name, "i8") for name in ("mode", "held", "changes", "parent", "key")],
-    align=True,
-)
+STATE = record_of(("position", "speed", "cost", "rank"), ("mode", "held", "changes", "parent", "key"))
 _MODE_CODES = 64  # more than any train has modes
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...jit.decorators import ZERO, Floats, Ints, helper, inlined, kernel
+from ...jit.decorators import ZERO, Floats, Ints, helper, inlined, kernel, record_of
 from ...jit.references import by_reference
 from ...problem.statement import Problem, compiled_distance
 from ...rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, NO_MODE
@@ -31,11 +31,7 @@ from .tuning import LOCAL_SEARCH as TUNING
 from .user_constraints import judged, keeps_constraints, nearest_keeping, write_block, write_blocks
 
 # The state at the start of a block, with the mode that led to it.
-MARK = np.dtype(
-    [(name, "f8") for name in ("position", "speed", "cost", "miss", "effort")]
-    + [(name, "i8") for name in ("mode", "held", "changes")],
-    align=True,
-)
+MARK = record_of(("position", "speed", "cost", "miss", "effort"), ("mode", "held", "changes"))
 # As plain numbers, which is all that a kernel can read.
 _LEEWAY, _BREACH_SECONDS = TUNING.first_leeway, TUNING.breach_seconds
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from ...jit.decorators import record_of
 from ...problem.plan import Trajectory
 from ...problem.statement import Problem
 from .tuning import BEAM as TUNING
 
-REFERENCE = np.dtype([(name, "f8") for name in ("position", "speed", "look_ahead", "price", "speed_price")], align=True)
+REFERENCE = record_of(("position", "speed", "look_ahead", "price", "speed_price"))
 
 
 def reference_from(problem: Problem, run: Trajectory, weight: float) -> np.ndarray:
