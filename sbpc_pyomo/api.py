@@ -9,7 +9,7 @@ from .control.simulation.loop import Progress
 from .formats.instance import InstanceName
 from .formats.options import AuditOptions, File, LoopOptions, SourceOptions, shows_options
 from .jobs.study.conduct import Study, run_study
-from .report.saving import check_result_folder, save, save_study
+from .report.saving import checked_destination, save, save_study
 
 if TYPE_CHECKING:
     from .jobs.audit.result import Audit
@@ -50,10 +50,15 @@ def audit(
     `columns` names what a table's header does not make plain, such as `{"speed": "Vel [mph]"}`.
     """
     from .jobs.audit.auditing import audit_logs
+    from .jobs.audit.recording import opened
 
+    recording = opened(logs, columns, options, AuditOptions)
     if out is not None:
-        check_result_folder(Path(out))
-    result = audit_logs(logs, columns, progress, options)
+        # How many lines the logs will make is not known yet.
+        further = (path.name for path in Path(out).glob("line-*.toml") if path.stem[5:].isdecimal())
+        lines = () if recording.line else ("line.toml", *further)
+        checked_destination("audit", out, recording.sources, recording.settings["force"], lines)
+    result = audit_logs(recording, progress)
     if out is not None:
         save(result, out)
     return result
@@ -67,11 +72,13 @@ def line(
 
     With a feed but no `trip`, it lists the rail routes. `progress` is called with the megabytes read of a long table.
     """
-    from .jobs.line.building import build_line
+    from .jobs.line.building import build_line, files_to_write, line_settings
+    from .jobs.line.result import sources_of
 
-    if out is not None:
-        check_result_folder(Path(out))
-    result = build_line(options, progress)
+    settings = line_settings(options)
+    if out is not None and (files := files_to_write(settings)):
+        checked_destination("line", out, sources_of(settings), settings["force"], files)
+    result = build_line(settings, progress)
     if out is not None and result.summary["command"] == "line":
         save(result, out)
     return result

@@ -37,7 +37,7 @@ from sbpc_pyomo.problem.goal import CLOSEST
 from sbpc_pyomo.rail.modes import PAPER_NOTCHES
 
 DISTURBED = {"disturbance": 0.1, "seed": 0}
-REAL = {"dynamics": "accurate", "plant": "continuous", "mass_error": 4, "force_lag": 0.5, "speed_noise": 0.03}
+REAL = {"plant": "continuous", "mass_error": 4, "force_lag": 0.5, "speed_noise": 0.03}
 # The first steps have the longest horizons, so they are the slowest.
 FIRST_STEPS = {"nlp": 60, "round": 3, "minlp": 2}
 SCRATCH = tempfile.TemporaryDirectory()

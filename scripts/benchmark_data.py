@@ -49,7 +49,7 @@ def audit():
             table, reading = timed(lambda file=file: pandas.read_csv(file, parse_dates=["time"]))
             legs, auditing = timed(lambda file=file: sbpc.audit(file, **files).summary["legs"])
             run = Version(CHECKOUT).command("audit", file, "--track", "regional", "--json")
-        way = {"inputs": "continuous", "method": "search", "dynamics": "accurate"}
+        way = {"inputs": "continuous", "method": "search"}
         posed = [{"from_stop": leg["from"], "to_stop": leg["to"], "time": leg["running_time_s"] + 3} for leg in legs]
         planning = timed(lambda posed=posed, way=way: [sbpc.solve(**files, **leg, **way).summary for leg in posed])[1]
         seconds = (

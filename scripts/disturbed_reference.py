@@ -1,4 +1,4 @@
-"""Both relaxed strategies on the reference legs up to 10 km, under disturbance.
+"""Both relaxed strategies on the reference legs up to 10 km, under disturbance and with Euler's step.
 
     python scripts/disturbed_reference.py [modes] [continuous]
 
@@ -13,7 +13,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from reference import judge, print_table, reference_legs
+from reference import EULER, judge, print_table, reference_legs
 
 import sbpc_pyomo as sbpc
 
@@ -40,7 +40,7 @@ def main() -> int:
         rows = []
         for leg in (leg for leg in reference_legs() if leg.length <= 10_000):
             with ProcessPoolExecutor() as pool:
-                runs = list(pool.map(run, [leg.options | case for case in cases]))
+                runs = list(pool.map(run, [leg.options | EULER | case for case in cases]))
             faults += [
                 f"{leg.name} {case}: {fault}"
                 for case, found in zip(cases, runs, strict=True)

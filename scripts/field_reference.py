@@ -35,8 +35,8 @@ SHORT, LONG = range(7), range(7, 12)
 def run(job):
     leg, truth, seed, options = job
     if truth is None:
-        return field().follow(field_rows()[leg], dynamics="accurate", **options)
-    return field().drive(field_rows()[leg], hindsight().Truth(**truth), seed, dynamics="accurate", **options)
+        return field().follow(field_rows()[leg], **options)
+    return field().drive(field_rows()[leg], hindsight().Truth(**truth), seed, **options)
 
 
 def table(legs, truths, seeds, kinds):
@@ -62,7 +62,7 @@ def main() -> int:
         "blind": ([*SHORT, *LONG], [None], (1,), quick),
         "nlp": (SHORT, cases, (1, 2), ["continuous, `nlp`"]),
     }
-    sbpc.simulate("metro", dynamics="accurate")  # compiles before the workers start
+    sbpc.simulate("metro")  # compiles before the workers start
     verdicts = [table(*parts[name]) for name in sys.argv[1:] or parts]
     return int(not all(verdicts))
 

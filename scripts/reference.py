@@ -21,6 +21,9 @@ class ReferenceLeg(NamedTuple):
     energy: float
 
 
+EULER = {"dynamics": "euler"}  # the referee knows only this step
+
+
 def leg_options(track: str, train: str, first: int, last: int) -> dict[str, Any]:
     files = {"track": str(TTOBENCH / "tracks" / f"{track}.json"), "train": str(TTOBENCH / "trains" / f"{train}.json")}
     return files | {"from_stop": first, "to_stop": last, "point_mass": True}

@@ -38,11 +38,11 @@ HEADER = [
 
 def run(job):
     day, long, told, options = job
-    return service().drive(*service().draw(day, long), 3 * day, told, dynamics="accurate", **options)
+    return service().drive(*service().draw(day, long), 3 * day, told, **options)
 
 
 def main() -> None:
-    sbpc.simulate("metro", dynamics="accurate", plant="continuous")  # compiles before the workers start
+    sbpc.simulate("metro", plant="continuous")  # compiles before the workers start
     for days, long, told in (PARTS[name] for name in sys.argv[1:] or PARTS):
         rows = []
         for name in (name for name in KINDS if "nlp" not in name):

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from reference import TTOBENCH, judge, leg_options
+from reference import EULER, TTOBENCH, judge, leg_options
 
 import sbpc_pyomo as sbpc
 
@@ -31,7 +31,7 @@ def cases(inputs: str) -> list[dict[str, Any]]:
             [way for pair in stops for way in (pair, pair[::-1])], SUPPLEMENTS
         ):
             options = {"supplement": supplement, "inputs": inputs, "method": "search" if inputs == "modes" else "nlp"}
-            found.append(leg_options(track.stem, train.stem, first, last) | options)
+            found.append(leg_options(track.stem, train.stem, first, last) | EULER | options)
     return found
 
 

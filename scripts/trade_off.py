@@ -16,7 +16,7 @@ from reference import print_table
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.report.plots import trade_off
 
-RULES = {"stop_tolerance": 5, "speed_tolerance": 1, "min_dwell": 0, "change_price": 0}
+RULES = {"dynamics": "euler", "stop_tolerance": 5, "speed_tolerance": 1, "min_dwell": 0, "change_price": 0}
 
 
 def main():

@@ -127,6 +127,7 @@ def tiny_case(length, time, slope, limit, block=2):
         "track": track,
         "train": train,
         "time": time,
+        "dynamics": "euler",  # as `brute_force` has it
         "blocking": "fixed",
         "block": block,
         "stop_tolerance": 1.5,

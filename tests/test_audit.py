@@ -239,7 +239,7 @@ def test_what_a_log_cannot_show_keeps_its_value(tmp_path):
     with_handle = sbpc.fit(log_of(tmp_path, table, "speed", "handle"), **KNOWN).summary
     assert with_handle["mass_t"] == pytest.approx(165, rel=0.02)
     assert with_handle["kept"] == ["traction curve", "dead time", "jerk limit", "brake lag"]
-    with pytest.raises(sbpc.InputError, match="is one of the inputs"):
+    with pytest.raises(sbpc.InputError, match="is an input"):
         sbpc.fit(tmp_path / "log.csv", **KNOWN, out=tmp_path / "log.csv")
 
 

@@ -37,10 +37,11 @@ def test_stop_and_creep():
     assert np.interp(3000, plan.trajectory.position_m, plan.trajectory.time_s) == pytest.approx(125, abs=0.5)
 
 
-def test_a_loop_that_arrives_before_its_window_says_so():
+def test_a_loop_does_not_arrive_before_its_window():
     run = sbpc.simulate(CASES / "stop-and-creep.toml")
-    early = 600 - run.trajectory.time_s[run.trajectory.speed_m_s > 0].max() - 1
-    assert [note for note in run.summary["notes"] if f" {early:g} s before its window opens" in note]
+    assert run.summary["status"] == "arrived"
+    assert run.trajectory.time_s[run.trajectory.speed_m_s > 0].max() >= 594
+    assert stands_on_the_way(run.trajectory) == 0
 
 
 def test_zero_supplement():

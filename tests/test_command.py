@@ -9,9 +9,10 @@ import sys
 
 import pandas
 import pytest
-from support import RAILCAR, ROOT, line, run_sbpc
+from support import RAILCAR, ROOT, further, line, run_sbpc
 
 import sbpc_pyomo as sbpc
+from sbpc_pyomo.cli.main import app
 from sbpc_pyomo.formats.settings import KEYS
 
 COLUMNS = ["time_s", "position_m", "speed_m_s", "mode", "input", "traction_n", "braking_n"]
@@ -124,6 +125,53 @@ def test_every_key_has_a_flag_and_a_line_in_the_docs():
     assert flags - {"json", "out", "verbose", "help", "model"} == set(KEYS) - {"name"}
     page = (ROOT / "docs/options.md").read_text()
     assert [key for key in KEYS if f"`{key}`" not in page] == []
+
+
+@pytest.mark.parametrize("command", [one.name or one.callback.__name__ for one in app.registered_commands])
+def test_every_command_has_its_help(command):
+    run = run_sbpc(command, "--help")
+    assert (run.returncode, "--json" in run.stdout) == (0, True)
+
+
+def test_a_model_file_may_import_scipy(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "import pyomo.environ as pyo, scipy.optimize, sbpc_pyomo\n"
+        "abstract = sbpc_pyomo.abstract_model()\n"
+        "abstract.slow = pyo.Constraint(rule=lambda m: m.speed[10] <= scipy.optimize.brentq(lambda v: v - 7, 0, 9))\n"
+    )
+    flags = "--time", 105, "--inputs", "continuous", "--model", tmp_path / "model.py", "--out", tmp_path / "out"
+    assert run_sbpc("solve", "metro", *flags, fresh=True).returncode == 0
+    assert pandas.read_csv(tmp_path / "out/trajectory.csv").speed_m_s[10] == pytest.approx(7, abs=0.01)
+    # The summary cannot hold the model, and must not repeat the run without it.
+    with pytest.raises(sbpc.InputError, match=r"had the model '.*model\.py'"):
+        sbpc.solve(tmp_path / "out/summary.json")
+
+
+@pytest.mark.parametrize(
+    "words", ["mintime", "solve --inputs continuous --method search", further("solve --method search")]
+)
+def test_the_kernels_also_run_as_plain_python(words, monkeypatch, tmp_path):
+    (tmp_path / "leg.toml").write_text("train = 'metro'\ntime = 22\n[track]\nstops_m = [0, 60]\nlimits_kmh = [[0, 60]]")
+    compiled = json.loads(run_sbpc(*words.split(), tmp_path / "leg.toml", "--json").stdout)
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    plain = run_sbpc(*words.split(), tmp_path / "leg.toml", "--json", fresh=True)
+    assert plain.returncode == 0, plain.stderr
+    assert json.loads(plain.stdout)["energy_kwh"] == pytest.approx(compiled["energy_kwh"], rel=1e-3)
+
+
+def test_a_curve_gives_each_row_the_supplement_of_its_own_time():
+    curve = sbpc.energy_curve(track=line(400), train=RAILCAR, supplements=[3, 10], inputs="continuous", method="search")
+    assert curve.table.supplement_pct.tolist() == pytest.approx(
+        100 * (curve.table.time_s / curve.summary["min_time_s"] - 1)
+    )
+    assert curve.table.supplement_pct.tolist() != pytest.approx([3, 10], abs=0.1)
+
+
+@pytest.mark.usefixtures("node_limit")
+def test_a_comparison_says_how_far_above_the_relaxation_as_a_share_of_it(tmp_path):
+    run = run_sbpc("compare", "metro", "--blocks", 10, "--stop-tolerance", 5, "--speed-tolerance", 1, "--out", tmp_path)
+    relaxed, *plans = pandas.read_csv(tmp_path / "comparison.csv").objective_kwh
+    assert f"{100 * (min(plans) / relaxed - 1):.2f} % above the relaxation" in " ".join(run.stdout.split())
 
 
 def test_functions_show_their_options():

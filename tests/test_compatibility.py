@@ -17,7 +17,8 @@ import sbpc_pyomo as sbpc
 from sbpc_pyomo.solvers.discovery import require
 
 STORED, SECOND = ROOT / "tests/stored/1", ROOT / "tests/stored/1-64f2668"
-each_release = pytest.mark.parametrize("release", [STORED, SECOND], ids=["0d89831", "64f2668"])
+THIRD = ROOT / "tests/stored/1-1da89e9"
+each_release = pytest.mark.parametrize("release", [STORED, SECOND, THIRD], ids=["0d89831", "64f2668", "1da89e9"])
 
 
 @pytest.fixture
@@ -56,6 +57,7 @@ def test_a_stored_result_runs_again_and_loses_no_key_or_column(release, command,
     again = job(release / command / "summary.json")
     assert set(before) <= set(again.summary)
     assert {key: again.summary["settings"][key] for key in before["settings"]} == before["settings"]
+    assert again.summary["settings"]["dynamics"] == before["settings"].get("dynamics", "euler")
     sbpc.save(again, tmp_path)
     tables = list((release / command).glob("*.csv"))
     assert tables
@@ -71,7 +73,7 @@ def test_a_stored_export_rebuilds_its_model(name):
     assert bool(len(model.choice)) == (name != "continuous")
     if name in ("continuous", "relaxed"):
         assert require("ipopt").attach(model).solve().converged
-        planned = sbpc.solve(STORED / "instance.toml", time=50, ts=2, inputs="continuous").summary
+        planned = sbpc.solve(STORED / "instance.toml", time=50, ts=2, inputs="continuous", dynamics="euler").summary
         assert pyo.value(model.energy) == pytest.approx(planned["energy_kwh"], rel=0.05)
 
 
@@ -82,11 +84,10 @@ def test_an_export_of_the_second_release_rebuilds_its_model(name):
     assert ("brake_50" in model.modes) == (name != "continuous")
 
 
-def test_a_stored_journey_runs_again():
-    before, again = (
-        json.loads((SECOND / "journey/summary.json").read_text()),
-        sbpc.simulate(SECOND / "journey/summary.json"),
-    )
+@pytest.mark.parametrize("release", [SECOND, THIRD], ids=["64f2668", "1da89e9"])
+def test_a_stored_journey_runs_again(release):
+    before = json.loads((release / "journey/summary.json").read_text())
+    again = sbpc.simulate(release / "journey/summary.json")
     assert set(before) <= set(again.summary)
     assert set(before["legs"][0]) <= set(again.summary["legs"][0])
 
@@ -103,6 +104,36 @@ def test_a_study_of_the_second_release_is_resumed(kind, tmp_path):
         resumed = sbpc.study(SECOND / "study.toml" if kind == "study" else "metro", **options)
     assert (resumed.summary["resumed"], len(resumed.results)) == (1, 2)
     assert (folder / "results.csv").read_text().startswith((SECOND / kind / "results.csv").read_text())
+
+
+@pytest.mark.parametrize("step", [{}, {"dynamics": "euler"}])
+def test_a_half_finished_study_is_finished_with_the_step_that_it_began_with(step, tmp_path):
+    folder = shutil.copytree(THIRD / "study", tmp_path / "study")
+    with pytest.raises(sbpc.InputError, match="changed: dynamics"):
+        sbpc.study(THIRD / "study.toml", out=folder, dynamics="accurate")
+    resumed = sbpc.study(THIRD / "study.toml", out=folder, workers=1, **step)
+    assert (resumed.summary["resumed"], resumed.summary["settings"]["dynamics"]) == (1, "euler")
+    alone = sbpc.simulate(folder / "study.json", seed=1).summary
+    assert (alone["settings"]["dynamics"], alone["energy_kwh"]) == (
+        "euler",
+        pytest.approx(resumed.results.energy_kwh[1]),
+    )
+    assert resumed.results.energy_kwh[1] == pytest.approx(
+        pandas.read_csv(THIRD / "study_rows.csv").energy_kwh[1], rel=0.02
+    )
+
+
+def test_a_finished_study_of_an_earlier_release_opens_without_force(tmp_path):
+    folder = shutil.copytree(THIRD / "study", tmp_path / "study")
+    shutil.copy(THIRD / "study_rows.csv", folder / "results.csv")
+    (folder / "report.html").write_text("as that release wrote it")
+    assert sbpc.study(THIRD / "study.toml", out=folder).summary["resumed"] == 2
+
+
+def test_a_stored_line_a_fitted_train_and_an_export_open():
+    assert abs(sbpc.solve(THIRD / "line/line.toml", train=THIRD / "fitted.toml").summary["stop_error_m"]) <= 1
+    model = sbpc.abstract_model().create_instance(str(THIRD / "modes.dat"))
+    assert (model.accurate.value, len(model.steps)) == (0, 20)
 
 
 def test_a_summary_records_the_bundled_name(tmp_path):

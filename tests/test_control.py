@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from reference import judge
+from reference import EULER, judge
 from support import RAILCAR, ROOT, both_ways, forked, further, legs, line, phase_lengths, random_legs
 
 import sbpc_pyomo as sbpc
@@ -62,7 +62,7 @@ def test_proposition_1_for_continuous_input(dynamics, blocking, options, block, 
 @pytest.mark.parametrize("blocking", BLOCKINGS)
 @pytest.mark.parametrize("leg", legs(1100))
 def test_the_referee_passes_an_undisturbed_run(leg, blocking, inputs):
-    run = sbpc.simulate(**leg.options, inputs=inputs, blocking=blocking, block=2, strategy="nominal")
+    run = sbpc.simulate(**leg.options, **EULER, inputs=inputs, blocking=blocking, block=2, strategy="nominal")
     assert judge(run, leg.options)["faults"] == []
 
 
@@ -72,7 +72,7 @@ def test_disturbed_advice_stops_on_the_mark(leg):
         {"disturbance": 0.1, "seed": seed, "strategy": name} for seed, name in enumerate(["two-step", "weighted"] * 2)
     ]
     for case in cases + [{"disturbance": 0.05, "disturbance_kind": kind} for kind in ("high", "low")]:
-        run = sbpc.simulate(**leg.options, **case, method="search" if case.get("seed") else "auto")
+        run = sbpc.simulate(**leg.options, **EULER, **case, method="search" if case.get("seed") else "auto")
         assert stops_well(run.summary), case
         assert run.summary["mode_changes"] <= 20
         assert judge(run, leg.options, disturbed=True)["faults"] == []
@@ -83,7 +83,7 @@ def test_disturbed_advice_stops_on_the_mark(leg):
 )
 @pytest.mark.parametrize("leg", legs(1700))
 def test_disturbed_continuous_control_stops_on_the_mark(leg, case):
-    run = sbpc.simulate(**leg.options, **case, inputs="continuous")
+    run = sbpc.simulate(**leg.options, **EULER, **case, inputs="continuous")
     assert stops_well(run.summary, 0.5)
     assert judge(run, leg.options, disturbed=True)["faults"] == []
 
@@ -138,7 +138,7 @@ def test_beta_follows_the_papers_recursion():
 
 
 def test_error_shrinks_with_the_disturbance_on_the_train():
-    plain = SHORT | {"inputs": "continuous", "reserve": 0, "estimate": False, "disturbance_kind": "high"}
+    plain = SHORT | EULER | {"inputs": "continuous", "reserve": 0, "estimate": False, "disturbance_kind": "high"}
     runs = [sbpc.simulate(**plain, disturbance=bound).summary for bound in (0.1, 0.03, 0.005)]
     errors = [run["terminal_distance_m"] for run in runs]
     assert errors[0] > errors[1] > errors[2]

@@ -1,10 +1,12 @@
 """Whole lines in closed loop, and news for a train that is under way."""
 
+import numpy as np
 import pytest
 from reference import leg_options
 from support import IDEAL, RAILCAR, line
 
 import sbpc_pyomo as sbpc
+from sbpc_pyomo.control.simulation.sensors import Sensors
 
 REAL = {"dynamics": "accurate", "plant": "continuous", "method": "search"}
 THREE_LEGS = {"track": line(0, gradients=[[0, 5]]) | {"stops_m": [0, 500, 1300, 1900]}, "train": RAILCAR}
@@ -89,3 +91,83 @@ def test_a_limit_that_comes_too_late_gives_full_braking():
 def test_a_bad_script_is_refused_before_the_run(news, words):
     with pytest.raises(sbpc.InputError, match=words):
         sbpc.simulate(**LEG, **news)
+
+
+def named_journey(folder, arrival=100):
+    (folder / "journey.toml").write_text(
+        f"""timing_points = [
+            {{ name = "Alder", position_m = 0, depart_s = 0 }},
+            {{ name = "Birch", position_m = 500, arrive_s = {arrival}, depart_s = [0, 140] }},
+            {{ name = "Cedar", position_m = 1300, arrive_s = 230 }},
+        ]"""
+    )
+    return {"track": THREE_LEGS["track"], "train": RAILCAR, "journey": folder / "journey.toml", "method": "search"}
+
+
+@pytest.mark.parametrize("job", [sbpc.solve, sbpc.simulate])
+@pytest.mark.parametrize("inputs", ["modes", "continuous"])
+def test_a_journeys_advice_names_its_stations_and_stands_at_them(job, inputs, tmp_path):
+    result = job(**named_journey(tmp_path), dwell=30, inputs=inputs)
+    advice, run = result.advice, result.trajectory
+    assert (
+        list(dict.fromkeys(advice.station)) == [leg["station"] for leg in result.summary["legs"]] == ["Birch", "Cedar"]
+    )
+    (stand,) = advice[(advice.action == "stand") & (advice.station == "Birch")].itertuples()
+    assert stand.for_s >= 30
+    assert (
+        run.speed_m_s[stand.at_time_s - 1]
+        > 0
+        == run.speed_m_s[run.time_s.between(stand.at_time_s, stand.at_time_s + stand.for_s)].max()
+    )
+
+
+def test_an_option_keeps_the_instances_dwell_and_stops(tmp_path):
+    journey = named_journey(tmp_path)["journey"]
+    keys = "train = 'metro'\ndwell = 40\n{}\n[track]\nstops_m = [0, 1300]\nlimits_kmh = [[0, 80]]"
+    (tmp_path / "plain.toml").write_text(keys.format(""))
+    (tmp_path / "timed.toml").write_text(keys.format("journey = 'journey.toml'"))
+    cases = [("plain.toml", {"journey": journey}), ("timed.toml", {"supplement": 20}), ("timed.toml", {"time": 200})]
+    for name, option in cases:
+        first, second = sbpc.solve(tmp_path / name, **option, method="search").summary["legs"]
+        assert (first["station"], second["departure_s"] - first["arrival_s"] >= 40) == ("Birch", True)
+    assert second["arrival_s"] == 200
+
+
+def test_a_status_tells_of_an_overrun_on_the_way():
+    weak = sbpc.simulate(**THREE_LEGS, **REAL, landing="graded", reserve=5, brake_loss=20).summary
+    assert weak["legs"][0]["stop_error_m"] > 2.1 > abs(weak["rest_error_m"])
+    assert (weak["status"], weak["faults"][0]) == ("overran", "overran")
+
+
+def test_a_status_tells_of_a_halt_short_of_a_stop_on_the_way(monkeypatch):
+    read = Sensors.read
+    # The position reads 8 m too far around the first stop, and is right again long before the last.
+    error = lambda position: np.interp(position, [0, 300, 600, 900], [0, 8, 8, 0])  # noqa: E731
+    monkeypatch.setattr(Sensors, "read", lambda self, position, speed: read(self, position + error(position), speed))
+    summary = sbpc.simulate(**THREE_LEGS, **REAL, landing="graded").summary
+    assert summary["legs"][0]["stop_error_m"] < -2.1 < summary["rest_error_m"]
+    assert summary["status"] == "stalled"
+
+
+def test_a_status_tells_of_every_fault():
+    sudden, timely = (
+        sbpc.simulate(**LEG | {"time": 125}, **REAL, inputs="continuous", new_limit=[at, 500, 900, 20]).summary
+        for at in (38, 0)
+    )
+    assert sudden["max_overspeed_m_s"] > 2
+    assert (sudden["status"], sudden["faults"], timely["faults"]) == ("overspeed", ["overspeed", "late"], ["late"])
+    assert sbpc.simulate(**LEG, **REAL).summary["faults"] == []
+
+
+def test_a_late_departure_misses_its_window(tmp_path):
+    summary = sbpc.simulate(**named_journey(tmp_path), dwell=30, stop_delay=[1, 22]).summary
+    (miss,) = summary["missed_windows"]
+    assert (summary["faults"], miss["point"]) == (["missed_window"], "Birch")
+    assert miss["late_s"] == summary["legs"][1]["departure_s"] - 140 > 5
+
+
+@pytest.mark.parametrize("inputs", ["modes", "continuous"])
+def test_a_loop_with_time_to_spare_does_not_arrive_before_its_window(inputs, tmp_path):
+    options = named_journey(tmp_path, arrival=[125, 130]) | {"track": line(1300, gradients=[[0, -15]])}
+    summary = sbpc.simulate(**options, inputs=inputs, plant="continuous").summary
+    assert (summary["faults"], summary["legs"][0]["arrival_s"] >= 120) == ([], True)

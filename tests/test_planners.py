@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from reference import EULER
 from support import (
     IDEAL,
     MASS,
@@ -121,9 +122,9 @@ def test_nlp_matches_the_closed_form():
 @pytest.mark.parametrize(
     ("method", "objective", "more"),
     [
-        *((m, objective, {}) for m in ("search", "nlp") for objective in ("traction", "paper", "net")),
-        *((m, "net", {}) for m in ("round", "minlp")),
-        *(further(m, objective, {}) for m in ("round", "minlp") for objective in ("traction", "paper")),
+        *((m, objective, EULER) for m in ("search", "nlp") for objective in ("traction", "paper", "net")),
+        *((m, "net", EULER) for m in ("round", "minlp")),
+        *(further(m, objective, EULER) for m in ("round", "minlp") for objective in ("traction", "paper")),
         further("search", "net", {"dynamics": "accurate"}),
         ("nlp", "net", {"dynamics": "accurate"}),
         further("search", "traction", {"dynamics": "accurate", "landing": "graded"}),
@@ -140,7 +141,9 @@ def test_each_plan_is_feasible_in_the_pyomo_model(method, objective, more):
     leg.load(solution)
     assert solution.summary["method"] == method
     assert worst_violation(leg.pyomo) < 1e-4
-    assert pyo.value(leg.pyomo.energy) == pytest.approx(solution.summary["objective_kwh"], rel=1e-5 if more else 1e-9)
+    assert pyo.value(leg.pyomo.energy) == pytest.approx(
+        solution.summary["objective_kwh"], rel=1e-9 if more is EULER else 1e-5
+    )
     assert pyo.value(leg.pyomo.changes) == solution.summary["mode_changes"]
 
 

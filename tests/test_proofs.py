@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import judge, leg_options, reference_legs
+from reference import EULER, judge, leg_options, reference_legs
 from support import TINY_CASES, brute_force, further, legs, problem_of, random_legs, tiny_case
 
 import sbpc_pyomo as sbpc
@@ -91,7 +91,7 @@ def test_at_eight_blocks_it_agrees_with_enumeration(dynamics, options, objective
 
 @pytest.mark.parametrize("leg", legs(2700, usually=1700))
 def test_the_papers_size_is_proved_on_a_real_leg(leg):
-    options = leg.options | PAPER | {"block": round(leg.options["time"] / 20)}
+    options = leg.options | EULER | PAPER | {"block": round(leg.options["time"] / 20)}
     solution = sbpc.solve(**options, method="minlp", time_limit=60)
     summary = solution.summary
     assert (summary["status"], summary["proved_by"]) == ("optimal", "the exact search")

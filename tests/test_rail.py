@@ -19,7 +19,7 @@ from sbpc_pyomo.rail.train import ForceTable
 
 
 def driven(modes, position=0.0, speed=0.0, **options):
-    problem = problem_of(**{"train": IDEAL, "time": 500, "min_dwell": 0, "block": 1} | options)
+    problem = problem_of(**{"train": IDEAL, "dynamics": "euler", "time": 500, "min_dwell": 0, "block": 1} | options)
     return replay(problem.at(problem.k_f - len(modes), position, speed), np.array(modes))
 
 

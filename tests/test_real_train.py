@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from reference import field, field_rows, hindsight, reference_legs
+from reference import EULER, field, field_rows, hindsight, reference_legs
 from support import IDEAL, RAILCAR, further, line
 
 import sbpc_pyomo as sbpc
@@ -96,11 +96,13 @@ def test_a_real_train_can_obey_a_plan_blindly(kind, leg):
 @pytest.mark.shared
 def test_an_euler_plan_says_where_a_real_train_would_end():
     row = field_rows()[2]
-    summary = sbpc.solve(**field().set_up(row)[1], method="search").summary
-    assert summary["real_stop_error_m"] == pytest.approx(field().follow(row, method="search")["stop_m"], abs=0.5)
+    summary = sbpc.solve(**field().set_up(row)[1], method="search", **EULER).summary
+    assert summary["real_stop_error_m"] == pytest.approx(
+        field().follow(row, method="search", **EULER)["stop_m"], abs=0.5
+    )
     assert abs(summary["real_stop_error_m"]) > 5
-    assert "--dynamics accurate" in summary["notes"][-1]
-    assert not any("Euler" in note for note in sbpc.solve("metro", method="search", **ACCURATE).summary["notes"])
+    assert "Drop --dynamics euler" in summary["notes"][-1]
+    assert not any("Euler" in note for note in sbpc.solve("metro", method="search").summary["notes"])
 
 
 def steps_of(controller, count, spoil=lambda k, x, v: (x, v)):
@@ -115,8 +117,8 @@ def steps_of(controller, count, spoil=lambda k, x, v: (x, v)):
 
 def test_an_euler_controller_on_a_real_train_names_the_remedy():
     with (
-        sbpc.Controller(track=line(900), train=IDEAL, time=80) as controller,
-        pytest.warns(sbpc.InputWarning, match="not Euler's step. Use --dynamics accurate"),
+        sbpc.Controller(track=line(900), train=IDEAL, time=80, **EULER) as controller,
+        pytest.warns(sbpc.InputWarning, match="not Euler's step. Drop --dynamics euler"),
     ):
         steps_of(controller, 12)
 

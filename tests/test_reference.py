@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from reference import SHARED, TTOBENCH, judge, leg_options
+from reference import EULER, SHARED, TTOBENCH, judge, leg_options
 from support import legs, phase_lengths
 
 import sbpc_pyomo as sbpc
@@ -15,7 +15,7 @@ JOURNEY = TTOBENCH / "journeys/CH_StGallen_Wil_Journey_01.json"
 
 
 def check(leg, long_gap, short_gap, **options):
-    solution = sbpc.solve(**leg.options, **options)
+    solution = sbpc.solve(**leg.options, **EULER, **options)
     verdict = judge(solution, leg.options)
     assert verdict["faults"] == []
     assert verdict["energy_kwh"] == pytest.approx(solution.summary["energy_kwh"])
@@ -108,7 +108,8 @@ def test_the_widened_journey_keeps_every_window(inputs, tmp_path):
     assert 1200 <= np.interp(20_000, run.position_m, run.time_s) <= 1250
     assert 1400 <= run.time_s.iloc[-1] <= 1650
     assert run.position_m.iloc[-1] == pytest.approx(29_556.1, abs=1)
-    assert np.diff(run.position_m) == pytest.approx(run.speed_m_s[:-1], abs=0.01)
+    moving = run.speed_m_s[1:].to_numpy() > 0
+    assert np.diff(run.position_m)[moving] == pytest.approx(run.speed_m_s.rolling(2).mean()[1:][moving], abs=0.01)
 
 
 @pytest.mark.shared

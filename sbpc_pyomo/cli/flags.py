@@ -45,8 +45,9 @@ class GroupedHelp(TyperCommand):
             if record := parameter.get_help_record(ctx):
                 sections.setdefault(getattr(parameter, "rich_help_panel", None) or usual, []).append(record)
         for heading, records in sections.items():
-            with formatter.section(heading):
-                formatter.write_dl(records)
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
 
 
 def with_flags(taken: type) -> Callable[[Command], Command]:

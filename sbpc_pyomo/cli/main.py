@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 import warnings
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -27,7 +28,6 @@ from .flags import Column, GroupedHelp, InstanceArgument, Json, Logs, Model, Out
 from .session import Delivery, numbers, waiting_for
 from .waiting import tell
 
-_NEED_SCIPY = {"audit", "fit", "line", "check"}
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
@@ -56,14 +56,17 @@ def solve(
 ) -> None:
     """Plan one leg, or a journey."""
     delivery = Delivery("Planning", json, out, verbose)
-    delivery.of(lambda: sbpc.solve(instance, abstract=model, verbose=verbose, preview=delivery.preview, **options))
+    job = partial(sbpc.solve, instance, abstract=model, verbose=verbose, preview=delivery.preview, **options)
+    delivery.of_instance("solve", job, instance, options, model)
 
 
 @app.command(cls=GroupedHelp)
 @with_flags(MinTimeOptions)
 def mintime(instance: InstanceArgument = None, json: Json = False, out: Out = None, **options: Any) -> None:
     """Find the minimum running time."""
-    Delivery("Running flat out", json, out).of(lambda: sbpc.min_time(instance, **options))
+    Delivery("Running flat out", json, out).of_instance(
+        "mintime", partial(sbpc.min_time, instance, **options), instance, options
+    )
 
 
 @app.command(cls=GroupedHelp)
@@ -76,9 +79,9 @@ def curve(
     **options: Any,
 ) -> None:
     """Tabulate a leg's energy against its running time."""
-    if supplements is not None:
-        options["supplements"] = numbers(supplements, "--supplements", float)
-    Delivery("Planning", json, out).of(lambda: sbpc.energy_curve(instance, **options))
+    given: dict[str, Any] = {} if supplements is None else {"supplements": numbers(supplements, "--supplements", float)}
+    job = partial(sbpc.energy_curve, instance, **given, **options)
+    Delivery("Planning", json, out).of_instance("curve", job, instance, options)
 
 
 @app.command(cls=GroupedHelp)
@@ -95,7 +98,8 @@ def compare(
     """Compare the relaxation, rounding, the search and the MINLP."""
     lengths = [] if blocks is None else numbers(blocks, "--blocks", int)
     delivery = Delivery("Comparing", json, out, verbose)
-    delivery.of(lambda: sbpc.compare(instance, blocks=lengths, abstract=model, verbose=verbose, **options))
+    job = partial(sbpc.compare, instance, blocks=lengths, abstract=model, verbose=verbose, **options)
+    delivery.of_instance("compare", job, instance, options, model)
 
 
 @app.command(cls=GroupedHelp)
@@ -110,8 +114,8 @@ def simulate(
 ) -> None:
     """Drive a leg or a journey in closed loop."""
     delivery = Delivery("Steps", json, out, verbose)
-    options |= {"progress": delivery.waiting.count, "replay": out is not None}
-    delivery.of(lambda: sbpc.simulate(instance, abstract=model, verbose=verbose, **options))
+    job = partial(sbpc.simulate, instance, abstract=model, verbose=verbose, replay=out is not None, **options)
+    delivery.of_instance("simulate", partial(job, progress=delivery.waiting.count), instance, options, model)
 
 
 @app.command(cls=GroupedHelp)
@@ -164,7 +168,8 @@ def export(
 def audit(logs: Logs, column: Column = None, json: Json = False, out: Out = None, **options: Any) -> None:
     """Find what recorded runs could have saved. Try: sbpc audit sample"""
     delivery = Delivery("Legs", json, out)
-    delivery.of(lambda: sbpc.audit(logs, columns=column, progress=delivery.waiting.count, **options))
+    job = partial(sbpc.audit, logs, out=out, columns=column, progress=delivery.waiting.count, **options)
+    delivery.of(lambda: delivery.telling_files(job()))
 
 
 @app.command(cls=GroupedHelp)
@@ -204,7 +209,8 @@ def line(
     if out is None and not only_lists:
         raise InputError("Give --out DIR, the folder in which to write the line.")
     delivery = Delivery("MB read", json, None if only_lists else out)
-    delivery.of(lambda: sbpc.line(elevation=elevation, progress=delivery.waiting.count, **options))
+    job = partial(sbpc.line, out=out, elevation=elevation, progress=delivery.waiting.count, **options)
+    delivery.of(lambda: delivery.telling_files(job()))
 
 
 @app.command()
@@ -254,8 +260,6 @@ def main() -> None:
     # The matrices are small and sparse, so BLAS threads only get in each other's way.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    if not _NEED_SCIPY.intersection(sys.argv[1:2]):  # numba and Pyomo would spend a second importing it for nothing
-        sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
     gc.set_threshold(100_000)  # imports and compiling make many objects and free few
     atexit.register(gc.freeze)  # spares the last collection, which has every module to walk
     for stream in (sys.stdout, sys.stderr):

@@ -1,6 +1,5 @@
 """What surrounds every command: messages, and the result on screen and on disk."""
 
-import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -50,14 +49,51 @@ class Delivery:
         self.waiting = waiting_for(label, verbose)
 
     def of(self, job: Callable[[], Any]) -> None:
+        """For a job that writes its own files, if any."""
         from ..formats.output import as_json
 
         with self.waiting:
-            result = job() if self._out is None else self._saved(job, self._out)
+            result = job()
         if self._as_json:
             sys.stdout.write(as_json(result.summary))
         else:
             self._show(result)
+
+    def of_instance(
+        self,
+        command: str,
+        job: Callable[[], Any],
+        instance: str | None,
+        options: dict[str, Any],
+        model: str | None = None,
+    ) -> None:
+        """For a job on an instance. A folder that may not take its results is refused before the work."""
+        from ..formats.instance import Sources, load_instance, named_files
+        from ..report.saving import checked_destination, save
+
+        out = self._out
+        if out is None:
+            return self.of(job)
+        loaded = load_instance(instance, options)
+        sources = Sources((*loaded.sources.files, *named_files(None, model)))
+        checked_destination(command, out, sources, loaded.settings["force"])
+
+        def saved() -> Any:
+            result = job()
+            self.waiting.resume("Writing the report")
+            save(result, out)
+            return result
+
+        self.of(lambda: self.telling_files(saved()))
+
+    def telling_files(self, result: Any) -> Any:
+        from ..formats.destination import Destination
+        from ..jobs.study.store import SUMMARY
+
+        if self._out is not None:
+            names = Destination(result.summary["command"], Path(self._out), (SUMMARY,)).written()
+            tell(f"Wrote {', '.join(names)} in {self._out}.")
+        return result
 
     def preview(self, result: Any) -> None:
         """On a terminal, the advice at once. `of` then adds what came later."""
@@ -65,17 +101,6 @@ class Delivery:
             self.waiting.pause()
             self._show(result)
         self.waiting.resume("Finding the gap")
-
-    def _saved(self, job: Callable[[], Any], out: str) -> Any:
-        from ..report.saving import check_result_folder, save
-
-        check_result_folder(Path(out))
-        before = set(os.listdir(out)) if os.path.isdir(out) else set()
-        result = job()
-        self.waiting.resume("Writing the report")
-        names = [path.name for path in save(result, out)]
-        tell(f"Wrote {', '.join(names)} in {out}" + (", replacing the earlier ones." if before & set(names) else "."))
-        return result
 
     def _show(self, result: Any) -> None:
         from ..report.console import show, show_further

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Unpack, cast
+from typing import Any, NamedTuple, Unpack, cast
 
 from ..errors import InputError, InputWarning
 from ..rail.envelope import greatest_speed
@@ -20,21 +20,35 @@ from .options import FilesGroup, Settings
 from .reading import Reader, check_version, load_line, load_sequence, load_track, load_train, open_file
 from .settings import key_name, validated
 from .sfera.message import Message
-from .text import read_bytes
+from .text import TrackingReader, read_bytes
 
 InstanceName = str | os.PathLike[str] | None
 _PATH_KEYS = ("track", "train", "journey", "disturbance_sequence")
 _LIKELY_SHARE = 0.98  # of the greatest speed, for a train that is under way
 # An option replaces what the file says in another way.
 _REPLACES = {
-    "time": ("supplement", "journey"),
-    "supplement": ("time", "journey"),
-    "journey": ("time", "supplement", "from", "to", "all_stops", "dwell"),
+    "time": ("supplement",),
+    "supplement": ("time",),
+    "journey": ("time", "supplement", "from", "to", "all_stops"),
+    "from": ("journey",),
+    "to": ("journey",),
     "track": ("path_id",),
     "train": ("train_id", "mass"),
     "disturbance": ("disturbance_sequence",),
     "disturbance_sequence": ("disturbance",),
 }
+
+
+class Sources(NamedTuple):
+    """What a result was made from, beside its settings."""
+
+    files: tuple[Path, ...] = ()  # which no result may replace
+    model: str | None = None  # the name of the user's model
+
+    @property
+    def figures(self) -> dict[str, str]:
+        """For a summary."""
+        return {"model": self.model} if self.model else {}
 
 
 @dataclass(frozen=True)
@@ -46,6 +60,7 @@ class Instance:
     disturbances: tuple[float, ...] | None = None
     model: UserModel | None = None
     profile: Message | None = None  # the SFERA journey, for its updates
+    sources: Sources = Sources()  # noqa: RUF009 (immutable)
 
     def with_settings(self, **changes: Unpack[Settings]) -> "Instance":
         return replace(self, settings=self.settings | changes)
@@ -81,7 +96,22 @@ def settings_in(root: Field) -> Field:
     saved = root.get("settings")
     if not saved:
         return root
-    return root.child(with_bundled_names(saved.mapping(), root.file), "settings")
+    settings = implied_settings(root.get("version").value) | with_bundled_names(saved.mapping(), root.file)
+    return root.child(settings, "settings")
+
+
+def implied_settings(version: Any) -> dict[str, Any]:
+    """The defaults of the release that saved a file, where they are not today's."""
+    return {"dynamics": "euler"} if version == "0.1.0" else {}
+
+
+def _refuse_lost_model(root: Any) -> None:
+    """A summary names its model but cannot hold it, for a model is code. Without it the run would be another one."""
+    if isinstance(root, Field) and root.get("settings") and root.get("model"):
+        raise InputError(
+            f"{root.file}: this run had the model '{root.get('model').text()}', which a summary cannot hold. Give it "
+            "again with --model FILE.py or abstract=. To run without it, remove the key `model` from a copy."
+        )
 
 
 def file_layer(table: Field, skip: tuple[str, ...] = ()) -> Layer:
@@ -106,8 +136,25 @@ def gather(name: InstanceName, options: Mapping[str, Any]) -> Layer:
     return (Layer({}, {}) if name is None else file_layer(open_instance(name))).under(option_layer(options))
 
 
-def load_instance(name: InstanceName, options: Mapping[str, Any], abstract: Any = None) -> Instance:
-    return replace(resolve(gather(name, options)), model=user_model(abstract))
+def load_instance(name: InstanceName, options: Mapping[str, Any]) -> Instance:
+    read = TrackingReader()
+    instance = resolve(gather(name, options), read)
+    return replace(instance, sources=Sources((*named_files(name), *read.paths)))
+
+
+def load_extended(name: InstanceName, options: Mapping[str, Any], abstract: Any) -> Instance:
+    """With the user's model, if there is one."""
+    if name is not None and abstract is None:
+        _refuse_lost_model(open_file(locate(name)))
+    instance, model = load_instance(name, options), user_model(abstract)
+    sources = Sources((*instance.sources.files, *named_files(None, abstract)), model.name if model else None)
+    return replace(instance, model=model, sources=sources)
+
+
+def named_files(name: InstanceName, abstract: Any = None) -> list[Path]:
+    """The instance's own file, and the model's."""
+    model = [Path(abstract).absolute()] if isinstance(abstract, str | os.PathLike) else []
+    return model if name is None else [locate(name).absolute(), *model]
 
 
 def resolve(layer: Layer, read: Reader = read_bytes) -> Instance:

@@ -112,7 +112,7 @@ class ModelGroup(TypedDict, total=False):
     ]
     dynamics: Annotated[
         Literal["euler", "accurate"],
-        About("euler", "NAME", "`euler` is the paper's time step. A real train needs `accurate`."),
+        About("accurate", "NAME", "The time step: a real train follows `accurate`, and `euler` is the paper's."),
     ]
     landing: Annotated[
         Literal["modes", "graded"],
@@ -306,7 +306,13 @@ class UncertaintyGroup(TypedDict, total=False):
     ]
 
 
-class SourceOptions(TypedDict, total=False):
+class OutputGroup(TypedDict, total=False):
+    force: Annotated[
+        bool, About(False, "", "Replace files in --out that are not this command's own, or that were edited.")
+    ]
+
+
+class SourceOptions(OutputGroup, total=False):
     """What `line` takes."""
 
     name: Annotated[str | None, About(None, "TEXT", "A title for the line.")]
@@ -331,6 +337,7 @@ class SourceOptions(TypedDict, total=False):
 
 
 _HEADINGS = {
+    OutputGroup: "Options",
     LogGroup: "The log",
     UncertaintyGroup: "The range of the saving",
     LineGroup: "The track and the train",
@@ -346,7 +353,7 @@ _HEADINGS = {
 }
 
 
-class ModelOptions(LineGroup, DriveGroup, TimingGroup, ModelGroup):
+class ModelOptions(LineGroup, DriveGroup, TimingGroup, ModelGroup, OutputGroup):
     """What `build_model` and `export` take."""
 
 
@@ -354,7 +361,7 @@ class MinTimeOptions(ModelOptions, JourneyGroup):
     """What `min_time` takes."""
 
 
-class CurveOptions(LineGroup, DriveGroup, ModelGroup, MethodGroup):
+class CurveOptions(LineGroup, DriveGroup, ModelGroup, MethodGroup, OutputGroup):
     """What `energy_curve` takes."""
 
 
@@ -374,7 +381,7 @@ class Settings(SolveOptions, LoopOptions):
     """Every option. Once checked, each has its value or its default."""
 
 
-class FitOptions(FilesGroup, LogGroup):
+class FitOptions(FilesGroup, LogGroup, OutputGroup):
     """What `fit` takes."""
 
 

@@ -22,7 +22,7 @@ def write_whole(files: Mapping[Path, str | bytes]) -> None:
             if path.is_dir():
                 raise IsADirectoryError(0, "a folder has that name")
             with drafts[path].open("wb") as file:
-                file.write(content if isinstance(content, bytes) else content.encode(errors="replace"))
+                file.write(as_bytes(content))
                 file.flush()
                 os.fsync(file.fileno())
         for path, draft in drafts.items():
@@ -35,11 +35,8 @@ def write_whole(files: Mapping[Path, str | bytes]) -> None:
                 draft.unlink()
 
 
-def check_folder(folder: Path) -> None:
-    """Refuse a folder that could not be written, before any long work."""
-    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.exists(path))
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"--out {folder}: {existing} is not a folder that can be written. Choose another.")
+def as_bytes(content: str | bytes) -> bytes:
+    return content if isinstance(content, bytes) else content.encode(errors="replace")
 
 
 def as_json(document: Any) -> str:

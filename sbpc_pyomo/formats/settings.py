@@ -43,8 +43,8 @@ def _model(options: type) -> Any:
 
 
 def as_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings as the keys of an instance file, which reproduce them."""
-    return {key_name(name): value for name, value in settings.items() if value is not None}
+    """The settings as the keys of an instance file, which reproduce them. To repeat a run must not force it."""
+    return {key_name(name): value for name, value in settings.items() if value is not None and name != "force"}
 
 
 def key_name(key: str) -> str:

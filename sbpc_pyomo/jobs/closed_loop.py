@@ -13,7 +13,7 @@ from ..control.simulation.sensors import SensorOptions
 from ..control.train.advice import Advice
 from ..control.train.updates import Line, News
 from ..errors import InputError
-from ..formats.instance import Instance, InstanceName, load_instance
+from ..formats.instance import Instance, InstanceName, load_extended
 from ..formats.lists import number_rows
 from ..formats.options import File, LoopOptions, shows_options
 from ..formats.reading import TimedLine, updated_line
@@ -39,7 +39,7 @@ class Controller:
         verbose: bool = False,
         **options: Unpack[LoopOptions],
     ) -> None:
-        self._instance = load_instance(instance, options, abstract)
+        self._instance = load_extended(instance, options, abstract)
         self._driver = _driver(self._instance, verbose)
 
     def __enter__(self) -> Self:
@@ -128,7 +128,9 @@ def run_loop(
         ]
         run = drive(driver, Plant(driver.timetable, plant, stops), script, first, progress, keeps_plans)
     if isinstance(driver, JourneyController):
-        return replace(run, first_plan=None, own=None, calls=driver.calls, misses=tuple(driver.misses))
+        # The windows are judged by the true run, so what the controller saw of them is left out.
+        notes = tuple(note for note in run.notes if note not in [miss.note for miss in driver.misses])
+        return replace(run, first_plan=None, own=None, calls=driver.calls, notes=notes)
     return run
 
 

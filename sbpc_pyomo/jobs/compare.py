@@ -2,13 +2,12 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 from ..errors import InfeasibleError, InputError, NoPlanError
-from ..formats.instance import Instance, InstanceName, gather, resolve
-from ..formats.model_files import user_model
+from ..formats.instance import Instance, InstanceName, Sources, gather, load_extended
 from ..formats.options import CompareOptions, Settings, shows_options
 from ..problem.accounts import net_energy
 from ..problem.plan import Plan, Trajectory
@@ -42,6 +41,7 @@ class Comparison:
     leg: Leg
     rows: list[dict[str, Any]]
     runs: list[Trajectory | None]
+    sources: Sources
 
     @property
     def columns(self) -> Columns:
@@ -53,7 +53,8 @@ class Comparison:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        return summary_of("compare", self.settings, {"name": title_of(self.settings, self.leg), "results": self.rows})
+        figures = {"name": title_of(self.settings, self.leg), "results": self.rows}
+        return summary_of("compare", self.settings, figures | self.sources.figures)
 
 
 @shows_options
@@ -66,13 +67,12 @@ def compare(
     **options: Unpack[CompareOptions],
 ) -> Comparison:
     """Every method for modes, at each block length. `time_limit` holds for each method, `solver` for the MINLP."""
-    layer = gather(instance, options)
-    loaded = replace(resolve(layer), model=user_model(abstract))
+    loaded = load_extended(instance, options, abstract)
     if loaded.settings["inputs"] != "modes" or options.get("method") not in (None, "auto"):
         raise InputError("`compare` runs every method for modes. Drop --method and --inputs.")
     if not all(1 <= length <= 10**6 for length in blocks):
         raise InputError("--blocks needs block lengths of 1 or more, such as 1,5,10.")
-    if blocks and "blocking" not in layer.values:
+    if blocks and "blocking" not in gather(instance, options).values:
         # `refined` would give a short leg the same short blocks at every length.
         loaded = loaded.with_settings(blocking="fixed")
     leg = single_problem(loaded).leg
@@ -82,7 +82,9 @@ def compare(
     entries = [entry for length in lengths for entry in _at_block(loaded.with_settings(block=length), verbose)]
     if not any(run for row, run in entries if row["method"] != "relaxation"):
         raise NoPlanError(entries[2][0]["notes"][0])
-    return Comparison(loaded.settings, leg, [plain(row) for row, _ in entries], [run for _, run in entries])
+    return Comparison(
+        loaded.settings, leg, [plain(row) for row, _ in entries], [run for _, run in entries], loaded.sources
+    )
 
 
 def _settings_by_method(settings: Settings) -> dict[str, Settings]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..formats.instance import Sources
 from ..formats.lists import notches_of
 from ..formats.options import Settings
 from ..formats.settings import FORMAT_VERSION, as_keys
@@ -17,20 +18,18 @@ from ..problem.plan import Plan, Trajectory
 from ..problem.statement import Problem
 from ..rail.envelope import FlatOut
 from ..rail.leg import Leg
-from ..rail.modes import BRAKE, IDLE, NO_MODE
+from ..rail.modes import BRAKE, NO_MODE
 from ..rail.packing import leg_tables
 from ..rail.running import obey
-from ..rail.train import Drive, Train
+from ..rail.train import Drive
 from ..version import __version__
+from .advice import Columns as Columns
+from .advice import Stations, advice_columns, given_early
 
 if TYPE_CHECKING:
     import pandas
 
-Columns = dict[str, list[Any]]
 FOR_EULER = "this plan is for Euler's step"
-_PHASES = ("traction", "hold speed", "coast", "brake")  # numbered as the modes that they resemble
-_STEADY = 0.02  # m/s²: a smaller acceleration holds the speed
-_SHORTEST_PHASE = 3.0  # seconds
 
 
 def frame(columns: Columns) -> "pandas.DataFrame":
@@ -76,54 +75,6 @@ def trajectory_columns(run: Trajectory, settings: Settings) -> Columns:
     }
 
 
-def actions_of(run: Trajectory, settings: Settings) -> tuple[np.ndarray, tuple[str, ...]]:
-    """A label for each step, and the labels' names. Continuous input is put in phases, which ignore brief spells."""
-    return (_phases(run), _PHASES) if run.modes[0] == NO_MODE else (run.modes, notches_of(settings).names)
-
-
-def advice_columns(run: Trajectory, settings: Settings) -> Columns:
-    """A row for each phase."""
-    labels, names = actions_of(run, settings)
-    starts = np.append(0, np.flatnonzero(np.diff(labels)) + 1)
-    ends = np.append(starts[1:], len(labels))
-    columns = {
-        "from_km": (run.position[starts] / 1000).tolist(),
-        "at_time_s": np.round(run.time[starts], 9).tolist(),
-        "action": [names[label] for label in labels[starts]],
-        "to_speed_km_h": (run.speed[ends] * 3.6).tolist(),
-        "for_s": np.round((ends - starts) * run.ts, 9).tolist(),
-    }
-    if settings["landing"] == "graded":
-        columns["input"] = [_usual_input(run, first, end) for first, end in zip(starts, ends, strict=True)]
-    return columns
-
-
-def given_early(columns: Columns, run: Trajectory, train: Train) -> Columns:
-    """The advice of a plan, with each instruction given early by the delay with which the drive will follow it.
-
-    The real train runs the plan later by its start delay, so the first instruction keeps its time.
-    """
-    if train.drive == Drive():
-        return columns
-    planned = np.array(columns["at_time_s"])
-    forces = np.append(0.0, run.traction - run.braking) / train.inertia
-    samples = np.round(planned / run.ts).astype(int) - run.k
-    delays = np.array([train.drive.delay(forces[j], forces[j + 1]) for j in samples])
-    times = np.maximum.accumulate(np.where(run.speed[samples] > 0, planned + train.start_delay - delays, planned))
-    ends = np.append(times[1:], run.time[-1] + train.start_delay)
-    return columns | {
-        "from_km": (np.interp(times - train.start_delay, run.time, run.position) / 1000).tolist(),
-        "at_time_s": np.round(times, 2).tolist(),
-        "for_s": np.round(ends - times, 2).tolist(),
-    }
-
-
-def _usual_input(run: Trajectory, first: int, end: int) -> float:
-    """The median while the train moves."""
-    inputs, moving = run.inputs[first:end], run.speed[first:end] > 0
-    return float(np.median(inputs[moving] if moving.any() else inputs))
-
-
 def net_figures(run: Trajectory, leg: Leg) -> dict[str, Any]:
     return {
         "net_energy_kwh": net_energy(run, leg.train),
@@ -140,16 +91,6 @@ def standing_notes(run: Trajectory, leg: Leg, stops: Sequence[float] = ()) -> li
     return notes
 
 
-def _phases(run: Trajectory) -> np.ndarray:
-    u, steady = run.delivered_inputs[:-1], np.abs(np.diff(run.speed)) < _STEADY * run.ts
-    labels = np.select([np.abs(u) < IDLE, steady & (np.abs(u) < 1 - IDLE), u > 0], [2, 1, 0], 3)
-    starts = np.append(0, np.flatnonzero(np.diff(labels)) + 1)
-    for first, end in zip(starts[1:], np.append(starts[2:], len(labels)), strict=False):
-        if (end - first) * run.ts < _SHORTEST_PHASE:
-            labels[first:end] = labels[first - 1]
-    return labels
-
-
 @dataclass(frozen=True, eq=False)
 class Stage:
     """One leg of a solution."""
@@ -158,6 +99,7 @@ class Stage:
     plan: Plan
     departure: int = 0  # samples since the start of the journey
     offset: float = 0.0  # metres run before it
+    station: str = ""  # at its end, on a journey
 
     @property
     def stop_error(self) -> float:
@@ -191,6 +133,7 @@ class Solution:
     stages: list[Stage]
     seconds: float
     even_cost: float | None = None  # of a journey with its slack spread evenly
+    sources: Sources = Sources()  # noqa: RUF009 (immutable)
 
     @property
     def trajectory(self) -> "pandas.DataFrame":
@@ -202,7 +145,12 @@ class Solution:
 
     @property
     def advice_columns(self) -> Columns:
-        return given_early(advice_columns(self.run, self.settings), self.run, self.stages[0].problem.leg.train)
+        columns = advice_columns(self.run, self.settings, self.stations)
+        return given_early(columns, self.run, self.stages[0].problem.leg.train)
+
+    @property
+    def stations(self) -> Stations:
+        return {stage.departure: stage.station for stage in self.stages if stage.station}
 
     @property
     def legs(self) -> list[tuple[float, Leg]]:
@@ -269,14 +217,14 @@ class Solution:
             error = figures["real_stop_error_m"] = max((stage.real_stop_error for stage in stages), key=abs)
             figures["notes"].append(
                 f"{FOR_EULER}: a real train that obeyed it would be {abs(error):.1f} m "
-                f"{'beyond' if error > 0 else 'short of'} its stop when due. Use --dynamics accurate"
+                f"{'beyond' if error > 0 else 'short of'} its stop when due. Drop --dynamics euler"
             )
         if not single or self.settings["journey"]:
             figures["legs"] = [_stage_figures(stage) for stage in stages]
         if self.even_cost is not None:
             figures["even_share_kwh"] = self.even_cost
             figures["sharing_saving_pct"] = 100 * (1 - cost / self.even_cost) if self.even_cost > 0 else None
-        return summary_of("solve", self.settings, figures)
+        return summary_of("solve", self.settings, figures | self.sources.figures)
 
 
 def gap(cost: float, lower: float | None) -> float | None:
@@ -291,6 +239,7 @@ def _stage_figures(stage: Stage) -> dict[str, Any]:
     return figures | {
         "departure_s": round(figures["departure_s"] - delay, 9),
         "min_time_s": problem.fastest.duration + delay,
+        "station": stage.station,
     }
 
 
@@ -322,6 +271,7 @@ class MinTime:
 
     settings: Settings
     runs: list[tuple[Leg, FlatOut]]
+    sources: Sources
 
     @property
     def legs(self) -> list[tuple[float, Leg]]:

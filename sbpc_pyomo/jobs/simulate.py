@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -12,20 +13,21 @@ from ..control.simulation.plant import PlantOptions, true_train
 from ..control.strategies import Status
 from ..control.theorem import estimate_lipschitz, terminal_bound
 from ..control.train.advice import INTERNAL_ERROR
-from ..control.train.arrival import NEAR, has_arrived
-from ..formats.instance import Instance, InstanceName, load_instance
+from ..control.train.arrival import NEAR, arrival_speed, has_arrived
+from ..formats.instance import Instance, InstanceName, Sources, load_extended
 from ..formats.options import LoopOptions, Settings, shows_options
 from ..problem.plan import Trajectory
 from ..problem.statement import SPEED_WEIGHT, terminal_distance
 from ..problem.user_model.additions import Verdict
 from ..rail.leg import Leg
 from ..rail.probes import advance, input_of_mode
+from .advice import Stations, advice_columns
 from .choice import chosen_method
 from .closed_loop import plant_options, run_loop, script_of
 from .hindsight import least_energy
+from .journey.punctuality import Call, Miss, misses_in, part_of
 from .results import (
     Columns,
-    advice_columns,
     frame,
     leg_figures,
     net_figures,
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
 
 _LIPSCHITZ_SAMPLES = 16
 _AS_FILED = {"traction_gain": 1.0, "brake_gain": 1.0, "resistance_gain": 1.0, "input_bias": 0.0, "force_lag_s": 0.0}
+_OVERSPEED = 2 / 3.6  # m/s over a limit: the error that Subset-041 allows a speedometer at low speed
 _USEFUL = 0.1  # of the leg: a greater β says nothing about a stop
 
 
@@ -68,7 +71,15 @@ class Simulation:
 
     @property
     def advice_columns(self) -> Columns:
-        return advice_columns(self.loop.trajectory, self.settings)
+        return advice_columns(self.loop.trajectory, self.settings, self.stations)
+
+    @property
+    def stations(self) -> Stations:
+        return {call.departure: call.stop.name for call in self.loop.calls}
+
+    @property
+    def sources(self) -> Sources:
+        return self.instance.sources
 
     @property
     def log(self) -> "pandas.DataFrame":
@@ -104,9 +115,11 @@ class Simulation:
         losses = (Status.INFEASIBLE, Status.TOO_FAST) if self.settings["strategy"] == "nominal" else ()
         lost = next((k for k, status in enumerate(statuses, run.k) if status in losses), None)
         rest, first = seconds[1:] or seconds, loop.first_plan
+        faults = self._faults(lost, has_arrived(problem, position, speed) and problem.k_f >= run.k)
         figures = {
             "name": title_of(self.settings, problem.leg),
-            "status": self._status(lost, has_arrived(problem, position, speed) and problem.k_f >= run.k),
+            "status": faults[0] if faults else "arrived",
+            "faults": faults,
             "strategy": self.settings["strategy"],
             "method": loop.origin.method if loop.origin else chosen_method(self.settings),
             "solver": loop.origin.solver if loop.origin else None,
@@ -135,24 +148,31 @@ class Simulation:
             },
         }
         if loop.calls:
-            figures |= {"legs": self._legs(), "missed_windows": [miss._asdict() for miss in loop.misses]}
-        return summary_of("simulate", self.settings, figures | self._learnt(figures["status"]) | self._theorem())
+            figures |= {"legs": self._legs(), "missed_windows": [miss._asdict() for miss in self._misses]}
+        figures |= self._learnt(figures["status"]) | self._theorem() | self.sources.figures
+        return summary_of("simulate", self.settings, figures)
 
     @property
     def _plant(self) -> PlantOptions:
         return plant_options(self.instance, self.loop.problem)
 
+    @cached_property
+    def _parts(self) -> list[tuple[Call, Trajectory]]:
+        """Of a journey: each leg, and the run on it."""
+        calls = self.loop.calls
+        return [(call, part_of(self.loop.trajectory, call, later)) for call, later in zip_longest(calls, calls[1:])]
+
+    @cached_property
+    def _misses(self) -> list[Miss]:
+        slow, calls = arrival_speed(self.loop.problem), self.loop.calls
+        return [miss for call, part in self._parts for miss in misses_in(part, call, slow, call is calls[-1])]
+
     def _legs(self) -> list[dict[str, Any]]:
-        run, calls, found = self.loop.trajectory, self.loop.calls, []
-        ends = [call.departure - run.k for call in calls[1:]] + [len(run.modes)]
-        for call, end in zip(calls, ends, strict=True):
-            first = min(call.departure - run.k, end)
-            part = Trajectory(call.departure, run.sampling, run.table[:, first : end + 1], run.modes[first:end])
-            halted = min(int(np.flatnonzero(part.speed > 0).max(initial=0)) + 1, len(part.modes))
-            figures = leg_figures(
-                call.leg, replace(part, table=part.table - np.eye(len(part.table), 1) * call.offset), 0.0
-            )
-            found.append(figures | {"arrival_s": round(part.time[halted], 9), "due_s": round(call.due * run.ts, 9)})
+        found = []
+        for call, part in self._parts:
+            on_leg = replace(part, table=part.table - np.eye(len(part.table), 1) * call.offset)
+            times = {"arrival_s": round(min(part.halt_time, part.time[-1]), 9), "due_s": round(call.due * part.ts, 9)}
+            found.append(leg_figures(call.leg, on_leg, 0.0) | times | {"station": call.stop.name})
         return found
 
     @cached_property
@@ -186,7 +206,9 @@ class Simulation:
         too_fast = sum(step.status == Status.TOO_FAST for step in self.loop.advice)
         notes = [f"too fast for a limit or the stop in {too_fast} steps, and braked fully"] if too_fast else []
         causes = Counter(step.note for step in self.loop.advice if step.status == Status.FALLBACK)
-        notes += standing_notes(self.loop.trajectory, self.loop.problem.leg, [call.offset for call in self.loop.calls])
+        stops = [float(part.position[-1]) for _, part in self._parts[:-1]]
+        notes += standing_notes(self.loop.trajectory, self.loop.problem.leg, stops)
+        notes += [miss.note for miss in self._misses]
         notes += [f"the train passed the signal at {place:g} m at danger" for place in self.loop.passed_signals]
         if self._added and self._added.breach:
             notes.append(f"the run broke {self._added.told()}")
@@ -196,19 +218,23 @@ class Simulation:
             notes.append(f"no least energy for the plant: {self._hindsight[1]}")
         return [*self.loop.notes, *notes] + [f"{count} steps fell back: {cause}" for cause, count in causes.items()]
 
-    def _status(self, lost: int | None, on_time: bool) -> str:
+    def _faults(self, lost: int | None, on_time: bool) -> list[str]:
+        """Every status that applies, with the gravest first."""
         loop, terminal = self.loop, self.loop.problem.terminal
-        if loop.passed_signals:
-            return "passed_signal"
-        if any(INTERNAL_ERROR in note for note in (*loop.notes, *(step.note for step in loop.advice))):
-            return "error"
-        if lost is not None:
-            return "lost_feasibility"
-        if not loop.stopped:
-            return "stalled"
-        if not terminal.speed and loop.trajectory.position[-1] > terminal.position + terminal.position_tolerance + NEAR:
-            return "overran"
-        return "late" if not on_time else "missed_window" if loop.misses else "arrived"
+        near = terminal.position_tolerance + NEAR
+        on_the_way = [part.position[-1] - call.offset - call.leg.length for call, part in self._parts[:-1]]
+        at_the_end = [] if terminal.speed else [loop.trajectory.position[-1] - terminal.position]
+        applies = {
+            "passed_signal": loop.passed_signals,
+            "error": any(INTERNAL_ERROR in note for note in (*loop.notes, *(step.note for step in loop.advice))),
+            "overspeed": max(outcome.overspeed for outcome in loop.outcomes) > _OVERSPEED,
+            "lost_feasibility": lost is not None,
+            "stalled": not loop.stopped or min(on_the_way, default=0.0) < -near,
+            "overran": max(on_the_way + at_the_end, default=0.0) > near,
+            "late": loop.stopped and not on_time,
+            "missed_window": self._misses,
+        }
+        return [status for status, holds in applies.items() if holds]
 
     def _theorem(self) -> dict[str, Any]:
         settings, run, problem = self.settings, self.loop.trajectory, self.loop.problem
@@ -248,5 +274,5 @@ def simulate(
 
     Without `replay`, the outline of each step's plan is not kept, and a report has no replay.
     """
-    loaded = load_instance(instance, options, abstract)
+    loaded = load_extended(instance, options, abstract)
     return Simulation(loaded, run_loop(loaded, verbose, progress, replay))

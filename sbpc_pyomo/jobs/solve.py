@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 from ..errors import InputError, NoPlanError
-from ..formats.instance import InstanceName, load_instance
+from ..formats.instance import InstanceName, Sources, load_extended, load_instance
 from ..formats.options import CurveOptions, MinTimeOptions, Settings, SolveOptions, shows_options
 from ..problem.plan import Plan
 from ..problem.statement import Problem
@@ -39,7 +39,7 @@ def solve(
     `abstract` is an extended `abstract_model()`, or a Python file that defines one under that name.
     `preview` is called with a leg's solution as soon as its plan is there, if the gap is still to come.
     """
-    loaded = load_instance(instance, options, abstract)
+    loaded = load_extended(instance, options, abstract)
     settings = loaded.settings
     if settings["start_position"] or settings["start_time"]:
         raise InputError("--start-position and --start-time belong to `simulate`, which re-plans from any state.")
@@ -47,10 +47,10 @@ def solve(
     began = time.perf_counter()
     if is_journey(loaded):
         stages, even = plan_journey(loaded, verbose)
-        return Solution(settings, stages, time.perf_counter() - began, even)
+        return Solution(settings, stages, time.perf_counter() - began, even, loaded.sources)
 
     def solution(posed: Problem, plan: Plan) -> Solution:
-        return Solution(settings, [Stage(posed, plan)], time.perf_counter() - began)
+        return Solution(settings, [Stage(posed, plan)], time.perf_counter() - began, sources=loaded.sources)
 
     problem = extended(single_problem(loaded), loaded.model)
     early = (lambda posed, plan: preview(solution(posed, plan))) if preview else None
@@ -61,7 +61,7 @@ def solve(
 def min_time(instance: InstanceName = None, **options: Unpack[MinTimeOptions]) -> MinTime:
     """The fastest run, in continuous time."""
     loaded = load_instance(instance, options)
-    return MinTime(loaded.settings, [(section.leg, section.fastest) for section in sections_of(loaded)])
+    return MinTime(loaded.settings, [(section.leg, section.fastest) for section in sections_of(loaded)], loaded.sources)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +70,7 @@ class Curve:
 
     settings: Settings
     figures: dict[str, Any]
+    sources: Sources
 
     @property
     def table(self) -> "pandas.DataFrame":
@@ -86,7 +87,7 @@ def energy_curve(
 ) -> Curve:
     """Plan one leg at several supplements, in per cent over its minimum running time."""
     loaded = load_instance(instance, options)
-    settings = loaded.settings
+    settings = loaded.with_settings(time=None, supplement=None).settings
     if not supplements or not all(0 <= supplement <= 1e4 for supplement in supplements):
         raise InputError("--supplements needs one or more percentages from 0 up, such as 5,10,20.")
     single_problem(loaded.with_settings(time=None, supplement=max(supplements)))
@@ -97,11 +98,9 @@ def energy_curve(
     points: list[dict[str, Any]] = []
     for supplement in sorted(supplements):
         problem = make_problem(leg, least * (1 + supplement / 100), settings)
-        point = {
-            "supplement_pct": supplement,
-            "time_s": round(problem.k_f * problem.ts + leg.train.start_delay, 9),
-            "status": "no_plan",
-        }
+        # The time is a whole number of samples, so its supplement is not quite the one that was asked for.
+        seconds = round(problem.k_f * problem.ts + leg.train.start_delay, 9)
+        point = {"supplement_pct": 100 * (seconds / least - 1), "time_s": seconds, "status": "no_plan"}
         try:
             stage = Stage(*attempts_for(settings).for_one_of_many().valid_plan(problem))
             summary = Solution(settings, [stage], 0.0).summary
@@ -111,4 +110,4 @@ def energy_curve(
                 raise
         points.append(point)
     figures = {"name": title_of(settings, leg), "min_time_s": least, "flat_out_kwh": fastest.energy_kwh}
-    return Curve(settings, figures | {"energy_source": leg.train.energy_source, "points": points})
+    return Curve(settings, figures | {"energy_source": leg.train.energy_source, "points": points}, loaded.sources)

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct
 
 from ..errors import InputError, InputWarning, NoPlanError
-from ..formats.instance import Instance, InstanceName, load_instance
+from ..formats.instance import Instance, InstanceName, load_extended
 from ..formats.model_files import UserModel
 from ..formats.options import ModelOptions, Settings, shows_options
 from ..formulation.data import Form
@@ -176,7 +176,7 @@ def build_model(
 
     `exact` keeps every table truly piecewise linear, for a global solver. `abstract` is an extended `abstract_model()`.
     """
-    loaded = load_instance(instance, options, abstract)
+    loaded = load_extended(instance, options, abstract)
     return TrainModel(loaded.settings, loaded_model(loaded, relaxed, exact))
 
 

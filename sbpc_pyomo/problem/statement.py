@@ -84,7 +84,7 @@ class Problem:
     terminal: Terminal
     blocking: Blocking
     discrete: bool = True
-    accurate: bool = False  # the step is of second order, and not Euler's
+    accurate: bool = True  # the step is of second order, and not Euler's
     graded: bool = False  # the final braking is one instruction, with the effort that halts the train on the mark
     ramped: bool = False  # but its first block may be lighter
     objective: str = "traction"

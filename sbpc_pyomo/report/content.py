@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from ..jobs.advice import STAND
 from ..jobs.results import FOR_EULER
 from .audit_content import audit_content, fit_content
 from .blocks import Content, Table, number
@@ -16,8 +17,9 @@ _ENDINGS = {
     "missed_window": "The train missed a timing window on its way",
     "passed_signal": "The train passed a signal at danger",
     "error": "The controller met an internal error",
-    "overran": "The train overran its stop",
-    "stalled": "The train did not reach its stop",
+    "overspeed": "The train passed a speed limit",
+    "overran": "The train overran a stop",
+    "stalled": "The train did not reach a stop",
     "lost_feasibility": "The nominal strategy lost feasibility",
 }
 
@@ -59,13 +61,25 @@ def _net(s: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _advice(result: Any, title: str) -> Table:
-    rows = [
-        (f"{km:.3f}", _clock(time), instruction(action, *effort), f"{speed:.0f}", f"{seconds:g}")
-        for km, time, action, speed, seconds, *effort in zip(*result.advice_columns.values(), strict=True)
+    columns = result.advice_columns
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    cells = [
+        (
+            *(f"{row['from_km']:.3f}", _clock(row["at_time_s"]), _instruction_at(row, following)),
+            *(f"{row['to_speed_km_h']:.0f}", f"{row['for_s']:g}"),
+        )
+        for row, following in zip(rows, [*rows[1:], {}], strict=True)
     ]
-    return Table(
-        title, ("From (km)", "At time", "Do this", "Speed at end (km/h)", "Duration (s)"), rows, (2,), "advice"
-    )
+    header = ("From (km)", "At time", "Do this", "Speed at end (km/h)", "Duration (s)")
+    return Table(title, header, cells, (2,), "advice")
+
+
+def _instruction_at(row: dict[str, Any], following: dict[str, Any]) -> str:
+    """The last instruction of a journey's leg names its station."""
+    words = instruction(row["action"], row.get("input", -1.0))
+    if "station" not in row or row["station"] == following.get("station"):
+        return words
+    return f"{words} {'at' if row['action'] == STAND else 'for'} {row['station']}"
 
 
 def _solution(result: Any) -> Content:
@@ -120,7 +134,7 @@ def _solution(result: Any) -> Content:
 def _journey_tables(legs: list[dict[str, Any]]) -> list[Table]:
     rows = [
         (
-            *(f"{leg['to_km']:.3f}", _clock(leg["departure_s"]), _clock(leg["arrival_s"])),
+            *(leg["station"], f"{leg['to_km']:.3f}", _clock(leg["departure_s"]), _clock(leg["arrival_s"])),
             f"{100 * ((leg['arrival_s'] - leg['departure_s']) / leg['min_time_s'] - 1):.1f}",
             *(f"{leg['energy_kwh']:.2f}", number(leg["stop_error_m"], "+.2f")),
         )
@@ -128,7 +142,7 @@ def _journey_tables(legs: list[dict[str, Any]]) -> list[Table]:
     ]
     passed = [(p["point"], f"{p['time_s']:.1f}", f"{p['speed_m_s'] * 3.6:.0f}") for leg in legs for p in leg["passing"]]
     tables = [
-        Table("Legs", ("To (km)", "Depart", "Arrive", "Slack (%)", "Energy (kWh)", "Stop error (m)"), rows),
+        Table("Legs", ("To", "km", "Depart", "Arrive", "Slack (%)", "Energy (kWh)", "Stop error (m)"), rows, (0,)),
         Table("Passing points", ("Point", "Time (s)", "Speed (km/h)"), passed, (0,)),
     ]
     return [table for table in tables if table.rows]
@@ -137,12 +151,17 @@ def _journey_tables(legs: list[dict[str, Any]]) -> list[Table]:
 def _calls(legs: list[dict[str, Any]]) -> list[Table]:
     rows = [
         (
-            *(f"{leg['to_km']:.3f}", *(_clock(leg[key]) for key in ("departure_s", "due_s", "arrival_s"))),
+            *(
+                leg["station"],
+                f"{leg['to_km']:.3f}",
+                *(_clock(leg[key]) for key in ("departure_s", "due_s", "arrival_s")),
+            ),
             *(f"{leg['energy_kwh']:.2f}", number(leg["stop_error_m"], "+.2f")),
         )
         for leg in legs
     ]
-    return [Table("Legs", ("To (km)", "Left", "Due", "Halted", "Energy (kWh)", "Stop error (m)"), rows)] if rows else []
+    header = ("To", "km", "Left", "Due", "Halted", "Energy (kWh)", "Stop error (m)")
+    return [Table("Legs", header, rows, (0,))] if rows else []
 
 
 def _misses(misses: list[dict[str, Any]]) -> list[Table]:
@@ -166,7 +185,7 @@ def _curve(result: Any) -> Content:
     planned = [point for point in s["points"] if point["status"] != "no_plan"]
     rows = [
         (
-            f"{p['supplement_pct']:g}",
+            f"{p['supplement_pct']:.1f}",
             f"{p['time_s']:g}",
             number(p.get("energy_kwh")),
             number(p.get("net_energy_kwh")),
@@ -187,11 +206,18 @@ def _curve(result: Any) -> Content:
     return Content(s["name"], conclusion, tables=[table])
 
 
+def above_relaxation(row: dict[str, Any]) -> float | None:
+    """In per cent of the relaxation's energy, while a gap is a share of the plan's."""
+    cost, lower = row["objective_kwh"], row["relaxation_kwh"]
+    return None if cost is None or not lower else 100 * (cost - lower) / abs(lower)
+
+
 def _comparison(result: Any) -> Content:
     results = result.summary["results"]
     plans = [row for row in results if row["method"] != "relaxation" and row["objective_kwh"] is not None]
     best = min(plans, key=lambda row: (round(row["objective_kwh"], 9), row["solve_seconds"]))
-    above = "" if best["relaxation_gap_pct"] is None else f", {best['relaxation_gap_pct']:.2f} % above the relaxation"
+    excess = above_relaxation(best)
+    above = "" if excess is None else f", {abs(excess):.2f} % {'above' if excess >= 0 else 'under'} the relaxation"
     rows = [
         (
             row["method"] + (f" ({row['solver']})" if row["method"] == "minlp" and row["solver"] else ""),
@@ -206,7 +232,10 @@ def _comparison(result: Any) -> Content:
         for row in results
     ]
     header = ("Method", "L", "kWh", "Gap (%)", "Proved (%)", "Stop (m)", "Changes", "Time (s)")
-    notes = ["L is the block length. Gap is to the relaxation, a local optimum. Proved is the gap to a lower bound."]
+    notes = [
+        "L is the block length. Gap is to the relaxation, a local optimum. Proved is the gap to a lower bound. "
+        "Both are shares of the plan's own energy."
+    ]
     notes += dict.fromkeys(
         f"{row['method']}: {note}" for row in results for note in row["notes"] if not note.startswith(FOR_EULER)
     )
@@ -223,7 +252,8 @@ def _simulation(result: Any) -> Content:
     s, steps = result.summary, result.summary["step_seconds"]
     detail = {
         "late": f" by {number(s['delay_s'], 'g')} s",
-        "overran": f" by {s['rest_error_m']:.1f} m",
+        "overran": f" by {max([s['rest_error_m'], *(leg['stop_error_m'] for leg in s.get('legs', []))]):.1f} m",
+        "overspeed": f" by {3.6 * s['max_overspeed_m_s']:.0f} km/h",
         "lost_feasibility": f" at step {s['lost_feasibility_step']} and followed its last plan from there",
     }
     first = "" if s["first_plan_kwh"] is None else f"; the first plan was {s['first_plan_kwh']:.2f} kWh"
@@ -262,7 +292,8 @@ def _simulation(result: Any) -> Content:
         beta = "β overflows" if s["beta_m"] is None else f"β = {s['beta_m']:.3g} m"
         loose = "" if s["beta_is_useful"] else ", far too loose to help"
         facts.append(("Theorem 1", f"measured Δ = {s['terminal_distance_m']:.2f} m; {beta}{loose}"))
-    conclusion = f"{_ENDINGS[s['status']]}{detail.get(s['status'], '')}, using {s['energy_kwh']:.2f} kWh."
+    first, *others = (_ENDINGS[status] + detail.get(status, "") for status in s["faults"] or ["arrived"])
+    conclusion = " ".join([f"{first}, using {s['energy_kwh']:.2f} kWh.", *(f"{other}." for other in others)])
     return Content(
         s["name"],
         conclusion,

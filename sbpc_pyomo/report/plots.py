@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .audit_plots import audit_plots
-from .content import SOURCES
+from .content import SOURCES, above_relaxation
 from .drawing import (
     Plot,
     along_the_line,
@@ -97,7 +97,7 @@ def _comparison(result: Any) -> Plots:
             speed.plot(run.position / 1000, run.speed * 3.6, label=row["method"], **style)
             force.step(run.position / 1000, (run.traction - run.braking) / 1000, where="post", **style)
         if at:
-            height = row["relaxation_gap_pct"]
+            height = above_relaxation(row)
             bar = gaps.bar(lengths.index(row["block"]) + (at - 2) / 4, height or 0, 0.22, color=PALETTE[at])
             gaps.bar_label(bar, [f"{row['method']}\n" + ("–" if height is None else f"{height:.2f}")], fontsize=8)
     legend_above(speed)

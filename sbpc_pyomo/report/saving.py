@@ -1,53 +1,71 @@
 """A result as files: its tables, its summary, its plot and a self-contained report."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..formats.output import as_json, check_folder, columns_as_csv, write_whole
+from ..formats.destination import Destination
+from ..formats.instance import Sources
+from ..formats.output import as_json, columns_as_csv
 from ..formats.writing import as_toml, track_table
 from ..jobs.results import Columns, rows_as_columns, trajectory_columns
 from ..jobs.study.conduct import Study
-from ..jobs.study.store import MANIFEST
+from ..jobs.study.store import MANIFEST, SUMMARY
 
+_TABLES = {
+    "solve": ("trajectory.csv", "advice.csv"),
+    "simulate": ("trajectory.csv", "advice.csv", "log.csv"),
+    "mintime": ("flat_out.csv",),
+    "compare": ("comparison.csv",),
+    "curve": ("curve.csv",),
+    "audit": ("legs.csv", "speeds.csv"),
+    "line": (),
+}
 _NO_FILES = {
     "fit": "A fit has one file, the train's. Give `fit` its name as `out`.",
     "routes": "A list of routes has no files. Give `line` a trip.",
 }
 
 
-def save(result: Any, out: str | os.PathLike[str]) -> list[Path]:
-    """Write a result's files into a folder, replacing those of the same names. Returns the files."""
-    folder = Path(out)
+def save(result: Any, out: str | os.PathLike[str], *, force: bool = False) -> list[Path]:
+    """Write a result's files into a folder, and return them.
+
+    Only unedited results of the same command are replaced, unless `force` is given. An input is never replaced.
+    """
     if isinstance(result, Study):
         raise InputError(f"A study is saved as it runs: its files are in {result.folder}.")
-    if reason := _NO_FILES.get(result.summary["command"]):
+    command = result.summary["command"]
+    if reason := _NO_FILES.get(command):
         raise InputError(reason)
-    check_result_folder(folder)
+    own: dict[str, str | bytes] = {name: columns_as_csv(columns) for name, columns in _tables(result).items()}
+    own |= result.files if command == "line" else _built_lines(result)
+    destination = checked_destination(command, out, result.sources, force or result.settings["force"], own)
     from .page.rendering import report_of
 
     page, images = report_of(result)
-    files: dict[str, str | bytes] = {name: columns_as_csv(columns) for name, columns in _tables(result).items()}
-    files |= result.files if result.summary["command"] == "line" else _built_lines(result)
-    files |= {"summary.json": as_json(result.summary), "plot.png": images[0], "report.html": page}
-    write_whole({folder / name: content for name, content in files.items()})
-    return [folder / name for name in files]
+    return destination.write(own | {SUMMARY: as_json(result.summary), "plot.png": images[0], "report.html": page})
 
 
 def save_study(study: Study) -> None:
     """Its rows are on disk already."""
     from .page.rendering import report_of
 
-    write_whole(
-        {study.folder / "report.html": report_of(study)[0], study.folder / "summary.json": as_json(study.summary)}
-    )
+    study.destination.write({"report.html": report_of(study)[0], SUMMARY: as_json(study.summary)})
 
 
-def check_result_folder(folder: Path) -> None:
-    check_folder(folder)
+def checked_destination(
+    command: str, out: str | os.PathLike[str], sources: Sources, force: bool, more: Iterable[str] = ()
+) -> Destination:
+    """Raises `InputError` if the command's results, with `more` files, may not be written there."""
+    folder = Path(out)
     if (folder / MANIFEST).exists():
         raise InputError(f"--out {folder}: holds a study, whose report would be lost. Choose another folder.")
+    names = (SUMMARY, "plot.png", "report.html", *_TABLES[command], *more)
+    destination = Destination(command, folder, names, sources.files, force)
+    destination.check()
+    return destination
 
 
 def _built_lines(result: Any) -> dict[str, str]:

@@ -71,7 +71,6 @@ class Run:
     stride: int | None  # steps from one kept plan to the next, if any were kept
     passed_signals: tuple[float, ...]  # at danger
     calls: tuple[Any, ...] = ()  # of a journey
-    misses: tuple[Any, ...] = ()  # of its timing windows
 
 
 def drive(

@@ -14,9 +14,14 @@ def lenient_dynamics(problem: Problem, parameters: ModelParameters = NOMINAL, be
     return build_dynamics(problem.leg, problem.sampling, problem.objective, stop_at, stop_speed, parameters)
 
 
+def arrival_speed(problem: Problem) -> float:
+    """Under which a train counts as halted at a stop."""
+    return problem.terminal.speed_tolerance + NEAR / SPEED_WEIGHT
+
+
 def has_arrived(problem: Problem, position: float, speed: float) -> bool:
     terminal = problem.terminal
-    slow = terminal.speed > 0 or speed <= terminal.speed_tolerance + NEAR / SPEED_WEIGHT
+    slow = terminal.speed > 0 or speed <= arrival_speed(problem)
     return slow and position >= terminal.position - terminal.position_tolerance - NEAR
 
 

@@ -12,8 +12,7 @@ _LEARNING = 10  # steps before an estimate is worth a remark
 _FAR_OUT = "the train is far from its file or its data sheet, so check them: "
 _OTHER_STEP = {
     True: "the measured states follow Euler's step, not a train that moves in continuous time. Use --dynamics euler.",
-    False: "the measured states follow a train that moves in continuous time, not Euler's step. "
-    "Use --dynamics accurate.",
+    False: "the measured states follow a train that moves in continuous time, not Euler's step. Drop --dynamics euler.",
 }
 
 

@@ -1,15 +1,11 @@
 """`audit`: plans each recorded leg in the time that it took."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 from ...errors import InputError
-from ...formats.options import AuditOptions
 from ...planners.warmup import warm_up
 from ...recorded.driven_limits import with_driven_limits
 from .advising import Comparison, compared
 from .calibrating import calibrate
-from .recording import Columns, Logs, Progress, RecordedLeg, Recording, add_motions, opened, placed_legs
+from .recording import Progress, RecordedLeg, Recording, add_motions, placed_legs
 from .result import Audit, AuditedLeg
 from .workers import each
 
@@ -17,8 +13,7 @@ _READING = 0.3  # of the work is done once the legs are reconstructed
 _MOST_SCALE = 2.0  # by which a meter may differ from the model
 
 
-def audit_logs(logs: Sequence[Logs], columns: Columns, progress: Progress | None, options: Mapping[str, Any]) -> Audit:
-    recording = opened(logs, columns, options, AuditOptions)
+def audit_logs(recording: Recording, progress: Progress | None) -> Audit:
     settings, report = recording.settings, progress or (lambda done, total: None)
     legs = placed_legs(recording)
     uncertainty = calibrate(recording, legs)

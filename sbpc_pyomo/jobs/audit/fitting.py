@@ -1,7 +1,6 @@
 """`fit`: the train that recorded runs show."""
 
 import math
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -9,9 +8,9 @@ from typing import Any, Unpack
 import numpy as np
 
 from ...errors import InputError
+from ...formats.destination import Destination
 from ...formats.instance import train_of
 from ...formats.options import File, FitOptions, shows_options
-from ...formats.output import check_folder, write_whole
 from ...formats.text import read_bytes
 from ...formats.writing import as_toml, davis_kn, has_plain_etcs, losses_csv, train_table
 from ...rail.train import Drive, Train
@@ -53,30 +52,25 @@ def fit(
     if recording.line is None:
         raise InputError("No track was given. A fit needs the true gradients, so give --track FILE.")
     file = Path("train.toml" if out is None else out)
+    if not file.name or (out is not None and file.is_dir()):
+        raise InputError(f"--out {file}: is a folder. Name the train's file, such as fitted.toml.")
+    losses = file.with_name(f"{file.stem}-losses.csv")
+    names = (file.name, losses.name) if recording.train.losses else (file.name,)
+    destination = Destination("fit", file.parent, names, recording.sources.files, recording.settings["force"])
     if out is not None:
-        _check_out(file, recording)
+        destination.check()
     add_motions(recording, placed_legs(recording), progress, is_train_known=False)
     train, figures = _fitted(recording)
-    losses = file.with_name(f"{file.stem}-losses.csv")
     table = train_table(train, losses.name)
     if out is not None:
         heading = f"Fitted by `sbpc fit`. These keep their starting values: {', '.join(figures['kept']) or 'none'}."
-        files = {file: as_toml({"train": table}, heading)} | (
-            {losses: losses_csv(train.losses)} if train.losses else {}
-        )
-        write_whole(files)
+        files = {file.name: as_toml({"train": table}, heading)}
+        destination.write(files | ({losses.name: losses_csv(train.losses)} if train.losses else {}))
     table["losses"] = str(losses.absolute()) if train.losses and out is not None else None
     if train.losses and out is None:
         figures["notes"].append("a loss table needs a file, so with no `out` the fitted train has none")
     summary = summary_of("fit", recording.settings, figures | {"file": None if out is None else str(file)})
     return Fit(summary, {key: value for key, value in table.items() if value not in (None, [])})
-
-
-def _check_out(file: Path, recording: Recording) -> None:
-    check_folder(file.parent)
-    sources = (*recording.files, recording.settings["train"], recording.settings["track"])
-    if file.exists() and any(isinstance(one, str) and os.path.exists(one) and file.samefile(one) for one in sources):
-        raise InputError(f"--out {file}: is one of the inputs, which would be lost. Choose another name.")
 
 
 def _fitted(recording: Recording) -> tuple[Train, dict[str, Any]]:

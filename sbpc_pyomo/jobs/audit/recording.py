@@ -4,16 +4,17 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...errors import InputError
-from ...formats.instance import option_layer, train_of
+from ...formats.instance import Sources, option_layer, train_of
 from ...formats.logs.reading import read_log
 from ...formats.logs.roles import named_columns
 from ...formats.options import File, FitOptions
 from ...formats.reading import load_track
 from ...formats.settings import checked
-from ...formats.text import read_bytes
+from ...formats.text import TrackingReader
 from ...rail.leg import Leg
 from ...rail.train import Train
 from ...recorded.movements import Movement, bridged_gaps, movements_of
@@ -60,6 +61,7 @@ class Recording:
     columns: dict[str, str]
     train: Train
     line: Line | None  # the user's own
+    sources: Sources
     rides: list[Ride] = field(default_factory=list)  # as they were read
     legs: list[RecordedLeg] = field(default_factory=list)
     left_out: list[dict[str, Any]] = field(default_factory=list)
@@ -86,10 +88,10 @@ def opened(logs: Sequence[Logs], columns: Columns, options: Mapping[str, Any], t
         raise InputError("No log was given. Name a GPX, CSV or xlsx file, or try the bundled one, sample.")
     layer = option_layer({"train": DEFAULT_TRAIN}).under(option_layer(options))
     settings: FitOptions = checked(taken, layer.values, layer.places)
-    line = None
+    line, read = None, TrackingReader()
     if settings["track"] is not None:
         line = Line(
-            load_track(settings["track"], settings["path_id"], where="option --track"), SURVEY.least_gradient_sd
+            load_track(settings["track"], settings["path_id"], read, "option --track"), SURVEY.least_gradient_sd
         )
     for flag, stop in (("--from", settings["from_stop"]), ("--to", settings["to_stop"])):
         if stop is not None and line is None:
@@ -98,8 +100,9 @@ def opened(logs: Sequence[Logs], columns: Columns, options: Mapping[str, Any], t
             raise InputError(
                 f"{flag} {stop}: the track '{line.track.name}' has stops 0 to {len(line.track.stops) - 1}."
             )
-    train = train_of(settings, read_bytes, "option --train").with_fine_tables()
-    recording = Recording(settings, files, named_columns(columns), train, line)
+    train = train_of(settings, read, "option --train").with_fine_tables()
+    sources = Sources((*(Path(file).absolute() for file in files), *read.paths))
+    recording = Recording(settings, files, named_columns(columns), train, line, sources)
     if options.get("train") is None:
         recording.notes.append(
             f"no --train was given, so the bundled '{DEFAULT_TRAIN}' of {train.mass / 1e3:g} t stands in"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...formats.instance import Sources
 from ...jit.decorators import Floats
 from ...recorded.placed import Line
 from ...recorded.ride import counted
@@ -59,6 +60,14 @@ class Audit:
     @property
     def trajectory(self) -> "pandas.DataFrame":
         return frame(self.speed_columns)
+
+    @property
+    def settings(self) -> Any:
+        return self.recording.settings
+
+    @property
+    def sources(self) -> Sources:
+        return self.recording.sources
 
     @property
     def built_lines(self) -> list[Line]:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from time import perf_counter
-from typing import NamedTuple
 
 from ...control.estimation.estimate import Estimate, Measurement
 from ...control.estimation.estimator import Estimator
@@ -21,27 +20,16 @@ from ...memory import paused_collection
 from ...planners.base import Countdown
 from ...problem.statement import Problem, sample_count, samples_covering
 from ...rail.drive import DELAY
-from ...rail.leg import Leg
 from ...rail.track import TimingPoint, Track
 from ..controlling import next_controller, posed
 from ..setup import make_problem
-from .punctuality import Miss, missed, missed_between
+from .punctuality import STOP_MARGIN, Call, Miss, missed_between, missed_halt
 from .sharing import Times, leg_settings, shared_times
-from .timetable import Section, sections_of, timetabled_sections
+from .timetable import Section, held_back, sections_of, timetabled_sections
 
 _PARAMETER_STEP = 0.02  # the shares need not follow every small change in the estimates
 _SAME_STOP = 50.0  # metres from its mark at which a train still stands at a stop
-_EARLY = 5.0  # seconds before a stop's window that are worth a note; constraint tightening alone may take a few
 _NOT_SHARED = "the time limit was too short to share the slack anew at a stop, so the earlier times were kept"
-
-
-class Call(NamedTuple):
-    """One leg as it was driven. Times are steps of the journey."""
-
-    leg: Leg
-    offset: float  # metres run before it
-    departure: int
-    due: int
 
 
 def whole_problem(instance: Instance) -> Problem:
@@ -58,6 +46,7 @@ class JourneyController:
     _epoch: float  # the time from which its controller counts
     _has_left: bool
     _has_halted: bool  # at its stop
+    _is_held_back: bool  # for its stop's earliest time
 
     def __init__(self, whole: Problem, instance: Instance, verbose: bool) -> None:
         self._line, self._instance, self._verbose = Line(whole), instance, verbose
@@ -112,7 +101,8 @@ class JourneyController:
             self._sections[-1] = replace(last, arrival=replace(last.arrival, earliest=-math.inf, latest=news.time))
             self._times[-1] = self._times[-1][0], self.timetable.k_f
             if len(self._sections) == 1:
-                self._call = self._call._replace(due=max(self.timetable.k_f, self._call.departure + 2))
+                due = max(self.timetable.k_f, self._call.departure + 2)
+                self._call = self._call._replace(due=due, stop=self._sections[-1].arrival)
         self._pass_on(self._leg)
 
     def follow(self, instance: Instance) -> None:
@@ -178,6 +168,8 @@ class JourneyController:
         if estimate := self._leg.observe(self._on_leg(measured), applied, overridden):
             self._follow_timetable(measured.time, estimate, clock)
         advice = self._leg.step(self._on_leg(measured))
+        if advice.status == Status.SOLVED:
+            self._hold_back(advice)
         note = "; ".join(miss.note for miss in self.misses[known:]) or advice.note
         if advice.status == Status.ARRIVED:  # an error on an earlier leg is still one of this run
             note = "; ".join(filter(None, [*(old for old in self._notes if old.startswith(INTERNAL_ERROR)), note]))
@@ -197,25 +189,22 @@ class JourneyController:
         return measured._replace(time=measured.time - self._epoch, position=measured.position - self._call.offset)
 
     def _check_windows(self, time: float, estimate: Estimate) -> None:
-        call, stop, latency = self._call, self._sections[0].arrival, self.estimator.sheet.latency
-        points = [
-            replace(
-                p, position=p.position + call.offset, earliest=p.earliest + self._epoch, latest=p.latest + self._epoch
-            )
-            for p in call.leg.passing
-        ]
+        call, latency = self._call, self.estimator.sheet.latency
         before, self._passed = self._passed, (time, max(call.offset + estimate.position, self._passed[1]))
-        self.misses += missed_between(points, (before[0] - latency, before[1]), (time - latency, self._passed[1]))
-        if self._has_halted or not has_arrived(self._leg.timetable, estimate.position, estimate.speed):
-            return
-        self._has_halted = True
-        if len(self._sections) > 1:
-            self.misses += missed(replace(stop, earliest=-math.inf), time - latency)
-        if (early := stop.earliest - time) > _EARLY:
-            self._notes.append(
-                f"the train reaches {stop.name} {early:g} s before its window opens: a closed loop keeps only the "
-                "latest time of an arrival. To hold it back, add a passing point before the stop"
-            )
+        self.misses += missed_between(call.passing, (before[0] - latency, before[1]), (time - latency, self._passed[1]))
+        if not self._has_halted and has_arrived(self._leg.timetable, estimate.position, estimate.speed):
+            self._has_halted = True
+            self.misses += missed_halt(call.stop, time - latency, is_last=len(self._sections) == 1)
+
+    def _hold_back(self, advice: Advice) -> None:
+        """With time to spare a plan may arrive early and wait. If the stop's window forbids that, it is held back."""
+        line, opens = self._leg.line, self._call.stop.earliest - self._epoch
+        problem = line.permanent
+        is_early = problem.k_f * problem.ts + advice.lateness < opens - STOP_MARGIN
+        if is_early and not (self._is_held_back or self._has_halted):
+            self._is_held_back = True
+            leg = held_back(problem, opens - STOP_MARGIN / 2)
+            self._leg.follow(replace(line, permanent=replace(problem, leg=leg)).due_at(problem.k_f))
 
     def _depart(self, k: int, estimate: Estimate, clock: Countdown) -> None:
         """A train that was held shares the time that is left anew, in what the step's plan has left of its limit."""
@@ -271,8 +260,10 @@ class JourneyController:
 
     def _leg_problem(self, offset: float, departure: int, due: int) -> Problem:
         whole = self.timetable
-        leg = self._sections[0].timed_leg(whole.leg.origin + whole.leg.direction * offset, self._epoch, whole.ts)
-        self._call = Call(leg, offset, departure, due)
+        section = self._sections[0]
+        leg = section.timed_leg(whole.leg.origin + whole.leg.direction * offset, self._epoch, whole.ts)
+        self._call = Call(leg, offset, departure, due, self._epoch, section.departure, section.arrival)
+        self._is_held_back = False
         return make_problem(leg, due * whole.ts - self._epoch, self._leg_instance().settings, in_loop=True)
 
     def _pass_on(self, controller: TrainController) -> None:

@@ -11,15 +11,12 @@ from ...planners.mode_search.shooting import coasting_in
 from ...problem.plan import Plan
 from ...problem.statement import Problem, sample_count, samples_covering
 from ...rail.leg import Leg
-from ...rail.track import TimingPoint
 from ..extended import extended
 from ..planning import attempts_for, plan_with_gap
 from ..results import Stage, cost_of
 from ..setup import make_problem
 from .sharing import Times, leg_settings, shared_times
-from .timetable import Section, has_timetable, timetabled_sections
-
-_GATE_BEFORE = 0.5  # metres before the terminal set at which an early train is held back
+from .timetable import Section, has_timetable, held_back, timetabled_sections
 
 
 def plan_journey(instance: Instance, verbose: bool) -> tuple[list[Stage], float | None]:
@@ -65,7 +62,7 @@ def _plan_legs(
             problem, plan = _plan_leg(
                 section, origin, departure + delay, steps, own, share, verbose, len(sections) == 1
             )
-        stages.append(Stage(problem, plan, departure + delay, offset))
+        stages.append(Stage(problem, plan, departure + delay, offset, section.arrival.name))
         origin, offset = origin + section.leg.direction * plan.position[-1], offset + float(plan.position[-1])
         shift = samples_covering(section.leg.train.start_delay, settings["ts"])
         delay += problem.k_f + shift - (arrival - departure)  # only a supplement's time can grow
@@ -97,10 +94,7 @@ def _plan_leg(
     if plan.halt_time >= opens:
         return problem, plan
     # With time to spare a plan may arrive early and wait, which this stop's window forbids.
-    place = max(leg.length - problem.terminal.position_tolerance - _GATE_BEFORE, leg.length / 4)
-    # As at a passing point, a window narrower than a sample is widened: the train may halt one sample early.
-    gate = TimingPoint(place, earliest=min(opens, (problem.k_f - 1) * ts) - ts)
-    return _smoothed(*planned(replace(leg, passing=(*leg.passing, gate)), False))
+    return _smoothed(*planned(held_back(problem, opens), False))
 
 
 def _smoothed(problem: Problem, plan: Plan) -> tuple[Problem, Plan]:

@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 from ...errors import InfeasibleError, InputError, SbpcError
 from ...formats.instance import Instance
 from ...formats.options import Settings
-from ...problem.statement import POINT_TOLERANCE, sample_count, samples_covering
+from ...problem.statement import POINT_TOLERANCE, Problem, sample_count, samples_covering
 from ...rail.envelope import FlatOut, flat_out
 from ...rail.leg import Leg
 from ...rail.track import TimingPoint
 from ..setup import end_speeds, make_leg, running_time, stop_range, terminal_box
+
+_GATE_BEFORE = 0.5  # metres before the terminal set at which an early train is held back
 
 
 @dataclass(frozen=True)
@@ -56,13 +58,23 @@ class Section:
         return replace(self.leg, origin=origin, passing=tuple(points))
 
 
+def held_back(problem: Problem, opens: float) -> Leg:
+    """The leg with a last passing point, just before its stop, that keeps the train from halting before a time."""
+    leg, ts = problem.leg, problem.ts
+    place = max(leg.length - problem.terminal.position_tolerance - _GATE_BEFORE, leg.length / 4)
+    # As at a passing point, a window narrower than a sample is widened: the train may halt one sample early.
+    gate = TimingPoint(place, earliest=min(opens, (problem.k_f - 1) * ts) - ts)
+    return replace(leg, passing=(*leg.passing, gate))
+
+
 def is_journey(instance: Instance) -> bool:
     return bool(instance.journey or instance.settings["all_stops"])
 
 
 def has_timetable(instance: Instance) -> bool:
-    """A supplement leaves a journey its stops, and takes the place of its times."""
-    return instance.journey is not None and instance.settings["supplement"] is None
+    """A total time or a supplement leaves a journey its stops, and takes the place of its times."""
+    settings = instance.settings
+    return instance.journey is not None and settings["supplement"] is None and settings["time"] is None
 
 
 def timetabled_sections(instance: Instance) -> list[Section]:
@@ -102,13 +114,9 @@ def _timing_points(instance: Instance) -> list[TimingPoint]:
         stops = stop_range(instance)
         places = stops if settings["all_stops"] else [stops[0], stops[-1]]
         return [TimingPoint(place, max_speed=0.0, name=f"the stop at {track.mileage(place):g} m") for place in places]
-    clash = {
-        "--time": settings["time"],
-        "--from": settings["from_stop"],
-        "--to": settings["to_stop"],
-    }
+    clash = {"--from": settings["from_stop"], "--to": settings["to_stop"]}
     if given := [option for option, value in clash.items() if value is not None]:
-        raise InputError(f"--journey states the stops and the times, so {given[0]} cannot go with it. Drop one.")
+        raise InputError(f"--journey states the stops, so {given[0]} cannot go with it. Drop one.")
     for point in journey.points:
         if not track.stops[0] - 1e-6 <= point.position <= track.stops[-1] + 1e-6:
             ends = f"{track.mileage(track.stops[0]):g} m to {track.mileage(track.stops[-1]):g} m"

@@ -19,8 +19,7 @@ from .result import BuiltLine, Routes
 from .windows import Timetable, timetable_of
 
 
-def build_line(options: Mapping[str, Any], progress: Callable[[int, int], None] | None) -> BuiltLine | Routes:
-    settings = _settings(options)
+def build_line(settings: dict[str, Any], progress: Callable[[int, int], None] | None) -> BuiltLine | Routes:
     feed = Feed(Path(settings["gtfs"]), progress) if settings["gtfs"] else None
     if feed and settings["trip"] is None:
         return Routes(summary_of("routes", settings, {"name": settings["gtfs"], "routes": rail_routes(feed)}))
@@ -40,7 +39,14 @@ def build_line(options: Mapping[str, Any], progress: Callable[[int, int], None] 
     return BuiltLine(settings, course, limits_along(course, settings["limit"]), heights, timetable)
 
 
-def _settings(options: Mapping[str, Any]) -> dict[str, Any]:
+def files_to_write(settings: dict[str, Any]) -> tuple[str, ...]:
+    """Beside those of every result. There are none for a list of routes."""
+    if settings["gtfs"] and settings["trip"] is None:
+        return ()
+    return ("line.toml", "journey.toml") if settings["gtfs"] and settings["supplement"] is None else ("line.toml",)
+
+
+def line_settings(options: Mapping[str, Any]) -> dict[str, Any]:
     layer = option_layer(options)
     settings = checked(SourceOptions, layer.values, layer.places)
     rasters, stops = settings["elevation"], settings["stops"]

@@ -3,12 +3,14 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...alignment.curves import curves_of
 from ...alignment.polyline import degrees_of
+from ...formats.instance import Sources
 from ...formats.timetable import timetable_rows
 from ...formats.writing import as_toml, track_table
 from ...rail.track import Track
@@ -19,6 +21,11 @@ from .windows import Timetable
 
 SUPPLEMENT = 10.0  # per cent, for a line with no timetable
 _OSM_CREDIT = "Contains data © OpenStreetMap contributors, under the Open Database Licence."
+
+
+def sources_of(settings: dict[str, Any]) -> Sources:
+    named = filter(None, (settings["gtfs"], settings["osm"], *(settings["elevation"] or ())))
+    return Sources(tuple(Path(name).absolute() for name in named))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +44,10 @@ class BuiltLine:
     limits: Limits
     heights: Heights
     timetable: Timetable
+
+    @property
+    def sources(self) -> Sources:
+        return sources_of(self.settings)
 
     @cached_property
     def track(self) -> Track:
@@ -58,7 +69,6 @@ class BuiltLine:
         stopping = {"all_stops": True, "dwell": self.timetable.dwell} if len(self.track.stops) > 2 else {}
         instance = {
             "name": self.track.name,
-            "dynamics": "accurate",
             **timing,
             **stopping,
             "track": track_table(self.track),
@@ -114,13 +124,13 @@ class BuiltLine:
             else SUPPLEMENT
             if settings["supplement"] is None
             else settings["supplement"],
-            "sources": self._sources(no_limit, no_height),
+            "sources": self._origins(no_limit, no_height),
             "credits": [_OSM_CREDIT] * bool(settings["osm"]),
             "notes": notes,
         }
         return summary_of("line", settings, figures)
 
-    def _sources(self, no_limit: float, no_height: float) -> dict[str, str]:
+    def _origins(self, no_limit: float, no_height: float) -> dict[str, str]:
         settings, km = self.settings, self.track.stops[-1] / 1000
 
         def partly(source: str | None, lacking: float) -> str:

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from ...control.simulation.loop import Progress
 from ...errors import InputError
-from ...formats.instance import InstanceName
+from ...formats.destination import Destination
+from ...formats.instance import InstanceName, named_files
 from ...formats.model_files import user_model
 from ...planners.methods import load_solver_code
 from ..results import plain
 from .definition import Definition, load_study
 from .runners import cluster, cluster_rows, local_rows
-from .store import RESULTS, Store
+from .store import RESULTS, SUMMARY, Store, step_of_study_in
 
 if TYPE_CHECKING:
     import pandas
@@ -27,15 +28,19 @@ class Study:
     """Public: `summary`, and `results` with a row for each run."""
 
     definition: Definition
-    folder: Path
+    destination: Destination
     manifest: dict[str, Any]
     resumed: int  # runs that were already on disk
+
+    @property
+    def folder(self) -> Path:
+        return self.destination.folder
 
     @cached_property
     def results(self) -> "pandas.DataFrame":
         import pandas
 
-        text = dict.fromkeys(("reason", "track_name", "train_name", "version"), str)
+        text = dict.fromkeys(("reason", "faults", "track_name", "train_name", "version"), str)
         return pandas.read_csv(self.folder / RESULTS, dtype=text, keep_default_na=False, na_values=[""])
 
     @cached_property
@@ -43,6 +48,7 @@ class Study:
         figures = {
             key: self.manifest[key] for key in ("format_version", "version", "versions", "runs", "settings", "grid")
         }
+        figures |= {"model": self.definition.model.name} if self.definition.model else {}
         counts = self.results["status"].value_counts().to_dict()
         return plain(
             {"command": "study", "out": str(self.folder), "resumed": self.resumed, "statuses": counts} | figures
@@ -61,10 +67,12 @@ def run_study(
 ) -> Study:
     if workers is not None and (scheduler or not 1 <= workers <= 1024):
         raise InputError("--workers takes a number from 1 to 1024, and does not go with --scheduler.")
-    study = load_study(file, options, grid, user_model(abstract))
+    study = load_study(file, options, grid, user_model(abstract), step_of_study_in(out))
+    inputs = (*named_files(file, abstract), *map(Path, study.files))
+    destination = Destination("study", out, (SUMMARY, "report.html"), inputs, study.force)
     with ExitStack() as stack:
         client = stack.enter_context(cluster(scheduler)) if scheduler else None
-        store = stack.enter_context(Store(out, study))
+        store = stack.enter_context(Store(destination, study))
         resumed = done = sum(store.done)
         if client:
             rows = cluster_rows(study, store.remaining(), client)
@@ -80,7 +88,7 @@ def run_study(
             if progress:
                 progress(done, study.size)
         store.sort()
-    return Study(study, out, store.manifest, resumed)
+    return Study(study, destination, store.manifest, resumed)
 
 
 def _cores() -> int:

@@ -15,6 +15,8 @@ from ...formats.bundle import name_or_path
 from ...formats.fields import Field
 from ...formats.instance import Instance, InstanceName, Layer, file_layer, open_instance, option_layer, resolve
 from ...formats.model_files import UserModel
+from ...formats.options import OutputGroup
+from ...formats.settings import checked, validated
 from ...formats.text import read_bytes
 from ..choice import chosen_method
 from ..closed_loop import script_of, timetabled_problem
@@ -32,6 +34,7 @@ class Definition:
     grid: dict[str, list[Layer]]  # for each key, a layer per value
     labels: dict[str, list[Any]]  # those values as the user wrote them
     model: UserModel | None = None
+    force: bool = False
     files: dict[str, bytes] = field(default_factory=dict)
     _loaded: dict[str, Instance] = field(default_factory=dict, repr=False)
 
@@ -93,9 +96,16 @@ class Definition:
 
 
 def load_study(
-    file: InstanceName, options: Mapping[str, Any], grid: dict[str, Any] | None = None, model: UserModel | None = None
+    file: InstanceName,
+    options: Mapping[str, Any],
+    grid: dict[str, Any] | None = None,
+    model: UserModel | None = None,
+    begun_with: str | None = None,
 ) -> Definition:
-    """Read a study and try every run's settings, so that no mistake waits for its turn."""
+    """Read a study and try every run's settings, so that no mistake waits for its turn.
+
+    `begun_with` is the time step of the study that this one resumes.
+    """
     root = None if file is None else open_instance(file)
     table = Field(grid, "grid") if grid is not None or root is None else root.need("grid")
     given = option_layer(options)
@@ -112,7 +122,13 @@ def load_study(
         if len({repr(item.value) for item in items}) < len(items):
             table.fail(f"'{written}' lists a value twice, which would repeat runs. Keep one.")
         layers[key], labels[key] = parts, [_label(item.value, index) for index, item in enumerate(items)]
-    study = Definition(base, layers, labels, model)
+    if "force" in layers:
+        table.fail("'force' cannot vary. Remove it from the grid.")
+    output = checked(OutputGroup, {key: base.values[key] for key in {"force"} & {*base.values}}, base.places)
+    base = Layer({key: value for key, value in base.values.items() if key != "force"}, base.places)
+    if "dynamics" not in layers:  # stated, so that the study never depends on a release's default
+        base = option_layer({"dynamics": begun_with or validated({}, {})["dynamics"]}).under(base)
+    study = Definition(base, layers, labels, model, output["force"])
     if study.size > limits.RUNS:
         table.fail(f"makes {study.size:,} runs, and the limit is {limits.RUNS:,}. Split the study.")
     _try_all(study)

@@ -36,7 +36,8 @@ def headers(study: Definition) -> list[list[str]]:
     """Today's columns, and then those of each earlier release, which a study that it began keeps."""
     names = ("run", *study.grid, "status", "reason", *FIGURES, *TIMINGS)
     first = list(dict.fromkeys((*names, "seed", "track_name", "train_name", "method_used", "solver_used", "version")))
-    return [[*first, *HINDSIGHT, *ESTIMATES], first]
+    second = [*first, *HINDSIGHT, *ESTIMATES]
+    return [[*second, "faults"], second, first]
 
 
 def failed_row(study: Definition, run: int, reason: str, status: str = "failed") -> Row:
@@ -64,6 +65,6 @@ def run_row(study: Definition, run: int) -> Row:
         except Exception as error:  # one run must not end the study
             return row | {"reason": str(error) if isinstance(error, SbpcError) else f"{type(error).__name__}: {error}"}
     row |= {"status": summary["status"], "method_used": summary["method"], "solver_used": summary["solver"]}
-    row |= {key: summary[key] for key in (*FIGURES, *HINDSIGHT)}
+    row |= {key: summary[key] for key in (*FIGURES, *HINDSIGHT)} | {"faults": " ".join(summary["faults"])}
     row |= {column: (summary["estimates"] or {}).get(name) for column, name in ESTIMATES.items()}
     return row | dict(zip(TIMINGS, summary["step_seconds"].values(), strict=True))

@@ -7,29 +7,33 @@ import platform
 import sys
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from ...errors import InputError, InputWarning
-from ...formats.output import as_csv, as_json, check_folder, write_whole
+from ...formats.destination import Destination
+from ...formats.instance import implied_settings
+from ...formats.output import as_csv, as_json, write_whole
 from ...formats.settings import FORMAT_VERSION
 from ...version import __version__
 from .definition import OBJECT_DIGEST, Definition
 from .runs import Row, headers
 
-MANIFEST, RESULTS = "study.json", "results.csv"
+MANIFEST, RESULTS, SUMMARY = "study.json", "results.csv", "summary.json"
 _PACKAGES = ("pyomo", "casadi", "numba", "numpy", "highspy", "pyscipopt")
 
 
 class Store:
-    def __init__(self, folder: Path, study: Definition) -> None:
-        check_folder(folder)
-        self.folder, self._study, self._header = folder, study, _header_of(folder / RESULTS, study)
-        self.manifest = self._open_manifest()
+    def __init__(self, destination: Destination, study: Definition) -> None:
+        folder = self.folder = destination.folder
+        self._study = study
+        self.manifest = self._open_manifest(destination)
+        self._header = _header_of(folder / RESULTS, study)
         self._lock = (folder / MANIFEST).open("r+b")
         try:
-            self._take_lock()
+            self._take_lock(self._lock)
             self.done = self._recover()
         except BaseException:
             self._lock.close()
@@ -64,36 +68,44 @@ class Store:
             {self.folder / RESULTS: first + b"".join(sorted(lines, key=lambda line: int(line.split(b",", 1)[0])))}
         )
 
-    def _open_manifest(self) -> dict[str, Any]:
+    def _open_manifest(self, destination: Destination) -> dict[str, Any]:
         path, study = self.folder / MANIFEST, self._study
-        if not path.exists():
-            if self.folder.exists() and any(not entry.name.endswith(".part") for entry in self.folder.iterdir()):
-                raise InputError(f"--out {self.folder}: holds other files, and is not a study. Choose an empty folder.")
-            manifest = {"format_version": FORMAT_VERSION, "version": __version__, "versions": _versions()}
-            manifest |= {"runs": study.size, "settings": study.base.values, "grid": study.labels}
-            write_whole({path: as_json(manifest | {"identity": study.identity})})
-        try:
-            manifest = json.loads(path.read_bytes())
-            changed = _differences(manifest["identity"], study.identity)
-            manifest["settings"] = study.base.values  # the same, but with the paths of today
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            raise InputError(f"{path}: damaged, so the study cannot be resumed. Choose another --out.") from None
-        if changed == ["model"] and _cannot_be_compared(manifest["identity"], study.identity):
-            message = f"{self.folder}: an earlier release began this study, so its model cannot be compared with yours."
-            warnings.warn(f"{message} It is taken to be the same.", InputWarning, stacklevel=2)
-        elif changed:
-            raise InputError(
-                f"--out {self.folder}: holds a study with another definition or other input files (changed: "
-                f"{', '.join(changed)}). Its rows will not be mixed with these; choose another folder."
-            )
-        return manifest
+        manifest, obstacle = _manifest_in(self.folder), ""
+        if manifest:
+            obstacle = _other_study(self.folder, manifest, study)
+        elif path.exists():
+            obstacle = f"{path}: damaged, so the study cannot be resumed"
+        elif others := sorted(entry.name for entry in self.folder.glob("*") if not entry.name.endswith(".part")):
+            obstacle = f"--out {self.folder}: holds other files, such as {others[-1]}, and is not a study"
+        if manifest and not obstacle:
+            if manifest["version"] == "0.1.0":  # which kept no record of its report
+                destination.adopt()
+            destination.check()
+            return manifest | {"settings": study.base.values}  # the same, but with the paths of today
+        replace(destination, names=(*destination.names, MANIFEST, RESULTS), force=True).check()
+        if obstacle and not study.force:
+            raise InputError(f"{obstacle}. Choose another folder, or give --force to begin anew in this one.")
+        return self._begin(destination)
 
-    def _take_lock(self) -> None:
+    def _begin(self, destination: Destination) -> dict[str, Any]:
+        study, path = self._study, self.folder / MANIFEST
+        if path.exists():
+            with path.open("r+b") as file:
+                self._take_lock(file)
+        manifest = {"format_version": FORMAT_VERSION, "version": __version__, "versions": _versions()}
+        manifest |= {"runs": study.size, "settings": study.base.values, "grid": study.labels}
+        manifest |= {"model": study.model.name} if study.model else {}
+        text = as_json(manifest | {"identity": study.identity})
+        write_whole({self.folder / RESULTS: as_csv(headers(study)[:1]), path: text})
+        destination.write({})  # no earlier report may stand beside the new rows
+        return json.loads(text)
+
+    def _take_lock(self, file: BinaryIO) -> None:
         if sys.platform != "win32":
             import fcntl
 
             try:
-                fcntl.lockf(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except (BlockingIOError, PermissionError):
                 raise InputError(
                     f"--out {self.folder}: this study is running already. Wait for it, or stop it."
@@ -121,6 +133,39 @@ class Store:
                 whole += len(line)
             file.truncate(whole)
         return done
+
+
+def step_of_study_in(folder: Path) -> str | None:
+    """None if there is no study, or if its step varies."""
+    manifest = _manifest_in(folder)
+    return manifest["identity"]["settings"].get("dynamics") if manifest else None
+
+
+def _manifest_in(folder: Path) -> dict[str, Any] | None:
+    """With the defaults of the release that wrote it. None if it is absent or damaged."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        identity = manifest["identity"]
+        varied = dict(identity["grid"])
+        implied = {key: value for key, value in implied_settings(manifest["version"]).items() if key not in varied}
+        identity["settings"] = implied | identity["settings"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return manifest
+
+
+def _other_study(folder: Path, manifest: dict[str, Any], study: Definition) -> str:
+    """How the stored study differs from this one; empty if they are the same."""
+    changed = _differences(manifest["identity"], study.identity)
+    if changed == ["model"] and _cannot_be_compared(manifest["identity"], study.identity):
+        message = f"{folder}: an earlier release began this study, so its model cannot be compared with yours."
+        warnings.warn(f"{message} It is taken to be the same.", InputWarning, stacklevel=2)
+    elif changed:
+        return (
+            f"--out {folder}: its {RESULTS} is of a study with another definition or other input files (changed: "
+            f"{', '.join(changed)}), and will not be mixed with this one's"
+        )
+    return ""
 
 
 def _header_of(path: Path, study: Definition) -> list[str]:

@@ -203,8 +203,7 @@ class AlongChart {
 
   /** The first and last sample of each row of the advice. */
   phases(run) {
-    const starts = [...run.action.keys()].filter((at) => !at || run.action[at] !== run.action[at - 1]);
-    return starts.map((first, index) => [first, starts[index + 1] ?? run.action.length - 1]);
+    return run.rows.map((first, index) => [first, run.rows[index + 1] ?? run.action.length - 1]);
   }
 
   boundTraces() {

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...jit.decorators import Floats
-from ...jobs.results import actions_of
+from ...jobs.advice import actions_of, row_starts
 from ...problem.accounts import net_energies
 from ...problem.plan import Trajectory
 from ...rail.train import JOULES_PER_KWH
@@ -35,7 +35,8 @@ def along_data(result: Any) -> dict[str, Any]:
     if command == "compare":
         return data | _compared(result, legs)
     run = result.run if command == "solve" else result.loop.trajectory
-    return data | {"runs": [_series(run, legs, result.settings, with_actions=True)]}
+    rows = row_starts(run, result.settings, result.stations)
+    return data | {"runs": [_series(run, legs, result.settings, with_actions=True, rows=rows)]}
 
 
 def _compared(result: Any, legs: Legs) -> dict[str, Any]:
@@ -49,7 +50,8 @@ def _compared(result: Any, legs: Legs) -> dict[str, Any]:
     return {"runs": runs, "isComparison": True}
 
 
-def _series(run: Trajectory, legs: Legs, settings: Any, with_actions: bool) -> dict[str, Any]:
+def _series(run: Trajectory, legs: Legs, settings: Any, with_actions: bool, rows: Any = (0,)) -> dict[str, Any]:
+    """`rows` has the first sample of each row of the advice."""
     work = run.traction[:-1] * run.travel / JOULES_PER_KWH
     spent = net_energies(run, legs[0][1].train) if settings["objective"] == "net" else work
     columns = _motion(legs, run.time, run.position, run.speed)
@@ -57,9 +59,9 @@ def _series(run: Trajectory, legs: Legs, settings: Any, with_actions: bool) -> d
     if not with_actions:
         return _rounded(columns, _kept(len(run.time)))
     labels, names = actions_of(run, settings)
-    kept = np.union1d(_kept(len(run.time)), np.flatnonzero(np.diff(labels)) + 1)
+    kept = np.union1d(_kept(len(run.time)), np.append(rows, np.flatnonzero(np.diff(labels)) + 1))
     actions = {"action": np.append(labels, labels[-1])[kept].tolist(), "actions": list(map(instruction, names))}
-    return _rounded(columns, kept) | actions
+    return _rounded(columns, kept) | actions | {"rows": np.searchsorted(kept, rows).tolist()}
 
 
 def _motion(legs: Legs, time: Floats, position: Floats, speed: Floats) -> dict[str, Floats]:
