@@ -95,4 +95,4 @@ FOR_ANY = (*FOR_ADVICE, _timing, _steering, _improving)
 def warm_up(accurate: bool, discrete: bool = True, solves: bool = True) -> None:
     """No more than a method for these inputs needs, with a solver or without."""
     own = FOR_ADVICE if discrete else FOR_CONTINUOUS
-    compile_all((*own, _steering) if solves else own, accurate)
+    compile_all(tuple(dict.fromkeys((*own, _steering, _improving))) if solves else own, accurate)

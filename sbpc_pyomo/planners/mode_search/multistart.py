@@ -12,6 +12,7 @@ from ...problem.plan import Plan, Trajectory, block_modes
 from ...problem.replay import replay_blocks, without_waiting
 from ...problem.statement import FEW_BLOCKS, Problem
 from ..base import Countdown, best_of
+from ..sqp.iteration import improved
 from ..switching_curve.planner import continuous_plan, time_price
 from .beam import beam_search
 from .cost_to_go import tables_for
@@ -53,6 +54,8 @@ class Multistart:
     def better_plan(self) -> Plan:
         """Further starts, for a plan that is not needed at once."""
         if self._blocks > FEW_BLOCKS and (self.best.is_valid(self.problem) or self.best.breach):
+            if isinstance(self._run, Plan):  # the better it is, the better are the starts that round and track it
+                self._run = improved(self.problem.with_continuous_input(), self._run)
             self._go_on(TUNING.further_starts, TUNING.further_effort)
         return self.best
 
