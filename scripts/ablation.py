@@ -19,7 +19,7 @@ import numpy as np
 from random_problems import draw
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.jobs.journey import legs
+from sbpc_pyomo.journey import planning as legs
 from sbpc_pyomo.planners.mode_search import multistart
 from sbpc_pyomo.planners.mode_search.tuning import Multistart
 

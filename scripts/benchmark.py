@@ -9,6 +9,9 @@ Run it on an idle machine. For a peer beside it, see `peer_seconds` in baselines
 
 import os
 
+from sbpc_pyomo.apps.evaluate.scenario import Scenario
+from sbpc_pyomo.commands import COMMANDS, request_for
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import functools
@@ -27,14 +30,12 @@ from reference import print_table, reference_legs
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.control.simulation.plant import Plant
-from sbpc_pyomo.formats.instance import load_instance
-from sbpc_pyomo.jobs.closed_loop import plant_options
-from sbpc_pyomo.jobs.setup import single_problem
 from sbpc_pyomo.planners.base import Countdown, PlannerOptions
 from sbpc_pyomo.planners.nlp.sequential import SequentialApproximation
 from sbpc_pyomo.planners.switching_curve.planner import continuous_plan
 from sbpc_pyomo.problem.goal import CLOSEST
 from sbpc_pyomo.rail.modes import PAPER_NOTCHES
+from sbpc_pyomo.setup.instance import load_instance
 
 DISTURBED = {"disturbance": 0.1, "seed": 0}
 REAL = {"plant": "continuous", "mass_error": 4, "force_lag": 0.5, "speed_noise": 0.03}
@@ -76,9 +77,10 @@ def plans():
 
 def first_steps(options, count):
     """The seconds of each step after the first, and the problem at the middle one."""
-    instance = load_instance(None, options)
-    problem = single_problem(instance)
-    plant, seconds, middle = Plant(problem, plant_options(instance, problem), [problem.leg.length]), [], problem
+    request = request_for(COMMANDS["simulate"], None, options)
+    scenario = Scenario(load_instance(request), request)
+    problem = scenario.problem
+    plant, seconds, middle = Plant(problem, scenario.plant, [problem.leg.length]), [], problem
     with sbpc.Controller(**options) as controller:
         for k in range(count + 1):
             if k == count // 2:

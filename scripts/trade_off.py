@@ -14,7 +14,7 @@ from pathlib import Path
 from reference import print_table
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.report.plots import trade_off
+from sbpc_pyomo.apps.evaluate.plots import trade_off
 
 RULES = {"dynamics": "euler", "stop_tolerance": 5, "speed_tolerance": 1, "min_dwell": 0, "change_price": 0}
 

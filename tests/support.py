@@ -19,10 +19,11 @@ from hypothesis import strategies as st
 from reference import SHARED, reference_legs
 
 from sbpc_pyomo.cli.main import main
-from sbpc_pyomo.formats.instance import load_instance
-from sbpc_pyomo.jobs.setup import single_problem
+from sbpc_pyomo.commands import COMMANDS, request_for
 from sbpc_pyomo.planners.mode_search.local_search import local_search
 from sbpc_pyomo.problem.replay import replay_blocks
+from sbpc_pyomo.setup.instance import load_instance
+from sbpc_pyomo.setup.problems import single_problem
 from sbpc_pyomo.solvers.processes import start_method
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -53,7 +54,7 @@ def line(length, limits=((0, 80),), gradients=((0, 0),), **more):
 
 
 def problem_of(instance=None, **options):
-    return single_problem(load_instance(instance, options))
+    return single_problem(load_instance(request_for(COMMANDS["solve"], instance, options)))
 
 
 def legs(longest=math.inf, usually=math.inf):

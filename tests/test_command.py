@@ -13,7 +13,7 @@ from support import RAILCAR, ROOT, further, line, run_sbpc
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.cli.main import app
-from sbpc_pyomo.formats.settings import KEYS
+from sbpc_pyomo.formats.railjson import KEYS
 
 COLUMNS = ["time_s", "position_m", "speed_m_s", "mode", "input", "traction_n", "braking_n"]
 SUMMARY_KEYS = {

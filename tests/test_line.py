@@ -15,7 +15,7 @@ from reference import SHARED, TTOBENCH
 from support import further, run_sbpc
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.formats.geo import feed as feed_module
+from sbpc_pyomo.apps.line import feed as feed_module
 
 DATA = SHARED / "open-data"
 QUICK = {"inputs": "continuous", "method": "search"}

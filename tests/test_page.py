@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from support import RAILCAR, line
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.report.content import instruction
+from sbpc_pyomo.report.runs import instruction
 
 NAME = "</script><b>x</b><img src=x>"
 REAL = {"dynamics": "accurate", "plant": "continuous", "method": "search", "mass_error": 6, "force_lag": 0.4}

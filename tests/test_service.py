@@ -16,7 +16,7 @@ import sbpc_pyomo as sbpc
 from sbpc_pyomo.control.estimation.estimate import DataSheet
 from sbpc_pyomo.control.estimation.estimator import Estimator
 from sbpc_pyomo.control.estimation.noise import SensorNoise
-from sbpc_pyomo.jobs.journey import driving
+from sbpc_pyomo.journey import controller as driving
 from sbpc_pyomo.planners.base import Countdown
 from sbpc_pyomo.planners.search import SearchPlanner
 from sbpc_pyomo.rail.train import Drive

@@ -12,7 +12,7 @@ import pytest
 from support import RAILCAR, ROOT, both_ways, forked, line, wait_until
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.jobs.study import runners, runs
+from sbpc_pyomo.studies import runners, runs
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")
 TRACK = "position [m],speed limit [km/h]\n0,60\n400,60\n"

@@ -1,98 +1,94 @@
-"""The flags of a command, made from the options that its job takes."""
+"""The flags and the help of a command, made from its options."""
 
-import functools
 import inspect
-from collections.abc import Callable
-from typing import Annotated, Any, Literal, get_args, get_origin
+import textwrap
+from typing import Annotated, Any, get_args
 
 import typer
 from typer.core import TyperCommand
 
-from ..formats.options import Option, SourceOptions, declared
+from ..formats.options import Option
+from ..setup.command import Command
 
-Command = Callable[..., None]
-InstanceArgument = Annotated[
-    str | None,
-    typer.Argument(help="A TOML file, or a bundled name such as metro. Options override it.", show_default=False),
-]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")]
-Out = Annotated[
-    str | None, typer.Option(metavar="DIR", help="Write the tables, summary, plot and report here.", show_default=False)
-]
-Model = Annotated[
-    str | None,
-    typer.Option(metavar="FILE.py", help="Python code that defines `abstract`, an extended model.", show_default=False),
-]
-Logs = Annotated[list[str], typer.Argument(help="GPX, CSV or xlsx files, or the bundled one, sample.")]
-Column = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="ROLE=HEADER",
-        help="Name a log's column or its unit, as in 'speed=Vel [mph]'. May be repeated.",
-        show_default=False,
-    ),
-]
-Verbose = Annotated[bool, typer.Option("--verbose", help="Show what the solvers print.")]
+_SUBJECTS = {
+    "instance": Annotated[
+        str | None,
+        typer.Argument(help="A TOML file, or a bundled name such as metro. Options override it.", show_default=False),
+    ],
+    "logs": Annotated[list[str], typer.Argument(help="GPX, CSV or xlsx files, or the bundled one, sample.")],
+}
+_ALL = "sbpc.help_all"
 
 
 class GroupedHelp(TyperCommand):
-    """Lists the options under their headings. Typer does that only with Rich, which is slow to import."""
+    """Lists the options under their headings, and explains only the common ones unless it is asked for all."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        sections: dict[str, list[Any]] = {"Arguments": [], "Options": []}
         for parameter in self.get_params(ctx):
             usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
-            if record := parameter.get_help_record(ctx):
-                sections.setdefault(getattr(parameter, "rich_help_panel", None) or usual, []).append(record)
-        for heading, records in sections.items():
-            if records:
+            sections.setdefault(getattr(parameter, "rich_help_panel", None) or usual, []).append(parameter)
+        for heading, parameters in sections.items():
+            rare = [one for one in parameters if getattr(one, "hidden", False) and not ctx.meta.get(_ALL)]
+            if parameters:
                 with formatter.section(heading):
-                    formatter.write_dl(records)
+                    _write_explained(ctx, formatter, [one for one in parameters if one not in rare])
+                    _write_named(formatter, ["/".join(one.opts + one.secondary_opts) for one in rare])
 
 
-def with_flags(taken: type) -> Callable[[Command], Command]:
-    """Give a command a flag for each option. They reach it as `**options`; one that was not given is None."""
-
-    def decorate(command: Command) -> Command:
-        signature = inspect.signature(command)
-        own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
-        added = [_parameter(option, taken is not SourceOptions) for option in declared(taken) if option.about.has_flag]
-
-        @functools.wraps(command)
-        def wrapper(**arguments: Any) -> None:
-            command(**arguments)
-
-        wrapper.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
-        return wrapper
-
-    return decorate
+def _write_explained(ctx: Any, formatter: Any, parameters: list[Any]) -> None:
+    for parameter in parameters:
+        parameter.hidden = False
+    if parameters:
+        formatter.write_dl([parameter.get_help_record(ctx) for parameter in parameters])
 
 
-def _parameter(option: Option, is_grouped: bool) -> inspect.Parameter:
-    # Anything but a number or a switch is passed on as text, for the settings to check.
-    kind = next((kind for kind in (bool, int, float) if kind in (option.type, *get_args(option.type))), str)
-    name = option.key.replace("_", "-")
-    flag = f"--{name}/--no-{name}" if kind is bool else f"--{name}"
-    placeholder = option.about.placeholder or None
+def _write_named(formatter: Any, names: list[str]) -> None:
+    lines = textwrap.wrap(" ".join(names), formatter.width - 4, break_on_hyphens=False)
+    formatter.write("".join(f"  {line}\n" for line in lines))
+
+
+def _help_all(ctx: typer.Context, asked: bool) -> None:
+    if asked:
+        ctx.meta[_ALL] = True
+        print(ctx.get_help())
+        raise typer.Exit
+
+
+def signature_of(command: Command) -> inspect.Signature:
+    """For Typer. An option that was not given arrives as None."""
+    own: dict[str, tuple[Any, Any]] = {"json": (Json, False)}
+    if not all(option.about.is_common for option in command.taken if option.about.has_flag):
+        everything = typer.Option("--help-all", callback=_help_all, is_eager=True, help="Explain every option.")
+        own["help_all"] = Annotated[bool, everything], False
+    if command.subject:
+        own[command.subject] = _SUBJECTS[command.subject], None if command.subject == "instance" else ...
+    own |= {option.name: (flag_of(option), None) for option in command.taken if option.about.has_flag}
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Signature(
+        [inspect.Parameter(name, kind, default=default, annotation=hint) for name, (hint, default) in own.items()]
+    )
+
+
+def flag_of(option: Option) -> Any:
+    # Anything but a number or a switch is passed on as text, for the request to check.
+    about, name = option.about, option.key.replace("_", "-")
+    kind: Any = next((kind for kind in (bool, int, float) if kind in (option.type, *get_args(option.type))), str)
+    can_be_undone = kind is bool and about.is_key  # an instance may have set it
     described = typer.Option(
-        flag,
-        metavar=placeholder,
+        f"--{name}/--no-{name}" if can_be_undone else f"--{name}",
+        metavar=about.placeholder or None,
         help=_help(option),
         show_default=False,
-        rich_help_panel=option.heading if is_grouped else None,
+        hidden=not about.is_common,
+        rich_help_panel=option.heading,
     )
-    return inspect.Parameter(
-        option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, described]
-    )
+    return Annotated[(list[str] if about.is_repeated else kind) | None, described]
 
 
 def _help(option: Option) -> str:
-    text, default = option.about.help, option.about.default
-    if get_origin(option.type) is Literal:
-        return f"{text} Default: {default}."
-    if default is True:
-        return f"{text} Default: on."
-    if default:
-        return f"{text} Default: {default:g}."
-    return text
+    text, default = option.about.help, option.default
+    if not default:
+        return text
+    return f"{text} Default: {'on' if default is True else default if isinstance(default, str) else f'{default:g}'}."

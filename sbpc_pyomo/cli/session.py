@@ -1,11 +1,11 @@
-"""What surrounds every command: messages, and the result on screen and on disk."""
+"""What surrounds every command: its progress, its messages, and its result on screen."""
 
 import sys
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..commands import save, wants_folder, work
+from ..report.blocks import Content
+from ..setup.command import Command, resolved
 from .waiting import Waiting, tell
 
 
@@ -27,86 +27,45 @@ def announce_compiling() -> None:
     event.register("numba:compile", Announcer())
 
 
-def numbers(text: str, option: str, kind: Callable[[str], Any]) -> list[Any]:
-    try:
-        return [kind(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"option {option}: '{text}' is not a list of numbers such as 1,5,10.") from None
+class Session:
+    """One command, from its flags to its result on screen, and on disk if that was asked for."""
 
+    def __init__(self, command: Command, as_json: bool, verbose: bool) -> None:
+        self._command, self._as_json = command, as_json
+        self._shown: Content | None = None
+        announce_compiling()
+        # Solvers' own output is progress enough, and would tear the line.
+        self._waiting = Waiting(command.label, sys.stderr.isatty() and not verbose)
 
-def waiting_for(label: str, verbose: bool = False) -> Waiting:
-    """Solvers' own output is progress enough, and would tear the line."""
-    announce_compiling()
-    return Waiting(label, sys.stderr.isatty() and not verbose)
-
-
-class Delivery:
-    """A job's result on its way to the screen, and to disk if asked."""
-
-    def __init__(self, label: str, as_json: bool, out: str | None = None, verbose: bool = False) -> None:
-        self._as_json, self._out = as_json, out
-        self._shown: Any = None
-        self.waiting = waiting_for(label, verbose)
-
-    def of(self, job: Callable[[], Any]) -> None:
-        """For a job that writes its own files, if any."""
+    def run(self, instance: str | None, options: dict[str, Any]) -> None:
         from ..formats.output import as_json
 
-        with self.waiting:
-            result = job()
+        command, out = self._command, options.get("out")
+        callbacks = {"progress": self._waiting.count, "preview": self._preview, "replay": out is not None}
+        options |= {option.name: callbacks[option.name] for option in command.taken if option.name in callbacks}
+        with self._waiting:
+            result = work(command, instance, options)
+            if wants_folder(command, options, result):
+                self._waiting.resume("Writing the report")
+                tell(f"Wrote {', '.join(path.name for path in save(result, str(out)))} in {out}.")
+            elif out is not None and command.wrote:
+                tell(command.wrote.format(out=out))
         if self._as_json:
             sys.stdout.write(as_json(result.summary))
         else:
             self._show(result)
 
-    def of_instance(
-        self,
-        command: str,
-        job: Callable[[], Any],
-        instance: str | None,
-        options: dict[str, Any],
-        model: str | None = None,
-    ) -> None:
-        """For a job on an instance. A folder that may not take its results is refused before the work."""
-        from ..formats.instance import Sources, load_instance, named_files
-        from ..report.saving import checked_destination, save
-
-        out = self._out
-        if out is None:
-            return self.of(job)
-        loaded = load_instance(instance, options)
-        sources = Sources((*loaded.sources.files, *named_files(None, model)))
-        checked_destination(command, out, sources, loaded.settings["force"])
-
-        def saved() -> Any:
-            result = job()
-            self.waiting.resume("Writing the report")
-            save(result, out)
-            return result
-
-        self.of(lambda: self.telling_files(saved()))
-
-    def telling_files(self, result: Any) -> Any:
-        from ..formats.destination import Destination
-        from ..jobs.study.store import SUMMARY
-
-        if self._out is not None:
-            names = Destination(result.summary["command"], Path(self._out), (SUMMARY,)).written()
-            tell(f"Wrote {', '.join(names)} in {self._out}.")
-        return result
-
-    def preview(self, result: Any) -> None:
-        """On a terminal, the advice at once. `of` then adds what came later."""
+    def _preview(self, result: Any) -> None:
+        """On a terminal, the advice at once. What comes later is then added."""
         if sys.stdout.isatty() and not self._as_json:
-            self.waiting.pause()
+            self._waiting.pause()
             self._show(result)
-        self.waiting.resume("Finding the gap")
+        self._waiting.resume("Finding the gap")
 
     def _show(self, result: Any) -> None:
         from ..report.console import show, show_further
-        from ..report.content import content_of
 
-        content = content_of(result)
+        content = resolved(self._command.report).content(result)
         if self._shown:
             show_further(content, self._shown)
         else:

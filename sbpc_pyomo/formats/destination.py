@@ -8,14 +8,17 @@ import hashlib
 import json
 import os
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
+from .options import File
 from .output import as_bytes, as_json, write_whole
 from .settings import FORMAT_VERSION
+
+SUMMARY, PLOT, PAGE, STUDY = "summary.json", "plot.png", "report.html", "study.json"
 
 
 class _Record(NamedTuple):
@@ -61,10 +64,6 @@ class Destination:
         if found and not self._record_path.exists():
             write_whole(self._record_of(found))
 
-    def written(self) -> list[str]:
-        """The names of the files of the last result."""
-        return list(self._earlier().digests)
-
     def _check_folder(self) -> None:
         folder = self.folder.absolute()
         existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
@@ -107,6 +106,13 @@ class Destination:
             return _Record(str(record["command"]), digests)
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return _Record("", {})
+
+
+def result_folder(command: str, out: File, inputs: Collection[Path], force: bool, names: Iterable[str]) -> Destination:
+    """For the usual result: a summary, a plot and a page, and the files of these `names`."""
+    if Path(out, STUDY).exists():
+        raise InputError(f"--out {out}: holds a study, whose report would be lost. Choose another folder.")
+    return Destination(command, Path(out), (SUMMARY, PLOT, PAGE, *names), inputs, force)
 
 
 def _digest(content: bytes) -> str:

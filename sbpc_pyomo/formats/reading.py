@@ -81,14 +81,16 @@ def load_train(source: Source, wanted: str | None = None, read: Reader = read_by
 
 class TimedLine(NamedTuple):
     track: Track
-    journey: Journey
+    journey: Journey | None
     message: Message | None  # that they came from, if it was SFERA
 
 
 def load_line(
-    track: Source, journey: File, wanted: str | None, read: Reader = read_bytes, where: str = "track"
+    track: Source, journey: File | None, wanted: str | None, read: Reader = read_bytes, where: str = "track"
 ) -> TimedLine:
     """A track with its journey. In SFERA the two belong together: the journey says which segments make the track."""
+    if journey is None:
+        return TimedLine(load_track(track, wanted, read, where), None, None)
     timing = open_file(Path(journey), read)
     if not isinstance(timing, Message):
         return TimedLine(

@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Annotated, Any, Literal, cast, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from ..errors import InputError
 from .fields import brief, suggestion
-from .options import Option, Settings, declared
+from .options import Option, Options, declared
 
 FORMAT_VERSION = 1
-KEYS = tuple(option.key for option in declared(Settings))
+Kinds = tuple[type, ...]  # of `Options`
 
 
 def _lower(value: Any) -> Any:
@@ -32,19 +32,7 @@ def _field(option: Option) -> Any:
     if {int, float, Sequence[float]} & {option.type, *get_args(option.type)}:
         checks.append(BeforeValidator(_not_boolean))
     limits: dict[str, Any] = option.about.range
-    return Annotated[option.type, Field(option.about.default, alias=option.key, **limits), *checks]
-
-
-@cache
-def _model(options: type) -> Any:
-    config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
-    fields = {option.name: _field(option) for option in declared(options)}
-    return create_model(options.__name__, __config__=config, **fields)
-
-
-def as_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings as the keys of an instance file, which reproduce them. To repeat a run must not force it."""
-    return {key_name(name): value for name, value in settings.items() if value is not None and name != "force"}
+    return Annotated[option.type, Field(option.default, alias=option.key, **limits), *checks]
 
 
 def key_name(key: str) -> str:
@@ -53,21 +41,25 @@ def key_name(key: str) -> str:
     return {"from_stop": "from", "to_stop": "to", "from_": "from"}.get(key, key)
 
 
-def validated(values: Mapping[str, Any], places: Mapping[str, str]) -> Settings:
-    """`places` says where each key came from, for the message."""
-    return cast(Settings, checked(Settings, values, places))
+def keys_of(kinds: Kinds) -> dict[str, Option]:
+    return {option.key: option for kind in kinds for option in declared(kind) if option.about.is_key}
 
 
-def checked(options: type, values: Mapping[str, Any], places: Mapping[str, str]) -> Any:
-    """The same for another set of options."""
+@cache
+def _model(kinds: Any) -> Any:
+    config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+    fields = {option.name: _field(option) for option in keys_of(kinds).values()}
+    return create_model("Settings", __config__=config, **fields)
+
+
+def checked(kinds: Kinds, values: Mapping[str, Any], places: Mapping[str, str]) -> dict[str, Any]:
+    """Every key of these kinds of options, by its Python name. `places` says where each value came from."""
     try:
-        return dict(_model(options).model_validate(values))
+        return dict(_model(kinds).model_validate(values))
     except ValidationError as errors:
         error = errors.errors()[0]
         key = str(error["loc"][0])
         if error["type"] == "extra_forbidden":
-            raise InputError(
-                f"{places[key]}: unknown key. {suggestion(key, (one.key for one in declared(options)))}"
-            ) from None
+            raise InputError(f"{places[key]}: unknown key. {suggestion(key, keys_of(kinds))}") from None
         reason = error["msg"].removeprefix("Input ").removeprefix("Value error, ")
         raise InputError(f"{places[key]}: {brief(values[key])} is not usable: it {reason}.") from None

@@ -30,17 +30,6 @@ def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
     return data
 
 
-class TrackingReader:
-    """Reads files, and remembers which, so that no result replaces one."""
-
-    def __init__(self) -> None:
-        self.paths: list[Path] = []
-
-    def __call__(self, path: Path) -> bytes:
-        self.paths.append(path.absolute())
-        return read_bytes(path)
-
-
 def decode(data: bytes, name: str) -> str:
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:

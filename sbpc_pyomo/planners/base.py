@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ..problem.plan import Plan
 from ..problem.statement import Problem
@@ -14,6 +14,9 @@ MINLP_SECONDS = 30.0  # unless the user sets a time limit
 
 @dataclass(frozen=True)
 class PlannerOptions:
+    method: str = "search"
+    is_auto: bool = False  # the user left the method to us, so another may stand in for it
+    named_solver: str | None = None  # as the user gave it
     nlp_solver: str = "ipopt"
     minlp_solver: str = "bonmin"
     seconds: float | None = None  # for one call
@@ -26,6 +29,17 @@ class PlannerOptions:
     proves: bool = False  # `minlp` may turn to the exact search
     loop: bool = False  # the planner will be called at every step of a closed loop
     is_urgent: bool = False  # and even its first plan is for a step that must keep its time limit
+
+
+class Method(NamedTuple):
+    """What a planner says of itself, so that nothing else need ask for its name. It can be read without Pyomo."""
+
+    planner: str  # as `module:class`, in this package
+    solvers: tuple[str, ...] = ()  # the usual one first. With none, it counts its work and needs no time limit
+    step_seconds: float | None = None  # in a closed loop, unless the user sets a limit
+    needs_worker: bool = False  # its solver runs in the caller's process, where it could hang or crash
+    keeps_tail: bool = False  # one step on, as foreseen, it would only find the rest of its last plan
+    sees_short_halt: bool = True  # its terminal set can tell a train that halts short from one that is late
 
 
 class Planner(Protocol):

@@ -1,23 +1,41 @@
 """A planner by the name of its method."""
 
-from .base import Planner, PlannerOptions
+from pkgutil import resolve_name
+from typing import NoReturn
+
+from ..errors import InputError
+from ..problem.statement import Problem
+from ..solvers.discovery import family
+from .base import Method, Planner, PlannerOptions
 from .warmup import warm_up
 
+METHODS = {
+    "search": Method("search:SearchPlanner", keeps_tail=True),
+    "nlp": Method(
+        "nlp.planner:NlpPlanner", ("ipopt",), 10.0, needs_worker=True, keeps_tail=True, sees_short_halt=False
+    ),
+    "round": Method("rounding.planner:RoundPlanner", ("ipopt",), 10.0, needs_worker=True),
+    "minlp": Method("minlp.planner:MinlpPlanner", ("bonmin", "couenne", "scip"), 2.0),  # it has workers of its own
+}
 
-def make_planner(method: str, options: PlannerOptions) -> Planner:
+
+def make_planner(options: PlannerOptions) -> Planner:
     """Only the methods that need Pyomo import it."""
-    if method == "search":
-        from .search import SearchPlanner
+    if METHODS[options.method].solvers:
+        load_solver_code()
+    return resolve_name(f"{__package__}.{METHODS[options.method].planner}")(options)
 
-        return SearchPlanner(options)
-    load_solver_code()
-    from .minlp.planner import MinlpPlanner
-    from .nlp.planner import NlpPlanner
-    from .rounding.planner import RoundPlanner
 
-    planners: dict[str, type[MinlpPlanner | NlpPlanner | RoundPlanner]]
-    planners = {"nlp": NlpPlanner, "round": RoundPlanner, "minlp": MinlpPlanner}
-    return planners[method](options)
+def check_solver(options: PlannerOptions, problem: Problem) -> None:
+    """With continuous input, a MINLP solver has work only if the user's model has integer variables."""
+    solver = family(options.named_solver) if options.named_solver else None
+    if solver in METHODS["minlp"].solvers and not (problem.discrete or problem.has_integers):
+        refuse_solver(solver, "nlp")
+
+
+def refuse_solver(solver: str | None, method: str) -> NoReturn:
+    takes = " or ".join(METHODS[method].solvers) or "no solver"
+    raise InputError(f"--solver {solver} does not go with --method {method}, which takes {takes}.")
 
 
 def load_solver_code() -> None:

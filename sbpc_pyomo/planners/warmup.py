@@ -92,7 +92,7 @@ FOR_CONTINUOUS = (_switching_curve, _improving)
 FOR_ANY = (*FOR_ADVICE, _timing, _steering, _improving)
 
 
-def warm_up(accurate: bool, discrete: bool = True, solves: bool = True) -> None:
-    """No more than a method for these inputs needs, with a solver or without."""
-    own = FOR_ADVICE if discrete else FOR_CONTINUOUS
-    compile_all(tuple(dict.fromkeys((*own, _steering, _improving))) if solves else own, accurate)
+def warm_up(accurate: bool, discrete: bool = True, solves: bool = True, improves: bool = True) -> None:
+    """No more than a method for these inputs needs: with a solver or without, and with a longer search or without."""
+    own = (*FOR_ADVICE, *[_improving] * improves) if discrete else FOR_CONTINUOUS
+    compile_all((*own, _steering) if solves else own, accurate)

@@ -90,6 +90,8 @@ class Problem:
     objective: str = "traction"
     end_speeds: tuple[float, float] = (0.0, 0.0)  # as timetabled, at the departure and the destination
     min_dwell: int = 1  # samples; the last mode of a plan may be shorter
+    own_dwell: float | None = None  # seconds, if the user set it. The default one gives way where no plan keeps it
+    supplement: float | None = None  # per cent, if that gave `k_f`, which may then grow until there is a plan
     max_changes: int = UNLIMITED
     change_price: float = 0.0  # kWh that a mode change must save
     spare: int = 0  # samples between k_f and the real deadline, from which the blocks are counted

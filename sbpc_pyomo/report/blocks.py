@@ -1,8 +1,9 @@
 """What the terminal and the HTML report both show: a conclusion, facts, tables and notes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -31,3 +32,15 @@ def number(value: Any, form: str = ".2f", unit: str = "") -> str:
     text = format(value, form)
     # A sign on a figure that rounds to zero only distracts.
     return (text if text.strip("+-0.") else text.lstrip("+-")) + (f" {unit}" if unit else "")
+
+
+class Report(NamedTuple):
+    """How one command's results are shown and saved. Each part takes the result."""
+
+    content: Callable[[Any], Content]
+    files: Callable[[Any], dict[str, str]] = (
+        lambda _: {}
+    )  # beside its summary, plot and page. Raises `InputError` if it has none
+    plots: str = ""  # as `module:name`, since Matplotlib is slow to import. The first is saved as plot.png
+    charts: Callable[[Any], dict[str, Any]] = lambda _: {}  # the data of the page's scripts
+    scripts: tuple[Path, ...] = ()  # of its own

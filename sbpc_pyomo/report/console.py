@@ -21,8 +21,9 @@ def printable(text: str) -> str:
 
 def show(content: Content) -> None:
     out = console()
-    out.print(printable(content.title), style="bold")
-    out.print(printable(content.conclusion), end="\n\n" if content.facts else "\n")
+    if content.title:
+        out.print(printable(content.title), style="bold")
+        out.print(printable(content.conclusion), end="\n\n" if content.facts else "\n")
     _show_pairs(out, content.facts)
     for table in content.tables:
         out.print(f"\n{table.title}", style="bold")

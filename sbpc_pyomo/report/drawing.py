@@ -13,6 +13,8 @@ from ..problem.plan import Trajectory
 from ..rail.modes import BRAKE, FULL_POWER, NO_MODE, PAPER_NOTCHES, Notches
 from .scenery import NEUTRAL, PALETTE, Legs, limit_lines, mode_colours, neutral_spans, profile
 
+ALONG = "Speed, force and altitude along the line"
+
 
 class Plot(NamedTuple):
     caption: str

@@ -21,8 +21,6 @@ from ..train.step_log import StepLog
 from ..train.updates import News
 from .plant import Outcome, Plant
 
-Progress = Callable[[int, int], None]
-
 _PATIENCE, _OVERTIME = 3, 600.0  # a run is given up after this many running times, and this many seconds more
 _MOST_PLANS = 2000  # that a run keeps, about
 
@@ -74,7 +72,12 @@ class Run:
 
 
 def drive(
-    controller: Driver, plant: Plant, script: Script, first: int, progress: Progress | None, keeps_plans: bool
+    controller: Driver,
+    plant: Plant,
+    script: Script,
+    first: int,
+    progress: Callable[[int, int], None] | None,
+    keeps_plans: bool,
 ) -> Run:
     """From step `first` until the train has arrived, or is given up."""
     advice: list[Advice] = []

@@ -52,7 +52,7 @@ class TrainController:
     ) -> None:
         """`known` is a valid plan for the problem, from its departure. `estimator` is that of the leg before."""
         warm_up_controller(problem.accurate)
-        if options.method != "search":
+        if options.method.solvers:
             load_solver_code()
             have_ready(partial(get_code_ready, problem.accurate), 1, options.planner.verbose)
         self._remarks = Remarks(list(known.origin.notes) if known else [])

@@ -7,39 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InfeasibleError
-from ...planners.base import Countdown, PlannerOptions, best_of
-from ...planners.methods import make_planner
-from ...planners.mode_search.local_search import local_search
-from ...planners.switching_curve.planner import continuous_plan
+from ...planners.base import Countdown, best_of
+from ...planners.runner import Runner, fallback_plan
 from ...problem.goal import CLOSEST, Goal
-from ...problem.plan import Plan, block_modes
-from ...problem.replay import replay_blocks, tail
+from ...problem.plan import Plan
+from ...problem.replay import tail
 from ...problem.statement import Problem
 from ...solvers.result import ConflictError, NoAnswerError, NothingFoundError
-from ...solvers.worker import FailureError, OverrunError, Worker, WorkerError
+from ...solvers.worker import FailureError, OverrunError, WorkerError
 from .advice import INTERNAL_ERROR
 from .options import ControlOptions
 
-_STEP_SECONDS = {"nlp": 10.0, "round": 10.0, "minlp": 2.0}  # unless the user sets a limit
 _INTEGER_SECONDS = 10.0  # for new values of the user's integer variables
 _FIRST_SECONDS = 120.0  # the first plan is made before the train moves
-
-
-class _Stepper:
-    """A planner with its model built. A spawned worker builds its own, as a solver cannot be sent to it."""
-
-    def __init__(self, method: str, options: PlannerOptions, problem: Problem, prepares: bool) -> None:
-        self._recipe = method, options, problem, prepares
-        self._leg, self._planner = problem.leg, make_planner(method, options)
-        if prepares:
-            self._planner.prepare(problem)
-
-    def __reduce__(self) -> tuple[type, tuple[str, PlannerOptions, Problem, bool]]:
-        return _Stepper, self._recipe
-
-    def __call__(self, problem: Problem, start: Plan | None) -> Plan:
-        # The leg is not sent with each step: the worker has it.
-        return self._planner.plan(replace(problem, leg=self._leg), start)
 
 
 class TrainHorizon:
@@ -49,28 +29,24 @@ class TrainHorizon:
 
     def __init__(self, problem: Problem, options: ControlOptions, known: Plan | None, may_wait: bool) -> None:
         """Only the first plan of a run `may_wait`. Any other builds its model within its step's time limit."""
-        self.problem, self.method, self.tolerance = problem, options.method, problem.tolerance
+        self.problem, self.tolerance, self._method = problem, problem.tolerance, options.method
         self._relaxed, self._last_problem = options.strategy != "nominal", problem
         self._known = tail(problem, known) if known and len(known.modes) == problem.k_f else None
-        self._seconds = options.planner.seconds or _STEP_SECONDS.get(self.method)
-        self._options = options.planner
+        self._options, self._seconds = options.planner, options.planner.seconds or self._method.step_seconds
         self._robust: Problem | None = None
         self._by_goal: dict[Goal, Problem] = {}
         self._may_wait = may_wait
-        # The search counts its work, and looks at the clock only between its starts.
-        own_limit = {"minlp": self._seconds, "search": None if may_wait else self._seconds or problem.ts}.get(
-            self.method
-        )
-        planner = replace(options.planner, seconds=own_limit, is_urgent=not may_wait)
-        self._stepper = _Stepper(self.method, planner, self._posed(CLOSEST), may_wait)
         self._last: Plan | None = None
-        self._stand_in: Plan | None = None  # this step's plan by the search, if the MINLP solver gave none
-        # The search has no solver to hang, and `minlp` keeps its solver in a worker of its own.
-        self._worker = Worker(self._stepper, options.planner.verbose) if self.method in ("nlp", "round") else None
+        self._stand_in: Plan | None = None  # this step's plan by the search, if the solver gave none
+        # A worker is killed at its limit, and a planner with no solver counts its work, so neither is told a time.
+        is_untimed = self._method.needs_worker or (may_wait and not self._method.solvers)
+        planner = replace(
+            options.planner, seconds=None if is_untimed else self._seconds or problem.ts, is_urgent=not may_wait
+        )
+        self._runner = Runner(planner, self._posed(CLOSEST), may_wait)
 
     def close(self) -> None:
-        if self._worker:
-            self._worker.close()
+        self._runner.close()
 
     def move_to(self, problem: Problem, robust: Problem | None, last: Plan | None) -> None:
         """`robust` is the problem with the tightening's own goal, which stands in for putting distance first."""
@@ -86,10 +62,10 @@ class TrainHorizon:
         return plan.rank(self._posed(goal))
 
     def solve(self, goal: Goal, start: Plan | None) -> Plan | None:
-        if start and self.method in ("search", "nlp") and self._unchanged(start):
+        if start and self._method.keeps_tail and self._unchanged(start):
             return start
         problem, known = self._posed(goal), None if start else self._known
-        if known and known.arrives(problem) and self.method == "search" and math.isinf(problem.goal.omega):
+        if known and known.arrives(problem) and not self._method.solvers and math.isinf(problem.goal.omega):
             return known
         try:
             plan = self._plan_with_integers if problem.has_integers else self._plan
@@ -138,24 +114,13 @@ class TrainHorizon:
         return credited(best_of(problem, found), self._options)
 
     def _plan(self, problem: Problem, last: Plan | None, seconds: float | None) -> Plan:
-        if self._worker:
-            return self._worker.call(replace(problem, leg=None), last, seconds=seconds)  # type: ignore[arg-type]
-        began, found = time.monotonic(), self._stepper(problem, last)
-        if self.method == "search" and seconds and time.monotonic() - began > seconds:
+        began, found = time.monotonic(), self._runner.plan(problem, last, seconds)
+        if not self._method.solvers and seconds and time.monotonic() - began > seconds:
             raise OverrunError("overran its time limit")
         return found
 
     def rescue(self, tail: Plan | None) -> Plan:
-        """The last plan, steered or filtered so that it still keeps the limits and the stop."""
-        problem, last = self.problem, self._last
-        if self._stand_in:
-            return self._stand_in
-        if not problem.discrete:
-            return continuous_plan(problem)
-        if tail is None or last is None:
-            return make_planner("search", PlannerOptions()).plan(replace(problem, goal=CLOSEST))
-        places = last.position[problem.edges - last.k]
-        return replay_blocks(problem, local_search(problem, block_modes(problem, tail), 1, places=places))
+        return self._stand_in or fallback_plan(self.problem, tail, self._last)
 
     def _posed(self, goal: Goal) -> Problem:
         if goal not in self._by_goal:

@@ -147,7 +147,7 @@ class Replanner:
             return aimed_at_middle(problem, self._time_price)
         if self._is_overdue:  # no price of energy or of changes is now a reason to stay short of the stop
             return replace(problem, goal=Goal(problem.energy_scale, hard=False, growth=1.0))
-        return with_lateness_priced(problem, self._time_price, margins.spread, self._options.method == "nlp")
+        return with_lateness_priced(problem, self._time_price, margins.spread, self._options.method.sees_short_halt)
 
     def _makes_room(self, missed: Plan) -> bool:
         """For a limit on changes that has no plan beside those kept for the station stop. False if all is tried."""

@@ -81,13 +81,13 @@ def aimed_early(problem: Problem, seconds: float) -> Problem:
     return replace(problem, k_f=problem.k_f - spare, spare=spare, terminal=box)
 
 
-def with_lateness_priced(problem: Problem, time_price: float, spread: float, by_solver: bool) -> Problem:
+def with_lateness_priced(problem: Problem, time_price: float, spread: float, sees_short_halt: bool) -> Problem:
     """With a price on the terminal distance, in place of distance first: a second may cost more than it is worth."""
     least = LATENESS.least_price * problem.energy_scale / problem.fastest.duration
     price = LATENESS.price * max(time_price, least, LATENESS.changes * problem.change_price)
     # A train that is a second late is still as fast as it slows in a second.
     omega = price / (SPEED_WEIGHT * final_deceleration(problem))
-    if by_solver:  # its terminal set cannot tell a train that is late from one that halts short
+    if not sees_short_halt:
         omega *= LATENESS.solver_markup
     growth = (LATENESS.mode_growth if problem.discrete else LATENESS.growth) + LATENESS.noise_growth * spread
     return replace(problem, goal=Goal(omega, hard=False, growth=growth))

@@ -5,60 +5,48 @@ from typing import Any
 import numpy as np
 
 from ...jit.decorators import Floats
-from ...jobs.advice import actions_of, row_starts
 from ...problem.accounts import net_energies
 from ...problem.plan import Trajectory
 from ...rail.train import JOULES_PER_KWH
-from ..content import SOURCES, instruction
-from ..scenery import METHOD_DASHES, NEUTRAL, PALETTE, Legs, limit_lines, mode_colours, neutral_spans
+from ...results.advice import actions_of, row_starts
+from ..runs import SOURCES, instruction
+from ..scenery import NEUTRAL, Legs, limit_lines, mode_colours, neutral_spans
 
 _MOST_SAMPLES = 10_000  # of a run; a longer one is thinned
 _DIGITS = {"time": 3, "distance": 6, "speed": 3, "limit": 3, "altitude": 3, "force": 3, "energy": 5}
 
 
-def along_data(result: Any) -> dict[str, Any]:
-    command = result.summary["command"]
-    legs = [(0.0, result.leg)] if command == "compare" else result.legs
-    is_net, train = result.settings["objective"] == "net", legs[0][1].train
-    places, limits, permitted = limit_lines(legs)
-    data = {
+def along_chart(legs: Legs, is_net: bool, runs: list[dict[str, Any]]) -> dict[str, Any]:
+    train, (places, limits, permitted) = legs[0][1].train, limit_lines(legs)
+    return {
         "limits": _rounded({"distance": places / 1000, "limit": limits * 3.6, "speed": permitted * 3.6}),
         "hasEtcs": any(leg.supervision for _, leg in legs),
         "neutral": {"colour": NEUTRAL, "spans": (np.array(neutral_spans(legs)) / 1000).tolist()},
         "colours": mode_colours(train.notches),
         "energyLabel": SOURCES[train.energy_source].capitalize() if is_net else "At the wheel",
+        "runs": runs,
     }
-    if command == "mintime":
-        time, position, speed = map(np.array, result.columns.values())
-        series = _rounded(_motion(legs, time, position, speed), _kept(len(time)))
-        return data | {"runs": [series | {"name": "flat out", "colour": PALETTE[1]}]}
-    if command == "compare":
-        return data | _compared(result, legs)
-    run = result.run if command == "solve" else result.loop.trajectory
-    rows = row_starts(run, result.settings, result.stations)
-    return data | {"runs": [_series(run, legs, result.settings, with_actions=True, rows=rows)]}
 
 
-def _compared(result: Any, legs: Legs) -> dict[str, Any]:
-    methods, runs = list(dict.fromkeys(row["method"] for row in result.rows)), []
-    for row, run in zip(result.rows, result.runs, strict=True):
-        if run:
-            at = methods.index(row["method"])
-            about = {"name": row["method"], "colour": PALETTE[at], "dash": METHOD_DASHES[at], "block": row["block"]}
-            figures = {"objective": row["objective_kwh"], "bound": row["bound_kwh"]}
-            runs.append(_series(run, legs, result.settings, with_actions=at > 0) | about | figures)
-    return {"runs": runs, "isComparison": True}
+def run_chart(result: Any, run: Trajectory) -> dict[str, Any]:
+    """For a result that is one run, with its advice."""
+    is_net, rows = result.problem.objective == "net", row_starts(run, result.problem.notches, result.stations)
+    return along_chart(result.legs, is_net, [run_series(run, result.legs, is_net, with_actions=True, rows=rows)])
 
 
-def _series(run: Trajectory, legs: Legs, settings: Any, with_actions: bool, rows: Any = (0,)) -> dict[str, Any]:
+def motion_series(legs: Legs, time: Floats, position: Floats, speed: Floats) -> dict[str, Any]:
+    return _rounded(_motion(legs, time, position, speed), _kept(len(time)))
+
+
+def run_series(run: Trajectory, legs: Legs, is_net: bool, with_actions: bool, rows: Any = (0,)) -> dict[str, Any]:
     """`rows` has the first sample of each row of the advice."""
     work = run.traction[:-1] * run.travel / JOULES_PER_KWH
-    spent = net_energies(run, legs[0][1].train) if settings["objective"] == "net" else work
+    spent = net_energies(run, legs[0][1].train) if is_net else work
     columns = _motion(legs, run.time, run.position, run.speed)
     columns |= {"force": (run.traction - run.braking) / 1000, "energy": np.append(0.0, np.cumsum(spent))}
     if not with_actions:
         return _rounded(columns, _kept(len(run.time)))
-    labels, names = actions_of(run, settings)
+    labels, names = actions_of(run, legs[0][1].train.notches)
     kept = np.union1d(_kept(len(run.time)), np.append(rows, np.flatnonzero(np.diff(labels)) + 1))
     actions = {"action": np.append(labels, labels[-1])[kept].tolist(), "actions": list(map(instruction, names))}
     return _rounded(columns, kept) | actions | {"rows": np.searchsorted(kept, rows).tolist()}

@@ -1,0 +1,1 @@
+"""The public functions and classes, which take an instance and options."""

@@ -1,0 +1,122 @@
+"""What a log's columns may mean, and how a header says so."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from ....errors import InputError
+from ....formats import units
+from ....formats.fields import fold, suggestion
+from ....formats.units import Kind
+
+TIME = Kind({"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0}, -1e13, 1e13)
+_DEGREES = Kind({"deg": 1.0, "°": 1.0, "degrees": 1.0, "1e-7 deg": 1e-7}, -180, 180)
+_LENGTH = Kind(units.POSITION.units | {"mm": 1e-3, "cm": 1e-2, "miles": 1609.344}, -1e11, 1e11)
+_FORCE, _POWER = units.FORCE.between(-units.FORCE.high), units.POWER.between(-units.POWER.high)
+KINDS = {
+    "speed": Kind(units.SPEED.units | {"mm/s": 1e-3, "cm/s": 1e-2, "knots": 1852 / 3600}, -300, 300),
+    "distance": _LENGTH,
+    "latitude": _DEGREES.between(-90, 90),
+    "longitude": _DEGREES,
+    "height": _LENGTH.between(-1e3, 1e4),
+    "handle": Kind({"%": 0.01, "-": 1.0}, -1.1, 1.1),
+    "force": _FORCE,
+    "braking": _FORCE,
+    "power": _POWER,
+    "line power": _POWER,
+}
+HEADER_ROWS = 200  # in which the header is sought
+CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+_ALIASES = {
+    "time": ("timestamp", "time stamp", "datetime", "date time", "date/time", "clock", "t", "utc", "elapsed time"),
+    "date": (),
+    "run": ("trip", "ride", "trip id", "run id", "train number"),
+    "speed": ("velocity", "v", "vel", "train speed", "actual speed", "gps speed", "ground speed", "wheel speed"),
+    "distance": ("odometer", "position", "chainage", "mileage", "km", "dist"),
+    "latitude": ("lat",),
+    "longitude": ("lon", "long", "lng"),
+    "height": ("altitude", "alt", "elevation", "ele"),
+    "handle": ("throttle", "notch", "input", "handle position", "master controller"),
+    "force": ("traction", "tractive effort", "traction force", "tractive force", "wheel force"),
+    "braking": ("braking force", "brake force", "braking effort"),
+    "power": ("wheel power", "traction power"),
+    "line power": ("pantograph power", "electric power", "catenary power"),
+} | dict.fromkeys(CALENDAR, ())
+_ROLES = {written: role for role, aliases in _ALIASES.items() for written in (role, *aliases)}
+_BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[]*)\]|\(([^(]*)\))")
+_SPELT = {"km h": "km/h", "m s": "m/s", "mps": "m/s", "pct": "%"}
+
+
+class Heading(NamedTuple):
+    column: int
+    title: str
+    unit: str | None
+
+
+def named_columns(given: Mapping[str, str] | Sequence[str] | str | None) -> dict[str, str]:
+    """The user's own words on columns, by role: each is a header, a unit in brackets, or both."""
+    if isinstance(given, Mapping):
+        given = [f"{role}={text}" for role, text in given.items()]
+    named = {}
+    for entry in [given] if isinstance(given, str) else given or ():
+        role, _, text = (part.strip() for part in str(entry).partition("="))
+        if fold(role) not in _ROLES:
+            raise InputError(f"option --column {entry}: '{role}' is not known. {suggestion(role, _ALIASES)}")
+        if not text:
+            raise InputError(f"option --column {entry}: write it as '{role}=HEADER' or '{role}=HEADER [unit]'.")
+        named[_ROLES[fold(role)]] = text
+    return named
+
+
+def headings(titles: list[str], named: Mapping[str, str]) -> dict[str, list[Heading]]:
+    """The columns that might have each role."""
+    found: dict[str, list[Heading]] = {}
+    for index, title in enumerate(titles):
+        role, unit = _meaning(title)
+        chosen = [own for own, text in named.items() if _is_meant(title, text)]
+        for own in chosen or ([role] if role and not _split(named.get(role, ""))[0] else []):
+            given = _split(named.get(own, ""))[1] or (unit if own == role else _unit_in(title, own))
+            found.setdefault(own, []).append(Heading(index, title, given))
+    return found
+
+
+def has_time(roles: Iterable[str]) -> bool:
+    return bool({"time", "date"} & set(roles)) or set(CALENDAR[3:]) <= set(roles)
+
+
+def _is_meant(title: str, text: str) -> bool:
+    name = _split(text)[0]
+    return bool(name) and (name in (fold(title), _split(title)[0]))
+
+
+def _split(title: str) -> tuple[str, str | None]:
+    match = _BRACKETED.fullmatch(title[:200].strip())
+    return (fold(match[1]), (match[2] or match[3] or "").strip() or None) if match else (fold(title[:200]), None)
+
+
+def _meaning(title: str) -> tuple[str | None, str | None]:
+    """A header's role and unit: `speed [km/h]`, `speed (km/h)`, `speed in km/h` or `speed_kmh`."""
+    name, unit = _split(title)
+    if name in _ROLES:
+        return _ROLES[name], unit or ("km" if name == "km" else None)
+    words = name.split()
+    for count in range(len(words) - 1, 0, -1):
+        role, rest = _ROLES.get(" ".join(words[:count])), " ".join(words[count:])
+        rest = re.sub(r"^(in|/) ", "", rest)
+        if role == "time" and rest in ("utc", "local"):
+            return role, None
+        if role and not unit and _knows(role, _SPELT.get(rest, rest)):
+            return role, _SPELT.get(rest, rest)
+    return None, None
+
+
+def _unit_in(title: str, role: str) -> str | None:
+    """Of a column whose name is not known."""
+    words = fold(title).split()
+    endings = (_SPELT.get(ending, ending) for ending in (" ".join(words[-2:]), " ".join(words[-1:])))
+    return _split(title)[1] or next((ending for ending in endings if _knows(role, ending)), None)
+
+
+def _knows(role: str, unit: str) -> bool:
+    kind = TIME if role == "time" else KINDS.get(role)
+    return kind is not None and kind.knows(unit)

@@ -1,0 +1,1 @@
+"""`simulate` and `compare`, and the `Controller` for a user's own simulator."""

@@ -1,0 +1,128 @@
+"""Where a line runs and stops: by a trip's shape, or by the path through a network."""
+
+import itertools
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...alignment.matching import in_order_along, sections_under
+from ...alignment.network import Network, Sections, Station
+from ...alignment.polyline import Polyline, points_at
+from ...alignment.routing import Route, route_through
+from ...alignment.tuning import NETWORK
+from ...errors import InputError
+from ...formats import limits
+from ...formats.fields import fold, nearest
+from ...jit.decorators import Floats
+from .gtfs import Trip
+
+_COORDINATES = re.compile(r"([+-]?\d+(?:\.\d+)?)\s*,\s*([+-]?\d+(?:\.\d+)?)")
+_OFF_ITS_SHAPE = 50.0  # metres that are worth a note
+_SHORTEST_LEG = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    name: str
+    kind: str  # rail, metro or tram
+    line: Polyline  # from the first stop to the last
+    names: list[str]
+    stops: Floats
+    sections: Sections | None  # if a network was given
+    source: str  # of the path
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.line.length > limits.LINE_METRES:
+            most = limits.LINE_METRES // 1000
+            raise InputError(
+                f"{self.source}: the line is {self.line.length / 1000:,.0f} km long, and the limit is {most:,} km."
+            )
+        for (before, first), (name, last) in itertools.pairwise(zip(self.names, self.stops, strict=True)):
+            if last - first < _SHORTEST_LEG:
+                raise InputError(
+                    f"{self.source}: the stops '{before}' and '{name}' are in one place. Check their coordinates."
+                )
+
+
+def course_of_trip(trip: Trip, feed: str, network: Network | None, avoids_crossovers: bool) -> Course:
+    names, points = [stop.name for stop in trip.stops], np.array([stop.point for stop in trip.stops])
+    if trip.shape is None and network:
+        route = route_through(
+            network, [(stop.name, Station(stop.point[None], False)) for stop in trip.stops], avoids_crossovers
+        )
+        notes = [
+            "the trip has no shape, so it takes the shortest path between its stops",
+            *_crossovers(route, avoids_crossovers),
+        ]
+        return Course(trip.name, trip.kind, route.line, names, route.stops, route.sections, network.name, notes)
+    if trip.shape is None:
+        line = Polyline(points)
+        note = (
+            "the trip has no shape, so it runs straight from stop to stop, which is too short. Give --osm for its path"
+        )
+        return Course(trip.name, trip.kind, line, names, line.chainage, None, f"{feed}, stops.txt", [note])
+    if trip.shape.length > 2 * limits.LINE_METRES:
+        raise InputError(
+            f"{feed}: the trip's shape is {trip.shape.length / 1000:,.0f} km long. Look for a wild point in shapes.txt."
+        )
+    shapes = [(shape, *in_order_along(shape, points)) for shape in (trip.shape, Polyline(trip.shape.points[::-1]))]
+    is_backwards = bool(shapes[1][2].sum() < shapes[0][2].sum() - NETWORK.farthest_stop)
+    shape, stops, offsets = shapes[is_backwards]
+    if offsets.max() > NETWORK.farthest_stop:
+        raise InputError(
+            f"{feed}: the stop '{names[offsets.argmax()]}' is {offsets.max():,.0f} m from the trip's shape, at its "
+            "place in the order of the stops. Correct stops.txt or shapes.txt."
+        )
+    notes = ["the shape is drawn against the trip's direction, and was turned round"] * is_backwards
+    notes += [
+        f"the stop '{name}' is {far:.0f} m off the shape"
+        for name, far in zip(names, offsets, strict=True)
+        if far > _OFF_ITS_SHAPE
+    ]
+    line = shape.between(stops[0], stops[-1])
+    sections = sections_under(line, network, trip.kind) if network else None
+    return Course(trip.name, trip.kind, line, names, stops - stops[0], sections, f"{feed}, shapes.txt", notes)
+
+
+def course_through(network: Network, stops: list[str], avoids_crossovers: bool) -> Course:
+    """`stops` are names of stations, or `lat,lon`."""
+    stations = [_station(network, text) for text in stops]
+    route, names = route_through(network, stations, avoids_crossovers), [name for name, _ in stations]
+    return Course(
+        f"{names[0]} to {names[-1]}",
+        route.kind,
+        route.line,
+        names,
+        route.stops,
+        route.sections,
+        network.name,
+        _crossovers(route, avoids_crossovers),
+    )
+
+
+def _crossovers(route: Route, avoids_crossovers: bool) -> list[str]:
+    if avoids_crossovers or not len(route.crossovers):
+        return []
+    places = ", ".join(f"{place / 1000:.1f}" for place in route.crossovers)
+    return [
+        f"the shortest path changes track at km {places}, with the limits of those crossovers. "
+        "--avoid-crossovers keeps to one track where it can, as trains do"
+    ]
+
+
+def _station(network: Network, text: str) -> tuple[str, Station]:
+    if match := _COORDINATES.fullmatch(text):
+        north, east = float(match[1]), float(match[2])
+        if abs(north) > 90 or abs(east) > 180:
+            raise InputError(f"option --stops: '{text}' is no place on Earth. Give the latitude first.")
+        return text, Station(points_at([north], [east]), False)
+    name = (
+        text if text in network.stations else next((one for one in network.stations if fold(one) == fold(text)), None)
+    )
+    if name is None:
+        raise InputError(
+            f"{network.name}: has no station '{text}'. {nearest(text, network.stations)} Or give it as lat,lon."
+        )
+    return name, network.stations[name]

@@ -1,0 +1,55 @@
+"""Puts a line together from the sources that the user names."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from ...errors import InputError
+from ...formats.geo.osm import read_network
+from ...setup.request import Request
+from .course import course_of_trip, course_through
+from .feed import Feed
+from .gtfs import rail_routes, read_trip
+from .options import SourceOptions
+from .profiles import heights_along, limits_along
+from .result import BuiltLine, Routes
+from .windows import Timetable, timetable_of
+
+
+def build_line(request: Request[SourceOptions]) -> BuiltLine | Routes:
+    options = _in_one_form(request.options)
+    request.files.add(options.gtfs, options.osm, *options.rasters)
+    paths = {"gtfs": options.gtfs, "osm": options.osm, "elevation": options.elevation, "stops": options.stops}
+    record = request.record.changed(**paths)
+    feed = Feed(Path(options.gtfs), options.progress) if options.gtfs else None
+    if feed and options.trip is None:
+        return Routes(record, rail_routes(feed))
+    request.check_output("line.toml", *["journey.toml"] * bool(feed and options.supplement is None))
+    trip = read_trip(feed, options.trip) if feed and options.trip is not None else None
+    network = read_network(Path(options.osm)) if options.osm else None
+    timetable = Timetable(None, options.dwell, [])
+    if trip:
+        course = course_of_trip(trip, str(options.gtfs), network, options.avoid_crossovers)
+        timetable = timetable_of(trip, course.stops.round(1).tolist(), options.dwell)
+        if options.supplement is not None:
+            timetable = Timetable(None, timetable.dwell, ["--supplement takes the place of the trip's timetable"])
+        timetable.notes[:0] = trip.notes
+    else:
+        assert network is not None
+        course = course_through(network, list(options.stops or ()), options.avoid_crossovers)
+    heights = heights_along(course, list(map(Path, options.rasters)), options.max_gradient)
+    return BuiltLine(options, record, course, limits_along(course, options.limit), heights, timetable)
+
+
+def _in_one_form(options: SourceOptions) -> SourceOptions:
+    """With paths as text, and lists as lists."""
+    gtfs, osm = (source and os.fspath(source) for source in (options.gtfs, options.osm))
+    stops = options.stops.split(";") if isinstance(options.stops, str) else options.stops or ()
+    stops = [name.strip() for name in stops if name.strip()]
+    if gtfs and stops:
+        raise InputError("--gtfs has the stops, so --stops cannot go with it. Drop one.")
+    if options.trip is not None and not gtfs:
+        raise InputError("--trip names a trip of a feed. Give --gtfs FEED too.")
+    if not (gtfs or (osm and len(stops) > 1)):
+        raise InputError("A line needs --gtfs FEED --trip ID, or --osm FILE with two or more --stops, such as 'A;B'.")
+    return replace(options, gtfs=gtfs, osm=osm, elevation=options.rasters or None, stops=stops or None)

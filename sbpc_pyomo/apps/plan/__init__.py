@@ -1,0 +1,1 @@
+"""`solve`, `mintime`, `curve` and `export`: plans for a leg or a journey."""

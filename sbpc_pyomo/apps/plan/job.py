@@ -1,0 +1,86 @@
+"""`solve`, `min_time` and `energy_curve`."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+from ...errors import InputError, NoPlanError
+from ...formats.lists import numbers
+from ...journey.planning import plan_journey
+from ...journey.stage import Stage
+from ...planners.attempts import Attempts
+from ...planners.extended import extended
+from ...planners.planning import get_ready, plan_with_gap
+from ...problem.plan import Plan
+from ...problem.posing import make_problem
+from ...problem.statement import Problem
+from ...rail.envelope import flat_out
+from ...results.runs import RUN_FILES, title_of
+from ...results.solution import Solution
+from ...setup.instance import load_instance
+from ...setup.methods import planner_options
+from ...setup.problems import end_speeds, problem_options, single_problem, whole_leg
+from ...setup.request import Request
+from ...setup.timetables import is_journey, sections_of, timetable_of
+from .options import CurveOptions, MinTimeOptions, SolveOptions
+from .result import Curve, MinTime
+
+_SUPPLEMENTS = (3.0, 5.0, 8.0, 12.0, 16.0, 22.0, 30.0, 40.0, 50.0)
+_POINT_KEYS = ("status", "method", "energy_kwh", "net_energy_kwh", "mode_changes")
+
+
+def solve(request: Request[SolveOptions]) -> Solution:
+    instance = load_instance(request)
+    options, preview = instance.options, instance.options.preview
+    if request.settings.get("start_position") or request.settings.get("start_time"):
+        raise InputError("--start-position and --start-time belong to `simulate`, which re-plans from any state.")
+    request.check_output(*RUN_FILES)
+    planning = planner_options(options, options, options.method)
+    get_ready(planning, problem_options(options), is_awaited=preview is not None and not is_journey(options))
+    began = time.perf_counter()
+    if is_journey(options):
+        stages, even = plan_journey(timetable_of(instance), planning)
+        return Solution(instance.record, stages, time.perf_counter() - began, even)
+
+    def solution(posed: Problem, plan: Plan) -> Solution:
+        return Solution(instance.record, [Stage(posed, plan)], time.perf_counter() - began)
+
+    problem = extended(single_problem(instance), instance.model)
+    early = (lambda posed, plan: preview(solution(posed, plan))) if preview else None
+    return solution(*plan_with_gap(problem, Attempts(planning), early))
+
+
+def min_time(request: Request[MinTimeOptions]) -> MinTime:
+    instance = load_instance(request)
+    request.check_output("flat_out.csv")
+    runs = [(section.leg, section.fastest) for section in sections_of(instance)]
+    return MinTime(instance.record, runs, instance.options.dwell)
+
+
+def energy_curve(request: Request[CurveOptions]) -> Curve:
+    instance = load_instance(request)
+    options, leg = instance.options, whole_leg(instance)
+    supplements = _SUPPLEMENTS if options.supplements is None else options.supplements
+    request.check_output("curve.csv")
+    planning, posing = planner_options(options, options, options.method), problem_options(options)
+    speeds = end_speeds(leg, options)
+    fastest = flat_out(leg, *speeds)
+    least = fastest.duration + leg.train.start_delay
+    times = sorted(least * (1 + supplement / 100) for supplement in numbers(supplements, "--supplements", 0, 1e4))
+    problems = [make_problem(leg, seconds, speeds, posing) for seconds in times]
+    get_ready(planning, posing)
+    points: list[dict[str, Any]] = []
+    for problem in problems:
+        # The time is a whole number of samples, so its supplement is not quite the one that was asked for.
+        seconds = round(problem.k_f * problem.ts + leg.train.start_delay, 9)
+        point = {"supplement_pct": 100 * (seconds / least - 1), "time_s": seconds, "status": "no_plan"}
+        try:
+            stage = Stage(*Attempts(replace(planning, best=False)).valid_plan(problem))
+            summary = Solution(instance.record, [stage], 0.0).summary
+            point |= {key: summary[key] for key in _POINT_KEYS}
+        except NoPlanError:
+            if problem is problems[-1] and all(other["status"] == "no_plan" for other in points):
+                raise
+        points.append(point)
+    figures = {"name": title_of(instance.record, leg), "min_time_s": least, "flat_out_kwh": fastest.energy_kwh}
+    return Curve(instance.record, figures | {"energy_source": leg.train.energy_source, "points": points})

@@ -1,1 +1,0 @@
-"""Settings to a problem to a result."""

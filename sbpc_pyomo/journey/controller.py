@@ -1,0 +1,262 @@
+"""A journey in closed loop: one leg's controller after another, with the time that is left shared anew at each stop."""
+
+import math
+from dataclasses import replace
+from time import perf_counter
+
+from ..control.estimation.estimate import Estimate, Measurement
+from ..control.estimation.estimator import Estimator
+from ..control.strategies import Status
+from ..control.train.advice import INTERNAL_ERROR, Advice
+from ..control.train.arrival import NEAR, has_arrived
+from ..control.train.building import next_controller, posed
+from ..control.train.controller import TrainController
+from ..control.train.options import ControlOptions
+from ..control.train.replanning import Replanner
+from ..control.train.step_log import StepLog
+from ..control.train.tuning import LATENESS
+from ..control.train.updates import Line, News
+from ..errors import InputError
+from ..memory import paused_collection
+from ..planners.base import Countdown
+from ..problem.statement import Problem, sample_count
+from ..rail.drive import DELAY
+from ..rail.track import TimingPoint, Track
+from .punctuality import STOP_MARGIN, Call, Miss, missed_between, missed_halt
+from .sharing import Times, shared_times
+from .timetable import Section, Timetable, held_back
+
+_PARAMETER_STEP = 0.02  # the shares need not follow every small change in the estimates
+_SAME_STOP = 50.0  # metres from its mark at which a train still stands at a stop
+_NOT_SHARED = "the time limit was too short to share the slack anew at a stop, so the earlier times were kept"
+
+
+class JourneyController:
+    _call: Call  # the present leg
+    _epoch: float  # the time from which its controller counts
+    _has_left: bool
+    _has_halted: bool  # at its stop
+    _is_held_back: bool  # for its stop's earliest time
+
+    def __init__(self, journey: Timetable, options: ControlOptions) -> None:
+        whole = journey.whole_problem()
+        self._line, self._journey, self._options = Line(whole), journey, options
+        self._sections = list(journey.sections)  # from the present leg on
+        self._done: list[Call] = []
+        self._notes: list[str] = []
+        self.misses: list[Miss] = []
+        first = options.first_step
+        self._passed = (first - 1) * whole.ts, 0.0  # the last time and position
+        self._ready = first  # the step at which the present leg could begin
+        self._times = shared_times(self._sections, journey, first)  # as they were last shared
+        self._leg: TrainController = self._begin(0.0, None)
+
+    @property
+    def timetable(self) -> Problem:
+        return self._line.problem
+
+    @property
+    def calls(self) -> tuple[Call, ...]:
+        return *self._done, self._call
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys([*self._notes, *self._leg.notes, *(miss.note for miss in self.misses)]))
+
+    @property
+    def planning(self) -> Replanner:
+        return self._leg.planning
+
+    @property
+    def estimator(self) -> Estimator:
+        return self._leg.estimator
+
+    @property
+    def estimates(self) -> dict[str, float] | None:
+        return self._leg.estimates
+
+    def close(self) -> None:
+        self._leg.close()
+
+    def step_log(self, with_plan: bool) -> StepLog:
+        step_log = self._leg.step_log(with_plan)
+        if step_log.outline is not None:
+            step_log.outline[:2] += [[self._epoch], [self._call.offset]]
+        return step_log
+
+    def update(self, news: News) -> None:
+        ts = self.timetable.ts
+        self._line = self._line.updated(news, self._passed[0] + ts, self._passed[1])
+        if news.time is not None:
+            last = self._sections[-1]
+            self._sections[-1] = replace(last, arrival=replace(last.arrival, earliest=-math.inf, latest=news.time))
+            self._times[-1] = self._times[-1][0], self.timetable.k_f
+            if len(self._sections) == 1:
+                due = max(self.timetable.k_f, self._call.departure + 2)
+                self._call = self._call._replace(due=due, stop=self._sections[-1].arrival)
+        self._pass_on(self._leg)
+
+    def follow(self, sections: list[Section]) -> None:
+        """Take a later journey from here on. If it is refused, the earlier one still stands."""
+        before = vars(self).copy()
+        try:
+            self._take(sections)
+        except Exception:
+            vars(self).update(before)
+            raise
+
+    def _take(self, sections: list[Section]) -> None:
+        """Its windows may be out of reach, and the train is then late."""
+        whole, call, (now, position) = self._line.permanent, self._call, self._passed
+        place = whole.leg.origin + whole.leg.direction * position
+        last = sections[-1].arrival
+        if abs(last.position - whole.leg.destination) > NEAR or math.isinf(last.latest):
+            raise InputError(
+                "An updated journey must end at the same stop, with a latest time. Start a new Controller."
+            )
+
+        def is_ahead(point: TimingPoint) -> bool:
+            return (point.position - place) * whole.leg.direction > 0
+
+        # A train that stands at its stop, or just beyond it, is still on the leg that ends there.
+        ahead = [one for one in sections if is_ahead(one.arrival) or one.arrival.position == call.leg.destination]
+        first = ahead[0]
+        leaves = (
+            first.departure if abs(first.leg.origin - call.leg.origin) <= _SAME_STOP else TimingPoint(call.leg.origin)
+        )
+        if self._has_left:
+            leaves = replace(leaves, earliest=call.departure * whole.ts, latest=call.departure * whole.ts)
+        own = replace(first.leg, origin=call.leg.origin, passing=())
+        passing = tuple(filter(is_ahead, first.passing))
+        sections = [
+            Section(
+                own,
+                replace(leaves, position=own.origin),
+                passing,
+                first.arrival,
+                (self._sections[0].speeds[0], first.speeds[1]),
+            ),
+            *ahead[1:],
+        ]
+        track, k_f = first.leg.track, max(sample_count(last.latest, whole.ts), call.departure + 2)
+        ready = call.departure if self._has_left else max(round(now / whole.ts) + 1, self._ready)
+        self._times = self._shared(sections, track, ready, None)
+        self._sections = sections
+        self._line = replace(self._line, permanent=replace(whole, leg=replace(whole.leg, track=track))).due_at(k_f)
+        if self._has_left:
+            problem = self._leg_problem(call.offset, call.departure, max(self._times[0][1], call.departure + 2))
+            self._has_halted = self._has_halted and own.destination == call.leg.destination
+            self._leg.follow(self._with_news(Line(posed(problem, self._options))))
+        else:
+            self._start_leg(call.offset)
+
+    @paused_collection()
+    def step(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Advice:
+        began, ts, known = perf_counter(), self.timetable.ts, len(self.misses)
+        clock = Countdown(self._options.planner.seconds)
+        if math.isnan(measured.time):
+            measured = measured._replace(time=(round(self._passed[0] / ts) + 1) * ts)
+        if estimate := self._leg.observe(self._on_leg(measured), applied, overridden):
+            self._follow_timetable(measured.time, estimate, clock)
+        advice = self._leg.step(self._on_leg(measured))
+        if advice.status == Status.SOLVED:
+            self._hold_back(advice)
+        note = "; ".join(miss.note for miss in self.misses[known:]) or advice.note
+        if advice.status == Status.ARRIVED:  # an error on an earlier leg is still one of this run
+            note = "; ".join(filter(None, [*(old for old in self._notes if old.startswith(INTERNAL_ERROR)), note]))
+        late = max(self._times[-1][1] - self.timetable.k_f, 0) * ts
+        if estimate and not (self._has_left or estimate.is_at_rest):
+            self._depart(round(measured.time / ts), estimate, clock)
+        delay, lateness = late + advice.delay, late + advice.lateness
+        return replace(advice, seconds=perf_counter() - began, delay=delay, lateness=lateness, note=note)
+
+    def _follow_timetable(self, time: float, estimate: Estimate, clock: Countdown) -> None:
+        k = round(time / self.timetable.ts)
+        self._check_windows(time, estimate)
+        if self._has_halted and estimate.is_at_rest and k >= self._call.due and len(self._sections) > 1:
+            self._move_on(k, self._call.offset + estimate.position, clock)
+
+    def _on_leg(self, measured: Measurement) -> Measurement:
+        return measured._replace(time=measured.time - self._epoch, position=measured.position - self._call.offset)
+
+    def _check_windows(self, time: float, estimate: Estimate) -> None:
+        call, latency = self._call, self.estimator.sheet.latency
+        before, self._passed = self._passed, (time, max(call.offset + estimate.position, self._passed[1]))
+        self.misses += missed_between(call.passing, (before[0] - latency, before[1]), (time - latency, self._passed[1]))
+        if not self._has_halted and has_arrived(self._leg.timetable, estimate.position, estimate.speed):
+            self._has_halted = True
+            self.misses += missed_halt(call.stop, time - latency, is_last=len(self._sections) == 1)
+
+    def _hold_back(self, advice: Advice) -> None:
+        """With time to spare a plan may arrive early and wait. If the stop's window forbids that, it is held back."""
+        line, opens = self._leg.line, self._call.stop.earliest - self._epoch
+        problem = line.permanent
+        is_early = problem.k_f * problem.ts + advice.lateness < opens - STOP_MARGIN
+        if is_early and not (self._is_held_back or self._has_halted):
+            self._is_held_back = True
+            leg = held_back(problem, opens - STOP_MARGIN / 2)
+            self._leg.follow(replace(line, permanent=replace(problem, leg=leg)).due_at(problem.k_f))
+
+    def _depart(self, k: int, estimate: Estimate, clock: Countdown) -> None:
+        """A train that was held shares the time that is left anew, in what the step's plan has left of its limit."""
+        self._has_left, ts = True, self.timetable.ts
+        told = k - 1 - round(float(estimate.state[DELAY]) / ts)
+        if (told - self._call.departure) * ts >= LATENESS.held:
+            self._share_anew(told, clock)
+            self._call = self._call._replace(departure=told, due=self._times[0][1])
+            self._pass_on(self._leg)
+
+    def _move_on(self, k: int, position: float, clock: Countdown) -> None:
+        self._done.append(self._call)
+        self._notes += [*self._leg.notes, *self.planning.notes]
+        self._sections, self._times = self._sections[1:], self._times[1:]
+        self._ready = k + self._journey.dwell_steps
+        self._share_anew(self._ready, clock)
+        self._start_leg(position)
+
+    def _start_leg(self, position: float) -> None:
+        last, offset, epoch = self._leg, self._call.offset, self._epoch
+        self._leg = self._begin(position, last)
+        last.close()
+        self.estimator.move_on(position - offset, self._epoch - epoch)
+
+    def _shared(self, sections: list[Section], track: Track, ready: int, clock: Countdown | None) -> Times:
+        """For the train as it has been learnt."""
+        sections = [replace(section, leg=replace(section.leg, track=track)) for section in sections]
+        learnt = self.planning.parameters.rounded(_PARAMETER_STEP)
+        return shared_times(sections, self._journey, ready, learnt, clock)
+
+    def _share_anew(self, ready: int, clock: Countdown) -> None:
+        try:
+            self._times = self._shared(self._sections, self.timetable.leg.track, ready, clock)
+        except TimeoutError:
+            departure, due = self._times[0]
+            self._times[0] = max(departure, ready), max(due, ready + 2)
+            self._notes.append(_NOT_SHARED)
+
+    def _begin(self, offset: float, last: TrainController | None) -> TrainController:
+        """The present leg, from where the train really stands."""
+        departure, due = self._times[0]
+        self._epoch, self._has_left, self._has_halted = departure * self.timetable.ts, False, False
+        with self._sections[0].named_in_errors():
+            problem = self._leg_problem(offset, departure, due)
+            controller = next_controller(problem, self._options, last.estimator if last else None)
+            if self._line.limits or self._line.signals:
+                self._pass_on(controller)
+            return controller
+
+    def _leg_problem(self, offset: float, departure: int, due: int) -> Problem:
+        whole = self.timetable
+        section = self._sections[0]
+        leg = section.timed_leg(whole.leg.origin + whole.leg.direction * offset, self._epoch, whole.ts)
+        self._call = Call(leg, offset, departure, due, self._epoch, section.departure, section.arrival)
+        self._is_held_back = False
+        return self._journey.leg_problem(section, leg, due * whole.ts - self._epoch, len(self._sections) == 1, True)
+
+    def _pass_on(self, controller: TrainController) -> None:
+        controller.follow(self._with_news(controller.line))
+
+    def _with_news(self, line: Line) -> Line:
+        """The journey's limits and signals, and the present due time, in the leg's own distance and time."""
+        line = line.due_at(self._call.due - round(self._epoch / self.timetable.ts))
+        return line.with_news_of(self._line, self._call.offset, self._epoch)

@@ -1,0 +1,93 @@
+"""Shares a journey's slack among its legs, for the least energy."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from ..errors import NoPlanError
+from ..planners.base import Countdown
+from ..planners.switching_curve.planner import energy_curve
+from ..problem.statement import Problem
+from ..rail.dynamics import NOMINAL, ModelParameters
+from ..solvers.discovery import require
+from ..solvers.result import Stop
+from .timetable import Section, Timetable
+
+Times = list[tuple[int, int]]  # each leg's departure and arrival, in samples
+_MARGINS = (1.0, 0.5, 0.0)  # of the usual margin over flat-out timing, tried in turn
+_MODE_MARGIN = 0.02  # of the flat-out time, and two samples: what modes usually need on top of it
+_LATE_PRICE = 10.0  # times the most that a second can save
+_ANY_SUPPLEMENT = 1.1  # a leg's energy curve needs a problem, but does not depend on its time
+
+
+def shared_times(
+    sections: list[Section],
+    timetable: Timetable,
+    ready: int | None = None,
+    parameters: ModelParameters = NOMINAL,
+    clock: Countdown | None = None,
+) -> Times:
+    """Whole-sample times within the windows, with the least estimated energy: a small MILP.
+
+    A train that is under way is `ready` to leave at that step, and is as little late as it can be.
+    Raises TimeoutError if the `clock` runs out before there is an answer.
+    """
+    clock, problems, curves = clock or Countdown(None), [], []
+    for section in sections:
+        if clock.left() <= 0:
+            raise TimeoutError
+        any_time = _ANY_SUPPLEMENT * section.least_time + 2 * timetable.posing.ts
+        problems.append(timetable.leg_problem(section, section.leg, any_time, is_last=True))
+        curves.append(energy_curve(replace(problems[-1], parameters=parameters)))
+    tries = [(margin, False) for margin in _MARGINS] + ([] if ready is None else [(_MARGINS[1], True)])
+    for margin, may_be_late in tries:
+        model = _sharing_model(sections, problems, curves, timetable, margin)
+        model.departure[0].setlb(ready or 0)
+        model.late.setub(None if may_be_late else 0)
+        result = require("highs").attach(model).solve(clock.limit())
+        if result.stop == Stop.FAILED:
+            raise NoPlanError(f"The slack could not be shared: {result.told('highs')}.")
+        if result.loaded:
+            return [
+                (round(model.departure[leg].value), round(model.arrival[leg].value)) for leg in range(len(sections))
+            ]
+        if result.stop == Stop.LIMIT:
+            raise TimeoutError
+    raise NoPlanError(
+        f"No plan found: the windows leave no room once times are whole samples of {timetable.posing.ts:g} s. "
+        "Widen them."
+    )
+
+
+def _sharing_model(
+    sections: list[Section], problems: list[Problem], curves: list, timetable: Timetable, margin: float
+) -> Any:
+    import pyomo.environ as pyo
+
+    m, legs, ts = pyo.ConcreteModel("share_slack"), range(len(sections)), timetable.posing.ts
+    m.departure, m.arrival = (pyo.Var(legs, domain=pyo.NonNegativeIntegers) for _ in range(2))
+    m.energy, m.rules = pyo.Var(legs), pyo.ConstraintList()
+    m.passed = pyo.Var([(leg, at) for leg in legs for at in range(len(sections[leg].passing))])
+    m.late = pyo.Var([(leg, at) for leg in legs for at in range(len(sections[leg].passing) + 2)], bounds=(0, None))
+    for leg, (section, problem, (prices, values)) in enumerate(zip(sections, problems, curves, strict=True)):
+        points = (section.departure, *section.passing, section.arrival)
+        times = [ts * m.departure[leg], *(m.passed[leg, at] for at in range(len(section.passing))), ts * m.arrival[leg]]
+        flat = [section.fastest.time_at(section.distance_to(point)) for point in points]
+        for at, (point, time) in enumerate(zip(points, times, strict=True)):
+            m.rules.add(time >= max(point.earliest, 0.0) - 1e-7)
+            if math.isfinite(point.latest):
+                m.rules.add(time <= point.latest + 1e-7 + m.late[leg, at])
+            if at:
+                # Sampled plans, and modes above all, need a little more than the flat-out time.
+                extra = (_MODE_MARGIN * (flat[at] - flat[at - 1]) + 2 * ts) if problem.discrete else ts
+                delay = section.leg.train.start_delay * (at == 1)
+                m.rules.add(time - times[at - 1] >= flat[at] - flat[at - 1] + delay + margin * extra)
+        m.rules.add(m.arrival[leg] >= m.departure[leg] + 2)
+        if leg:
+            m.rules.add(m.departure[leg] >= m.arrival[leg - 1] + timetable.dwell_steps)
+        for price, value in zip(prices.tolist(), values.tolist(), strict=True):
+            m.rules.add(m.energy[leg] >= value - price * (times[-1] - times[0]))
+    m.objective = pyo.Objective(
+        expr=sum(m.energy.values()) + _LATE_PRICE * max(prices.max() for prices, _ in curves) * sum(m.late.values())
+    )
+    return m

@@ -1,0 +1,1 @@
+"""What the results of several applications share: summaries, tables and advice."""

@@ -1,0 +1,1 @@
+"""From a user's keys and options to the engine's objects."""
