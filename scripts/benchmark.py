@@ -84,7 +84,7 @@ def first_steps(options, count):
     with sbpc.Controller(**options) as controller:
         for k in range(count + 1):
             if k == count // 2:
-                middle = problem.at(k, plant.position, plant.speed)
+                middle = problem.at(plant.state)
             advice = controller.step(plant.position, plant.speed)
             plant.step(PAPER_NOTCHES.names.index(advice.mode) if advice.mode else -1, advice.input)
             seconds.append(advice.seconds)

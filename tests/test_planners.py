@@ -182,7 +182,7 @@ def test_no_valid_plan_lies_below_the_bound(dynamics, method, options, objective
 def test_a_kept_model_charges_nothing_for_the_past_of_a_block(inputs, dynamics):
     problem = problem_of("metro", inputs=inputs, dynamics=dynamics, blocking="fixed", block=5, change_price=0)
     plan = SearchPlanner(PlannerOptions()).plan(problem)
-    later = problem.at(3, plan.position[3], plan.speed[3], problem.history)
+    later = problem.at(plan.state(3), problem.history)
     kept, rest = ModelInstance(problem, Form(relaxed=problem.discrete), plan), tail(later, plan)
     kept.move_to(later)
     kept.load(rest)

@@ -16,6 +16,7 @@ from ..formats.parts import Contents
 from ..formats.reading import INSTANCE_FORMAT, open_file, read_contents
 from ..formats.settings import FORMAT_VERSION
 from ..rail.losses import LossTable
+from ..rail.powertrain import running_resistance
 from ..rail.track import Journey, Track
 from ..rail.train import Train
 from ..setup.command import Command, resolved
@@ -128,7 +129,7 @@ def _train(train: Train) -> dict[str, Any]:
         "power_kw": power / 1e3,
         "deceleration_m_s2": min(max(train.braking.forces) / train.inertia, train.max_deceleration),
         "electric_braking_kn": max(train.electric_braking.forces) / 1e3,
-        "resistance_at_top_speed_kn": sum(part * train.max_speed**n for n, part in enumerate(train.davis)) / 1e3,
+        "resistance_at_top_speed_kn": running_resistance(train.davis, train.max_speed, 0.0) / 1e3,
         "auxiliary_kw": train.auxiliary / 1e3,
         "traction_efficiency": train.traction_efficiency,
         "regeneration_efficiency": train.regeneration_efficiency,

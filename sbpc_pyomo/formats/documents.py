@@ -3,7 +3,6 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterator
 from typing import Any
 
 from ..errors import InputError
@@ -65,45 +64,10 @@ def _json(text: str) -> Any:
 
 
 def _yaml(text: str) -> Any:
-    """Scalars stay text: PyYAML's own typing is YAML 1.1, which reads 010 as 8 and `no` as false."""
-    import yaml
-
-    anchors: dict[str, Any] = {}
-
-    def items(events: Iterator[Any], depth: int) -> Iterator[Any]:
-        if depth > limits.NESTING:
-            raise RecursionError
-        for event in events:
-            if isinstance(event, yaml.CollectionEndEvent):
-                return
-            if isinstance(event, yaml.AliasEvent):
-                if event.anchor not in anchors:
-                    raise ValueError(f"the alias '{event.anchor}' has no anchor")
-                yield anchors[event.anchor]
-            elif isinstance(event, yaml.NodeEvent):
-                value = node(event, events, depth)
-                anchors[event.anchor or ""] = value
-                yield value
-
-    def node(event: Any, events: Iterator[Any], depth: int) -> Any:
-        if isinstance(event, yaml.ScalarEvent):
-            return None if not event.style and event.value.lower() in ("", "~", "null") else event.value
-        parts = list(items(events, depth + 1))
-        if isinstance(event, yaml.SequenceStartEvent):
-            return parts
-        mapping = _mapping(list(zip(parts[::2], parts[1::2], strict=True)))
-        merged = mapping.pop("<<", [])
-        for other in merged if isinstance(merged, list) else [merged]:
-            if not isinstance(other, dict):
-                raise ValueError("only a mapping can be merged with <<")
-            mapping = other | mapping
-        return mapping
+    """By YAML 1.2, as railtoolkit has it. PyYAML's 1.1 would read 010 as 8 and `no` as false."""
+    from ruamel.yaml import YAML, YAMLError
 
     try:
-        events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        documents = [document for document in items(events, 0) if document is not None]
-    except yaml.YAMLError as error:
+        return YAML(typ="safe", pure=True).load(text)
+    except YAMLError as error:
         raise ValueError(" ".join(str(error).replace('in "<unicode string>",', "at").split())) from None
-    if len(documents) != 1:
-        raise ValueError(f"it holds {len(documents)} documents, and one is needed")
-    return documents[0]

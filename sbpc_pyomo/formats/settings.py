@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, create
 
 from ..errors import InputError
 from .fields import brief, suggestion
-from .options import Option, Options, declared
+from .options import Option, declared
 
 FORMAT_VERSION = 1
 Kinds = tuple[type, ...]  # of `Options`

@@ -1,20 +1,27 @@
 """Bytes to text, however the file was saved."""
 
-import codecs
-import re
 import warnings
 from pathlib import Path
+
+import charset_normalizer
 
 from ..errors import InputError, InputWarning
 from . import limits
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Those in which files about railways are likely to be saved. With more, short files are often misread.
+_ENCODINGS = [
+    "ascii",
+    "utf_8",
+    "utf_16",
+    "utf_16_le",
+    "utf_16_be",
+    "utf_32",
+    "cp1252",
+    "gbk",
+    "cp932",
+    "cp949",
+    "cp950",
+]
 
 
 def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
@@ -31,28 +38,15 @@ def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
 
 
 def decode(data: bytes, name: str) -> str:
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"{name}: marked as {encoding}, but damaged. Save it again as UTF-8.") from None
-        encoding = _code_page(data)
-        text = data.decode(encoding, errors="replace")
-        warnings.warn(f"{name}: not valid UTF-8, so names were read as {encoding}.", InputWarning, stacklevel=2)
+    found = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1.0).best()
+    if found is None:
+        raise InputError(f"{name}: not a text file or an xlsx workbook. Save it as UTF-8.")
+    if not found.encoding.startswith(("utf", "ascii")):
+        warnings.warn(f"{name}: not valid UTF-8, so names were read as {found.encoding}.", InputWarning, stacklevel=2)
+    text = str(found)
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
     if "\0" in text:
         raise InputError(f"{name}: not a text file or an xlsx workbook. Save it as JSON, YAML, TOML, CSV or xlsx.")
     if not text.strip():
         raise InputError(f"{name}: the file is empty.")
     return text
-
-
-def _code_page(data: bytes) -> str:
-    """Digits are the same in every code page, so only names and the sign ‰ can come out wrong. The sign tells."""
-    for encoding in ("utf-8", "cp1252", "gbk", "cp932", "cp949", "cp950"):
-        if re.search(r"[\[( ]‰", data.decode(encoding, errors="replace")):
-            return encoding
-    return "cp1252"

@@ -10,6 +10,7 @@ from ..problem.blocking import Edges
 from ..problem.statement import Problem
 from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER
 from ..rail.physics import MOST_GAIN
+from ..rail.powertrain import running_resistance
 from .loss_fit import loss_data
 from .switching import switching_data
 from .windows import (
@@ -142,8 +143,8 @@ def physics_data(problem: Problem) -> dict[str, Any]:
     rows = problem.leg.sections[:-1]
     forces = np.append(rows["force"], rows["force"][:-1] + rows["trend"][:-1] * np.diff(rows["start"]))
     top = train.max_speed + 1
-    least = (d.davis_a + forces.min()) / d.inertia
-    most = (d.davis_a + top * (d.davis_b + top * (d.davis_c + rows["drag"].max())) + forces.max()) / d.inertia
+    least = (running_resistance(d.davis, 0.0, 0.0) + forces.min()) / d.inertia
+    most = (running_resistance(d.davis, top, rows["drag"].max()) + forces.max()) / d.inertia
     comfort = {
         "traction": (d.max_acceleration + least, d.max_acceleration + most),
         "braking": (d.max_deceleration - most, d.max_deceleration - least),

@@ -6,6 +6,7 @@ x₁ is `position` and x₂ is `speed`. Units are metres, seconds and kWh, and f
 from typing import Any
 
 from ..problem.statement import SPEED_WEIGHT
+from ..rail.powertrain import comfort_braking, comfort_traction, running_resistance, step_cost
 from .encoding import (
     CRUISE_ROUNDING,
     HANDLE_ROUNDING,
@@ -49,11 +50,15 @@ def held_only_at_rest(m: Any, k: int) -> Any:
 # (2) The resistance
 
 
+def davis(m: Any) -> tuple[Any, Any, Any]:
+    return m.davis_a, m.davis_b, m.davis_c
+
+
 def resistance(m: Any, k: int) -> Any:
     """(2): F_R = A + B v + C v² + R_g(x), with more drag in tunnels."""
     x, v = m.position[k], m.speed[k]
-    drag = m.davis_c + look_up(m, "drag", k, x) if "drag" in m.tables else m.davis_c
-    return m.davis_a + v * (m.davis_b + v * drag) + look_up(m, "track_force", k, x)
+    drag = look_up(m, "drag", k, x) if "drag" in m.tables else 0
+    return running_resistance(davis(m), v, drag) + look_up(m, "track_force", k, x)
 
 
 # F_T and F_B: the look-up tables, the driving modes, and the blocking map g of (8)
@@ -61,12 +66,13 @@ def resistance(m: Any, k: int) -> Any:
 
 def full_traction(m: Any, k: int) -> Any:
     """The traction table, cut so that acceleration stays within the train's limit."""
-    return powered(m, k, capped_look_up(m, "traction", k, m.step_speed[k], m.max_acceleration + m.resistance[k]))
+    most = comfort_traction(1, m.max_acceleration, m.resistance[k])
+    return powered(m, k, capped_look_up(m, "traction", k, m.step_speed[k], most))
 
 
 def full_braking(m: Any, k: int) -> Any:
     """The braking table, cut in the same way."""
-    return capped_look_up(m, "braking", k, m.step_speed[k], m.max_deceleration - m.resistance[k])
+    return capped_look_up(m, "braking", k, m.step_speed[k], comfort_braking(1, m.max_deceleration, m.resistance[k]))
 
 
 def handle_share(m: Any, k: int, u: Any) -> Any:
@@ -166,10 +172,8 @@ def terminal_speed(m: Any, side: int) -> Any:
 
 def running_cost(m: Any, k: int) -> Any:
     """(4), or the traction work, or the net energy, according to the weights."""
-    v, after = m.speed[k], m.speed[k + 1]
-    cost = m.traction[k] * (m.start_weight * v + m.end_weight * after)
-    if m.regeneration_weight:
-        cost -= m.regeneration_weight * m.regenerating[k] * (v + after)
+    regenerating = m.regenerating[k] if m.regeneration_weight else 0
+    cost = step_cost(m, m.speed[k], m.speed[k + 1], m.traction[k], regenerating)
     return cost + losses(m, k) if m.loss_terms else cost
 
 

@@ -13,6 +13,7 @@ from ..problem.plan import Plan, Trajectory
 from ..problem.replay import final_braking
 from ..problem.statement import MODEL_STEPS, Problem, samples_covering
 from ..rail.modes import BRAKE, COAST, FULL_POWER, NO_MODE
+from ..rail.powertrain import running_resistance
 from ..rail.stepping import Step
 from .absolute import teach_scip_abs
 from .aids import add_branching_order
@@ -105,7 +106,7 @@ class ModelInstance:
         done = problem.k - self.first
         x, v = in_steps(problem, np.append(self._reference[0, :done], position)), in_steps(problem, speed)
         drag, track = (self._windows[name].value(x, 0.0)[done:] * d.inertia for name in ("drag", "track_force"))
-        force = d.inertia * np.diff(speed) / d.ts + d.davis_a + v * (d.davis_b + v * (d.davis_c + drag)) + track
+        force = d.inertia * np.diff(speed) / d.ts + running_resistance(d.davis, v, drag) + track
         table = np.zeros((len(Step._fields), problem.steps + 1))
         table[:2], table[3, :-1], table[4, :-1] = (position, speed), np.maximum(force, 0), np.maximum(-force, 0)
         table[5, :-1] = np.minimum(table[4, :-1], problem.leg.train.electric_braking.at(v))

@@ -7,6 +7,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from ..rail.powertrain import running_resistance
 from . import equations, exact
 from .encoding import look_up, where_passed
 
@@ -54,9 +55,8 @@ def travel_past(m: Any, table: str, k: int, j: int) -> Any:
 
 
 def resistance(m: Any, k: int) -> Any:
-    v = m.step_speed[k]
-    drag = m.davis_c + _mean(m, "drag", k) if "drag" in m.tables else m.davis_c
-    return m.davis_a + v * (m.davis_b + v * drag) + _mean(m, "track_force", k)
+    drag = _mean(m, "drag", k) if "drag" in m.tables else 0
+    return running_resistance(equations.davis(m), m.step_speed[k], drag) + _mean(m, "track_force", k)
 
 
 def passing_speed(m: Any, k: int, j: int) -> Any:

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from ..errors import InputWarning
@@ -64,6 +65,11 @@ def helper(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper small and hot enough to be merged into every caller."""
     return njit(**INLINED)(function)
+
+
+def shared(function: Function) -> Function:
+    """A plain function that kernels inline too. So NumPy arrays and Pyomo expressions can also pass through it."""
+    return register_jitable(**INLINED)(function)
 
 
 def vectorised(function: Function) -> Function:

@@ -183,7 +183,7 @@ class JourneyController:
         call, latency = self._call, self.estimator.sheet.latency
         before, self._passed = self._passed, (time, max(call.offset + estimate.position, self._passed[1]))
         self.misses += missed_between(call.passing, (before[0] - latency, before[1]), (time - latency, self._passed[1]))
-        if not self._has_halted and has_arrived(self._leg.timetable, estimate.position, estimate.speed):
+        if not self._has_halted and has_arrived(self._leg.timetable, estimate.motion):
             self._has_halted = True
             self.misses += missed_halt(call.stop, time - latency, is_last=len(self._sections) == 1)
 
@@ -208,7 +208,7 @@ class JourneyController:
 
     def _move_on(self, k: int, position: float, clock: Countdown) -> None:
         self._done.append(self._call)
-        self._notes += [*self._leg.notes, *self.planning.notes]
+        self._notes += self._leg.notes
         self._sections, self._times = self._sections[1:], self._times[1:]
         self._ready = k + self._journey.dwell_steps
         self._share_anew(self._ready, clock)

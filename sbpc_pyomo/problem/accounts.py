@@ -6,6 +6,7 @@ import numpy as np
 
 from ..jit.decorators import Floats
 from ..rail.leg import Leg
+from ..rail.powertrain import drawn, running_resistance
 from ..rail.train import JOULES_PER_KWH, Train
 from .plan import Trajectory
 
@@ -13,11 +14,11 @@ from .plan import Trajectory
 def net_energies(run: Trajectory, train: Train) -> Floats:
     """Of each step, in kWh."""
     traction, regenerating, mean = run.traction[:-1], run.regenerating[:-1], (run.speed[:-1] + run.speed[1:]) / 2
-    drawn = (traction / train.traction_efficiency - regenerating * train.regeneration_efficiency) * run.travel
+    work = drawn(train, traction, regenerating) * run.travel
     if train.losses:
         moving = run.travel / np.maximum(mean, 1e-12)
-        drawn += moving * train.losses.at(mean, traction - regenerating)
-    return (drawn + run.ts * train.idle_power) / JOULES_PER_KWH
+        work += moving * train.losses.at(mean, traction - regenerating)
+    return (work + run.ts * train.idle_power) / JOULES_PER_KWH
 
 
 def net_energy(run: Trajectory, train: Train) -> float:
@@ -29,8 +30,7 @@ def energy_split(run: Trajectory, leg: Leg) -> dict[str, float]:
     train = leg.train
     speed = (run.speed[:-1] + run.speed[1:]) / 2 if run.sampling.accurate else run.speed[:-1]
     place = (run.position[:-1] + run.position[1:]) / 2 if run.sampling.accurate else run.position[:-1]
-    a, b, c = train.davis
-    running = (a + speed * (b + speed * (c + leg.section_at(place)["drag"]))) @ run.travel
+    running = running_resistance(train.davis, speed, leg.section_at(place)["drag"]) @ run.travel
     height = _track_work(run, replace(leg, track=replace(leg.track, curvatures=()), supervision=None))
     parts = {
         "resistance": running + _track_work(run, leg) - height,

@@ -9,7 +9,7 @@ from ..jit.decorators import Floats, Ints
 from ..rail.dynamics import Sampling
 from ..rail.modes import BRAKE, NO_MODE
 from ..rail.train import JOULES_PER_KWH
-from .statement import LOW_RELEASE_CHANGES, LOW_RELEASE_SPEED, History, Problem, terminal_distance
+from .statement import LOW_RELEASE_CHANGES, LOW_RELEASE_SPEED, History, Problem, State, terminal_distance
 from .user_model.additions import Verdict
 
 _OVERSPEED_WEIGHT = 100.0  # 1 m/s over a limit is as bad as this many broken rules, or seconds outside a window
@@ -51,6 +51,10 @@ class Trajectory:
     @property
     def regenerating(self) -> Floats:
         return self.table[5]
+
+    def state(self, sample: int) -> State:
+        """At a sample that is counted from its first."""
+        return State(float(self.position[sample]), float(self.speed[sample]), self.k + sample)
 
     @property
     def cost(self) -> float:

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..rail.envelope import flat_out
 from ..rail.leg import Leg
 from .refining import make_blocking
-from .statement import CALM_DWELL, FEW_BLOCKS, UNLIMITED, Problem, Terminal, sample_count, samples_covering
+from .statement import CALM_DWELL, FEW_BLOCKS, UNLIMITED, Problem, State, Terminal, sample_count, samples_covering
 
 MODE_BOX = (1.0, 0.3)  # m, m/s
 BLOCK_SECONDS = 4.0
@@ -75,7 +75,7 @@ def make_problem(
         accurate=options.accurate,
         graded=options.discrete and options.graded and not speeds[1],
         objective=options.objective,
-        speed=speeds[0],
+        start=State(speed=speeds[0]),
         end_speeds=speeds,
         supplement=options.supplement,
         own_dwell=options.min_dwell,

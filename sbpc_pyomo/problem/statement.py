@@ -35,6 +35,14 @@ LOW_RELEASE_CHANGES = 10  # and costs as much as this many more changes
 CALM_DWELL = 3.0  # seconds: the default, which a driver can follow and which costs little energy
 
 
+class State(NamedTuple):
+    """The train at one sample: all that a plan needs to know of its past, but for the advice so far."""
+
+    position: float = 0.0
+    speed: float = 0.0
+    k: int = 0
+
+
 class Terminal(NamedTuple):
     """The terminal set X_f: a box of positions and speeds."""
 
@@ -95,13 +103,23 @@ class Problem:
     max_changes: int = UNLIMITED
     change_price: float = 0.0  # kWh that a mode change must save
     spare: int = 0  # samples between k_f and the real deadline, from which the blocks are counted
-    k: int = 0
-    position: float = 0.0
-    speed: float = 0.0
+    start: State = State()  # noqa: RUF009 (immutable)
     history: History = History()  # noqa: RUF009 (immutable)
     parameters: ModelParameters = NOMINAL
     goal: Goal = ARRIVE
     additions: Additions | None = None  # the user's own constraints and objective
+
+    @property
+    def k(self) -> int:
+        return self.start.k
+
+    @property
+    def position(self) -> float:
+        return self.start.position
+
+    @property
+    def speed(self) -> float:
+        return self.start.speed
 
     @property
     def steps(self) -> int:
@@ -206,7 +224,7 @@ class Problem:
             accurate=self.accurate,
             objective=self.objective,
             end_speeds=self.end_speeds,
-            speed=self.end_speeds[0],
+            start=State(speed=self.end_speeds[0]),
             parameters=self.parameters,
         )
 
@@ -214,9 +232,9 @@ class Problem:
         additions = None if self.discrete else self.additions  # constraints for modes mean nothing without them
         return replace(self, discrete=False, graded=False, ramped=False, additions=additions)
 
-    def at(self, k: int, position: float, speed: float, history: History | None = None) -> "Problem":
+    def at(self, start: State, history: History | None = None) -> "Problem":
         """The same problem from another step and state."""
-        return replace(self, k=k, position=position, speed=speed, history=history or self.history)
+        return replace(self, start=start, history=history or self.history)
 
 
 def sample_count(seconds: float, ts: float) -> int:

@@ -24,6 +24,7 @@ from .physics import (
     top_speed_in,
     traction_at,
 )
+from .powertrain import running_resistance
 from .stepping import motion
 from .train import Train
 
@@ -93,7 +94,7 @@ def nominal_state(train: Train) -> Floats:
 @helper
 def _acting(d: Dynamics, s: Floats, now: Conditions, speed: float) -> Conditions:
     """The file's conditions, as this train meets them."""
-    running = d.davis_a + speed * (d.davis_b + speed * d.davis_c)
+    running = running_resistance(d.davis, speed, 0.0)
     resistance = now.resistance + (s[RESISTANCE_GAIN] - 1) * running - d.inertia * s[DISTURBANCE]
     traction = s[TRACTION_GAIN] * min(now.traction, d.inertia * s[POWER] / max(speed, 1e-9))
     return Conditions(resistance, traction, s[BRAKE_GAIN] * now.braking, now.limit, now.row, now.beyond, now.power)

@@ -13,6 +13,7 @@ from .leg import Leg
 from .modes import BRAKE, FULL_POWER
 from .packing import leg_tables
 from .physics import AccurateDynamics, Dynamics
+from .powertrain import cost_weights
 from .train import JOULES_PER_KWH
 
 _CURVE_ERROR = 0.1  # m/s², beside what an Euler step makes of the slopes
@@ -98,17 +99,10 @@ def _with_curves(
     leg: Leg, sampling: Sampling, objective: str, stop_at: float, stop_speed: float, braking: ModelParameters
 ) -> Dynamics:
     train, ts = leg.train, sampling.ts
-    half = ts / JOULES_PER_KWH / 2
-    start, end, regeneration = {
-        "traction": (half, half, 0.0),
-        "paper": (2 * half, 0.0, 0.0),
-        "net": (*[half / train.traction_efficiency] * 2, half * train.regeneration_efficiency),
-    }[objective]
+    weights: dict[str, Any] = cost_weights(train, objective, ts)
     d = with_parameters(leg_tables(leg), braking)._replace(
         ts=float(ts),
-        start_weight=start,
-        end_weight=end,
-        regeneration_weight=regeneration,
+        **weights,
         stop_at=float(stop_at),
         stop_speed=float(stop_speed),
     )

@@ -12,6 +12,7 @@ from ..jit.references import by_reference
 from .leg import OVERRUN, Leg
 from .packing import leg_tables
 from .physics import Conditions, Dynamics, conditions, traction_at
+from .powertrain import running_resistance
 from .train import JOULES_PER_KWH
 
 _FAST = 1e3  # m/s: no constraint
@@ -139,8 +140,7 @@ def flat_out(leg: Leg, start_speed: float = 0.0, end_speed: float = 0.0) -> Flat
     if speed[-1] < end_speed - 1e-9:
         raise InfeasibleError(f"An end speed of {end_speed:g} m/s is out of reach: the most is {_down(speed[-1])} m/s.")
     widths, middles, mean = np.diff(grid), (grid[:-1] + grid[1:]) / 2, (speed[:-1] + speed[1:]) / 2
-    drag = d.davis_c + leg.section_at(middles)["drag"]
-    resistance = d.davis_a + mean * (d.davis_b + mean * drag) + leg.track_force(middles)
+    resistance = running_resistance(d.davis, mean, leg.section_at(middles)["drag"]) + leg.track_force(middles)
     work = np.maximum(d.inertia * np.diff(speed**2) / 2 + resistance * widths, 0).sum()
     return FlatOut(grid, speed, np.append(0.0, np.cumsum(widths / mean)), float(work) / JOULES_PER_KWH)
 

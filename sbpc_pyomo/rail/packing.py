@@ -28,9 +28,7 @@ def leg_tables(leg: Leg) -> Dynamics:
     return Dynamics(
         ts=1.0,
         inertia=float(train.inertia),
-        davis_a=float(train.davis[0]),
-        davis_b=float(train.davis[1]),
-        davis_c=float(train.davis[2]),
+        davis=(float(train.davis[0]), float(train.davis[1]), float(train.davis[2])),
         max_acceleration=float(train.max_acceleration),
         max_deceleration=float(train.max_deceleration),
         sections=leg.sections,

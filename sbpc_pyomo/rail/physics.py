@@ -7,6 +7,7 @@ from numba.extending import overload
 
 from ..jit.decorators import INLINED, Floats, Ints, helper, inlined
 from .modes import BRAKE, COAST, CRUISE, FULL_POWER
+from .powertrain import comfort_braking, comfort_traction, running_resistance
 
 BRAKING, ELECTRIC, TRACTION = 0, 1, 2  # columns of `Dynamics.forces`; handle positions follow, from 0 up
 MOST_GAIN = 2.0  # m/s²: no train gathers speed faster
@@ -18,9 +19,7 @@ class Dynamics(NamedTuple):
 
     ts: float
     inertia: float
-    davis_a: float
-    davis_b: float
-    davis_c: float
+    davis: tuple[float, float, float]
     max_acceleration: float
     max_deceleration: float
     sections: np.ndarray
@@ -105,13 +104,13 @@ def table_force(d: Dynamics, row: int, beyond: float, column: int) -> float:
 
 @inlined
 def conditions_on(d: Dynamics, track_force: float, drag: float, limit: float, speed: float, power: float) -> Conditions:
-    resistance = d.davis_a + speed * (d.davis_b + speed * (d.davis_c + drag)) + track_force
+    resistance = running_resistance(d.davis, speed, drag) + track_force
     row = d.row_of_speed[min(int(speed * d.rows_per_speed), len(d.row_of_speed) - 1)]
     while speed >= d.speeds[row + 1]:
         row += 1
     beyond = speed - d.speeds[row]
-    traction = min(table_force(d, row, beyond, TRACTION), d.inertia * d.max_acceleration + resistance)
-    braking = min(table_force(d, row, beyond, BRAKING), d.inertia * d.max_deceleration - resistance)
+    traction = min(table_force(d, row, beyond, TRACTION), comfort_traction(d.inertia, d.max_acceleration, resistance))
+    braking = min(table_force(d, row, beyond, BRAKING), comfort_braking(d.inertia, d.max_deceleration, resistance))
     # The train's controls cut its forces by the file's figures, whatever it really weighs.
     resistance += (d.resistance_gain - 1) * (resistance - track_force)
     traction, braking = power * d.traction_gain * max(traction, 0.0), d.brake_gain * max(braking, 0.0)

@@ -20,6 +20,7 @@ from .physics import (
     section_at,
     traction_at,
 )
+from .powertrain import step_cost
 
 _SOLVED = 1e-6  # m/s²: a guess this near the accurate step's acceleration is taken
 _MOST_GUESSES = 8
@@ -56,8 +57,7 @@ def _forces(d: Dynamics, now: Conditions, speed: float, mode: int, u: float) -> 
 
 @inlined
 def _cost(d: Dynamics, speed: float, after: float, traction: float, regenerating: float) -> float:
-    cost = traction * (d.start_weight * speed + d.end_weight * after)
-    cost -= d.regeneration_weight * regenerating * (speed + after)
+    cost = step_cost(d, speed, after, traction, regenerating)
     return cost + d.ts * loss_rate(d, (speed + after) / 2, traction - regenerating) if len(d.losses) else cost
 
 

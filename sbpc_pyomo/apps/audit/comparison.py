@@ -14,6 +14,7 @@ from ...problem.blocking import Blocking
 from ...problem.statement import Problem, Terminal
 from ...rail.dynamics import ModelParameters
 from ...rail.leg import Leg
+from ...rail.powertrain import running_resistance
 from ...rail.train import JOULES_PER_KWH, Drive, Train
 from .recorded.driven_limits import allowing, with_driven_limits
 from .recorded.metering import metered_work
@@ -94,9 +95,9 @@ def compared(part: Part, train: Train, point_mass: bool, uncertainty: Uncertaint
     except InfeasibleError as error:
         no_plan = str(error)
     if found and found.plan.is_valid(problem) and found.plan.energy_kwh < driven.energy:
-        plan, (a, b, c) = found.plan, train.davis
+        plan = found.plan
         mean, work = (plan.speed[1:] + plan.speed[:-1]) / 2, np.cumsum(plan.traction[:-1] * plan.travel)
-        running = (a + mean * (b + mean * (c + leg.section_at(plan.position[:-1])["drag"]))) @ plan.travel
+        running = running_resistance(train.davis, mean, leg.section_at(plan.position[:-1])["drag"]) @ plan.travel
         advised = Profile(plan.position, plan.speed, np.append(0.0, work) / JOULES_PER_KWH, running / JOULES_PER_KWH)
     elif found and not found.plan.is_valid(problem):
         found, no_plan = None, "the model train cannot keep this running time"

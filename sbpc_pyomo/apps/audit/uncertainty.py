@@ -10,6 +10,7 @@ import numpy as np
 
 from ...jit.decorators import Floats
 from ...planners.switching_curve.sensitivity import Sensitivity
+from ...rail.powertrain import running_resistance
 from ...rail.train import GRAVITY, JOULES_PER_KWH, Train
 from .recorded.tuning import RANGE as TUNING
 from .recording import Part
@@ -29,16 +30,14 @@ def energies_in_doubt(
     part: Part, train: Train, found: Sensitivity | None, traction: float, uncertainty: Uncertainty
 ) -> Floats:
     """The driven and the advised energy, at each end of each source. The first pair of all has nothing moved."""
-    (placed, motion), (a, b, c), to_kwh = part, train.davis, train.inertia / JOULES_PER_KWH
+    (placed, motion), to_kwh = part, train.inertia / JOULES_PER_KWH
     wave = 2 * np.pi / min(motion.distance, TUNING.hill_length)
     slope = np.sqrt(2) * GRAVITY * placed.line.gradient_sd
 
     def energies(resistance: float = 0.0, hills: float = 0.0) -> Floats:
         def added(position: Floats, speed: Floats) -> Floats:
-            mean = (speed[1:] + speed[:-1]) / 2
-            return resistance * (a + mean * (b + mean * c)) / train.inertia + hills * slope * np.sin(
-                wave * position[1:]
-            )
+            running = running_resistance(train.davis, (speed[1:] + speed[:-1]) / 2, 0.0)
+            return resistance * running / train.inertia + hills * slope * np.sin(wave * position[1:])
 
         driven = motion.traction_work(added(motion.position, motion.speed)) * to_kwh
         if found is None:

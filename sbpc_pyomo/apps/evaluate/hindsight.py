@@ -15,11 +15,11 @@ from ...problem.posing import ProblemOptions
 from ...problem.statement import MODEL_STEPS, Problem
 
 
-def least_energy(problem: Problem, plant: PlantOptions, first: int, use_solver: bool) -> tuple[float | None, str]:
+def least_energy(problem: Problem, plant: PlantOptions, use_solver: bool) -> tuple[float | None, str]:
     """The objective of the best continuous plan found from the run's start, or None and the reason."""
-    if first >= problem.k_f - 1:
+    if plant.start.k >= problem.k_f - 1:
         return None, "the run starts at its due time"
-    truth = true_problem(problem, plant).whole().with_continuous_input().at(first, plant.position, plant.speed)
+    truth = true_problem(problem, plant).whole().with_continuous_input().at(plant.start)
     # A delay counts as that much less time, in as many steps.
     seconds, delay = truth.steps * truth.ts, plant.force_lag + plant.reaction_time + problem.leg.train.start_delay
     posed = replace(

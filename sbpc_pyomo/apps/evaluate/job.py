@@ -6,7 +6,6 @@ from dataclasses import replace
 from ...control.simulation.loop import drive
 from ...control.simulation.plant import Plant
 from ...journey.controller import JourneyController
-from ...problem.statement import sample_count
 from ...results.runs import RUN_FILES
 from ...setup.instance import load_instance
 from ...setup.request import Request
@@ -20,10 +19,10 @@ def simulate(request: Request[SimulateOptions]) -> Simulation:
     scenario, options = Scenario(instance, request), instance.options
     request.check_output(*RUN_FILES, "log.csv")
     with closing(scenario.driver(is_simulated=True)) as driver:
-        leg, first = scenario.problem.leg, sample_count(options.start_time, options.ts)
+        leg = scenario.problem.leg
         stops = [*((stop - leg.origin) * leg.direction for stop in instance.track.stops), leg.length]
         plant = Plant(driver.timetable, scenario.plant, stops)
-        run = drive(driver, plant, scenario.script, first, options.progress, options.replay)
+        run = drive(driver, plant, scenario.script, options.progress, options.replay)
     if isinstance(driver, JourneyController):
         # The windows are judged by the true run, so what the controller saw of them is left out.
         notes = tuple(note for note in run.notes if note not in [miss.note for miss in driver.misses])

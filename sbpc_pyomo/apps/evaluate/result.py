@@ -103,7 +103,7 @@ class Simulation:
         losses = (Status.INFEASIBLE, Status.TOO_FAST) if self.scenario.options.strategy == "nominal" else ()
         lost = next((k for k, status in enumerate(statuses, run.k) if status in losses), None)
         rest, first = seconds[1:] or seconds, loop.first_plan
-        faults = self._faults(lost, has_arrived(problem, position, speed) and problem.k_f >= run.k)
+        faults = self._faults(lost, has_arrived(problem, run.state(due)) and problem.k_f >= run.k)
         figures = {
             "name": title_of(self.record, problem.leg),
             "status": faults[0] if faults else "arrived",
@@ -172,7 +172,7 @@ class Simulation:
         is_scripted = bool(script.updates or script.holds)
         if not plant.is_another_train or self.loop.problem.additions or self.loop.calls or is_scripted:
             return None, ""
-        return least_energy(self.loop.problem, plant, self.loop.trajectory.k, planning.best)
+        return least_energy(self.loop.problem, plant, planning.best)
 
     def _learnt(self, status: str) -> dict[str, Any]:
         least = self._hindsight[0]

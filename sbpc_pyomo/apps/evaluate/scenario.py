@@ -16,7 +16,7 @@ from ...formats.lists import number_rows
 from ...formats.reading import load_sequence
 from ...journey.controller import JourneyController
 from ...problem.posing import as_meant
-from ...problem.statement import Problem, sample_count, samples_covering
+from ...problem.statement import Problem, State, sample_count, samples_covering
 from ...setup.instance import Instance
 from ...setup.methods import planner_options
 from ...setup.problems import problem_options, single_problem
@@ -71,7 +71,7 @@ class Scenario:
                 disturbance=options.disturbance,
                 brake_loss=options.brake_loss / 100,
             ),
-            first_step=sample_count(options.start_time, options.ts),
+            first_step=self.plant.start.k,
         )
         return JourneyController(self.journey, control) if self.journey else leg_controller(self.problem, control)
 
@@ -87,6 +87,7 @@ class Scenario:
 
     def _plant(self) -> PlantOptions:
         options = self.options
+        speed = as_meant(self.problem.leg, options.start_position, options.start_speed)
         return PlantOptions(
             disturbance=options.disturbance,
             disturbance_kind=options.disturbance_kind,
@@ -107,8 +108,7 @@ class Scenario:
             ),
             continuous=options.plant == "continuous",
             reaction_time=options.reaction_time,
-            position=options.start_position,
-            speed=as_meant(self.problem.leg, options.start_position, options.start_speed),
+            start=State(options.start_position, speed, sample_count(options.start_time, options.ts)),
         )
 
     def _script(self) -> Script:

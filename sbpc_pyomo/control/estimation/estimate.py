@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...jit.decorators import Floats
+from ...problem.statement import State
 from ...rail.drive import (
     BIAS,
     BRAKE_GAIN,
@@ -64,6 +65,10 @@ class Estimate:
     @property
     def speed(self) -> float:
         return float(self.state[SPEED])
+
+    @property
+    def motion(self) -> State:
+        return State(self.position, self.speed)
 
     def sd(self, *entries: int) -> float:
         """The standard deviation of an entry, or of the sum of several."""

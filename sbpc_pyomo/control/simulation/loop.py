@@ -9,7 +9,7 @@ import numpy as np
 from ...jit.decorators import Floats
 from ...problem.accounts import net_energies
 from ...problem.plan import Origin, Plan, Trajectory
-from ...problem.statement import Problem, sample_count
+from ...problem.statement import Problem, State, sample_count
 from ...rail.modes import BRAKE, NO_MODE
 from ...rail.stepping import Step
 from ..estimation.estimate import Measurement
@@ -75,15 +75,15 @@ def drive(
     controller: Driver,
     plant: Plant,
     script: Script,
-    first: int,
     progress: Callable[[int, int], None] | None,
     keeps_plans: bool,
 ) -> Run:
-    """From step `first` until the train has arrived, or is given up."""
+    """From the plant's first state until the train has arrived, or is given up."""
     advice: list[Advice] = []
     outcomes: list[Outcome] = []
     step_logs: list[StepLog] = []
-    start, holds, k = (plant.position, plant.speed), dict(script.holds), first
+    start, holds = plant.state, dict(script.holds)
+    k = first = start.k
     at_danger, passed = set[float](), set[float]()
     applied, overridden, waits = None, False, max((at for at, _ in script.updates), default=0)
     stride = max(controller.timetable.k_f - first, 0) // _MOST_PLANS + 1 if keeps_plans else None
@@ -103,17 +103,17 @@ def drive(
         if progress:
             progress(k - first, max(controller.timetable.k_f, k) - first)
     problem, planning = controller.timetable, controller.planning
-    stranded = [stranding_note(problem, plant.position)] if is_stranded(problem, plant.position, plant.speed) else []
+    stranded = [stranding_note(problem, plant.position)] if is_stranded(problem, plant.state) else []
     return Run(
         problem,
         planning.origin,
         planning.first_plan,
-        _trajectory(problem, plant, first, start, outcomes),
+        _trajectory(problem, plant, start, outcomes),
         advice,
         outcomes,
         step_logs,
-        has_arrived(problem, plant.position, plant.speed),
-        (*controller.notes, *planning.notes, *stranded),
+        has_arrived(problem, plant.state),
+        (*controller.notes, *stranded),
         controller.estimates,
         controller.estimator.screen.ignored,
         planning.own,
@@ -125,9 +125,9 @@ def drive(
 def _is_over(problem: Problem, plant: Plant, k: int, lost: int) -> bool:
     if k >= lost + _PATIENCE * problem.k_f + sample_count(_OVERTIME, problem.ts):
         return True
-    if k >= problem.k_f and has_arrived(problem, plant.position, plant.speed):
+    if k >= problem.k_f and has_arrived(problem, plant.state):
         return True
-    return is_stranded(problem, plant.position, plant.speed)
+    return is_stranded(problem, plant.state)
 
 
 def _command(problem: Problem, plant: Plant, advice: Advice, holds: dict[float, int]) -> tuple[int, float]:
@@ -140,13 +140,11 @@ def _command(problem: Problem, plant: Plant, advice: Advice, holds: dict[float, 
     return problem.notches.names.index(advice.mode) if advice.mode else int(NO_MODE), advice.input
 
 
-def _trajectory(
-    problem: Problem, plant: Plant, first: int, start: tuple[float, float], outcomes: list[Outcome]
-) -> Trajectory:
+def _trajectory(problem: Problem, plant: Plant, start: State, outcomes: list[Outcome]) -> Trajectory:
     steps = np.array([outcome.step for outcome in outcomes]).T
     table = np.zeros((len(Step._fields), len(outcomes) + 1))
-    table[:2, 0], table[:2, 1:], table[2:, :-1] = start, steps[:2], steps[2:]
-    run = Trajectory(first, plant.sampling, table, np.array([outcome.mode for outcome in outcomes], np.int64))
+    table[:2, 0], table[:2, 1:], table[2:, :-1] = start[:2], steps[:2], steps[2:]
+    run = Trajectory(start.k, plant.sampling, table, np.array([outcome.mode for outcome in outcomes], np.int64))
     if problem.objective == "net":
         table[6, :-1] = net_energies(run, problem.leg.train)
     return run

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...problem.statement import Problem
+from ...problem.statement import Problem, State
 from ...rail import drive
 from ...rail.drive import POSITION, SPEED, Watch, nominal_state, roll_out
 from ...rail.dynamics import ModelParameters, build_dynamics
@@ -57,8 +57,7 @@ class PlantOptions:
     gradient_error: float = 0.0  # a standard deviation, in rise per metre
     sensors: SensorOptions = field(default_factory=SensorOptions)
     continuous: bool = False  # it moves in continuous time, and not by the model's step
-    position: float = 0.0
-    speed: float = 0.0
+    start: State = State()  # noqa: RUF009 (immutable)
 
     @property
     def differs(self) -> bool:
@@ -95,7 +94,7 @@ class Plant:
         )
         self.run_on(problem)
         self._state, gains = nominal_state(self.problem.leg.train), self.problem.parameters
-        self._state[[POSITION, SPEED, drive.LAG]] = options.position, options.speed, options.force_lag
+        self._state[[POSITION, SPEED, drive.LAG]] = *options.start[:2], options.force_lag
         self._state[drive.TRACTION_GAIN : drive.RESISTANCE_GAIN + 1] = (
             gains.traction_gain,
             gains.brake_gain,
@@ -105,7 +104,7 @@ class Plant:
         self._handle = commands.NONE  # the advice, with the times at which the driver acts on it
         age = options.sensors.latency / problem.ts
         self._read_at = (math.ceil(age - 1e-9) - age) * problem.ts  # seconds into a sample
-        self._readings = deque([(options.position, options.speed)], maxlen=max(math.ceil(age - 1e-9), 1))
+        self._readings = deque([options.start[:2]], maxlen=max(math.ceil(age - 1e-9), 1))
 
     def run_on(self, problem: Problem) -> None:
         """On this problem's line, whose limits may be new."""
@@ -123,6 +122,10 @@ class Plant:
     @property
     def speed(self) -> float:
         return float(self._state[SPEED])
+
+    @property
+    def state(self) -> State:
+        return State(self.position, self.speed, self._options.start.k + round(self._time / self.problem.ts))
 
     def measured(self) -> Measurement:
         is_late = self._options.sensors.latency > 0
@@ -165,7 +168,7 @@ class Plant:
         self._gust = kept * self._gust + math.sqrt(1 - kept**2) * self._random.normal(
             0, _GUST_SHARE * abs(options.wind)
         )
-        drag = state[drive.RESISTANCE_GAIN] * d.davis_c / d.inertia
+        drag = state[drive.RESISTANCE_GAIN] * d.davis[2] / d.inertia
         state[[drive.NOISE, drive.DISTURBANCE]] = added, -2 * drag * (self.speed + options.wind) * self._gust
         first = roll_out(d, state, self._handle, self._time, self._time + self._read_at, Watch(_FINE_SECONDS))
         self._readings.append((self.position, self.speed))

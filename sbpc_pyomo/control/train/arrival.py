@@ -1,6 +1,6 @@
 """When a train counts as at its stop."""
 
-from ...problem.statement import SPEED_WEIGHT, Problem
+from ...problem.statement import SPEED_WEIGHT, Problem, State
 from ...rail.dynamics import NOMINAL, ModelParameters, build_dynamics
 from ...rail.physics import Dynamics
 from ...rail.probes import advance
@@ -19,23 +19,23 @@ def arrival_speed(problem: Problem) -> float:
     return problem.terminal.speed_tolerance + NEAR / SPEED_WEIGHT
 
 
-def has_arrived(problem: Problem, position: float, speed: float) -> bool:
+def has_arrived(problem: Problem, state: State) -> bool:
     terminal = problem.terminal
-    slow = terminal.speed > 0 or speed <= arrival_speed(problem)
-    return slow and position >= terminal.position - terminal.position_tolerance - NEAR
+    slow = terminal.speed > 0 or state.speed <= arrival_speed(problem)
+    return slow and state.position >= terminal.position - terminal.position_tolerance - NEAR
 
 
-def is_stranded(problem: Problem, position: float, speed: float) -> bool:
+def is_stranded(problem: Problem, state: State) -> bool:
     """At rest short of the stop, with no power and no slope to roll on."""
-    if speed > 0 or not problem.leg.neutral_sections or has_arrived(problem, position, speed):
+    if state.speed > 0 or not problem.leg.neutral_sections or has_arrived(problem, state):
         return False
-    step = advance(problem.dynamics, position, speed, 1.0)
+    step = advance(problem.dynamics, state.position, state.speed, 1.0)
     return step.traction == 0 and step.speed == 0
 
 
-def is_finishing(problem: Problem, position: float, speed: float) -> bool:
+def is_finishing(problem: Problem, state: State) -> bool:
     """Whether braking from here ends at the stop, or beyond it."""
-    d, terminal = lenient_dynamics(problem), problem.terminal
+    d, terminal, position, speed = lenient_dynamics(problem), problem.terminal, state.position, state.speed
     while speed > terminal.speed and position < d.stop_at:
         position, speed = advance(d, position, speed, d.lowest)[:2]
     return position >= terminal.position - terminal.position_tolerance - NEAR

@@ -15,9 +15,10 @@ from ...rail.modes import BRAKE, CRUISE, NO_MODE
 from ...solvers.worker import have_ready
 from ..estimation.estimate import Estimate, Measurement, figures
 from ..estimation.estimator import Estimator
-from ..strategies import Status
+from ..strategies import Decision, Status
 from .advice import Advice, next_change, seconds_to_stop, target_speed
 from .arrival import is_finishing, lenient_dynamics, stranding_note
+from .deadline import Outlook
 from .forecast import Command, Forecast
 from .moves import first_move, has_power, in_mode, only_brakes
 from .options import ControlOptions
@@ -27,8 +28,7 @@ from .replanning import Replanner
 from .safety_filter import SafetyFilter
 from .station_stop import EffortStop, FullStop, Stop
 from .step_log import StepLog, step_log_of
-from .step_problem import State
-from .supervisor import Phase, next_phase
+from .supervisor import Phase, Supervisor
 from .tightening import NO_MARGINS, Margins, tightened
 from .tuning import STATION_STOP, TIGHTENING
 from .updates import Line, News
@@ -56,8 +56,9 @@ class TrainController:
             load_solver_code()
             have_ready(partial(get_code_ready, problem.accurate), 1, options.planner.verbose)
         self._remarks = Remarks(list(known.origin.notes) if known else [])
-        self.line, self.phase = Line(problem), Phase.RUNNING
-        self.planning = Replanner(self.line.planned(options.tightening is not None), options, known, estimator is None)
+        self.line = Line(problem)
+        self._supervisor = Supervisor.at_departure(self.line.planned(options.tightening is not None), options)
+        self.planning = Replanner(self._supervisor, known, estimator is None)
         self._options, self._advises = options, problem.discrete or options.quantise
         dynamics, train = lenient_dynamics(problem), problem.leg.train
         self.estimator = estimator or Estimator(dynamics, train, options.sheet, options.estimate, self._advises)
@@ -73,7 +74,7 @@ class TrainController:
 
     @property
     def notes(self) -> list[str]:
-        return self._remarks.notes
+        return [*self._remarks.notes, *self._supervisor.notes]
 
     @property
     def timetable(self) -> Problem:
@@ -95,11 +96,13 @@ class TrainController:
     def follow(self, line: Line) -> None:
         """From the next step on."""
         estimate, is_robust = self.estimator.estimate, self._options.tightening is not None
-        self.phase = self.phase if line.next_signal == self.line.next_signal else Phase.RUNNING
-        self.line, self.estimator.dynamics = line, lenient_dynamics(line.problem)
-        self.planning.aim_at(
-            line.planned(is_robust, self._time, estimate.position if estimate and self._answer else 0.0)
-        )
+        problem = line.planned(is_robust, self._time, estimate.position if estimate and self._answer else 0.0)
+        self._become(self._supervisor.after_news(problem, line.next_signal != self.line.next_signal))
+        self.line, self.estimator.dynamics, self.planning.known = line, lenient_dynamics(line.problem), None
+
+    def _become(self, supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
+        self.planning.follow(supervisor)
 
     def observe(self, measured: Measurement, applied: float | None, overridden: bool) -> Estimate | None:
         """The first part of a step, for a caller that must see the estimate before the rest. None if that failed."""
@@ -131,37 +134,50 @@ class TrainController:
 
     def _answered(self, measured: Measurement, applied: float | None, overridden: bool) -> _Answer:
         estimate = self.estimator.observe(measured, applied, overridden)
-        problem, forecast = self.planning.deadline.problem, Forecast(self.estimator.dynamics, estimate, self._advises)
+        problem, forecast = self._supervisor.problem, Forecast(self.estimator.dynamics, estimate, self._advises)
         if estimate.time < -problem.ts / 2:
             return _Answer(forecast.full_braking, Status.ARRIVED, gamma=0.0, note=f"depart in {-estimate.time:.3g} s")
         tightening, signal = self._options.tightening, self.line.next_signal
         margins = tightened(problem, forecast, tightening, self._options.own_dwell) if tightening else NO_MARGINS
-        self.phase = next_phase(self.phase, problem, forecast, signal)
-        answer = self._solved(forecast, margins) if self.phase == Phase.RUNNING else self._unplanned(forecast)
-        if self.phase in (Phase.RUNNING, Phase.STOPPING) and (tightening or signal is not None):
+        self._become(self._supervisor.after_estimate(forecast, signal))
+        answer = (
+            self._solved(forecast, margins) if self._supervisor.phase == Phase.RUNNING else self._unplanned(forecast)
+        )
+        if self._supervisor.phase in (Phase.RUNNING, Phase.STOPPING) and (tightening or signal is not None):
             answer = answer._replace(command=self._filtered(answer, forecast, margins))
         self._lateness = self._expected_halt(answer, forecast) - self.timetable.k_f * problem.ts
         return answer
 
     def _solved(self, forecast: Forecast, margins: Margins) -> _Answer:
-        problem, estimate, latency = self.planning.deadline.problem, forecast.estimate, self._options.sheet.latency
-        k = max(round((estimate.time + forecast.braking_delay - latency) / problem.ts), self.planning.k)
-        state = State(k, *forecast.without_delays(k * problem.ts + latency))
-        if k >= problem.k_f and self.line.next_signal is None and is_finishing(problem, state.position, state.speed):
-            last = in_mode(problem.at(*state), CRUISE) if problem.terminal.speed else forecast.full_braking
+        problem, estimate, latency = self._supervisor.problem, forecast.estimate, self._options.sheet.latency
+        acts, before = estimate.time + forecast.braking_delay - latency, self.planning.last
+        k = max(round(acts / problem.ts), before.k if before else 0)
+        state = forecast.without_delays(k * problem.ts + latency)._replace(k=k)
+        if k >= problem.k_f and self.line.next_signal is None and is_finishing(problem, state):
+            last = in_mode(problem.at(state), CRUISE) if problem.terminal.speed else forecast.full_braking
             return _Answer(last if self._advises else last._replace(mode=int(NO_MODE)), Status.ARRIVED)
-        decision = self.planning.decide(state, estimate, margins, self._history)
+        decision = self._decision(self.planning.outlook(state, estimate, margins), margins)
         posed, plan = self.planning.posed, decision.plan
         command = first_move(posed, plan, self._options, self._period, float(estimate.state[SPREAD]))
         command = command if has_power(posed, command) else forecast.coasting
         self.planning.record(state, *command)
         return _Answer(command, decision.status, plan, plan.distance, decision.note)
 
+    def _decision(self, outlook: Outlook, margins: Margins) -> Decision[Plan]:
+        supervisor: Supervisor | None = self._supervisor.before_plan(outlook, self.planning.last)
+        while supervisor:
+            self._become(supervisor)
+            decision = self.planning.solve(outlook, margins, self._history)
+            supervisor = supervisor.after_miss(decision.plan)
+        self._become(self._supervisor.after_plan())
+        self.planning.keep(decision.plan)
+        return decision
+
     def _unplanned(self, forecast: Forecast) -> _Answer:
-        problem, estimate, full = self.planning.deadline.problem, forecast.estimate, forecast.full_braking
-        if self.phase == Phase.TOO_FAST:
+        problem, estimate, full = self._supervisor.problem, forecast.estimate, forecast.full_braking
+        if self._supervisor.phase == Phase.TOO_FAST:
             return _Answer(full, Status.TOO_FAST, note=_TOO_FAST)
-        if self.phase == Phase.STRANDED:
+        if self._supervisor.phase == Phase.STRANDED:
             return _Answer(full, Status.INFEASIBLE, note=stranding_note(problem, estimate.position))
         if (signal := self.line.next_signal) is not None:
             return _Answer(full, Status.KEPT, note=f"the signal at {problem.leg.place(signal)} is at danger")
@@ -171,24 +187,24 @@ class TrainController:
 
     def _filtered(self, answer: _Answer, forecast: Forecast, margins: Margins) -> Command:
         safety, last = SafetyFilter(forecast, margins, self._period), self._answer.command if self._answer else None
-        stop, has_begun = self._stop(safety, self.line.next_signal), self.phase == Phase.STOPPING
+        stop, has_begun = self._stop(safety, self.line.next_signal), self._supervisor.phase == Phase.STOPPING
         if not has_begun and (command := self._running(answer, last, safety, stop)):
             return command
-        self.phase = Phase.STOPPING
+        self._become(self._supervisor.stopping())
         return stop.command(last) if stop else answer.command
 
     def _running(
         self, answer: _Answer, last: Command | None, safety: SafetyFilter, stop: Stop | None
     ) -> Command | None:
         """The planned command as the limits allow it; or None if the final braking must begin."""
-        problem, forecast, command = self.planning.deadline.problem, safety.forecast, answer.command
+        problem, forecast, command = self._supervisor.problem, safety.forecast, answer.command
         is_final = answer.plan is None or only_brakes(problem, answer.plan)
         if stop and is_final:  # the station stop begins when it must, and not when the plan would
             if last and last.mode == BRAKE and not forecast.estimate.is_at_rest:
                 return None
             command = last if last and last.mode == CRUISE else forecast.coasting
         if self._advises:
-            here = problem.at(0, forecast.estimate.position, forecast.estimate.speed)
+            here = problem.at(forecast.estimate.motion)
             command = safety.safe_mode(command, last, in_mode(here, CRUISE))
         else:
             command = safety.trimmed(command)
@@ -202,23 +218,23 @@ class TrainController:
         return forecast.coasting if command.accelerates and stop.allows(forecast.coasting) else None
 
     def _stop(self, safety: SafetyFilter, signal: float | None) -> Stop | None:
-        problem, mark = self.planning.deadline.problem, float(self.timetable.terminal.position)
+        problem, mark = self._supervisor.problem, float(self.timetable.terminal.position)
         if signal is not None:
             reserve = safety.margins.reserve + TIGHTENING.signal_reserve
             safety = SafetyFilter(safety.forecast, safety.margins._replace(reserve=reserve), self._period)
             mark = signal - TIGHTENING.signal_clearance - safety.margins.distance
-        elif not self.planning.leaves_the_stop:
+        elif not self._supervisor.has_station_stop:
             return None
         if self._advises and not problem.graded:
             if signal is not None:
                 return FullStop(safety, mark)
-            has_begun, tightening = self.phase == Phase.STOPPING, self._options.tightening
+            has_begun, tightening = self._supervisor.phase == Phase.STOPPING, self._options.tightening
             keeps_reserve = tightening is not None and tightening.reserve is not None
             return ReleaseStop(safety, mark, problem, self._options.own_dwell, self._history, has_begun, keeps_reserve)
         return EffortStop(safety, mark)
 
     def _expected_halt(self, answer: _Answer, forecast: Forecast) -> float:
-        problem, plan = self.planning.deadline.problem, answer.plan
+        problem, plan = self._supervisor.problem, answer.plan
         if plan:
             return plan.k * problem.ts + seconds_to_stop(problem, plan)
         if forecast.estimate.is_at_rest and self.line.next_signal is None:
@@ -254,7 +270,7 @@ class TrainController:
         self.estimator.expect(now, *answer.command)
 
     def _advice(self, answer: _Answer, began: float) -> Advice:
-        problem, (mode, u), plan = self.planning.deadline.problem, answer.command, answer.plan
+        problem, (mode, u), plan = self._supervisor.problem, answer.command, answer.plan
         next_mode, next_in = next_change(plan, problem.notches.names)
         remark = self._remarks.on_estimate(self.estimator, problem.accurate)
         errors = self._remarks.errors if answer.status == Status.ARRIVED else ""
@@ -264,7 +280,7 @@ class TrainController:
             status=answer.status,
             gamma=answer.gamma,
             cost_to_go=plan.cost / self.planning.parameters.traction_gain if plan else 0.0,
-            delay=self.planning.deadline.delay,
+            delay=self._supervisor.delay,
             next_mode=next_mode,
             next_in=next_in,
             seconds=time.perf_counter() - began,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...jit.decorators import Floats
+from ...problem.statement import State
 from ...rail import drive
 from ...rail.drive import POSITION, SPEED, Watch, coast_back, roll_out, roll_out_each
 from ...rail.modes import BRAKE, COAST, CRUISE, NO_MODE
@@ -89,8 +90,8 @@ class Forecast:
         slopes = (states[:-1, POSITION] - states[-1, POSITION]) / steps
         return math.sqrt(max(slopes @ estimate.covariance @ slopes, 0.0))
 
-    def without_delays(self, time: float) -> tuple[float, float]:
-        """The position and speed, at a time, of a train without delays that would coast on just as this one will."""
+    def without_delays(self, time: float) -> State:
+        """The state, at a time, of a train without delays that would coast on just as this one will."""
         estimate, s = self.estimate, self.estimate.state
         lags = _SETTLING * (s[drive.LAG] + s[drive.BRAKE_LAG]) + s[drive.RAMP] * max(abs(s[drive.FORCE]), 1.0)
         settled = max(estimate.time + s[drive.DELAY] + lags, time)
@@ -99,7 +100,7 @@ class Forecast:
             state = self._coasted(max(time, estimate.time))
         else:
             coast_back(self._d, state, float(settled - time), FILTER.step)
-        return max(float(state[POSITION]), 0.0), float(state[SPEED])
+        return State(max(float(state[POSITION]), 0.0), float(state[SPEED]))
 
     def _coasted(self, until: float) -> Floats:
         estimate, state = self.estimate, self.estimate.state.copy()

@@ -87,7 +87,7 @@ class ReleaseStop:
     def _braking(self) -> Braking:
         forecast, problem = self.safety.forecast, self.problem
         acts = forecast.estimate.time + forecast.braking_delay
-        speed, seconds = forecast.without_delays(acts)[1], forecast.soonest_stop.time - acts
+        speed, seconds = forecast.without_delays(acts).speed, forecast.soonest_stop.time - acts
         slowing = speed / seconds if min(speed, seconds) > 1 else final_deceleration(problem)
         changes = problem.max_changes - self.history.changes - (self.history.mode != BRAKE)
         braking = full_braking(problem, forecast, speed, slowing, self.own_dwell, changes, self._period)

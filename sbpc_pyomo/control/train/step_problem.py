@@ -1,12 +1,11 @@
 """The problem that a step solves: the leg from the delay-free state, with the estimates and the margins in it."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ...problem.goal import Goal
-from ...problem.statement import SPEED_WEIGHT, Problem, final_deceleration, samples_covering
+from ...problem.statement import SPEED_WEIGHT, Problem, State, final_deceleration, samples_covering
 from ...rail import drive
 from ...rail.dynamics import ModelParameters, build_dynamics
 from ...rail.leg import OVERRUN
@@ -22,12 +21,6 @@ _LEAST_BRAKING = 0.1
 _WAY_ROOM = 1.3  # of the way that is left at the end of a plan that is aimed early
 _AIM_WITHIN = 0.3  # of the tolerance, for a plan that must make its own stop
 _HALVINGS = 12
-
-
-class State(NamedTuple):
-    k: int
-    position: float
-    speed: float
 
 
 def planned_parameters(

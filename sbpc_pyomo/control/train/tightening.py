@@ -12,6 +12,7 @@ import numpy as np
 
 from ...problem.statement import Problem, final_deceleration, samples_covering
 from ...rail import drive
+from ...rail.powertrain import running_resistance
 from .forecast import Forecast
 from .releases import MANY_RELEASES, Braking, seconds_to_allow
 from .tuning import RELEASES
@@ -88,9 +89,8 @@ def _stopping_sd(forecast: Forecast, estimated: float) -> float:
 def _extra_drag(problem: Problem, forecast: Forecast, speed: float) -> float:
     """The deceleration by resistance beyond the file's. It may be a wind that drops, so no braking counts on it."""
     train, state = problem.leg.train, forecast.estimate.state
-    a, b, c = train.davis
     extra = max(float(state[drive.RESISTANCE_GAIN] - state[drive.TRACTION_GAIN]), 0.0)
-    return extra * (a + speed * (b + speed * c)) / train.inertia
+    return extra * running_resistance(train.davis, speed, 0.0) / train.inertia
 
 
 def _reserve(relative_sd: float, spread: float) -> float:

@@ -42,6 +42,11 @@ class Lateness:
     changes: float = 4.0  # and a second is worth at least so many changes of mode
     change_markup: float = 30.0  # for each unit of spread, under which each step finds a new reason for a change
     lost: float = 7.0  # metres of Δ, or about 1.5 s, from which the deadline is checked against a flat-out run
+    # Seconds by which a flat-out run must miss the deadline before that is moved. Less would move it on noise.
+    out_of_reach: float = 2.0
+    # Of the running time, by which a deadline is put off to save changes for the stop: in each try, and in all.
+    extension: float = 0.03
+    most_extension: float = 0.3
     held: float = 3.0  # seconds by which a departure must be late before a journey's time is shared anew
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...problem.refining import make_blocking
-from ...problem.statement import Problem, final_deceleration, sample_count
+from ...problem.statement import Problem, State, final_deceleration, sample_count
 from ...rail.track import TimingPoint
 from .tuning import FILTER, TIGHTENING
 
@@ -53,7 +53,7 @@ class Line:
             low, high = sorted(leg.origin + leg.direction * place for place in (first, last))
             leg = replace(leg, track=leg.track.restricted(low, high, km_h / 3.6))
         # A train that is under way has its start behind it, whatever is limited there.
-        return _reblocked(replace(problem, leg=leg, speed=0.0, end_speeds=(0.0, problem.end_speeds[1])))
+        return _reblocked(replace(problem, leg=leg, start=State(), end_speeds=(0.0, problem.end_speeds[1])))
 
     @property
     def next_signal(self) -> float | None:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .. import units
-from ..fields import Field, closest, fold
+from ..fields import Field, closest
 from ..parts import Contents
 from ..plausibility import sounds_modelled
 from ..units import Kind
+from .headers import split_title, with_unit
 from .ratios import is_ratio, is_ratio_unit, ratio_slope
 from .sheets import Sheet
 
@@ -70,16 +71,6 @@ _DISTINCT_NAMES = [written for written, name in _NAMES.items() if name not in (*
 _TELLING_KINDS = (units.SLOPE, units.SPEED, units.FORCE, units.POWER, units.MASS, units.LINEAR_DRAG, units.SQUARE_DRAG)
 _NUMBER = re.compile(r"[+-]?\.?\d")
 _HANDLE = re.compile(r"(.+?) (?:at )?(\d{1,3}) ?%?")
-_BRACKETED = re.compile(r"([^\[(]*?)\s*(?:\[(.*)\]|\((.*)\))")
-_SUFFIXES = {
-    "km h": "km/h",
-    "m s": "m/s",
-    "m s2": "m/s^2",
-    "pct": "%",
-    "per mille": "‰",
-    "1 in": "1 in",
-    "1 in x": "1 in",
-}
 
 
 @dataclass(frozen=True)
@@ -177,7 +168,7 @@ def _with_unit(title: Field, unit: Field | None) -> Field:
     """A header with the unit from the row under it, unless it has its own."""
     if not (title and unit) or _split(title.text())[1]:
         return title
-    return Field(f"{title.text()} [{unit.text().strip('[]() ')}]", title.file, title.path)
+    return Field(with_unit(title.text(), unit.text()), title.file, title.path)
 
 
 def _is_header(row: list[Field]) -> bool:
@@ -187,17 +178,8 @@ def _is_header(row: list[Field]) -> bool:
 
 
 def _split(title: str) -> tuple[str, str | None]:
-    """A header's name and unit: `speed [km/h]`, `speed (km/h)`, `speed in km/h`, `speed / km/h` or `speed_kmh`."""
-    if match := _BRACKETED.fullmatch(title[:200]):
-        return fold(match[1]), match[2] or match[3]
-    words = fold(title[:200]).split()
-    for count in range(len(words), 0, -1):
-        name, rest = " ".join(words[:count]), words[count:]
-        if _name_and_handle(name):
-            unit = " ".join(rest[1:] if rest[:1] in (["in"], ["/"]) else rest)
-            if len(unit.split()) < 2 or unit in _SUFFIXES:
-                return name, _SUFFIXES.get(unit, unit) or None
-    return " ".join(words), None
+    """Any one word is taken for a unit, so that a wrong one is refused by name."""
+    return split_title(title, _name_and_handle, lambda _, unit: " " not in unit or unit == "1 in")
 
 
 def _name_and_handle(name: str) -> tuple[str, float] | None:

@@ -6,21 +6,19 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from ...errors import InputError
 from .. import limits
 from ..fields import Field, Uncalculated
+from .numbers import decimal_mark_of, with_decimal_point
 
 Sheet = list[list[Field]]
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-_NUMERIC = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _FORMAT_TEXT = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')  # the parts of a number format that scale nothing
 _HINT = re.compile(r'"?sep=(.)"?\n', re.I)
-_SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(\D|$))")
 
 
 def read_csv(text: str, name: str) -> list[Sheet]:
@@ -134,45 +132,11 @@ def _cells(rows: Any, name: str, label: str) -> Sheet:
     return sheet
 
 
-def decimal_mark_of(cells: Iterable[Field], usual_mark: str | None) -> str | None:
-    """The one that the cells show, if any does. Cells that disagree, or leave a number in doubt, are refused."""
-    numeric = _numeric(cells)
-    marks = {mark: cell for cell, text in numeric.items() if (mark := _decimal_mark(text))}
-    if len(marks) > 1:
-        marks[","].fail(f"has a decimal comma, but {marks['.'].path} has a decimal point. Use one of them throughout.")
-    mark = next(iter(marks), None)
-    for cell, text in numeric.items():
-        grouped = _GROUPED.fullmatch(text)
-        if grouped and mark is None and grouped[1] != usual_mark:
-            cell.fail(
-                f"'{text}' may be a decimal or a number in thousands, and no other value shows which. "
-                f"Write it as {text.replace(grouped[1], '')} or as {text}0."
-            )
-    return mark
-
-
-def _numeric(cells: Iterable[Field]) -> dict[Field, str]:
-    texts = ((cell, _SPACED.sub("", cell.value.replace("−", "-"))) for cell in cells if isinstance(cell.value, str))
-    return {cell: text for cell, text in texts if _NUMERIC.fullmatch(text)}
-
-
 def _with_decimal_points(sheet: Sheet, usual_mark: str | None) -> Sheet:
     """Rewrite numeric text with a decimal point and no grouping, if the sheet shows which mark it uses."""
-    numeric = _numeric(itertools.chain.from_iterable(sheet))
-    mark = decimal_mark_of(numeric, usual_mark)
-    point, group = (",", ".") if mark == "," else (".", ",")
-    well_formed = re.compile(rf"[+-]?(\d*|\d{{1,3}}([{group}]\d{{3}})+)([{point}]\d*)?([eE][+-]?\d+)?")
-    plain = {
-        c: text.replace(group, "").replace(point, ".") for c, text in numeric.items() if well_formed.fullmatch(text)
-    }
-    return [[Field(plain.get(cell, cell.value), cell.file, cell.path) for cell in row] for row in sheet]
+    mark = decimal_mark_of(itertools.chain.from_iterable(sheet), usual_mark) or "."
 
+    def plain(value: Any) -> Any:
+        return (isinstance(value, str) and with_decimal_point(value, mark)) or value
 
-def _decimal_mark(text: str) -> str | None:
-    found = re.findall(r"[.,]", text)
-    if not found or _GROUPED.fullmatch(text):
-        return None
-    if found.count(found[-1]) == 1:
-        return found[-1]
-    # The same mark twice groups thousands, unless this is no number at all, such as a date.
-    return {".": ",", ",": "."}[found[-1]] if re.fullmatch(r"[+-]?\d{1,3}([.,]\d{3})+", text) else None
+    return [[Field(plain(cell.value), cell.file, cell.path) for cell in row] for row in sheet]

@@ -9,6 +9,7 @@ from ...memory import paused_collection
 from ...problem.plan import Trajectory
 from ...problem.statement import Problem
 from ...rail.modes import NO_MODE
+from ...rail.powertrain import running_resistance
 from ...rail.stepping import Step
 from ..data import changing_data, physics_data, window_data
 from ..switching import as_pyomo_data
@@ -104,7 +105,7 @@ class StagedInstance:
         """Set the variables, from the present stage on. The forces are those that these states need."""
         d, v, seconds = self.problem.dynamics, stages.mean_speed, np.diff(stages.time)
         track = self.problem.leg.mean_track_force(stages.position[:-1], stages.position[1:] + 1e-3) / d.inertia
-        force = np.diff(stages.speed) / seconds + (d.davis_a + v * (d.davis_b + v * d.davis_c)) / d.inertia + track
+        force = np.diff(stages.speed) / seconds + running_resistance(d.davis, v, 0.0) / d.inertia + track
         given = {"position": stages.position, "speed": stages.speed, "seconds": seconds}
         given |= {"traction": np.maximum(force, 0), "braking": np.maximum(-force, 0), "regenerating": 0 * force}
         for name, values in given.items():

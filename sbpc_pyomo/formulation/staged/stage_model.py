@@ -8,6 +8,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from ...rail.powertrain import comfort_braking, comfort_traction, running_resistance
 from .. import aids, equations, midpoint
 from ..components import declare_data
 from ..encoding import at_most, look_up
@@ -31,8 +32,9 @@ def position_step(m: Any, k: int) -> Any:
 def resistance(m: Any, k: int) -> Any:
     v, middle = m.step_speed[k], (m.position[k] + m.position[k + 1]) / 2
     track = look_up(m, "track_force", k, middle) if m.timed else m.level["track_force", k]
-    square = v**2 + (m.speed[k + 1] - m.speed[k]) ** 2 / 4  # its mean along the way
-    return m.davis_a + m.davis_b * v + (m.davis_c + m.level["drag", k]) * square + track
+    # Along the way, the mean of v² is above the square of the mean.
+    drag, spread = m.level["drag", k], (m.speed[k + 1] - m.speed[k]) ** 2 / 4
+    return running_resistance(equations.davis(m), v, drag) + (m.davis_c + drag) * spread + track
 
 
 def speed_step(m: Any, k: int) -> Any:
@@ -42,14 +44,16 @@ def speed_step(m: Any, k: int) -> Any:
 def traction_limit(m: Any, k: int, by: str) -> Any:
     if m.binding["traction"] not in (by, "either"):
         return pyo.Constraint.Skip
-    full = look_up(m, "traction", k, m.step_speed[k]) if by == "table" else m.max_acceleration + m.resistance[k]
+    comfort = comfort_traction(1, m.max_acceleration, m.resistance[k])
+    full = look_up(m, "traction", k, m.step_speed[k]) if by == "table" else comfort
     return at_most(m, m.traction[k], m.highest * full)
 
 
 def braking_limit(m: Any, k: int, by: str) -> Any:
     if m.binding["braking"] not in (by, "either"):
         return pyo.Constraint.Skip
-    full = look_up(m, "braking", k, m.step_speed[k]) if by == "table" else m.max_deceleration - m.resistance[k]
+    comfort = comfort_braking(1, m.max_deceleration, m.resistance[k])
+    full = look_up(m, "braking", k, m.step_speed[k]) if by == "table" else comfort
     return at_most(m, m.braking[k], m.brake_share[k] * full)
 
 

@@ -19,6 +19,7 @@ from ...rail.physics import (
     table_force,
     traction_at,
 )
+from ...rail.powertrain import resistance_slope
 from ...rail.safety import SPEED_TOLERANCE
 from ...rail.stepping import motion, take_step
 
@@ -48,7 +49,7 @@ def slopes_of(d: Dynamics) -> Slopes:
     if len(d.handles) > 2:  # a handle's share of the traction changes with speed too
         by_row[:, TRACTION] += sizes[:, TRACTION] + sizes[:, TRACTION + 1 :].max(axis=1)
     rows = d.sections[:-1]
-    drag = (d.davis_b + 2 * (d.davis_c + rows["drag"].max()) * (2 * rows["limit"].max())) / d.inertia
+    drag = resistance_slope(d.davis, 2 * rows["limit"].max(), rows["drag"].max()) / d.inertia
     least = np.append(rows["force"], rows["force"][:-1] + rows["trend"][:-1] * np.diff(rows["start"])).min()
     return Slopes(by_row, float(by_row.max() + drag), float(d.forces.max() + max(-least, 0.0)) / d.inertia)
 
@@ -104,7 +105,7 @@ def _enclosed_step(d: Dynamics, slopes: Slopes, box: Box, mode: int) -> Box:
         here = d.sections[section_at(d, x)]
         force = here.force + here.trend * (x - here.start)
         lighter, heavier = (force - least) / d.inertia + tunnels, (most - force) / d.inertia + tunnels
-    drag = swing * (d.davis_b + 2 * (d.davis_c + most_drag) * fastest) / d.inertia + _PAD
+    drag = swing * resistance_slope(d.davis, fastest, most_drag) / d.inertia + _PAD
     lighter, heavier = lighter + drag, heavier + drag  # by how much the resistance may differ
     may_brake, pulls, brakes = mode == CRUISE or u < 0, 0.0, 0.0
     if mode == CRUISE or u > 0:

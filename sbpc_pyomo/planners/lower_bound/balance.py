@@ -108,7 +108,7 @@ class _Balance:
         self.program.equal(casadi.diff(self.program.variables(guess, earliest, latest)), self.seconds)
 
     def _drag(self) -> Any:
-        c, linear = self.cells, self.problem.dynamics.davis_b / self.problem.dynamics.inertia
+        c, linear = self.cells, self.problem.dynamics.davis[1] / self.problem.dynamics.inertia
         return linear * c.width**2 / self.seconds + 2 * c.least_drag * c.width * self.mean
 
     def _brakes_bind(self) -> bool:

@@ -79,12 +79,12 @@ def cells_of(problem: Problem) -> Cells:
     step_speed = np.maximum(track.most(limit, 1.5 * ts * top, ts * top), problem.speed)
     reach = (ts * step_speed, ts * step_speed) if problem.accurate else (1.5 * ts * step_speed, 0.0)
     ends = [
-        (d.davis_a + rows["force"] + rows["trend"] * (at - rows["start"])) / d.inertia
+        (d.davis[0] + rows["force"] + rows["trend"] * (at - rows["start"])) / d.inertia
         for at in (track.grid[:-1], track.grid[1:])
     ]
     low, high = track.least(np.minimum(*ends), *reach), track.most(np.maximum(*ends), *reach)
     lowest, highest = track.by_cell(np.minimum, low), track.by_cell(np.maximum, high)
-    drag, linear = (d.davis_c + rows["drag"]) / d.inertia, d.davis_b / d.inertia
+    drag, linear = (d.davis[2] + rows["drag"]) / d.inertia, d.davis[1] / d.inertia
     most_drag = track.by_cell(np.maximum, track.most(drag, *reach))
     top_energy = track.by_cell(np.maximum, track.most(limit, problem.sampling.lag * step_speed / 2, 0.0)) ** 2 / 2
     speed, width, downhill = track.by_cell(np.maximum, step_speed), np.diff(nodes), np.maximum(-lowest, 0)

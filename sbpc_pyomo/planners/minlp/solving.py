@@ -63,7 +63,7 @@ def from_step(problem: Problem, best: Plan, done: int) -> Problem:
         history = history.after(mode)
     if added:
         added = added.after(problem.dynamics, problem.k, best.table, best.modes)
-    return replace(problem.at(problem.k + done, best.position[done], best.speed[done], history), additions=added)
+    return replace(problem.at(best.state(done), history), additions=added)
 
 
 def instance_for(problem: Problem, reference: Plan, task: Task, exact: bool) -> ModelInstance:

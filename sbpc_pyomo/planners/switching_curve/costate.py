@@ -14,6 +14,7 @@ from typing import NamedTuple
 from ...jit.decorators import ZERO, Floats, Ints, helper, inlined, kernel
 from ...jit.references import by_reference
 from ...rail.physics import Conditions, Dynamics, conditions_on, electric_limit, loss_rate
+from ...rail.powertrain import resistance_slope
 from ...rail.train import JOULES_PER_KWH
 from .mesh import Mesh
 from .tuning import TUNING
@@ -132,7 +133,7 @@ def _store(d: Dynamics, mesh: Mesh, policy: Policy, node: int, energy: float, la
     """Add a point to a node's polyline, with the costate's change over the cell. It replaces one that adds nothing."""
     cells, points, count = mesh.cells, policy.points, policy.counts[node]
     width, speed = cells.nodes[node + 1] - cells.nodes[node], (2 * energy) ** 0.5
-    drag = d.resistance_gain * (d.davis_b / speed + 2 * (d.davis_c + cells.drag[node]))  # R′(v) / v
+    drag = d.resistance_gain * resistance_slope(d.davis, speed, cells.drag[node]) / speed
     costate = policy.prices[node] * width / speed**3 + later / (1 + width * drag / d.inertia)
     if len(d.losses):  # they change with the speed too
         costate -= width * (_losses(d, 1.04 * energy, force) - _losses(d, energy, force)) / (0.04 * energy * d.inertia)

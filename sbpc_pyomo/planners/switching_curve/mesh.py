@@ -11,6 +11,7 @@ from ...rail.dynamics import ModelParameters, with_parameters
 from ...rail.envelope import fine_grid, sweep
 from ...rail.leg import Leg
 from ...rail.packing import leg_tables
+from ...rail.powertrain import comfort_traction, running_resistance
 from ..cells import Cells, cells_of
 from .tuning import TUNING
 
@@ -67,9 +68,10 @@ def _mesh(
 
 def _run_up(leg: Leg, cells: Cells, place: float, speed: float, seconds: float) -> Floats:
     """The least e at each node from which the train has this speed for so many seconds before a place."""
-    train, (a, b, c) = leg.train, leg.train.davis
-    resistance = a + speed * (b + speed * (c + cells.drag)) + cells.track_force
-    traction = np.minimum(train.traction.at(np.array(speed)), train.inertia * train.max_acceleration + resistance)
+    train = leg.train
+    resistance = running_resistance(train.davis, speed, cells.drag) + cells.track_force
+    comfort = comfort_traction(train.inertia, train.max_acceleration, resistance)
+    traction = np.minimum(train.traction.at(np.array(speed)), comfort)
     gains = (TUNING.run_up_traction * traction * cells.power - resistance) * np.diff(cells.nodes) / train.inertia
     held = max(int(np.searchsorted(cells.nodes, place - speed * seconds, "right")) - 1, 0)
     floor = np.where(cells.nodes <= place + 1e-6, speed**2 / 2, 0.0)

@@ -1,17 +1,15 @@
 """A log's cells as numbers."""
 
 import numpy as np
-import pandas
 
 from ....formats.fields import Field, brief
-from ....formats.tables.sheets import decimal_mark_of
+from ....formats.tables.numbers import decimal_mark_of, with_decimal_point
 from ....jit.decorators import Floats
 from ..recorded.ride import counted
 from .roles import KINDS
 from .sheet import LogSheet
 
 _SAMPLE = 2000  # cells of each column that show the decimal mark
-_GROUPING = (" ", "\u00a0", "\u202f", "\u2009", "'", "’")
 
 
 def decimal_mark(sheet: LogSheet) -> str:
@@ -35,13 +33,9 @@ def as_numbers(cells: np.ndarray, mark: str, unit: str | None = None) -> Floats:
     except ValueError:
         values = None
     if values is None:
-        plain = pandas.Series(cells.astype(object), dtype=object).str.removesuffix(unit or "").str.replace("−", "-")
-        plain = plain.str.replace(
-            f"[{''.join(_GROUPING)}]|[{',' if mark == '.' else '.'}](?=\\d{{3}}(?!\\d))", "", regex=True
-        )
-        plain = plain.str.replace(r"^\((.+)\)$|^(.+)-$", r"-\1\2", regex=True)  # as in accounts
-        is_other_mark = plain.str.contains("," if mark == "." else ".", regex=False)
-        values = pandas.to_numeric(plain.mask(is_other_mark).str.replace(",", "."), errors="coerce").to_numpy(float)
+        texts, which = np.unique(cells, return_inverse=True)
+        plain = (with_decimal_point(text.removesuffix(unit or "").strip(), mark) for text in texts.tolist())
+        values = np.array([float(text or "nan") for text in plain])[which]
     return np.where(np.isfinite(values), values, np.nan)
 
 

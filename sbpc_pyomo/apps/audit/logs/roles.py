@@ -1,12 +1,12 @@
 """What a log's columns may mean, and how a header says so."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ....errors import InputError
 from ....formats import units
 from ....formats.fields import fold, suggestion
+from ....formats.tables.headers import spelt_unit, split_brackets, split_title
 from ....formats.units import Kind
 
 TIME = Kind({"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0}, -1e13, 1e13)
@@ -43,8 +43,7 @@ _ALIASES = {
     "line power": ("pantograph power", "electric power", "catenary power"),
 } | dict.fromkeys(CALENDAR, ())
 _ROLES = {written: role for role, aliases in _ALIASES.items() for written in (role, *aliases)}
-_BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[]*)\]|\(([^(]*)\))")
-_SPELT = {"km h": "km/h", "m s": "m/s", "mps": "m/s", "pct": "%"}
+_ROLES |= {f"{name} {zone}": "time" for name in ("time", *_ALIASES["time"]) for zone in ("utc", "in utc", "local")}
 
 
 class Heading(NamedTuple):
@@ -74,8 +73,8 @@ def headings(titles: list[str], named: Mapping[str, str]) -> dict[str, list[Head
     for index, title in enumerate(titles):
         role, unit = _meaning(title)
         chosen = [own for own, text in named.items() if _is_meant(title, text)]
-        for own in chosen or ([role] if role and not _split(named.get(role, ""))[0] else []):
-            given = _split(named.get(own, ""))[1] or (unit if own == role else _unit_in(title, own))
+        for own in chosen or ([role] if role and not split_brackets(named.get(role, ""))[0] else []):
+            given = split_brackets(named.get(own, ""))[1] or (unit if own == role else _unit_in(title, own))
             found.setdefault(own, []).append(Heading(index, title, given))
     return found
 
@@ -85,36 +84,21 @@ def has_time(roles: Iterable[str]) -> bool:
 
 
 def _is_meant(title: str, text: str) -> bool:
-    name = _split(text)[0]
-    return bool(name) and (name in (fold(title), _split(title)[0]))
-
-
-def _split(title: str) -> tuple[str, str | None]:
-    match = _BRACKETED.fullmatch(title[:200].strip())
-    return (fold(match[1]), (match[2] or match[3] or "").strip() or None) if match else (fold(title[:200]), None)
+    name = split_brackets(text)[0]
+    return bool(name) and (name in (fold(title), split_brackets(title)[0]))
 
 
 def _meaning(title: str) -> tuple[str | None, str | None]:
-    """A header's role and unit: `speed [km/h]`, `speed (km/h)`, `speed in km/h` or `speed_kmh`."""
-    name, unit = _split(title)
-    if name in _ROLES:
-        return _ROLES[name], unit or ("km" if name == "km" else None)
-    words = name.split()
-    for count in range(len(words) - 1, 0, -1):
-        role, rest = _ROLES.get(" ".join(words[:count])), " ".join(words[count:])
-        rest = re.sub(r"^(in|/) ", "", rest)
-        if role == "time" and rest in ("utc", "local"):
-            return role, None
-        if role and not unit and _knows(role, _SPELT.get(rest, rest)):
-            return role, _SPELT.get(rest, rest)
-    return None, None
+    """A header's role and unit."""
+    name, unit = split_title(title, _ROLES.get, lambda name, unit: _knows(_ROLES[name], unit))
+    return (_ROLES[name], unit or ("km" if name == "km" else None)) if name in _ROLES else (None, None)
 
 
 def _unit_in(title: str, role: str) -> str | None:
     """Of a column whose name is not known."""
     words = fold(title).split()
-    endings = (_SPELT.get(ending, ending) for ending in (" ".join(words[-2:]), " ".join(words[-1:])))
-    return _split(title)[1] or next((ending for ending in endings if _knows(role, ending)), None)
+    endings = (spelt_unit(words[-2:]), spelt_unit(words[-1:]))
+    return split_brackets(title)[1] or next((ending for ending in endings if _knows(role, ending)), None)
 
 
 def _knows(role: str, unit: str) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from ....errors import InputError
 from ....formats import limits
 from ....formats.fields import brief
+from ....formats.tables.headers import with_unit
 from ....formats.tables.sheets import delimiter_of, xlsx_pages
 from .roles import HEADER_ROWS, Heading, has_time, headings
 from .sheet import TEXT, Column, LogSheet
@@ -111,7 +112,7 @@ def _header(head: list[list[str]], name: str, named: Mapping[str, str]) -> tuple
 
 def _with_units(titles: list[str], below: list[str]) -> list[str]:
     pairs = itertools.zip_longest(titles, below[: len(titles)], fillvalue="")
-    return [f"{title} [{unit.strip('[]() ')}]" if unit and title[-1:] not in "])" else title for title, unit in pairs]
+    return [with_unit(title, unit) for title, unit in pairs]
 
 
 def _adds_units(titles: list[str], below: list[str], named: Mapping[str, str]) -> bool:

@@ -14,6 +14,7 @@ from scipy.ndimage import minimum_filter1d
 from ....alignment.least_squares import noise_sd
 from ....jit.decorators import Floats
 from ....rail.leg import Leg
+from ....rail.powertrain import comfort_traction, running_resistance
 from ....rail.train import Train
 from .metering import wheel_power
 from .reconstruction import Motion
@@ -84,7 +85,8 @@ def force_at(train: Train, handle: Floats, speed: Floats, track_force: Floats) -
 
 def most_force(train: Train, speed: Floats, track_force: Floats) -> Floats:
     """That which the limit on acceleration allows."""
-    return train.inertia * (train.max_acceleration + track_force) + np.polyval(train.davis[::-1], speed)
+    resistance = running_resistance(train.davis, speed, 0.0) + train.inertia * track_force
+    return comfort_traction(train.inertia, train.max_acceleration, resistance)
 
 
 def mass_and_resistance(movements: list[Samples], train: Train, scale_sd: float = 0.0) -> Found:

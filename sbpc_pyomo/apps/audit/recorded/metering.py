@@ -5,6 +5,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from ....alignment.least_squares import noise_sd
 from ....jit.decorators import Floats
+from ....rail.powertrain import traction_power
 from ....rail.train import Train
 from .reconstruction import Motion
 from .ride import Ride
@@ -19,7 +20,7 @@ def wheel_power(ride: Ride, train: Train) -> Floats | None:
     """At each reading, in W."""
     if "line power" not in ride.readings:
         return ride.readings.get("power")
-    return (ride.readings["line power"] - train.auxiliary) * train.traction_efficiency
+    return traction_power(train, ride.readings["line power"])
 
 
 def metered_work(ride: Ride, motion: Motion, train: Train) -> float | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....jit.decorators import Floats
 from ....rail.leg import Leg
+from ....rail.powertrain import comfort_traction
 from .reconstruction import Motion
 from .tuning import PLAUSIBILITY as TUNING
 
@@ -69,7 +70,7 @@ def _full(motion: Motion, leg: Leg) -> Floats:
     """The train's full traction, per unit of inertia."""
     train, resistance = leg.train, motion.force - np.diff(motion.speed)
     table = train.traction.at((motion.speed[1:] + motion.speed[:-1]) / 2) / train.inertia
-    return np.maximum(np.minimum(table, train.max_acceleration + resistance), 1e-3)
+    return np.maximum(np.minimum(table, comfort_traction(1, train.max_acceleration, resistance)), 1e-3)
 
 
 def _kept_up(values: Floats, seconds: int) -> Floats:

@@ -15,6 +15,7 @@ import numpy as np
 from ....alignment.least_squares import BandedLeastSquares, Equations, equations, noise_sd, robust_weights
 from ....jit.decorators import Floats
 from ....rail.leg import Leg
+from ....rail.powertrain import running_resistance
 from .movements import Movement
 from .screening import resolution
 from .tuning import HALTS
@@ -110,9 +111,9 @@ class _TrackForce:
 
     def resistances(self, position: Floats, speed: Floats) -> tuple[Floats, Floats]:
         """Between the samples, per unit of inertia: the running resistance, and that with slopes and curves."""
-        (a, b, c), mean = self._train.davis, np.maximum(speed[1:] + speed[:-1], 0) / 2
+        mean = np.maximum(speed[1:] + speed[:-1], 0) / 2
         first = np.maximum(position[:-1], 0.0)
-        running = a + mean * (b + mean * (c + np.interp(first, self._grid, self._drag)))
+        running = running_resistance(self._train.davis, mean, np.interp(first, self._grid, self._drag))
         way = np.maximum(mean, 0.1)
         track = (np.interp(first + way, self._grid, self._work) - np.interp(first, self._grid, self._work)) / way
         return running / self._train.inertia, (running + track) / self._train.inertia
