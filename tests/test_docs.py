@@ -27,7 +27,7 @@ def test_a_page_holds(page, tmp_path, monkeypatch):
                 assert run.returncode == 0, run.stderr
     links = re.findall(r"\]\(([^)#]+)[^)]*\)", text)
     assert [link for link in links if not (page.parent / link).exists()] == []
-    tests = "".join(path.read_text() for path in (ROOT / "tests").glob("*.py"))
+    tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
 
 

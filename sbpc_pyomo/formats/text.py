@@ -3,25 +3,12 @@
 import warnings
 from pathlib import Path
 
-import charset_normalizer
-
 from ..errors import InputError, InputWarning
 from . import limits
 
 # Those in which files about railways are likely to be saved. With more, short files are often misread.
-_ENCODINGS = [
-    "ascii",
-    "utf_8",
-    "utf_16",
-    "utf_16_le",
-    "utf_16_be",
-    "utf_32",
-    "cp1252",
-    "gbk",
-    "cp932",
-    "cp949",
-    "cp950",
-]
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp949", "big5")
 
 
 def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
@@ -38,15 +25,22 @@ def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
 
 
 def decode(data: bytes, name: str) -> str:
-    found = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1.0).best()
-    if found is None:
-        raise InputError(f"{name}: not a text file or an xlsx workbook. Save it as UTF-8.")
-    if not found.encoding.startswith(("utf", "ascii")):
-        warnings.warn(f"{name}: not valid UTF-8, so names were read as {found.encoding}.", InputWarning, stacklevel=2)
-    text = str(found)
+    is_plain = data.isascii() and b"\0" not in data  # as most files are, which need not wait for the library to load
+    text = data.decode("ascii" if is_plain else _encoding(data, name), errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
     if "\0" in text:
         raise InputError(f"{name}: not a text file or an xlsx workbook. Save it as JSON, YAML, TOML, CSV or xlsx.")
     if not text.strip():
         raise InputError(f"{name}: the file is empty.")
     return text
+
+
+def _encoding(data: bytes, name: str) -> str:
+    import chardet
+
+    found = chardet.detect(data, include_encodings=(*_UNICODE, *_CODE_PAGES), max_bytes=len(data))["encoding"]
+    if found is None:
+        raise InputError(f"{name}: not a text file or an xlsx workbook. Save it as JSON, YAML, TOML, CSV or xlsx.")
+    if not found.lower().startswith("utf"):
+        warnings.warn(f"{name}: not valid UTF-8, so names were read as {found}.", InputWarning, stacklevel=2)
+    return found

@@ -47,9 +47,11 @@ def load_instance(request: Request[Taken]) -> Instance[Taken]:
     if not isinstance(options, JourneyOptions) and (timetable or request.settings.get("all_stops")):
         raise InputError("This command takes one leg. Use --from and --to in place of --journey or --all-stops.")
     source = options.track, timetable, options.path_id
-    line = files.parsed(repr(source), lambda: load_line(*source, files.read, places["track"].removesuffix(": track")))
+    line = files.parsed(
+        f"line {source}", lambda: load_line(*source, files.read, places["track"].removesuffix(": track"))
+    )
     train = files.parsed(
-        repr((options.train, options.train_id, options.mass)),
+        f"train {options.train, options.train_id, options.mass}",
         lambda: train_of(options, files.read, places["train"].removesuffix(": train")),
     )
     instance, track, journey = Instance(options, line, train, request.model, request.record), line.track, line.journey

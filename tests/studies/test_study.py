@@ -12,7 +12,8 @@ import pytest
 from support import RAILCAR, ROOT, both_ways, forked, line, wait_until
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.studies import runners, runs
+from sbpc_pyomo.apps.evaluate import sweep
+from sbpc_pyomo.studies import runners
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")
 TRACK = "position [m],speed limit [km/h]\n0,60\n400,60\n"
@@ -192,11 +193,9 @@ def test_a_mistake_is_refused_before_any_run(grid, words, tmp_path):
 
 @forked
 def test_a_run_that_fails_is_a_row(tmp_path, monkeypatch):
-    usual = runs.run_loop
+    usual = sweep.simulate
     troubles = {1: lambda: 1 / 0, 2: lambda: os._exit(1)}
-    monkeypatch.setattr(
-        runs, "run_loop", lambda instance: troubles.get(instance.settings["seed"], lambda: usual(instance))()
-    )
+    monkeypatch.setattr(sweep, "simulate", lambda request: troubles.get(request.options.seed, lambda: usual(request))())
     rows = sbpc.study("metro", out=tmp_path, grid={"time": [100, 50], "seed": [0, 1, 2]}, workers=2).results
     assert rows.status.tolist() == ["arrived", "failed", "failed", "infeasible", "failed", "failed"]
     assert [

@@ -186,7 +186,9 @@ def test_a_running_controller_takes_a_new_time_and_a_new_limit(at, tmp_path):
     assert 3.6 * v[(x > 2600) & (x < 2800)].max() <= 30.5
 
 
-@pytest.mark.parametrize(("stage", "at"), [("shared_times", 50), ("make_problem", 50), ("make_problem", 120)])
+@pytest.mark.parametrize(
+    ("stage", "at"), [("shared_times", 50), ("Timetable.leg_problem", 50), ("Timetable.leg_problem", 120)]
+)
 def test_a_refused_update_leaves_the_earlier_journey_in_force(stage, at, tmp_path, monkeypatch):
     usual, update = driven(tmp_path, -1), sbpc.Controller.update
 
@@ -195,7 +197,7 @@ def test_a_refused_update_leaves_the_earlier_journey_in_force(stage, at, tmp_pat
 
     def refused(controller, journey):
         with monkeypatch.context() as patch:
-            patch.setattr(f"sbpc_pyomo.jobs.journey.driving.{stage}", refuse)
+            patch.setattr(f"sbpc_pyomo.journey.controller.{stage}", refuse)
             with pytest.raises(sbpc.NoPlanError, match="no room"):
                 update(controller, journey=journey)
 

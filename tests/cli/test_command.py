@@ -12,8 +12,8 @@ import pytest
 from support import RAILCAR, ROOT, further, line, run_sbpc
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.cli.main import app
-from sbpc_pyomo.formats.railjson import KEYS
+from sbpc_pyomo.commands import COMMANDS, INSTANCE_KINDS
+from sbpc_pyomo.formats.settings import keys_of
 
 COLUMNS = ["time_s", "position_m", "speed_m_s", "mode", "input", "traction_n", "braking_n"]
 SUMMARY_KEYS = {
@@ -119,18 +119,30 @@ def test_a_name_stays_text_in_the_report(tmp_path):
     assert "<script>$" not in page
 
 
+def flags_of(command, help="--help-all"):
+    return {flag.replace("-", "_") for flag in re.findall(r"^  --([\w-]+)", run_sbpc(command, help).stdout, re.M)}
+
+
 def test_every_key_has_a_flag_and_a_line_in_the_docs():
-    shown = run_sbpc("solve", "--help").stdout + run_sbpc("simulate", "--help").stdout
-    flags = {flag.replace("-", "_") for flag in re.findall(r"^  --([\w-]+)", shown, re.M)}
-    assert flags - {"json", "out", "verbose", "help", "model"} == set(KEYS) - {"name"}
+    keys, flags = keys_of(INSTANCE_KINDS), set().union(*map(flags_of, ("solve", "simulate", "curve", "compare")))
+    assert flags - {"json", "out", "verbose", "help", "help_all", "model"} == set(keys) - {"name"}
     page = (ROOT / "docs/options.md").read_text()
-    assert [key for key in KEYS if f"`{key}`" not in page] == []
+    assert [key for key in keys if f"`{key}`" not in page] == []
 
 
-@pytest.mark.parametrize("command", [one.name or one.callback.__name__ for one in app.registered_commands])
-def test_every_command_has_its_help(command):
+@pytest.mark.parametrize("command", [*COMMANDS, "check", "solvers"])
+def test_every_command_has_a_short_help(command):
     run = run_sbpc(command, "--help")
     assert (run.returncode, "--json" in run.stdout) == (0, True)
+    assert len(run.stdout.splitlines()) < 90
+
+
+def test_a_command_takes_only_its_own_options_but_an_instance_holds_any(tmp_path):
+    assert "No such option" in run_sbpc("mintime", "metro", "--method", "search").stderr
+    with pytest.warns(sbpc.InputWarning, match="method"):
+        usual = sbpc.min_time("metro", method="search").summary["min_time_s"]
+    (tmp_path / "leg.toml").write_text("track = 'metro'\ntrain = 'metro'\nto = 1\nwind = 5\nblocks = [1, 5]")
+    assert json.loads(run_sbpc("mintime", tmp_path / "leg.toml", "--json").stdout)["min_time_s"] == usual
 
 
 def test_a_model_file_may_import_scipy(tmp_path):

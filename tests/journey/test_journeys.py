@@ -160,7 +160,7 @@ def test_a_status_tells_of_every_fault():
 
 
 def test_a_late_departure_misses_its_window(tmp_path):
-    summary = sbpc.simulate(**named_journey(tmp_path), dwell=30, stop_delay=[1, 22]).summary
+    summary = sbpc.simulate(**named_journey(tmp_path), dwell=30, stop_delay=[1, 32]).summary
     (miss,) = summary["missed_windows"]
     assert (summary["faults"], miss["point"]) == (["missed_window"], "Birch")
     assert miss["late_s"] == summary["legs"][1]["departure_s"] - 140 > 5

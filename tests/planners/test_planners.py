@@ -173,8 +173,10 @@ def test_no_valid_plan_lies_below_the_bound(dynamics, method, options, objective
     problem = problem_of(**options)
     modes = SearchPlanner(PlannerOptions()).plan(problem)
     bound = lower_bound(problem)
-    assert max(bound, continuous["bound_kwh"] or bound) <= continuous["objective_kwh"]
-    assert not modes.is_valid(problem) or bound <= modes.cost
+    assert modes.is_valid(problem)
+    assert bound <= min(continuous["objective_kwh"], modes.cost)
+    # Nor is it a bound that anything would pass.
+    assert continuous["objective_kwh"] - bound < 0.2 * problem.energy_scale
 
 
 @pytest.mark.parametrize("dynamics", ["euler", "accurate"])

@@ -13,14 +13,14 @@ from support import IDEAL, MASS, RAILCAR, legs, line, problem_of
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.problem.blocking import Blocking
 from sbpc_pyomo.problem.replay import replay
-from sbpc_pyomo.problem.statement import sample_count
+from sbpc_pyomo.problem.statement import State, sample_count
 from sbpc_pyomo.rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, PAPER_NOTCHES
 from sbpc_pyomo.rail.train import ForceTable
 
 
 def driven(modes, position=0.0, speed=0.0, **options):
     problem = problem_of(**{"train": IDEAL, "dynamics": "euler", "time": 500, "min_dwell": 0, "block": 1} | options)
-    return replay(problem.at(problem.k_f - len(modes), position, speed), np.array(modes))
+    return replay(problem.at(State(position, speed, problem.k_f - len(modes))), np.array(modes))
 
 
 def test_minimum_time_of_an_ideal_train():

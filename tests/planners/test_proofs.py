@@ -95,9 +95,17 @@ def test_the_papers_size_is_proved_on_a_real_leg(leg):
     solution = sbpc.solve(**options, method="minlp", time_limit=60)
     summary = solution.summary
     assert (summary["status"], summary["proved_by"]) == ("optimal", "the exact search")
-    assert summary["energy_kwh"] <= summary["start_kwh"] + 1e-9
-    assert summary["found_by"] == ("the exact search" if summary["improved_start"] else "search")
     assert judge(solution, leg.options)["energy_kwh"] == pytest.approx(summary["energy_kwh"])
+    # With no plan to start from, the proof has to find the same optimum by itself.
+    alone = prove(problem_of(**options), 1.01 * summary["energy_kwh"], Countdown(None))
+    assert (alone.is_complete, alone.plan.cost) == (True, pytest.approx(summary["energy_kwh"], abs=1e-4))
+
+
+@pytest.mark.parametrize(("warm_start", "finder"), [(True, "search"), (False, "scip")])
+def test_a_proved_plan_names_who_found_it(warm_start, finder):
+    options = tiny_case(*TINY_CASES[0])
+    assert sbpc.solve(**options, method="search").summary["energy_kwh"] == pytest.approx(brute_force(*TINY_CASES[0]))
+    assert sbpc.solve(**options, solver="scip", warm_start=warm_start).summary["found_by"] == finder
 
 
 def test_a_proof_that_is_cut_short_claims_only_a_bound():
