@@ -23,7 +23,7 @@ from ..problem.statement import Problem, sample_count
 from ..rail.drive import DELAY
 from ..rail.track import TimingPoint, Track
 from .punctuality import STOP_MARGIN, Call, Miss, missed_between, missed_halt
-from .sharing import Times, shared_times
+from .sharing import Times, shared_times, with_receding_horizon
 from .timetable import Section, Timetable, held_back
 
 _PARAMETER_STEP = 0.02  # the shares need not follow every small change in the estimates
@@ -227,8 +227,9 @@ class JourneyController:
         return shared_times(sections, self._journey, ready, learnt, clock)
 
     def _share_anew(self, ready: int, clock: Countdown) -> None:
+        near, later = with_receding_horizon(self._sections, self._times, self._journey, ready)
         try:
-            self._times = self._shared(self._sections, self.timetable.leg.track, ready, clock)
+            self._times = self._shared(near, self.timetable.leg.track, ready, clock) + later
         except TimeoutError:
             departure, due = self._times[0]
             self._times[0] = max(departure, ready), max(due, ready + 2)

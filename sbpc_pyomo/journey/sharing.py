@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
+
+import numpy as np
 
 from ..errors import NoPlanError
 from ..planners.base import Countdown
 from ..planners.switching_curve.planner import energy_curve
-from ..problem.statement import Problem
+from ..problem.statement import Problem, samples_covering
 from ..rail.dynamics import NOMINAL, ModelParameters
 from ..solvers.discovery import require
 from ..solvers.result import Stop
@@ -17,6 +20,7 @@ Times = list[tuple[int, int]]  # each leg's departure and arrival, in samples
 _MARGINS = (1.0, 0.5, 0.0)  # of the usual margin over flat-out timing, tried in turn
 _MODE_MARGIN = 0.02  # of the flat-out time, and two samples: what modes usually need on top of it
 _LATE_PRICE = 10.0  # times the most that a second can save
+_HORIZON_LEGS = 5  # that a train under way shares its time among exactly, so that this takes no longer on a long line
 _ANY_SUPPLEMENT = 1.1  # a leg's energy curve needs a problem, but does not depend on its time
 
 
@@ -57,6 +61,27 @@ def shared_times(
         f"No plan found: the windows leave no room once times are whole samples of {timetable.posing.ts:g} s. "
         "Widen them."
     )
+
+
+def with_receding_horizon(
+    sections: list[Section], times: Times, timetable: Timetable, ready: int
+) -> tuple[list[Section], Times]:
+    """The next few legs, with a time by which they must end; and the times of the later ones.
+
+    For those, the slack that `times` gave to each leg is scaled by one factor, as far as the latest arrivals allow.
+    """
+    if len(sections) <= _HORIZON_LEGS:
+        return sections, []
+    ts, dwell = timetable.posing.ts, timetable.dwell_steps
+    least = np.array([dwell + samples_covering(section.least_time, ts) for section in sections])
+    slack = np.cumsum(np.maximum(np.diff([times[0][0] - dwell, *(due for _, due in times)]) - least, 1))
+    soonest, latest = ready - dwell + np.cumsum(least), np.array([section.arrival.latest for section in sections]) / ts
+    factors = np.minimum.accumulate((np.maximum(latest - soonest, 0) / slack)[::-1])[::-1]
+    arrivals = np.floor(soonest + factors * slack + 1e-6).astype(int).tolist()[_HORIZON_LEGS - 1 :]
+    *near, last = sections[:_HORIZON_LEGS]
+    due = min(max(arrivals[0] * ts, last.arrival.earliest + ts), last.arrival.latest)
+    later = [(before + dwell, arrival) for before, arrival in pairwise(arrivals)]
+    return [*near, replace(last, arrival=replace(last.arrival, latest=due))], later
 
 
 def _sharing_model(

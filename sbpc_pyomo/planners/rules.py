@@ -19,6 +19,7 @@ class Rules(NamedTuple):
     edges: Ints
     terminal: Terminal
     min_dwell: int
+    brake_dwell: int
     changes_left: int
     change_price: float
     omega: float  # kWh per metre of terminal distance beyond `allowed`
@@ -53,6 +54,7 @@ def rules_of(problem: Problem) -> Rules:
         edges=problem.edges,
         terminal=Terminal(*map(float, problem.terminal)),
         min_dwell=problem.min_dwell,
+        brake_dwell=problem.brake_dwell,
         changes_left=problem.changes_left,
         change_price=float(problem.change_price),
         omega=scale if first else float(goal.omega),
@@ -68,6 +70,12 @@ def rules_of(problem: Problem) -> Rules:
         mode=int(history.mode),
         held=int(history.held),
     )
+
+
+@inlined
+def must_stay(rules: Rules, mode: int, held: int) -> bool:
+    """Whether a mode that has lasted so many samples is still within its dwell."""
+    return held < (rules.brake_dwell if mode == BRAKE else rules.min_dwell)
 
 
 @inlined

@@ -67,6 +67,7 @@ def _rule_breaks(problem: Problem, controls: np.ndarray) -> int:
     starts = [problem.k - history.held, *switches.tolist()]
     if history.mode not in (NO_MODE, controls[0]):
         starts.insert(1, problem.k)
-    too_short = np.count_nonzero(np.diff(starts) < problem.min_dwell)
+    left = np.append(history.mode, controls)[np.array(starts[1:], np.int64) - problem.k]  # the mode that each ends
+    too_short = np.count_nonzero(np.diff(starts) < np.where(left == BRAKE, problem.brake_dwell, problem.min_dwell))
     too_many = max(len(starts) - 1 - problem.changes_left, 0)
     return int(breaks + too_short + too_many)

@@ -98,6 +98,7 @@ class Problem:
     objective: str = "traction"
     end_speeds: tuple[float, float] = (0.0, 0.0)  # as timetabled, at the departure and the destination
     min_dwell: int = 1  # samples; the last mode of a plan may be shorter
+    brief_braking: bool = False  # and so may any braking, if this is set
     own_dwell: float | None = None  # seconds, if the user set it. The default one gives way where no plan keeps it
     supplement: float | None = None  # per cent, if that gave `k_f`, which may then grow until there is a plan
     max_changes: int = UNLIMITED
@@ -144,6 +145,10 @@ class Problem:
         """Those that a least-energy run is made of. Part power is only a mix of others, unless losses grow with it."""
         notches = self.notches
         return [mode for mode in notches.ladder if mode <= BRAKE or notches.inputs[mode] < 0 or self.has_loss_table]
+
+    @property
+    def brake_dwell(self) -> int:
+        return 1 if self.brief_braking else self.min_dwell
 
     @property
     def changes_left(self) -> int:

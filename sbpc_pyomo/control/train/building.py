@@ -33,6 +33,8 @@ def posed(problem: Problem, options: ControlOptions) -> Problem:
     if options.tightening:
         # Re-planning under disturbance can make advice restless, however few the blocks.
         problem = with_mode_rules(problem, options.posing, calm=True)
+        # Full braking for the default dwell would take the train far below a limit that it only just exceeds.
+        problem = replace(problem, brief_braking=options.own_dwell is None)
     problem = extended(problem, options.model)
     check_solver(options.planner, problem)
     return problem

@@ -18,15 +18,15 @@ from ..estimation.estimator import Estimator
 from ..strategies import Decision, Status
 from .advice import Advice, next_change, seconds_to_stop, target_speed
 from .arrival import is_finishing, lenient_dynamics, stranding_note
+from .braking import EffortStop, FullStop, LowerLimit, Target
 from .deadline import Outlook
 from .forecast import Command, Forecast
-from .moves import first_move, has_power, in_mode, only_brakes
+from .moves import brakes_only_for_limits, first_move, has_power, in_mode, only_brakes
 from .options import ControlOptions
 from .release_stop import ReleaseStop
 from .remarks import Remarks, internal_error
 from .replanning import Replanner
 from .safety_filter import SafetyFilter
-from .station_stop import EffortStop, FullStop, Stop
 from .step_log import StepLog, step_log_of
 from .supervisor import Phase, Supervisor
 from .tightening import NO_MARGINS, Margins, tightened
@@ -194,7 +194,7 @@ class TrainController:
         return stop.command(last) if stop else answer.command
 
     def _running(
-        self, answer: _Answer, last: Command | None, safety: SafetyFilter, stop: Stop | None
+        self, answer: _Answer, last: Command | None, safety: SafetyFilter, stop: Target | None
     ) -> Command | None:
         """The planned command as the limits allow it; or None if the final braking must begin."""
         problem, forecast, command = self._supervisor.problem, safety.forecast, answer.command
@@ -204,10 +204,11 @@ class TrainController:
                 return None
             command = last if last and last.mode == CRUISE else forecast.coasting
         if self._advises:
-            here = problem.at(forecast.estimate.motion)
-            command = safety.safe_mode(command, last, in_mode(here, CRUISE))
+            cruising, posed = in_mode(problem.at(forecast.estimate.motion), CRUISE), self.planning.posed
+            is_graded = problem.graded and not is_final and brakes_only_for_limits(posed)
+            command = (LowerLimit(safety, posed).advised if is_graded else safety.safe_mode)(command, last, cruising)
         else:
-            command = safety.trimmed(command)
+            command = safety.trimmed(command, safety.hold)
         if stop is None or stop.allows(command if command.input > 0 else forecast.coasting):
             return command
         if not self._advises and stop.allows(forecast.coasting):
@@ -217,7 +218,7 @@ class TrainController:
             return command
         return forecast.coasting if command.accelerates and stop.allows(forecast.coasting) else None
 
-    def _stop(self, safety: SafetyFilter, signal: float | None) -> Stop | None:
+    def _stop(self, safety: SafetyFilter, signal: float | None) -> Target | None:
         problem, mark = self._supervisor.problem, float(self.timetable.terminal.position)
         if signal is not None:
             reserve = safety.margins.reserve + TIGHTENING.signal_reserve

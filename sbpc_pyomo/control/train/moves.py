@@ -49,3 +49,9 @@ def only_brakes(problem: Problem, plan: Plan) -> bool:
         return final_braking(plan.modes) == 0
     is_free = not (problem.dynamics.regeneration_weight or problem.additions or problem.leg.passing)
     return is_free and plan.inputs[0] < 0 and bool((plan.inputs[:-1][plan.speed[:-1] > 0] < 0).all())
+
+
+def brakes_only_for_limits(problem: Problem) -> bool:
+    """Before its stop, that is. A window that is not yet open, or a user's constraint, may be another reason."""
+    now, ahead = problem.k * problem.ts, (point for point in problem.leg.passing if point.position > problem.position)
+    return not problem.additions and all(point.earliest <= now for point in ahead)

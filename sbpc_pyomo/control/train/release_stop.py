@@ -8,10 +8,10 @@ import numpy as np
 
 from ...problem.statement import History, Problem, final_deceleration
 from ...rail.modes import BRAKE, COAST
+from .braking import FullStop
 from .forecast import Command
 from .releases import Braking, Halt, Tables
 from .safety_filter import SafetyFilter
-from .station_stop import FullStop
 from .tightening import full_braking
 from .tuning import RELEASES as TUNING
 

@@ -24,6 +24,7 @@ from .step_problem import (
     in_steps,
     planned_parameters,
     with_lateness_priced,
+    with_limits_sooner,
     within_limits,
 )
 from .supervisor import Schedule, Supervisor
@@ -44,6 +45,7 @@ class Replanner:
         self._sbpc: Sbpc[Plan] = Sbpc(supervisor.strategy, self._options.omega)
         self._horizon: TrainHorizon | None = None
         self._early = self._time_price = 0.0
+        self._sooner = 0.0, 0.0  # the metres and seconds by which lower limits begin sooner
 
     def close(self) -> None:
         if self._horizon:
@@ -65,12 +67,12 @@ class Replanner:
 
     @property
     def _problem(self) -> Problem:
-        return self._supervisor.problem
+        return with_limits_sooner(self._supervisor.problem, *self._sooner)
 
     def follow(self, supervisor: Supervisor) -> None:
         """The solver's model is for one deadline and one set of windows. The last plan holds until a restart."""
         is_restart = supervisor.restarts != self._supervisor.restarts
-        if is_restart or supervisor.problem is not self._problem:
+        if is_restart or supervisor.problem is not self._supervisor.problem:
             self.close()
         if is_restart:
             self._sbpc = Sbpc(supervisor.strategy, self._options.omega)
@@ -82,7 +84,20 @@ class Replanner:
             self.posed, parameters=planned_parameters(self._problem, estimate, margins, self.parameters)
         )
         self._early = in_steps(margins.early, self._early, TIGHTENING.early_step)
+        self._tighten_limits(state, margins)
         return Outlook(within_limits(self._problem, self.parameters, state), self.parameters, self._early)
+
+    def _tighten_limits(self, state: State, margins: Margins) -> None:
+        """For modes only, since a continuous input can make up for a slow brake. A solver keeps its first model."""
+        problem, (metres, seconds) = self._supervisor.problem, self._sooner
+        is_kept = self._horizon is not None and self._options.method.solvers
+        if problem.discrete and not is_kept and any(place > state.position for place, _ in problem.leg.limit_drops):
+            self._sooner = (
+                in_steps(margins.distance, metres, TIGHTENING.distance_step),
+                in_steps(margins.lead, seconds, TIGHTENING.lead_step),
+            )
+        if self._sooner != (metres, seconds):
+            self.close()
 
     def solve(self, outlook: Outlook, margins: Margins, history: History) -> Decision[Plan]:
         supervisor, problem = self._supervisor, self._problem.at(outlook.state, history)

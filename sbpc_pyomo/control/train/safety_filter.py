@@ -51,13 +51,14 @@ class SafetyFilter:
             safe, unsafe = (middle, unsafe) if is_safe(Command(mode, middle)) else (safe, middle)
         return Command(mode, safe)
 
-    def trimmed(self, command: Command) -> Command:
-        """As near to the command as the limits allow."""
-        return self.greatest(command.mode, command.input, lambda one: self.keeps_limits(self.ending(one, self.hold)))
+    def trimmed(self, command: Command, seconds: float) -> Command:
+        """As near to the command as the limits allow, if it is held so long."""
+        return self.greatest(command.mode, command.input, lambda one: self.keeps_limits(self.ending(one, seconds)))
 
     def safe_mode(self, planned: Command, last: Command | None, cruising: Command) -> Command:
         """The planned mode if it keeps the limits; else the one that is the least change."""
-        for command in (planned, last or planned, cruising, self.forecast.coasting):
+        same = last if last and last.mode != BRAKE else planned  # a brake that the plan has released is not kept on
+        for command in (planned, same, cruising, self.forecast.coasting):
             end = self.ending(command, self.period)
             is_no_worse = command.mode == COAST and end.overspeed <= self._unavoidable
             if command.mode == BRAKE or end.overspeed <= self._leeway or is_no_worse:

@@ -1,6 +1,7 @@
 """The problem that a step solves: the leg from the delay-free state, with the estimates and the margins in it."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from ...problem.goal import Goal
 from ...problem.statement import SPEED_WEIGHT, Problem, State, final_deceleration, samples_covering
 from ...rail import drive
 from ...rail.dynamics import ModelParameters, build_dynamics
-from ...rail.leg import OVERRUN
+from ...rail.leg import OVERRUN, Leg
+from ...rail.physics import Dynamics
 from ...rail.probes import is_safe
 from ..estimation.estimate import Estimate
 from .tightening import Margins
@@ -48,10 +50,15 @@ def in_steps(wanted: float, last: float, step: float) -> float:
     return last if abs(wanted - last) < step else round(float(wanted) / step) * step
 
 
+def without_stop(problem: Problem, parameters: ModelParameters) -> Dynamics:
+    """For braking curves that know only the limits."""
+    leg = problem.leg
+    return build_dynamics(leg, problem.sampling, problem.objective, leg.length + OVERRUN / 2, np.inf, parameters)
+
+
 def within_limits(problem: Problem, parameters: ModelParameters, state: State) -> State:
     """A train that the safety filter lets be a little too fast for a limit is planned for as if it were not."""
-    leg = problem.leg
-    d = build_dynamics(leg, problem.sampling, problem.objective, leg.length + OVERRUN / 2, np.inf, parameters)
+    leg, d = problem.leg, without_stop(problem, parameters)
     safe, unsafe = 0.0, min(state.speed, float(leg.top_speed_at(np.array(state.position))) + 1e-6)
     if is_safe(d, state.position, unsafe):
         return state._replace(speed=state.speed if unsafe == state.speed else unsafe - 1e-6)
@@ -96,3 +103,19 @@ def aimed_at_middle(problem: Problem, time_price: float) -> Problem:
     return replace(
         problem, terminal=middle, goal=Goal(max(time_price / 2, problem.change_price), hard=False, growth=1.0)
     )
+
+
+def with_limits_sooner(problem: Problem, metres: float, seconds: float) -> Problem:
+    """Each lower limit begins sooner, so that a braking which ends there has faded when the real limit begins."""
+    leg = _with_limits_sooner(problem.leg, metres, seconds)
+    # A train that is under way has its start behind it, whatever is limited there.
+    return problem if leg == problem.leg else replace(problem, leg=leg, end_speeds=(0.0, problem.end_speeds[1]))
+
+
+@lru_cache(maxsize=16)
+def _with_limits_sooner(leg: Leg, metres: float, seconds: float) -> Leg:
+    track = leg.track
+    for place, speed in replace(leg, passing=()).limit_drops if metres or seconds else ():
+        first, last = sorted(leg.origin + leg.direction * end for end in (place - metres - seconds * speed, place))
+        track = track.restricted(first, last, speed, front_only=True)
+    return leg if track is leg.track else replace(leg, track=track)

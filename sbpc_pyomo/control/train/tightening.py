@@ -35,11 +35,12 @@ class Margins(NamedTuple):
     # For the plan.
     planned_reserve: float
     early: float  # seconds
+    lead: float  # seconds, at its own speed, by which a lower limit begins sooner, beside the `distance`
     resistance: float  # a share of it, by which it is taken low
     spread: float  # of the noise on the input
 
 
-NO_MARGINS = Margins(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+NO_MARGINS = Margins(*[0.0] * len(Margins._fields))
 
 
 def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, own_dwell: float | None) -> Margins:
@@ -74,6 +75,7 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, 
         planned_reserve=planned
         * (0.0 if releases else TUNING.graded_share if problem.graded else TUNING.planned_share),
         early=early,
+        lead=forecast.brake_lag,
         resistance=TUNING.hedge * estimate.sd(drive.RESISTANCE_GAIN),
         spread=estimate.spread,
     )

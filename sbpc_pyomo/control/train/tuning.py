@@ -26,6 +26,8 @@ class Tightening:
     release_noise_seconds: float = 9.0  # with an effort to adjust, and with brake releases
     timing_share: float = 0.5  # of the seconds by which a graded braking begins sooner for a late driver: it loses that
     early_step: float = 0.1  # seconds: the resolution of the time by which a plan aims early
+    lead_step: float = 0.25  # and that of the seconds,
+    distance_step: float = 4.0  # and the metres, by which a plan's limits begin sooner
     window_room: float = 0.5  # seconds inside a passing window
 
 
@@ -83,6 +85,14 @@ class StationStop:
 
 
 @dataclass(frozen=True)
+class LimitBraking:
+    over: float = 0.03  # m/s over a limit at which it aims, so that no braking begins for less
+    needless: float = 0.05  # an effort so near to that of cruising ends the braking
+    # A greater effort is eased before the release, so that a driver who is early or late with that does no harm.
+    last_effort: float = 0.3
+
+
+@dataclass(frozen=True)
 class Releases:
     """The stop with six modes. Costs are in seconds that the plan could have used to save energy."""
 
@@ -109,4 +119,4 @@ class Releases:
 
 
 TIGHTENING, LATENESS, FILTER = Tightening(), Lateness(), Filter()
-SMOOTHING, STATION_STOP, RELEASES = Smoothing(), StationStop(), Releases()
+SMOOTHING, STATION_STOP, LIMIT_BRAKING, RELEASES = Smoothing(), StationStop(), LimitBraking(), Releases()

@@ -20,6 +20,7 @@ from ..rules import (
     hold_inline,
     is_allowed,
     landing_reach,
+    must_stay,
     rules_of,
     stretch_cost,
     window_price,
@@ -110,7 +111,7 @@ def _expand(d: Dynamics, t: Tables, rules: Rules, beam: Beam, block: int, parent
         state = beam.states[parent]
         for mode in d.ladder:
             change = mode != state.mode and state.mode != NO_MODE
-            breaks = change and (state.held < rules.min_dwell or state.changes >= rules.changes_left)
+            breaks = change and (must_stay(rules, state.mode, state.held) or state.changes >= rules.changes_left)
             # Only a train that is already in trouble may need to break a rule in order to brake.
             if breaks and not (mode == BRAKE and parents == 1):
                 continue

@@ -23,6 +23,7 @@ from ..rules import (
     hold_inline,
     is_allowed,
     landing_reach,
+    must_stay,
     rules_of,
     stretch_cost,
     window_price,
@@ -99,7 +100,7 @@ def _choose(d: Dynamics, rules: Rules, space: Workspace, block: int, at: int, ca
     may_go_on = mark.mode != NO_MODE and is_allowed(d, mark.mode, going)
     # Releasing the brake takes two changes if the train is to stop.
     needed = 2 if mark.mode == BRAKE and rules.terminal.speed == 0 else 1
-    if may_go_on and (mark.held < rules.min_dwell or mark.changes + needed > rules.changes_left):
+    if may_go_on and (must_stay(rules, mark.mode, mark.held) or mark.changes + needed > rules.changes_left):
         return mark.mode
     if candidate != mark.mode and _can_start(d, rules, block, mark.position, mark.speed, candidate):
         return candidate
@@ -179,7 +180,7 @@ def _drive(d: Dynamics, rules: Rules, space: Workspace, first: int, by_place: bo
                 effort, graded = final_inputs(d, rules, block, mark.position, mark.speed)
                 end = hold(d, k, samples, mark.position, mark.speed, NO_MODE, effort)
         change = mode != mark.mode and mark.mode != NO_MODE
-        breaks = (change and mark.held < rules.min_dwell) + (change and mark.changes >= rules.changes_left)
+        breaks = (change and must_stay(rules, mark.mode, mark.held)) + (change and mark.changes >= rules.changes_left)
         after = space.trial[block + 1]
         after.position, after.speed, after.mode, after.changes = end.position, end.speed, mode, mark.changes + change
         after.held = samples + (mark.held if mode == mark.mode else 0)
