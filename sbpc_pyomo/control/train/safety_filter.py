@@ -22,6 +22,8 @@ class SafetyFilter:
             input=full.input * (1 - margins.reserve) - min(forecast.estimate.state[drive.BIAS], 0.0)
         )
         self._leeway = (TUNING.leeway if full.mode == NO_MODE else TUNING.mode_leeway) - margins.speed
+        is_fading = full.mode == BRAKE and forecast.estimate.state[drive.FORCE] < -TUNING.fading
+        self._brief_leeway = self._leeway + TUNING.fading_leeway * is_fading
         # An overspeed that nothing can prevent any more is no reason to brake harder than for the rest.
         self._unavoidable = forecast.ending([(0.0, full)], margins.distance).overspeed + _NO_WORSE
 
@@ -35,11 +37,11 @@ class SafetyFilter:
         commands, timing = self.forecast.estimate.commands, self.margins.timing
         is_release = len(commands) and commands[-1, drive.MODE] == BRAKE != command.mode
         # The driver may be early in releasing the brake, and late in cutting the traction.
-        schedule = [(-timing if is_release else 0.0, command), (seconds + timing * (command.input > 0), self._backup)]
+        schedule = [(-TUNING.early_share * timing if is_release else 0.0, command), (seconds + timing * (command.input > 0), self._backup)]
         return self.forecast.ending(schedule if math.isfinite(seconds) else schedule[:1], self.margins.distance, mark)
 
     def keeps_limits(self, end: Ending) -> bool:
-        return end.overspeed <= max(self._leeway, self._unavoidable) and end.lasting_overspeed <= self._leeway
+        return end.overspeed <= max(self._brief_leeway, self._unavoidable) and end.lasting_overspeed <= self._leeway
 
     def greatest(self, mode: int, most: float, is_safe: Callable[[Command], bool]) -> Command:
         """The greatest input up to `most` that is safe, by bisection; full braking if none is."""
@@ -61,6 +63,7 @@ class SafetyFilter:
         for command in (planned, same, cruising, self.forecast.coasting):
             end = self.ending(command, self.period)
             is_no_worse = command.mode == COAST and end.overspeed <= self._unavoidable
-            if command.mode == BRAKE or end.overspeed <= self._leeway or is_no_worse:
+            leeway = self._leeway if command.accelerates else self._brief_leeway
+            if command.mode == BRAKE or end.overspeed <= leeway or is_no_worse:
                 return command
         return self.forecast.full_braking

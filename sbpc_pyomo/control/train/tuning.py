@@ -71,6 +71,10 @@ class Filter:
     # m/s by which the filter's limit lies above the plan's. With less, the two fight.
     leeway: float = 0.08
     mode_leeway: float = 0.17
+    # More for a train that is still slowing as its brake fades. To brake on for that would cost many times as much.
+    fading_leeway: float = 0.15
+    fading: float = 0.05  # m/s² of braking, from which that holds
+    early_share: float = 0.5  # a driver's reaction is skewed, and is early by at most this share of how late it may be
     too_fast: float = 0.3  # m/s over a limit that even full braking leaves, from which the status says so
     step: float = 0.25  # seconds: of the roll-out
     halvings: int = 10
