@@ -88,10 +88,10 @@ class Replanner:
         return Outlook(within_limits(self._problem, self.parameters, state), self.parameters, self._early)
 
     def _tighten_limits(self, state: State, margins: Margins) -> None:
-        """For modes only, since a continuous input can make up for a slow brake. A solver keeps its first model."""
+        """For a graded braking, which ends where the plan's does. A solver keeps its first model."""
         problem, (metres, seconds) = self._supervisor.problem, self._sooner
         is_kept = self._horizon is not None and self._options.method.solvers
-        if problem.discrete and not is_kept and any(place > state.position for place, _ in problem.leg.limit_drops):
+        if problem.graded and not is_kept and any(place > state.position for place, _ in problem.leg.limit_drops):
             self._sooner = (
                 in_steps(margins.distance, metres, TIGHTENING.distance_step),
                 in_steps(margins.lead, seconds, TIGHTENING.lead_step),

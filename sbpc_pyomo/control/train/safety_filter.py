@@ -37,7 +37,10 @@ class SafetyFilter:
         commands, timing = self.forecast.estimate.commands, self.margins.timing
         is_release = len(commands) and commands[-1, drive.MODE] == BRAKE != command.mode
         # The driver may be early in releasing the brake, and late in cutting the traction.
-        schedule = [(-TUNING.early_share * timing if is_release else 0.0, command), (seconds + timing * (command.input > 0), self._backup)]
+        schedule = [
+            (-TUNING.early_share * timing if is_release else 0.0, command),
+            (seconds + timing * (command.input > 0), self._backup),
+        ]
         return self.forecast.ending(schedule if math.isfinite(seconds) else schedule[:1], self.margins.distance, mark)
 
     def keeps_limits(self, end: Ending) -> bool:
