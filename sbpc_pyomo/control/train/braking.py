@@ -4,6 +4,8 @@ It begins when it must, with the reserve in hand. Each step takes the least effo
 the target, which gives the reserve back as the brakes are seen.
 """
 
+from ...problem.statement import State
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -95,8 +97,11 @@ class LowerLimit:
         return self._greatest(command.input) >= command.input
 
     def command(self, last: Command | None) -> Command:
-        wanted = min(self._greatest(0.0) - self.problem.parameters.bias, _LIGHTEST)
-        return self.safety.trimmed(Command(int(BRAKE), wanted), self.safety.period)
+        u, (position, speed, _), period = self._greatest(0.0), self._state, self.safety.period
+        ahead = [limit for place, limit in self.problem.leg.limit_drops if place > position and limit < speed]
+        if last and ahead and u < 0:  # as at a stop, the brake eases only slowly on the way
+            u = min(u, max(last.input + TUNING.easing * period, self._down_to(ahead[0])))
+        return self.safety.trimmed(Command(int(BRAKE), min(u - self.problem.parameters.bias, _LIGHTEST)), period)
 
     def advised(self, planned: Command, last: Command | None, cruising: Command) -> Command:
         """In place of a plan's command, which knows only full braking for whole samples."""
@@ -112,10 +117,20 @@ class LowerLimit:
 
     def _greatest(self, most: float) -> float:
         """The greatest input that keeps the train on its braking curve, and does not take it under the limit."""
-        problem, forecast, period = self.problem, self.safety.forecast, self.safety.period
-        position, speed, _ = forecast.without_delays(forecast.estimate.time + forecast.braking_delay)
-        d, speed = without_stop(problem, problem.parameters), max(speed - LIMIT_BRAKING.over, 0.0)
-        u = protected_input(d, position, speed, float(most), samples_covering(period, problem.ts))
-        excess = speed - float(problem.leg.top_speed_at(np.array(position + period * speed)))
-        coasting, full = (deceleration(d, position, speed, share) for share in (0.0, -1.0))
-        return max(u, min((coasting - excess / period) / max(full - coasting, 1e-9), most)) if excess > 0 else u
+        problem, (position, speed, _), period = self.problem, self._state, self.safety.period
+        samples = samples_covering(period, problem.ts)
+        u = protected_input(without_stop(problem, problem.parameters), position, speed, float(most), samples)
+        limit = float(problem.leg.top_speed_at(np.array(position + period * speed)))
+        return max(u, min(self._down_to(limit), most)) if speed > limit else u
+
+    def _down_to(self, limit: float) -> float:
+        """The input that brings the train to this speed by the next step."""
+        position, speed, _ = self._state
+        coasting, full = (deceleration(self.problem.dynamics, position, speed, u) for u in (0.0, -1.0))
+        return (coasting - (speed - limit) / self.safety.period) / max(full - coasting, 1e-9)
+
+    @cached_property
+    def _state(self) -> State:
+        forecast = self.safety.forecast
+        state = forecast.without_delays(forecast.estimate.time + forecast.braking_delay)
+        return state._replace(speed=max(state.speed - LIMIT_BRAKING.over, 0.0))
