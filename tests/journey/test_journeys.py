@@ -7,7 +7,7 @@ from support import IDEAL, RAILCAR, line
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.control.simulation.sensors import Sensors
-from sbpc_pyomo.journey import controller
+from sbpc_pyomo.journey import controller as driving
 
 REAL = {"dynamics": "accurate", "plant": "continuous", "method": "search"}
 THREE_LEGS = {"track": line(0, gradients=[[0, 5]]) | {"stops_m": [0, 500, 1300, 1900]}, "train": RAILCAR}
@@ -175,8 +175,8 @@ def test_a_loop_with_time_to_spare_does_not_arrive_before_its_window(inputs, tmp
 
 
 def test_a_long_journey_shares_its_time_over_a_few_legs_and_still_spreads_a_delay_over_all(monkeypatch):
-    sizes, usual = [], controller.shared_times
-    monkeypatch.setattr(controller, "shared_times", lambda legs, *more: sizes.append(len(legs)) or usual(legs, *more))
+    sizes, usual = [], driving.shared_times
+    monkeypatch.setattr(driving, "shared_times", lambda legs, *more: sizes.append(len(legs)) or usual(legs, *more))
     options = {"track": line(0) | {"stops_m": [400 * n for n in range(10)]}, "train": RAILCAR, "all_stops": True}
     options |= REAL | {"dwell": 5, "supplement": 30, "inputs": "continuous"}
     summary = sbpc.simulate(**options, stop_delay=[1, 40]).summary

@@ -1,18 +1,16 @@
 """Braking to a target: a station, a signal or a lower limit.
 
-It begins when it must, with the reserve in hand. Each step takes the least effort after which the train can still meet
-the target, which gives the reserve back as the brakes are seen.
+It begins when it must, with the reserve in hand, and with the least effort after which the train can still meet the
+target. The safety filter has the last word on each effort.
 """
 
-from ...problem.statement import State
-
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from ...problem.statement import Problem, samples_covering
+from ...problem.statement import Problem, State, samples_covering
 from ...rail.modes import BRAKE, COAST, CRUISE
 from ...rail.probes import deceleration
 from ...rail.safety import protected_input
@@ -99,8 +97,9 @@ class LowerLimit:
     def command(self, last: Command | None) -> Command:
         u, (position, speed, _), period = self._greatest(0.0), self._state, self.safety.period
         ahead = [limit for place, limit in self.problem.leg.limit_drops if place > position and limit < speed]
-        if last and ahead and u < 0:  # as at a stop, the brake eases only slowly on the way
-            u = min(u, max(last.input + TUNING.easing * period, self._down_to(ahead[0])))
+        if last and last.mode == BRAKE and ahead and u < 0:
+            # To reach a limit early costs little, so the reserve is not given back, as it is at a stop.
+            u = min(u, max(self.safety.forecast.full_braking.input, self._down_to(ahead[0])))
         return self.safety.trimmed(Command(int(BRAKE), min(u - self.problem.parameters.bias, _LIGHTEST)), period)
 
     def advised(self, planned: Command, last: Command | None, cruising: Command) -> Command:
@@ -119,7 +118,9 @@ class LowerLimit:
         """The greatest input that keeps the train on its braking curve, and does not take it under the limit."""
         problem, (position, speed, _), period = self.problem, self._state, self.safety.period
         samples = samples_covering(period, problem.ts)
-        u = protected_input(without_stop(problem, problem.parameters), position, speed, float(most), samples)
+        reserve = round(self.safety.margins.reserve / LIMIT_BRAKING.reserve_step) * LIMIT_BRAKING.reserve_step
+        parameters = replace(problem.parameters, lowest=max(problem.parameters.lowest, reserve - 1))
+        u = protected_input(without_stop(problem, parameters), position, speed, float(most), samples)
         limit = float(problem.leg.top_speed_at(np.array(position + period * speed)))
         return max(u, min(self._down_to(limit), most)) if speed > limit else u
 

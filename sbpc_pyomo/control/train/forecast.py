@@ -48,15 +48,10 @@ class Forecast:
         self.coasting = Command(int(COAST), 0.0) if advises else Command(int(NO_MODE), offset)
 
     @property
-    def brake_lag(self) -> float:
-        """The mean seconds that full braking takes to build up, or to fade."""
-        s = self.estimate.state
-        return float(s[drive.LAG] + s[drive.BRAKE_LAG] + s[drive.RAMP] / 2)
-
-    @property
     def braking_delay(self) -> float:
-        """The mean seconds from a measurement until full braking acts."""
-        return float(self.estimate.state[drive.DELAY]) + self.brake_lag
+        """The mean delay of full braking, in seconds."""
+        s = self.estimate.state
+        return float(s[drive.DELAY] + s[drive.LAG] + s[drive.BRAKE_LAG] + s[drive.RAMP] / 2)
 
     def ending(
         self, schedule: Sequence[tuple[float, Command]], margin: float = 0.0, beyond: float = math.inf

@@ -24,7 +24,7 @@ from .step_problem import (
     in_steps,
     planned_parameters,
     with_lateness_priced,
-    with_limits_sooner,
+    with_limits_widened,
     within_limits,
 )
 from .supervisor import Schedule, Supervisor
@@ -45,7 +45,7 @@ class Replanner:
         self._sbpc: Sbpc[Plan] = Sbpc(supervisor.strategy, self._options.omega)
         self._horizon: TrainHorizon | None = None
         self._early = self._time_price = 0.0
-        self._sooner = 0.0, 0.0  # the metres and seconds by which lower limits begin sooner
+        self._widening = 0.0, 0.0  # of the lower limits, in metres and seconds
 
     def close(self) -> None:
         if self._horizon:
@@ -67,7 +67,7 @@ class Replanner:
 
     @property
     def _problem(self) -> Problem:
-        return with_limits_sooner(self._supervisor.problem, *self._sooner)
+        return with_limits_widened(self._supervisor.problem, *self._widening)
 
     def follow(self, supervisor: Supervisor) -> None:
         """The solver's model is for one deadline and one set of windows. The last plan holds until a restart."""
@@ -88,15 +88,15 @@ class Replanner:
         return Outlook(within_limits(self._problem, self.parameters, state), self.parameters, self._early)
 
     def _tighten_limits(self, state: State, margins: Margins) -> None:
-        """For a graded braking, which ends where the plan's does. A solver keeps its first model."""
-        problem, (metres, seconds) = self._supervisor.problem, self._sooner
+        """For modes, which cannot be trimmed as an input can. A solver keeps its first model."""
+        problem, (metres, seconds) = self._supervisor.problem, self._widening
         is_kept = self._horizon is not None and self._options.method.solvers
-        if problem.graded and not is_kept and any(place > state.position for place, _ in problem.leg.limit_drops):
-            self._sooner = (
+        if problem.discrete and not is_kept and (problem.leg.limit_changes()[0] > state.position).any():
+            self._widening = (
                 in_steps(margins.distance, metres, TIGHTENING.distance_step),
-                in_steps(margins.lead, seconds, TIGHTENING.lead_step),
+                in_steps(margins.lead * problem.graded, seconds, TIGHTENING.lead_step),
             )
-        if self._sooner != (metres, seconds):
+        if self._widening != (metres, seconds):
             self.close()
 
     def solve(self, outlook: Outlook, margins: Margins, history: History) -> Decision[Plan]:

@@ -105,17 +105,23 @@ def aimed_at_middle(problem: Problem, time_price: float) -> Problem:
     )
 
 
-def with_limits_sooner(problem: Problem, metres: float, seconds: float) -> Problem:
-    """Each lower limit begins sooner, so that a braking which ends there has faded when the real limit begins."""
-    leg = _with_limits_sooner(problem.leg, metres, seconds)
+def with_limits_widened(problem: Problem, metres: float, lead: float) -> Problem:
+    """Each lower limit ends so many metres later, as it does for the safety filter.
+
+    For a graded braking, which ends where the plan's does, it also begins sooner: by those metres, and by the `lead` in
+    seconds that the brake takes to fade. A full braking ends sooner anyway, on a whole sample.
+    """
+    leg = _widened(problem.leg, metres, *((metres, lead) if problem.graded else (0.0, 0.0)))
     # A train that is under way has its start behind it, whatever is limited there.
     return problem if leg == problem.leg else replace(problem, leg=leg, end_speeds=(0.0, problem.end_speeds[1]))
 
 
 @lru_cache(maxsize=16)
-def _with_limits_sooner(leg: Leg, metres: float, seconds: float) -> Leg:
-    track = leg.track
-    for place, speed in replace(leg, passing=()).limit_drops if metres or seconds else ():
-        first, last = sorted(leg.origin + leg.direction * end for end in (place - metres - seconds * speed, place))
-        track = track.restricted(first, last, speed, front_only=True)
+def _widened(leg: Leg, later: float, sooner: float, lead: float) -> Leg:
+    track, changes = leg.track, np.column_stack(replace(leg, passing=()).limit_changes())
+    for place, before, after in changes.tolist():
+        end = place - sooner - lead * after if after < before else min(place + later, (place + leg.length) / 2)
+        if end != place:
+            first, last = sorted(leg.origin + leg.direction * one for one in (place, end))
+            track = track.restricted(first, last, min(before, after), front_only=True)
     return leg if track is leg.track else replace(leg, track=track)

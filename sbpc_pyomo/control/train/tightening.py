@@ -66,6 +66,7 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, 
         early += _release_seconds(problem, forecast, way_sd, approach, own_dwell)
     else:
         early += TUNING.timing_share * timing
+    lag = estimate.state[drive.LAG] + estimate.state[drive.BRAKE_LAG]
     return Margins(
         reserve=reserve,
         distance=z
@@ -75,7 +76,7 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, 
         planned_reserve=planned
         * (0.0 if releases else TUNING.graded_share if problem.graded else TUNING.planned_share),
         early=early,
-        lead=forecast.brake_lag,
+        lead=float(TUNING.fading * lag + estimate.state[drive.RAMP] / 2),
         resistance=TUNING.hedge * estimate.sd(drive.RESISTANCE_GAIN),
         spread=estimate.spread,
     )

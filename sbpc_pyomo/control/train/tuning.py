@@ -25,9 +25,10 @@ class Tightening:
     noise_seconds: float = 2.0  # and more for each unit of the spread of a disturbance:
     release_noise_seconds: float = 9.0  # with an effort to adjust, and with brake releases
     timing_share: float = 0.5  # of the seconds by which a graded braking begins sooner for a late driver: it loses that
+    fading: float = 2.0  # time constants of the brake by which a graded braking ends before a lower limit
     early_step: float = 0.1  # seconds: the resolution of the time by which a plan aims early
     lead_step: float = 0.25  # and that of the seconds,
-    distance_step: float = 4.0  # and the metres, by which a plan's limits begin sooner
+    distance_step: float = 4.0  # and the metres, by which a plan's lower limits are widened
     window_room: float = 0.5  # seconds inside a passing window
 
 
@@ -94,6 +95,7 @@ class LimitBraking:
     needless: float = 0.05  # an effort so near to that of cruising ends the braking
     # A greater effort is eased before the release, so that a driver who is early or late with that does no harm.
     last_effort: float = 0.3
+    reserve_step: float = 0.02  # the resolution of the reserve, since each value of it costs a braking curve
 
 
 @dataclass(frozen=True)
