@@ -21,7 +21,7 @@ from .arrival import is_finishing, lenient_dynamics, stranding_note
 from .braking import EffortStop, FullStop, LowerLimit, Target
 from .deadline import Outlook
 from .forecast import Command, Forecast
-from .moves import brakes_only_for_limits, first_move, has_power, in_mode, only_brakes
+from .moves import brakes_again_soon, brakes_only_for_limits, first_move, has_power, in_mode, only_brakes
 from .options import ControlOptions
 from .release_stop import ReleaseStop
 from .remarks import Remarks, internal_error
@@ -204,9 +204,7 @@ class TrainController:
                 return None
             command = last if last and last.mode == CRUISE else forecast.coasting
         if self._advises:
-            cruising, posed = in_mode(problem.at(forecast.estimate.motion), CRUISE), self.planning.posed
-            is_graded = problem.graded and not is_final and brakes_only_for_limits(posed)
-            command = (LowerLimit(safety, posed).advised if is_graded else safety.safe_mode)(command, last, cruising)
+            command = self._safe_mode(command, last, safety, None if is_final else answer.plan)
         else:
             command = safety.trimmed(command, safety.hold)
         if stop is None or stop.allows(command if command.input > 0 else forecast.coasting):
@@ -217,6 +215,17 @@ class TrainController:
         if forecast.stays_at_rest and self.line.next_signal is None:
             return command
         return forecast.coasting if command.accelerates and stop.allows(forecast.coasting) else None
+
+    def _safe_mode(self, command: Command, last: Command | None, safety: SafetyFilter, plan: Plan | None) -> Command:
+        """`plan` is None once its final braking has begun."""
+        problem, posed = self._supervisor.problem, self.planning.posed
+        cruising = in_mode(problem.at(safety.forecast.estimate.motion), CRUISE)
+        if plan and brakes_only_for_limits(posed):
+            if problem.graded:
+                return LowerLimit(safety, posed).advised(command, last, cruising)
+            if last and last.mode == BRAKE and brakes_again_soon(posed, plan):
+                return safety.forecast.full_braking
+        return safety.safe_mode(command, last, cruising)
 
     def _stop(self, safety: SafetyFilter, signal: float | None) -> Target | None:
         problem, mark = self._supervisor.problem, float(self.timetable.terminal.position)

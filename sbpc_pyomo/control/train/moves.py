@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ...problem.plan import Plan
 from ...problem.replay import final_braking
-from ...problem.statement import Problem
+from ...problem.statement import Problem, samples_covering
 from ...rail.dynamics import with_parameters
 from ...rail.modes import BRAKE, NO_MODE
 from ...rail.probes import advance, input_of_mode
@@ -13,6 +13,7 @@ from .forecast import Command
 from .options import ControlOptions
 from .quantise import quantised
 from .smoothing import smoothed_input
+from .tuning import LIMIT_BRAKING
 
 
 def first_move(problem: Problem, plan: Plan, options: ControlOptions, period: float, spread: float) -> Command:
@@ -55,3 +56,9 @@ def brakes_only_for_limits(problem: Problem) -> bool:
     """Before its stop, that is. A window that is not yet open, or a user's constraint, may be another reason."""
     now, ahead = problem.k * problem.ts, (point for point in problem.leg.passing if point.position > problem.position)
     return not problem.additions and all(point.earliest <= now for point in ahead)
+
+
+def brakes_again_soon(problem: Problem, plan: Plan) -> bool:
+    """Before its final braking. To release the brake until then would give the reserve back."""
+    soon = min(samples_covering(LIMIT_BRAKING.shortest_release, problem.ts), final_braking(plan.modes))
+    return bool((plan.modes[:soon] == BRAKE).any())

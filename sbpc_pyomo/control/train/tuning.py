@@ -95,6 +95,7 @@ class LimitBraking:
     needless: float = 0.05  # an effort so near to that of cruising ends the braking
     # A greater effort is eased before the release, so that a driver who is early or late with that does no harm.
     last_effort: float = 0.3
+    shortest_release: float = 6.0  # seconds, with six modes. More is safer if the brake is slow, and costs time
     reserve_step: float = 0.02  # the resolution of the reserve, since each value of it costs a braking curve
 
 
