@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 from ...formats.options import About, File, Options, Rows, between, positive
 from ...setup.options import (
     ExtensionOptions,
+    MethodOptions,
     OutputOptions,
     PlanningOptions,
     PosingOptions,
     ProgressOptions,
-    SolverOptions,
 )
 
 
@@ -124,7 +124,7 @@ class SimulateOptions(LoopOptions, OutputOptions, ProgressOptions):
     replay: Annotated[bool, About("", "", is_key=False, has_flag=False)] = True
 
 
-class CompareOptions(PosingOptions, SolverOptions, ExtensionOptions, OutputOptions):
+class CompareOptions(PosingOptions, MethodOptions, ExtensionOptions, OutputOptions):
     """Compare the relaxation, rounding, the search and the MINLP."""
 
     blocks: Annotated[

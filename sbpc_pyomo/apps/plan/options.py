@@ -7,7 +7,6 @@ from ...formats.options import About, File
 from ...setup.options import (
     ExtensionOptions,
     JourneyOptions,
-    LineOptions,
     MethodOptions,
     ModellingOptions,
     OutputOptions,
@@ -22,7 +21,7 @@ class SolveOptions(PlanningOptions, OutputOptions):
     preview: Annotated[Callable[[Any], None] | None, About("", "", is_key=False, has_flag=False)] = None
 
 
-class MinTimeOptions(LineOptions, JourneyOptions, OutputOptions):
+class MinTimeOptions(PosingOptions, JourneyOptions, OutputOptions):
     """Find the minimum running time."""
 
 
