@@ -12,7 +12,7 @@ from ..rail.leg import Leg
 from ..rail.track import TimingPoint
 
 _TOLERANCE = 0.1  # seconds
-_SPEED_TOLERANCE = 2 / 3.6  # m/s: the error that Subset-041 allows a speedometer at low speed
+SPEEDOMETER_ERROR = 2 / 3.6  # m/s: the error that Subset-041 allows a speedometer at low speed
 # Seconds by which a train may halt before a stop's window, or leave after it. The station stop keeps up to that much
 # in hand, and a driver and a drive take some of it to start.
 STOP_MARGIN = 5.0
@@ -90,7 +90,7 @@ def misses_in(part: Trajectory, call: Call, slow: float, is_last: bool) -> list[
     for point in (point for point in call.passing if point.position < part.position[-1]):
         time, speed = (float(np.interp(point.position, part.position, values)) for values in (part.time, part.speed))
         found += missed(point, time)
-        if not point.min_speed - _SPEED_TOLERANCE <= speed <= point.max_speed + _SPEED_TOLERANCE:
+        if not point.min_speed - SPEEDOMETER_ERROR <= speed <= point.max_speed + SPEEDOMETER_ERROR:
             note = f"the train passed {point.name} at {3.6 * speed:.0f} km/h, outside its window"
             found.append(Miss(point.name, time, 0.0, note))
     arrived = min(np.flatnonzero(part.speed > slow).max(initial=0) + 1, len(part.modes))

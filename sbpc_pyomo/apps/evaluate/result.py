@@ -14,7 +14,7 @@ from ...control.strategies import Status
 from ...control.theorem import estimate_lipschitz, terminal_bound
 from ...control.train.advice import INTERNAL_ERROR
 from ...control.train.arrival import NEAR, arrival_speed, has_arrived
-from ...journey.punctuality import Call, Miss, misses_in, part_of
+from ...journey.punctuality import SPEEDOMETER_ERROR, Call, Miss, misses_in, part_of
 from ...journey.stage import standing_notes
 from ...problem.plan import Trajectory
 from ...problem.statement import SPEED_WEIGHT, Problem, terminal_distance
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 
 _LIPSCHITZ_SAMPLES = 16
 _AS_FILED = {"traction_gain": 1.0, "brake_gain": 1.0, "resistance_gain": 1.0, "input_bias": 0.0, "force_lag_s": 0.0}
-_OVERSPEED = 2 / 3.6  # m/s over a limit: the error that Subset-041 allows a speedometer at low speed
 _USEFUL = 0.1  # of the leg: a greater β says nothing about a stop
 
 
@@ -209,7 +208,7 @@ class Simulation:
         applies = {
             "passed_signal": loop.passed_signals,
             "error": any(INTERNAL_ERROR in note for note in (*loop.notes, *(step.note for step in loop.advice))),
-            "overspeed": max(outcome.overspeed for outcome in loop.outcomes) > _OVERSPEED,
+            "overspeed": max(outcome.overspeed for outcome in loop.outcomes) > SPEEDOMETER_ERROR,
             "lost_feasibility": lost is not None,
             "stalled": not loop.stopped or min(on_the_way, default=0.0) < -near,
             "overran": max(on_the_way + at_the_end, default=0.0) > near,
