@@ -21,7 +21,7 @@ import sbpc_pyomo as sbpc
 
 PARTS = {
     "days": range(11000, 11200),
-    "restrictions": range(12000, 12100),
+    "restrictions": range(13000, 13100),
     "long": range(9000, 9030),
     "untold": range(10000, 10060),
 }

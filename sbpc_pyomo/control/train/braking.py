@@ -95,7 +95,7 @@ class LowerLimit:
         return self._greatest(command.input) >= command.input
 
     def command(self, last: Command | None) -> Command:
-        u, (position, speed, _), period = self._greatest(0.0), self._state, self.safety.period
+        u, (position, speed, _), period = self._least_braking, self._state, self.safety.period
         ahead = [limit for place, limit in self.problem.leg.limit_drops if place > position and limit < speed]
         if last and last.mode == BRAKE and ahead and u < 0:
             # To reach a limit early costs little, so the reserve is not given back, as it is at a stop.
@@ -105,7 +105,7 @@ class LowerLimit:
     def advised(self, planned: Command, last: Command | None, cruising: Command) -> Command:
         """In place of a plan's command, which knows only full braking for whole samples."""
         if last and last.mode == BRAKE:
-            is_needed = self._greatest(0.0) < min(cruising.input, 0.0) - LIMIT_BRAKING.needless
+            is_needed = self._least_braking < min(cruising.input, 0.0) - LIMIT_BRAKING.needless
             if is_needed or last.input < -LIMIT_BRAKING.last_effort:
                 return self.command(last)
         elif last and last.mode in (CRUISE, COAST) and planned.mode == BRAKE:
@@ -113,6 +113,10 @@ class LowerLimit:
             planned = same if self.allows(same) else planned
         command = self.safety.safe_mode(planned, last, cruising)
         return self.command(last) if command.mode == BRAKE else command
+
+    @cached_property
+    def _least_braking(self) -> float:
+        return self._greatest(0.0)
 
     def _greatest(self, most: float) -> float:
         """The greatest input that keeps the train on its braking curve, and does not take it under the limit."""
@@ -132,6 +136,7 @@ class LowerLimit:
 
     @cached_property
     def _state(self) -> State:
-        forecast = self.safety.forecast
-        state = forecast.without_delays(forecast.estimate.time + forecast.braking_delay)
-        return state._replace(speed=max(state.speed - LIMIT_BRAKING.over, 0.0))
+        """Put forward by the part of the filter's margin that the plan's limits do not hold."""
+        forecast, margins = self.safety.forecast, self.safety.margins
+        position, speed, _ = forecast.without_delays(forecast.estimate.time + forecast.braking_delay)
+        return State(position + margins.distance - margins.planned_distance, max(speed - LIMIT_BRAKING.over, 0.0))

@@ -93,8 +93,8 @@ class Replanner:
         is_kept = self._horizon is not None and self._options.method.solvers
         if problem.discrete and not is_kept and (problem.leg.limit_changes()[0] > state.position).any():
             self._widening = (
-                in_steps(margins.distance, metres, TIGHTENING.distance_step),
-                in_steps(margins.lead * problem.graded, seconds, TIGHTENING.lead_step),
+                in_steps(margins.planned_distance, metres, TIGHTENING.distance_step),
+                in_steps(margins.lead, seconds, TIGHTENING.lead_step),
             )
         if self._widening != (metres, seconds):
             self.close()

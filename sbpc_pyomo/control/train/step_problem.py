@@ -111,7 +111,7 @@ def with_limits_widened(problem: Problem, metres: float, lead: float) -> Problem
     For a graded braking, which ends where the plan's does, it also begins sooner: by those metres, and by the `lead` in
     seconds that the brake takes to fade. A full braking ends sooner anyway, on a whole sample.
     """
-    leg = _widened(problem.leg, metres, *((metres, lead) if problem.graded else (0.0, 0.0)))
+    leg = _widened(problem.leg, metres, metres if problem.graded else 0.0, lead)
     # A train that is under way has its start behind it, whatever is limited there.
     return problem if leg == problem.leg else replace(problem, leg=leg, end_speeds=(0.0, problem.end_speeds[1]))
 

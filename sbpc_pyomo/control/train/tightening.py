@@ -34,8 +34,9 @@ class Margins(NamedTuple):
     timing: float  # seconds by which a new instruction may act early or late
     # For the plan.
     planned_reserve: float
+    planned_distance: float
     early: float  # seconds
-    lead: float  # seconds, at its own speed, by which a lower limit begins sooner, beside the `distance`
+    lead: float  # seconds, at its own speed, by which a lower limit begins sooner, beside that distance
     resistance: float  # a share of it, by which it is taken low
     spread: float  # of the noise on the input
 
@@ -52,7 +53,8 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, 
     reserve = min(reserve + _extra_drag(problem, forecast, estimate.speed) / slowing, TUNING.most_reserve)
     # The same for the final braking, which is still to come.
     approach = TUNING.approach * problem.fastest.top_speed
-    delay_sd = math.hypot(estimate.sd(drive.DELAY, drive.LAG, drive.BRAKE_LAG), estimate.reaction_sd)
+    lag_sd = estimate.sd(drive.DELAY, drive.LAG, drive.BRAKE_LAG)
+    delay_sd = math.hypot(lag_sd, estimate.reaction_sd)
     # The mass is known after the first seconds of traction, long before any braking.
     gain_sd = estimate.sd_given(drive.BRAKE_GAIN, drive.TRACTION_GAIN) / estimate.state[drive.BRAKE_GAIN]
     planned = _reserve(math.hypot(gain_sd, 2 * delay_sd * slowing / approach), estimate.spread)
@@ -67,16 +69,18 @@ def tightened(problem: Problem, forecast: Forecast, options: TighteningOptions, 
     else:
         early += TUNING.timing_share * timing
     lag = estimate.state[drive.LAG] + estimate.state[drive.BRAKE_LAG]
+    # A graded braking gives its margin back as the brake's delay is learnt.
+    planned_lag_sd = min(lag_sd, TUNING.learnt_delay) if problem.graded else lag_sd
     return Margins(
         reserve=reserve,
-        distance=z
-        * math.hypot(estimate.sd(drive.POSITION), estimate.sd(drive.DELAY, drive.BRAKE_LAG) * estimate.speed),
+        distance=z * math.hypot(estimate.sd(drive.POSITION), lag_sd * estimate.speed),
         speed=estimate.sd(drive.SPEED),
         timing=timing,
         planned_reserve=planned
         * (0.0 if releases else TUNING.graded_share if problem.graded else TUNING.planned_share),
+        planned_distance=z * math.hypot(estimate.sd(drive.POSITION), planned_lag_sd * estimate.speed),
         early=early,
-        lead=float(TUNING.fading * lag + estimate.state[drive.RAMP] / 2),
+        lead=float(TUNING.fading * lag + estimate.state[drive.RAMP] / 2) if problem.graded else 0.0,
         resistance=TUNING.hedge * estimate.sd(drive.RESISTANCE_GAIN),
         spread=estimate.spread,
     )

@@ -17,6 +17,7 @@ class Tightening:
     # A plan counts on this share of the reserve, because the stop gives the rest back once the brakes are seen.
     planned_share: float = 0.38
     graded_share: float = 0.45
+    learnt_delay: float = 0.1  # seconds of standard deviation that a plan expects to be left once the brakes are seen
     approach: float = 0.7  # of the top speed: about where the final braking begins
     # Standard deviations by which plans take the resistance low. Speed that is lacking can be added later, but
     # speed to spare is lost.
