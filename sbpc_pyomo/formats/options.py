@@ -6,8 +6,8 @@ An option that is absent or None takes its default. A default of None leaves the
 import inspect
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, dataclass_transform, get_args, get_type_hints
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, NamedTuple, cast, dataclass_transform, get_type_hints
 
 File = str | os.PathLike[str]
 Source = File | dict[str, Any]  # a path, a bundled name, or an inline table
@@ -27,6 +27,11 @@ class About:
     has_flag: bool = True
     is_common: bool = False  # `--help` explains it, and does not only name it
     is_repeated: bool = False  # its flag may be given several times
+
+
+def option(default: Any, *about: Any, **flags: Any) -> Any:
+    """A field of `Options`. After its default come the arguments of `About`."""
+    return field(default=default, metadata={"about": About(*about, **flags)})
 
 
 def between(least: float, most: float) -> dict[str, float]:
@@ -61,10 +66,10 @@ class Option(NamedTuple):
 
 def declared(options: type[Options]) -> list[Option]:
     """In the order of its bases."""
-    hints, found = get_type_hints(options, include_extras=True), dict[str, Option]()
+    hints, found = get_type_hints(options), dict[str, Option]()
+    abouts = {part.name: part.metadata["about"] for part in fields(cast(Any, options))}
     for group in options.__mro__[:-2]:
         for name in inspect.get_annotations(group):
-            kind, about = get_args(hints[name])
             heading = group.__dict__.get("heading", Options.heading)
-            found.setdefault(name, Option(name, kind, about, getattr(options, name), heading))
+            found.setdefault(name, Option(name, hints[name], abouts[name], getattr(options, name), heading))
     return list(found.values())

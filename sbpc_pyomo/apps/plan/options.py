@@ -1,9 +1,9 @@
 """The options of `solve`, `mintime`, `curve` and `export`."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any
+from typing import Any
 
-from ...formats.options import About, File
+from ...formats.options import File, option
 from ...setup.options import (
     ExtensionOptions,
     JourneyOptions,
@@ -18,7 +18,7 @@ from ...setup.options import (
 class SolveOptions(PlanningOptions, OutputOptions):
     """Plan one leg, or a journey."""
 
-    preview: Annotated[Callable[[Any], None] | None, About("", "", is_key=False, has_flag=False)] = None
+    preview: Callable[[Any], None] | None = option(None, "", "", is_key=False, has_flag=False)
 
 
 class MinTimeOptions(PosingOptions, JourneyOptions, OutputOptions):
@@ -28,21 +28,19 @@ class MinTimeOptions(PosingOptions, JourneyOptions, OutputOptions):
 class CurveOptions(ModellingOptions, MethodOptions, OutputOptions):
     """Tabulate a leg's energy against its running time."""
 
-    supplements: Annotated[
-        str | Sequence[float] | None, About("LIST", "In per cent, such as 5,10,20.", is_common=True)
-    ] = None
+    supplements: str | Sequence[float] | None = option(None, "LIST", "In per cent, such as 5,10,20.", is_common=True)
 
 
 class BuildOptions(PosingOptions, ExtensionOptions):
-    relaxed: Annotated[bool, About("", "Let the binaries lie between 0 and 1.", is_key=False, is_common=True)] = False
-    exact: Annotated[
-        bool, About("", "Whole tables with sharp corners, for a global solver.", is_key=False, is_common=True)
-    ] = False
+    relaxed: bool = option(False, "", "Let the binaries lie between 0 and 1.", is_key=False, is_common=True)
+    exact: bool = option(
+        False, "", "Whole tables with sharp corners, for a global solver.", is_key=False, is_common=True
+    )
 
 
 class ExportOptions(BuildOptions, OutputOptions):
     """Write the Pyomo model, or its data, for another tool."""
 
-    out: Annotated[
-        File | None, About("PATH", "A .nl file, a .dat file, or a folder for both.", is_key=False, is_common=True)
-    ] = None
+    out: File | None = option(
+        None, "PATH", "A .nl file, a .dat file, or a folder for both.", is_key=False, is_common=True
+    )
