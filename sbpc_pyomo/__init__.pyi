@@ -1,6 +1,7 @@
 from .api.check import check as check
 from .api.check import list_solvers as list_solvers
 from .api.controller import Controller as Controller
+from .api.functions import add_train as add_train
 from .api.functions import audit as audit
 from .api.functions import build_model as build_model
 from .api.functions import compare as compare

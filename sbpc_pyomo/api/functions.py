@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..apps.evaluate.options import CompareOptions, SimulateOptions
 from ..apps.plan.options import BuildOptions, CurveOptions, ExportOptions, MinTimeOptions, SolveOptions
-from ..commands import COMMANDS, run
-from ..formats.options import File
+from ..commands import COMMANDS, request_for, run
+from ..formats.options import File, declared
 from ..setup.command import Command
 from .signatures import shows, takes
 
@@ -35,7 +35,7 @@ def solve(instance: File | None = None, **options: Any) -> "Solution":
 
 @takes(MinTimeOptions)
 def min_time(instance: File | None = None, **options: Any) -> "MinTime":
-    """The fastest run, in continuous time."""
+    """The fastest run, in continuous time. With `abstract`, the fastest that was found to keep its constraints."""
     return run(COMMANDS["mintime"], instance, options)
 
 
@@ -58,6 +58,14 @@ def build_model(instance: File | None = None, **options: Any) -> "TrainModel":
     `exact` keeps every table truly piecewise linear, for a global solver. `abstract` is an extended `abstract_model()`.
     """
     return run(Command("build_model", BuildOptions, "apps.plan.train_model:build_model"), instance, options)
+
+
+@shows(declared(BuildOptions))
+def add_train(block: Any, instance: File | None = None, **options: Any) -> "TrainModel":
+    """Build the model of `build_model` on a `Block` of your own, with its objective not active."""
+    from ..apps.plan import train_model
+
+    return train_model.add_train(block, request_for(Command("add_train", BuildOptions), instance, options))
 
 
 @takes(CompareOptions)

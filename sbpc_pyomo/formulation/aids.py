@@ -15,8 +15,8 @@ def scaled(rule: Rule, size: float) -> Rule:
 
     @functools.wraps(rule)
     def scaled_rule(m: Any, k: int) -> Any:
-        left, right = rule(m, k).args
-        return left / size <= right / size
+        made = rule(m, k)
+        return made if made is pyo.Constraint.Skip else made.args[0] / size <= made.args[1] / size
 
     return scaled_rule
 

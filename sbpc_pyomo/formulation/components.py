@@ -16,13 +16,13 @@ def declare_data(m: Any) -> None:
     m.accurate, m.graded = (pyo.Param(within=pyo.Binary, default=0) for _ in range(2))
     for name in (
         *("ts", "max_acceleration", "max_deceleration", "start_weight", "end_weight"),
-        *("regeneration_weight", "v_f", "x_0", "v_0", "change_price"),
+        *("regeneration_weight", "v_f", "change_price"),
         *("x_max", "v_max", "speed_gain", "descent", "window_margin"),
     ):
         m.add_component(name, pyo.Param(within=pyo.Reals))
     for name in (
         *("omega", "gamma_max", "slack_price", "rounding", "highest", "lowest", "davis_a", "davis_b", "davis_c"),
-        *("x_f", "position_tolerance", "speed_tolerance"),
+        *("x_0", "v_0", "x_f", "position_tolerance", "speed_tolerance"),
     ):
         m.add_component(name, pyo.Param(within=pyo.Reals, mutable=True))
     m.idle_cost = pyo.Param(within=pyo.Reals, default=0.0)
@@ -46,14 +46,20 @@ def declare_data(m: Any) -> None:
     m.tables, m.may_vanish = pyo.Set(dimen=1), pyo.Set(dimen=1)
     m.binding = pyo.Param(("traction", "braking"), within=("table", "comfort", "either"))
     m.corner_width = pyo.Param(m.tables, within=pyo.Reals)
-    m.windows, m.corners, m.jumps = pyo.Set(dimen=2), pyo.Set(dimen=3), pyo.Set(dimen=3)
+    m.windows, m.corners, m.jumps = pyo.Set(dimen=2), pyo.Set(dimen=3), pyo.Set(dimen=3, initialize=())
     m.corner_count = pyo.Param(m.windows, within=pyo.Any, default=0)
     m.level, m.trend = (pyo.Param(m.windows, within=pyo.Any, mutable=True) for _ in range(2))
     m.knot, m.bend = (pyo.Param(m.corners, within=pyo.Any, mutable=True) for _ in range(2))
+    m.stepped = pyo.Set(dimen=1, initialize=())  # the tables that have jumps and no bends
+    m.base_speed = pyo.Param(m.tables, within=pyo.Reals, default=0)  # from which a force falls at constant power
+    m.hard_steps = pyo.Set(dimen=1, initialize=())  # in which a mode may ask more than the train can do
     m.jump = pyo.Param(m.jumps, within=pyo.Reals)
     m.crossings = pyo.Set(dimen=3, initialize=())
     m.step_up = pyo.Param(m.crossings, within=pyo.Reals)
-    m.gates = pyo.Set(dimen=2)
+    # A gate is a place at which a speed is bounded. Its sense is 1 for a top speed, and -1 for a least one.
+    m.passages, m.gates = pyo.Set(dimen=1, initialize=()), pyo.Set(dimen=2, initialize=())
+    m.passage, m.passage_speed, m.passage_sense = (pyo.Param(m.passages, within=pyo.Reals) for _ in range(3))
+    m.first_passing, m.last_passing = (pyo.Param(m.passages, within=pyo.Integers) for _ in range(2))
     m.gate, m.gate_speed, m.gate_sense = (pyo.Param(m.gates, within=pyo.Any, mutable=True) for _ in range(3))
     m.points, m.opening, m.closing = (pyo.Set(dimen=1) for _ in range(3))
     m.point_position = pyo.Param(m.points, within=pyo.Reals)
@@ -71,7 +77,7 @@ def _position_bounds(m: Any, k: int) -> tuple[float, float]:
 
 
 def _speed_bounds(m: Any, k: int) -> tuple[float, float]:
-    top = min(m.v_guess[k] + m.v_reach, m.v_max, m.v_0 + m.speed_gain * (k - m.k))
+    top = min(m.v_guess[k] + m.v_reach, m.v_max, m.v_0.value + m.speed_gain * (k - m.k))
     return (m.v_0, m.v_0) if k == m.k else (max(m.v_guess[k] - m.v_reach, 0), top)
 
 
@@ -92,12 +98,14 @@ def declare_variables(m: Any) -> None:
     m.hold = pyo.Var(m.halting_steps, bounds=lambda m, _: (0, _MOST_FORCE * m.ts), initialize=0)
     m.idle_steps = pyo.Set(initialize=lambda m: m.halting_steps if m.accurate else ())
     m.idle = pyo.Var(m.idle_steps, bounds=(0, 1), initialize=0)
-    m.share_past = pyo.Var(m.crossings, bounds=(0, 1), initialize=0)
+    m.exact_crossings = pyo.Set(dimen=3, initialize=lambda m: m.crossings if m.exact else ())
+    m.exact_jumps = pyo.Set(dimen=3, initialize=lambda m: m.jumps if m.exact else ())
+    m.share_past = pyo.Var(m.exact_crossings, bounds=(0, 1), initialize=0)
     m.regenerating_steps = pyo.Set(initialize=lambda m: m.steps if m.regeneration_weight else ())
     m.regenerating = pyo.Var(m.regenerating_steps, bounds=(0, _MOST_FORCE), initialize=0)
     m.working_steps = pyo.Set(initialize=lambda m: m.steps if m.exact else ())
     m.work = pyo.Var(m.working_steps, bounds=(0, None))
-    m.past = pyo.Var(m.jumps, domain=pyo.Binary)
+    m.past = pyo.Var(m.exact_jumps, domain=pyo.Binary)
     m.gamma = pyo.Var(bounds=lambda m: (0, m.gamma_max), initialize=0)
-    # Zero, unless a planner frees it so that none of its passes can be infeasible.
-    m.window_slack = pyo.Var(bounds=(0, 0), initialize=0)
+    # Zero, unless a planner frees them so that its model cannot be infeasible.
+    m.window_slack, m.overspeed = (pyo.Var(bounds=(0, 0), initialize=0) for _ in range(2))

@@ -9,27 +9,15 @@ from ..jit.decorators import Floats
 from ..problem.blocking import Edges
 from ..problem.statement import Problem
 from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER
-from ..rail.physics import MOST_GAIN
 from ..rail.powertrain import running_resistance
 from .loss_fit import loss_data
 from .switching import switching_data
-from .windows import (
-    LIMIT_ROUNDING,
-    SPEED_ROUNDING,
-    Pieces,
-    Window,
-    gates,
-    rounding_of,
-    smoothed_windows,
-    speed_tables,
-    track_tables,
-)
+from .tables import speed_tables
+from .windows import FAR, window_data
 
-FAR = 1e7  # metres, m/s and kWh: no bound in practice
-GATE_SLOTS = 3
-_LEAST_SPEED_ROOM = 0.02  # m/s: the replay cannot trim a least speed as it does a top speed
+MODE_ROUNDING = 0.3  # of the usual widths: a replay cannot steer modes back to the model's run, as it does an input
 _WINDOW_ROOM = 0.1  # metres, for what a smoothed model gets wrong
-_GATE_SECONDS = 15  # a smoothed model can take a gate this much earlier or later than its first reference
+_OVERRUN = 50.0  # metres by which a smoothed model may miss its stop, where that has only a price
 
 
 @dataclass(frozen=True)
@@ -40,7 +28,7 @@ class Form:
     lean: bool = False  # a smaller relaxation with the same optimum
     exact: bool = False
     branches: bool = False  # on the user's integer variables, whatever it does with the modes
-    fit: str = "mean"  # of a smoothed model's track; see `smoothed_windows`
+    rounding: float = 1.0  # of a smoothed model's corners, as a multiple of their usual widths
     position_reach: float = FAR  # how far a sample may stray from the reference
     speed_reach: float = FAR
 
@@ -67,25 +55,37 @@ def model_data(problem: Problem, form: Form, position: Floats, speed: Floats, ed
         "halting_steps": _halting_steps(problem, form, speed),
         "x_0": problem.position,
         "v_0": problem.speed,
-        "x_max": max(problem.stop_at + problem.goal.allowed, float(position.max())) + 1,
+        "x_max": max(problem.stop_at + problem.goal.allowed, float(position.max())) + (1 if form.exact else _OVERRUN),
         "v_max": max(float(problem.leg.sections["limit"].max()), float(speed.max())) + 1,
         "x_guess": dict(enumerate(position.tolist(), problem.k)),
         "v_guess": dict(enumerate(speed.tolist(), problem.k)),
         "x_reach": form.position_reach,
         "v_reach": form.speed_reach,
-        "rounding": rounding_of(form.fit),
+        "rounding": form.rounding,
         "omega": 0.0 if problem.goal.hard else min(problem.goal.omega, problem.energy_scale),
         "gamma_max": problem.goal.allowed if problem.goal.hard else FAR,
         "slack_price": 0.0,
         "change_price": problem.change_price,
     }
-    names = _table_names(problem, form, data)
-    data["tables"] = names
-    data["corner_width"] = {name: LIMIT_ROUNDING if name == "limit" else SPEED_ROUNDING for name in names}
-    data["windows"] = [(name, k) for name in names for k in steps]
-    if form.exact:
-        return data | _exact_tables(problem, form, names, position, speed)
-    return data | _smoothed_tables(problem, form, names, position, speed)
+    data["hard_steps"] = list(steps) if problem.discrete and not form.relaxed and _may_fail_a_mode(problem) else []
+    return data | table_data(problem, form, data, position, speed)
+
+
+def table_data(problem: Problem, form: Form, data: dict[str, Any], position: Floats, speed: Floats) -> dict[str, Any]:
+    is_used = {
+        "drag": problem.leg.sections["drag"].any(),
+        "cuts": problem.leg.neutral_sections,
+        "resumptions": problem.leg.neutral_sections,
+        "electric": data["regeneration_weight"],
+        "braking": data["binding"]["braking"] != "comfort",
+    }
+    low, high = np.maximum(position - form.position_reach, 0), np.minimum(position + form.position_reach, data["x_max"])
+    if form.exact:  # no sample can be further on than the top speed would take it
+        seconds = np.arange(len(position)) * problem.ts
+        furthest = problem.position + seconds * max(problem.leg.train.max_speed, problem.speed)
+        low, high = np.maximum(low, problem.position), np.minimum(high, furthest)
+    speeds = speed - form.speed_reach, np.minimum(speed + form.speed_reach, data["v_max"])
+    return window_data(problem, form.exact, (low, high), speeds, {name for name, used in is_used.items() if not used})
 
 
 def changing_data(problem: Problem) -> dict[str, Any]:
@@ -126,25 +126,24 @@ def _mode_sets(problem: Problem, form: Form, edges: Edges) -> dict[str, Any]:
     return sets if problem.discrete else {}
 
 
-def crossed_gates(problem: Problem, position: Floats) -> dict[tuple[int, int], Floats]:
-    """The gates that a run passes, by step and slot."""
-    crossed: dict[tuple[int, int], Floats] = {}
-    for row in gates(problem.leg):
-        k = problem.k + int(np.searchsorted(position, row[0], "right")) - 1
-        free = [slot for slot in range(GATE_SLOTS) if (k, slot) not in crossed]
-        if problem.k <= k < problem.k_f and free:
-            place, speed, sense = row
-            crossed[k, free[0]] = np.array([place, speed + _LEAST_SPEED_ROOM if sense < 0 else speed, sense])
-    return crossed
+def _resistance_range(problem: Problem) -> tuple[float, float]:
+    """Divided by M."""
+    d, rows = problem.dynamics, problem.leg.sections[:-1]
+    forces = np.append(rows["force"], rows["force"][:-1] + rows["trend"][:-1] * np.diff(rows["start"]))
+    most = running_resistance(d.davis, problem.leg.train.max_speed + 1, rows["drag"].max()) + forces.max()
+    return (running_resistance(d.davis, 0.0, 0.0) + forces.min()) / d.inertia, most / d.inertia
+
+
+def _may_fail_a_mode(problem: Problem) -> bool:
+    """Whether there may be a place where the train has no power, or cannot hold its speed."""
+    (least, most), d, tables = _resistance_range(problem), problem.dynamics, speed_tables(problem.leg)
+    pull, brake = (float(tables[name].values.min()) for name in ("traction", "braking"))
+    return bool(problem.leg.neutral_sections) or not d.lowest * brake < least <= most < d.highest * pull
 
 
 def physics_data(problem: Problem) -> dict[str, Any]:
     d, train, terminal = problem.dynamics, problem.leg.train, problem.terminal
-    rows = problem.leg.sections[:-1]
-    forces = np.append(rows["force"], rows["force"][:-1] + rows["trend"][:-1] * np.diff(rows["start"]))
-    top = train.max_speed + 1
-    least = (running_resistance(d.davis, 0.0, 0.0) + forces.min()) / d.inertia
-    most = (running_resistance(d.davis, top, rows["drag"].max()) + forces.max()) / d.inertia
+    least, most = _resistance_range(problem)
     comfort = {
         "traction": (d.max_acceleration + least, d.max_acceleration + most),
         "braking": (d.max_deceleration - most, d.max_deceleration - least),
@@ -198,95 +197,3 @@ def _halting_steps(problem: Problem, form: Form, speed: Floats) -> list[int]:
     if not problem.discrete:
         return []
     return steps[(steps >= problem.edges[-2]) | ((speed[1:] == 0) & (not form.relaxed))].tolist()
-
-
-def _table_names(problem: Problem, form: Form, data: dict[str, Any]) -> list[str]:
-    unused = {
-        "drag": not problem.leg.sections["drag"].any(),
-        "cuts": not problem.leg.neutral_sections,
-        "resumptions": not (problem.leg.neutral_sections and form.exact),
-        "electric": not data["regeneration_weight"],
-        "braking": data["binding"]["braking"] == "comfort",
-    }
-    return [name for name in (*track_tables(problem.leg), *speed_tables(problem.leg)) if not unused.get(name)]
-
-
-def _smoothed_tables(problem: Problem, form: Form, names: list[str], position: Floats, speed: Floats) -> dict[str, Any]:
-    every, steps = smoothed_windows(problem, position, speed, form.fit), range(problem.k, problem.k_f)
-    crossed, near = crossed_gates(problem, position), round(_GATE_SECONDS / problem.ts)
-    slots = sorted({(k + shift, j) for k, j in crossed for shift in range(-near, near + 1) if k + shift in steps})
-    gated = _gate_data({slot: crossed.get(slot, np.zeros(3)) for slot in slots})
-    return window_data({name: every[name] for name in names}, steps) | gated
-
-
-def window_data(windows: dict[str, Window], steps: range) -> dict[str, Any]:
-    keys = [(name, k) for name in windows for k in steps]
-    corners = [(name, k, j) for name, k in keys for j in range(windows[name].knot.shape[1])]
-
-    def flat(part: str) -> list[float]:
-        return np.concatenate([getattr(window, part).ravel() for window in windows.values()]).tolist()
-
-    return {
-        "corner_count": {(name, k): windows[name].knot.shape[1] for name, k in keys},
-        "corners": corners,
-        "jumps": [],
-        **{part: dict(zip(keys, flat(part), strict=True)) for part in ("level", "trend")},
-        **{part: dict(zip(corners, flat(part), strict=True)) for part in ("knot", "bend")},
-    }
-
-
-def _exact_tables(problem: Problem, form: Form, names: list[str], position: Floats, speed: Floats) -> dict[str, Any]:
-    along: dict[str, Pieces] = track_tables(problem.leg)
-    tables = along | speed_tables(problem.leg)
-    # No sample can be further on than flat-out speed would take it.
-    furthest = problem.position + np.arange(len(position)) * problem.ts * max(
-        problem.leg.train.max_speed, problem.speed
-    )
-    low, high = position - form.position_reach, np.minimum(position + form.position_reach, furthest)
-    low, high = np.maximum(low, problem.position), np.minimum(high, problem.stop_at + problem.goal.allowed + 1)
-    data: dict[str, Any] = {part: {} for part in ("corner_count", "level", "trend", "knot", "bend", "jump", "step_up")}
-    for name in names:
-        table = tables[name]
-        span = (low, high) if name in along else (speed - form.speed_reach, speed + form.speed_reach)
-        first, last = (table.index(ends) for ends in _reach(problem, name, *span))
-        averaged = problem.accurate and name in ("track_force", "drag")
-        bends, jumps = table.bends, table.jumps
-        for k, begin, end in zip(range(problem.k, problem.k_f), first, last, strict=True):
-            data["corner_count"][name, k] = int(end - begin)
-            data["trend"][name, k] = float(table.slopes[begin])
-            data["level"][name, k] = float(table.values[begin] - table.slopes[begin] * table.starts[begin])
-            for j, row in enumerate(range(begin + 1, end + 1)):
-                data["knot"][name, k, j], data["bend"][name, k, j] = float(table.starts[row]), float(bends[row])
-                if averaged:
-                    data["step_up"][name, k, j] = float(jumps[row])
-                elif jumps[row]:
-                    data["jump"][name, k, j] = float(jumps[row])
-    reachable = {
-        (problem.k + int(step), j): row
-        for j, row in enumerate(gates(problem.leg))
-        for step in np.flatnonzero((low[:-1] <= row[0]) & (row[0] <= high[1:]))
-    }
-    return (
-        data
-        | {"corners": list(data["knot"]), "jumps": list(data["jump"]), "crossings": list(data["step_up"])}
-        | _gate_data(reachable)
-    )
-
-
-def _reach(problem: Problem, table: str, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """From the bounds of each sample, the range in which each step looks a table up."""
-    if table == "limit":
-        return low[1:], high[1:]
-    if table == "cuts":
-        fastest = max(problem.leg.train.max_speed, problem.speed) + 1
-        return low[:-1], high[:-1] + problem.ts * (fastest + problem.ts * MOST_GAIN / 2)
-    if problem.accurate:
-        return np.minimum(low[:-1], low[1:]), np.maximum(high[:-1], high[1:])
-    return low[:-1], high[:-1]
-
-
-def _gate_data(rows: dict[tuple[int, int], Floats]) -> dict[str, Any]:
-    parts = ("gate", "gate_speed", "gate_sense")
-    return {"gates": list(rows)} | {
-        part: {key: float(row[at]) for key, row in rows.items()} for at, part in enumerate(parts)
-    }

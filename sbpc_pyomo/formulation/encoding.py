@@ -3,11 +3,14 @@
 from types import ModuleType
 from typing import Any
 
+from pyomo.core import value
+
 from . import exact, smoothed
 
-FORCE_ROUNDING = 0.004  # m/s²: how widely a corner between two forces is rounded; wider is easier and less true
+FORCE_ROUNDING = 0.002  # m/s²: how widely a corner between two forces is rounded; wider is easier and less true
 CRUISE_ROUNDING = FORCE_ROUNDING / 4  # on the level, the resistance itself is close to this corner
 HANDLE_ROUNDING = 0.01
+GATE_ROUNDING = 0.5  # metres
 _GATE_SCALE = 20  # m/s, a usual speed: brings a gate's constraint near 1
 
 
@@ -15,9 +18,9 @@ def _encoding(m: Any) -> ModuleType:
     return exact if m.exact else smoothed
 
 
-def ramp(m: Any, value: Any, width: Any = FORCE_ROUNDING) -> Any:
-    """max(value, 0)"""
-    return _encoding(m).ramp(m, value, width)
+def ramp(m: Any, z: Any, width: Any = FORCE_ROUNDING) -> Any:
+    """max(z, 0)"""
+    return _encoding(m).ramp(m, z, width)
 
 
 def least(m: Any, a: Any, b: Any) -> Any:
@@ -27,11 +30,33 @@ def least(m: Any, a: Any, b: Any) -> Any:
 
 def look_up(m: Any, table: str, k: int, at: Any) -> Any:
     """A piecewise-linear table, from the corners that sample k can reach."""
-    total = m.level[table, k] + m.trend[table, k] * at
+    total, width = m.level[table, k] + m.trend[table, k] * at, m.corner_width[table]
     for j in range(m.corner_count[table, k]):
-        total += m.bend[table, k, j] * ramp(m, at - m.knot[table, k, j], m.corner_width[table])
+        if table not in m.stepped:
+            total += m.bend[table, k, j] * ramp(m, at - m.knot[table, k, j], width)
         if (table, k, j) in m.jumps:
-            total += m.jump[table, k, j] * m.past[table, k, j]
+            total += m.jump[table, k, j] * _encoding(m).past(m, table, k, j)
+    base = m.base_speed[table]
+    return total * base / (base + ramp(m, at - base, width)) if base else total
+
+
+def low_look_up(m: Any, table: str, k: int, at: Any) -> Any:
+    """The same, but never above the true table where its corners are rounded."""
+    corners, width = range(0 if m.exact else m.corner_count[table, k]), m.corner_width[table]
+    excess = (
+        abs(value(m.bend[table, k, j])) * smoothed.ramp_excess(m, at - m.knot[table, k, j], width) for j in corners
+    )
+    return look_up(m, table, k, at) - sum(excess)
+
+
+def mean_look_up(m: Any, table: str, k: int) -> Any:
+    """A table along the track, averaged over the travel of step k."""
+    total = m.level[table, k] + m.trend[table, k] * (m.position[k] + m.position[k + 1]) / 2
+    for j in range(m.corner_count[table, k]):
+        # The share of the travel that lies beyond the corner, and by how much that part lies beyond it on average.
+        share, beyond = _encoding(m).crossing(m, table, k, j)
+        rise = m.step_up[table, k, j]
+        total += share * (rise if table in m.stepped else rise + m.bend[table, k, j] * beyond)
     return total
 
 
@@ -43,14 +68,14 @@ def capped_look_up(m: Any, table: str, k: int, at: Any, cap: Any) -> Any:
     return ramp(m, force) if table in m.may_vanish else force
 
 
+def power_in_step(m: Any, k: int) -> Any:
+    """0 if step k may touch a neutral section, and else 1."""
+    cuts, resumptions = (look_up(m, table, k, 0) if table in m.tables else 0 for table in ("cuts", "resumptions"))
+    return ramp(m, 1 - cuts + resumptions)
+
+
 def powered(m: Any, k: int, force: Any) -> Any:
-    """The force, or none if step k may touch a neutral section."""
-    if "cuts" not in m.tables:
-        return force
-    if not m.exact:  # centring decides which steps do
-        return force * (1 - m.level["cuts", k])
-    cuts, resumptions = (look_up(m, table, k, 0) for table in ("cuts", "resumptions"))
-    return force * ramp(m, 1 - cuts + resumptions)
+    return force * power_in_step(m, k) if "cuts" in m.tables else force
 
 
 def at_most(m: Any, force: Any, table: Any) -> Any:

@@ -5,21 +5,29 @@ x₁ is `position` and x₂ is `speed`. Units are metres, seconds and kWh, and f
 
 from typing import Any
 
+import pyomo.core as pyo
+
 from ..problem.statement import SPEED_WEIGHT
 from ..rail.powertrain import comfort_braking, comfort_traction, running_resistance, step_cost
 from .encoding import (
     CRUISE_ROUNDING,
+    GATE_ROUNDING,
     HANDLE_ROUNDING,
     at_most,
     capped_look_up,
     least,
     look_up,
+    low_look_up,
     one_is_zero,
+    power_in_step,
     powered,
     ramp,
     where_passed,
 )
 from .loss_fit import LOSS_DEGREE
+from .smoothed import crossing_of
+
+_POWER_ROOM = 0.01  # a rounded neutral section takes a trace of the power anywhere
 
 # (1) The dynamics
 
@@ -119,16 +127,37 @@ def braking(m: Any, k: int) -> Any:
     return m.full_braking[k] * share + m.choice[b, "cruise"] * cruise
 
 
+def mode_is_possible(m: Any, k: int, by: str) -> Any:
+    """A cruise must be able to hold its speed, and traction needs power."""
+    b = m.block_of[k]
+    if by == "climb":
+        return m.choice[b, "cruise"] * (m.resistance[k] - m.highest * m.full_traction[k]) <= 0
+    if by == "descent":
+        return m.choice[b, "cruise"] * (m.lowest * m.full_braking[k] - m.resistance[k]) <= 0
+    pulling = sum(m.choice[b, mode] for mode in m.pulling_modes if mode != "coast")
+    return pulling <= power_in_step(m, k) + _POWER_ROOM if "cuts" in m.tables else pyo.Constraint.Skip
+
+
 # (3) The state constraints
 
 
 def speed_limit(m: Any, k: int) -> Any:
     """The limit at the end of step k. The table holds its square, in which a braking curve is a line."""
-    return m.speed[k + 1] ** 2 <= look_up(m, "limit", k, m.position[k + 1])
+    if k + 1 == m.k_f and m.v_f and not (m.discrete or m.exact):
+        return pyo.Constraint.Skip  # the end speed may be the limit itself, which a rounded table is just under
+    return (m.speed[k + 1] - m.overspeed) ** 2 <= low_look_up(m, "limit", k, m.position[k + 1])
+
+
+def speed_at_gate(m: Any, j: int) -> Any:
+    """A limit between samples, in a smoothed model. Each step adds to v² by the share of it that is before the gate."""
+    steps, sense = range(m.first_passing[j], m.last_passing[j] + 1), m.passage_sense[j]
+    shares = ((k, 1 - crossing_of(m, k, m.passage[j], GATE_ROUNDING)[0]) for k in steps)
+    square = m.speed[steps[0]] ** 2 + sum(share * (m.speed[k + 1] ** 2 - m.speed[k] ** 2) for k, share in shares)
+    return sense * square <= sense * (m.passage_speed[j] + sense * m.overspeed) ** 2
 
 
 def passing_speed(m: Any, k: int, j: int) -> Any:
-    """A limit between samples: the speed at which step k passes a gate. A sense of -1 makes it a least speed."""
+    """The same in an exact model: the speed at which step k passes a gate, if it does."""
     x, v, after = m.position[k], m.speed[k], m.speed[k + 1]
     excess = (v - m.gate_speed[k, j]) * m.ts * v + (after - v) * (m.gate[k, j] - x)
     return where_passed(m, k, j, m.gate_sense[k, j] * excess)
@@ -212,6 +241,10 @@ def regeneration_limit(m: Any, k: int, by: str) -> Any:
 # (9) The problem, with (16) and (28)
 
 
+def slack_cost(m: Any) -> Any:
+    return m.slack_price * (m.window_slack + m.overspeed)
+
+
 def objective(m: Any) -> Any:
     """(9a), plus ω γ for the relaxed strategies and a price for each change of mode."""
-    return m.energy + m.omega * m.gamma + m.slack_price * m.window_slack + m.change_price * m.changes
+    return m.energy + m.omega * m.gamma + slack_cost(m) + m.change_price * m.changes

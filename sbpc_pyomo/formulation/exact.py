@@ -40,3 +40,21 @@ def jump_side(m: Any, table: str, k: int, j: int, side: int) -> Any:
     if side > 0:
         return x - m.knot[table, k, j] <= (most - m.knot[table, k, j]) * past
     return m.knot[table, k, j] - x <= (m.knot[table, k, j] - least) * (1 - past)
+
+
+def past(m: Any, table: str, k: int, j: int) -> Any:
+    return m.past[table, k, j]
+
+
+def crossing(m: Any, table: str, k: int, j: int) -> tuple[Any, Any]:
+    return m.share_past[table, k, j], sum(_beyond(m, table, k, j)) / 2
+
+
+def _beyond(m: Any, table: str, k: int, j: int) -> tuple[Any, Any]:
+    return ramp(m, m.position[k] - m.knot[table, k, j]), ramp(m, m.position[k + 1] - m.knot[table, k, j])
+
+
+def travel_past(m: Any, table: str, k: int, j: int) -> Any:
+    """`share_past` is the share of a step's travel that lies beyond a corner of the track."""
+    before, after = _beyond(m, table, k, j)
+    return m.share_past[table, k, j] * (m.position[k + 1] - m.position[k]) == after - before

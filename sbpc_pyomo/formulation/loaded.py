@@ -1,4 +1,4 @@
-"""An instance of the abstract model that can be loaded with a plan, re-centred, and moved on a step."""
+"""An instance of the abstract model that can be loaded with a plan, and moved on to a later step."""
 
 from typing import Any
 
@@ -17,22 +17,26 @@ from ..rail.powertrain import running_resistance
 from ..rail.stepping import Step
 from .absolute import teach_scip_abs
 from .aids import add_branching_order
-from .data import FAR, Form, changing_data, crossed_gates, model_data
+from .data import FAR, Form, changing_data, model_data, table_data
 from .exact import jump_place
-from .model import bare_model
+from .model import bare_model, restate_tables
 from .switching import as_pyomo_data
 from .user_model.attaching import attach
 from .values import assign, set_bounds, values_of
-from .windows import LIMIT_ROUNDING, Window, in_steps, line, rounding_of, smoothed_windows
 
-_PER_STEP = ("position_step", "speed_step", "held_only_at_rest", "speed_limit", "regeneration_limit", "idle_share")
-CENTRED = ("level", "trend", "knot", "bend", "rounding", "gate", "gate_speed", "gate_sense", "passing_speed")
+_PER_STEP = (
+    *("position_step", "speed_step", "held_only_at_rest", "speed_limit", "passing_speed", "mode_is_possible"),
+    *("regeneration_limit", "idle_share"),
+)
 FULL_BRAKE_SECONDS = 2.0  # a braking reserve is kept for later, and may be spent this soon
 _WINDOW_PRICE = 2.0  # energy scales for each metre by which a window is missed: more than the stop's
 _CONSTRAINT_PRICE = 100.0  # energy scales for breaking a user's constraint by its whole scale
-TRUST = 0.1  # m/s that the trend of a track window may add in a step; more converges sooner, or not at all
 _ARRIVAL_SECONDS = 2.0  # by which a solver may arrive before its reference
-_INSIDE = 1e-4  # metres by which a sample in a fixed section stays clear of the ends of its section
+_SHARP = 1e-3  # of the usual rounding, while each sample is held in its section,
+_INSIDE = 0.05  # and the metres by which it then stays clear of both ends
+_AT_BOUND = 0.1  # metres
+_SHORTEST = 1e-3  # metres over which a force along the track is averaged
+_OVERSPEED_ROOM = 0.3  # m/s: a model that rounds its limits down must still admit a train that is right on them
 
 
 def check_model_size(problem: Problem) -> None:
@@ -41,6 +45,11 @@ def check_model_size(problem: Problem) -> None:
             f"{problem.steps:,} steps are more than the limit of {MODEL_STEPS:,} for a Pyomo model. "
             "Use a longer --ts, or --method search."
         )
+
+
+def _pin(variable: Any, value: float) -> None:
+    variable.bounds = value, value
+    variable.set_value(value)
 
 
 class ModelInstance:
@@ -58,14 +67,14 @@ class ModelInstance:
                 teach_scip_abs()
             self.model = (abstract or bare_model()).create_instance(as_pyomo_data(self.data))
         has_modes = problem.discrete and not form.relaxed
-        if problem.additions:
-            attach(self.model, problem.additions, problem.notches.names, form.branches or has_modes)
+        if added := problem.additions:
+            values = added.verdict(problem.dynamics, reference.k, reference.table, reference.modes).own
+            attach(self.model, added, values, problem.notches.names, form.branches or has_modes)
         if has_modes:
             add_branching_order(self.model)
-        self._windows: dict[str, Window] = {}
         m = self.model
         self._positions, self._speeds = list(m.position.values()), list(m.speed.values())
-        self._reference = np.array([reference.position, reference.speed])
+        self._guess, self._posed = reference.position, problem
         self._uppers = np.ones((2, len(self.edges) - 1))  # of `pull` and `brake`
         self.load(reference)
 
@@ -103,10 +112,11 @@ class ModelInstance:
         """A smoothed model's own states and net forces, for a relaxation, which cannot be replayed."""
         problem, d = self.problem, self.problem.dynamics
         position, speed = self.states()
-        done = problem.k - self.first
-        x, v = in_steps(problem, np.append(self._reference[0, :done], position)), in_steps(problem, speed)
-        drag, track = (self._windows[name].value(x, 0.0)[done:] * d.inertia for name in ("drag", "track_force"))
-        force = d.inertia * np.diff(speed) / d.ts + running_resistance(d.davis, v, drag) + track
+        x, v = ((part[:-1] + part[1:]) / 2 if problem.accurate else part[:-1] for part in (position, speed))
+        ends = position[1:] if problem.accurate else position[:-1]
+        track = problem.leg.mean_track_force(position[:-1], np.maximum(ends, position[:-1] + _SHORTEST))
+        force = d.inertia * np.diff(speed) / d.ts + running_resistance(d.davis, v, problem.leg.section_at(x)["drag"])
+        force += track
         table = np.zeros((len(Step._fields), problem.steps + 1))
         table[:2], table[3, :-1], table[4, :-1] = (position, speed), np.maximum(force, 0), np.maximum(-force, 0)
         table[5, :-1] = np.minimum(table[4, :-1], problem.leg.train.electric_braking.at(v))
@@ -164,14 +174,18 @@ class ModelInstance:
                     row.deactivate()
         for k in passed:
             m.counted[k] = 0
-            m.position[k].fix()
-            m.speed[k].fix()
+            # A gate's constraint tells from these that the gate is still ahead.
+            _pin(m.position[k], min(m.position[k].value, problem.position))
+            _pin(m.speed[k], m.speed[k].value)
             for unused in (m.hold, m.idle, m.regenerating):
                 if k in unused:
                     unused[k].fix(0)
-        self.problem = problem
-        m.position[problem.k].bounds = (problem.position, problem.position)
-        m.speed[problem.k].bounds = (problem.speed, problem.speed)
+        for j, row in m.speed_at_gate.items():
+            if m.passage[j] <= problem.position:
+                row.deactivate()
+        self.problem, m.x_0.value, m.v_0.value = problem, problem.position, problem.speed
+        _pin(m.position[problem.k], problem.position)
+        _pin(m.speed[problem.k], problem.speed)
         for name, value in changing_data(problem).items():
             m.component(name).store_values(value)
         self._shape_blocks()
@@ -181,12 +195,11 @@ class ModelInstance:
         self.model.omega.value, self.model.gamma_max.value = omega, FAR
         self.model.gamma.setlb(allowed)
         if self.problem.additions:
-            self.model.added_price.value, self.model.added_slack.upper = (
-                _CONSTRAINT_PRICE * self.problem.energy_scale,
-                FAR,
-            )
-        if self.problem.leg.passing:
-            self.model.slack_price.value, self.model.window_slack.upper = _WINDOW_PRICE * self.problem.energy_scale, FAR
+            self.model.added_price.value = _CONSTRAINT_PRICE * self.problem.energy_scale
+            self.model.added_slack.setub(FAR)
+        self.model.slack_price.value = _WINDOW_PRICE * self.problem.energy_scale
+        self.model.overspeed.upper = _OVERSPEED_ROOM
+        self.model.window_slack.upper = FAR if self.problem.leg.passing else 0
 
     def keep_moving(self, reference: Trajectory) -> None:
         """Keep the model moving wherever a run does: to it, standing is as cheap on the way as at the stop."""
@@ -199,56 +212,33 @@ class ModelInstance:
         for variable, floor in zip(self._speeds[reference.k - self.first + 1 :], floors[1:].tolist(), strict=True):
             variable.lower = floor
 
-    def centre(
-        self,
-        position: Floats,
-        speed: Floats,
-        fit: str,
-        gated: bool = True,
-        trust: float = TRUST,
-        keep_feasible: bool = False,
-        frozen: bool = False,
-    ) -> None:
-        """Re-centre a smoothed model's windows on a run from the current step.
+    def samples_at_bounds(self, position: Floats, margin: float = _AT_BOUND) -> list[int]:
+        """Of a run to the model's end: those that are within a margin of leaving the tables that they were given."""
+        strayed = np.abs(position - self._guess[-len(position) :])
+        return (
+            self.problem.k_f + 1 - len(position) + np.flatnonzero(strayed > self.form.position_reach - margin)
+        ).tolist()
 
-        `trust` is the speed, in m/s, that the trend of a track window may add in one step.
-        `keep_feasible` lifts the limit wherever that run is over it, for a train that is already too fast.
-        `frozen` gives each step the track's force on that run, wherever the step moves, which needs no trust region.
-        """
-        m, problem, done = self.model, self.problem, self.problem.k - self.first
-        self._reference[:, done:] = position, speed
-        windows = self._windows = smoothed_windows(problem, self._reference[0], self._reference[1], fit, done)
-        for name in ("track_force", "drag") if frozen else ():
-            places = in_steps(problem, self._reference[0])
-            windows[name] = line(places, windows[name].value(places, 0.0), 0 * places)
-        if keep_feasible:
-            ends, speeds = self._reference[:, 1:]
-            windows["limit"] = windows["limit"].at_least(speeds**2, ends, rounding_of(fit) * LIMIT_ROUNDING)
-        m.rounding.value = rounding_of(fit)
-        for part in ("level", "trend", "knot", "bend"):
-            values = np.concatenate([getattr(windows[name], part).ravel() for name in self.data["tables"]])
-            m.component(part).store_values(dict(zip(self.data[part], values.tolist(), strict=True)), check=False)
-        crossed = crossed_gates(problem, position) if gated else {}
-        for slot, row in m.passing_speed.items():
-            if slot in crossed:
-                m.gate[slot], m.gate_speed[slot], m.gate_sense[slot] = crossed[slot].tolist()
-                row.activate()
-            elif row.active:
-                row.deactivate()
-        self._confine(position, windows["track_force"].trend[done:], trust, fit == "section")
+    def recentre(self, position: Floats) -> None:
+        """Give a smoothed model the tables around another run, from the current step. Its variables stay."""
+        self._guess = np.append(self._guess[: -len(position)], position)
+        restate_tables(self.model, table_data(self._posed, self.form, self.data, self._guess, 0 * self._guess))
+        self.keep_sections(None)
 
-    def _confine(self, position: Floats, trend: Floats, trust: float, keeps_sections: bool) -> None:
-        """Keep each sample where its window holds: in its section, or where the track force changes little."""
-        if keeps_sections:
+    def keep_sections(self, position: Floats | None) -> None:
+        """Hold each sample in the section of track that it has on a run, with sharp corners; or free them all again."""
+        done, reach = self.problem.k - self.first, self.form.position_reach
+        low, high = (
+            np.maximum(self._guess[done:] - reach, 0),
+            np.minimum(self._guess[done:] + reach, self.data["x_max"]),
+        )
+        self.model.rounding.value = self.form.rounding if position is None else _SHARP
+        if position is not None:
             starts = self.problem.leg.sections["start"]
             row = np.searchsorted(starts, position, "right") - 1
-            low = np.minimum(np.where(row > 0, starts[row] + _INSIDE, starts[row]), position)
-            high = np.maximum(starts[row + 1] - _INSIDE, position)
-        else:
-            reach = trust / np.maximum(np.abs(np.append(trend, 0.0)) * self.problem.ts, 1e-12)
-            low, high = np.maximum(position - reach, 0), position + reach
-        high = np.minimum(high, np.maximum(self.data["x_max"], position + 1))
-        done = self.problem.k - self.first
+            low = np.maximum(low, np.where(row > 0, starts[row] + _INSIDE, starts[row]))
+            high = np.minimum(high, starts[row + 1] - _INSIDE)
+            low, high = np.minimum(low, (low + high) / 2), np.maximum(high, (low + high) / 2)
         set_bounds(self._positions[done + 1 :], low[1:], high[1:])
 
     def _blocks(self) -> np.ndarray:
@@ -266,5 +256,6 @@ class ModelInstance:
         pulling = problem.parameters.highest * problem.parameters.traction_gain
         uppers = np.where(ahead, [np.full(len(ahead), pulling), braking * problem.parameters.brake_gain], 0.0)
         for part, b in np.argwhere(uppers != self._uppers).tolist() if not problem.discrete else ():
-            (m.pull, m.brake)[part][b].upper = float(uppers[part, b])
+            if not (variable := (m.pull, m.brake)[part][b]).fixed:
+                variable.upper = float(uppers[part, b])
         self._uppers = uppers

@@ -8,8 +8,8 @@ from typing import Any
 import pyomo.core as pyo
 
 from ..rail.powertrain import running_resistance
-from . import equations, exact
-from .encoding import look_up, where_passed
+from . import equations
+from .encoding import mean_look_up, where_passed
 
 _GATE_SCALE = 40  # m/s: squares of speeds make a gate's constraint about this much larger than Euler's
 
@@ -32,31 +32,9 @@ def position_step(m: Any, k: int) -> Any:
     return m.position[k + 1] == m.position[k] + m.ts * _moving(m, k) * m.step_speed[k]
 
 
-def _mean(m: Any, table: str, k: int) -> Any:
-    """A table along the track, averaged over step k."""
-    middle = (m.position[k] + m.position[k + 1]) / 2
-    if not m.exact:
-        return look_up(m, table, k, middle)
-    total = m.level[table, k] + m.trend[table, k] * middle
-    for j in range(m.corner_count[table, k]):
-        before, after = _beyond(m, table, k, j)
-        total += m.share_past[table, k, j] * (m.step_up[table, k, j] + m.bend[table, k, j] * (before + after) / 2)
-    return total
-
-
-def _beyond(m: Any, table: str, k: int, j: int) -> tuple[Any, Any]:
-    return exact.ramp(m, m.position[k] - m.knot[table, k, j]), exact.ramp(m, m.position[k + 1] - m.knot[table, k, j])
-
-
-def travel_past(m: Any, table: str, k: int, j: int) -> Any:
-    """`share_past` is the share of a step's travel that lies beyond a corner of the track."""
-    before, after = _beyond(m, table, k, j)
-    return m.share_past[table, k, j] * (m.position[k + 1] - m.position[k]) == after - before
-
-
 def resistance(m: Any, k: int) -> Any:
-    drag = _mean(m, "drag", k) if "drag" in m.tables else 0
-    return running_resistance(equations.davis(m), m.step_speed[k], drag) + _mean(m, "track_force", k)
+    drag = mean_look_up(m, "drag", k) if "drag" in m.tables else 0
+    return running_resistance(equations.davis(m), m.step_speed[k], drag) + mean_look_up(m, "track_force", k)
 
 
 def passing_speed(m: Any, k: int, j: int) -> Any:

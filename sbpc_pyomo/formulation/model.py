@@ -50,11 +50,13 @@ def bare_model() -> Any:
     _add(m, pyo.Constraint, equations.held_only_at_rest, m.halting_steps)
     _add(m, pyo.Constraint, aids.scaled(equations.speed_limit, aids.SQUARED_SPEED_SCALE), m.steps)
     _add(m, pyo.Constraint, _by_step(equations.passing_speed), m.gates)
+    _add(m, pyo.Constraint, aids.scaled(equations.speed_at_gate, aids.SQUARED_SPEED_SCALE), m.passages)
+    _add(m, pyo.Constraint, equations.mode_is_possible, m.hard_steps, ("climb", "descent", "power"))
     _add(m, pyo.Constraint, equations.not_too_early, m.opening)
     _add(m, pyo.Constraint, equations.not_too_late, m.closing)
     _add(m, pyo.Constraint, equations.terminal_position, m.sides)
     _add(m, pyo.Constraint, equations.terminal_speed, m.sides)
-    _add(m, pyo.Constraint, exact.jump_side, m.jumps, m.sides)
+    _add(m, pyo.Constraint, exact.jump_side, m.exact_jumps, m.sides)
     _add(
         m, pyo.Constraint, _by_step(equations.regeneration_limit), m.regenerating_steps, ("braking", "electric", "halt")
     )
@@ -62,9 +64,37 @@ def bare_model() -> Any:
     _add(m, pyo.Constraint, _by_step(aids.work_covers_speed), m.working_steps)
     _add(m, pyo.Constraint, aids.same_input, m.joined, ("pull", "brake"))
     _add(m, pyo.Constraint, midpoint.idle_share, m.idle_steps)
-    _add(m, pyo.Constraint, midpoint.travel_past, m.crossings)
+    _add(m, pyo.Constraint, exact.travel_past, m.exact_crossings)
     _add(m, pyo.Objective, equations.objective)
     return m
+
+
+def restate_tables(m: Any, data: dict[str, Any]) -> None:
+    """Rebuild, from other table data, each part of a smoothed instance that looks a table up along the track."""
+    view = _WithData(m, data)
+    rules: tuple[aids.Rule, ...] = (
+        _by_step(equations.resistance),
+        equations.full_traction,
+        aids.scaled(equations.speed_limit, aids.SQUARED_SPEED_SCALE),
+        aids.scaled(equations.speed_at_gate, aids.SQUARED_SPEED_SCALE),
+        equations.mode_is_possible,
+        _by_step(equations.regeneration_limit),
+    )
+    for rule in rules:
+        for index, part in m.component(rule.__name__).items():
+            if part.active and not (part.ctype is pyo.Expression and not m.counted[index].value):
+                part.set_value(rule(view, *index) if isinstance(index, tuple) else rule(view, index))
+
+
+class _WithData:
+    """An instance as its rules see it, with some of its data replaced."""
+
+    def __init__(self, model: Any, data: dict[str, Any]) -> None:
+        self._model = model
+        vars(self).update(data, jumps=set(data["jumps"]), base_speed=model.base_speed)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, name)
 
 
 def _by_step(euler: aids.Rule) -> aids.Rule:

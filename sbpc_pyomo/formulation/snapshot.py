@@ -64,6 +64,16 @@ class Snapshot:
         self._parts = {part.local_name: (part, list(part.values())) for part in watched if _can_change(part)}
         self._take()
 
+    def move_to(self, block: Any) -> None:
+        """Make the model's components, the user's too, those of another block."""
+        parts = dict(self._model.component_map())
+        for name in (name for name in parts if block.component(name) is not None):
+            raise InputError(f"{block.name} has a component `{name}` already, as a train has. Use an empty Block.")
+        for name, part in parts.items():
+            self._model.del_component(part)
+            block.add_component(name, part)
+        self._model, block.sbpc_snapshot = block, self
+
     def changes(self) -> Iterator[Change]:
         for name, (component, parts) in self._parts.items():
             if self._model.component(name) is not component or len(component) != len(parts):

@@ -1,10 +1,16 @@
-"""Pyomo variables as arrays."""
+"""Pyomo variables as arrays, and the kinds of component that hold plain algebra."""
 
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 
 from ..jit.decorators import Floats
+
+ALGEBRAIC = (
+    *(pyo.Block, pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Param, pyo.Suffix, pyo.SOSConstraint),
+    *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck, pyo.BooleanVar),
+)
 
 
 def values_of(variables: Any) -> Floats:

@@ -16,6 +16,7 @@ from ..control.train.replanning import Replanner
 from ..control.train.step_log import StepLog
 from ..control.train.tuning import LATENESS
 from ..control.train.updates import Line, News
+from ..control.train.user_constraints import States
 from ..errors import InputError
 from ..memory import paused_collection
 from ..planners.base import Countdown
@@ -43,6 +44,7 @@ class JourneyController:
         self._line, self._journey, self._options = Line(whole), journey, options
         self._sections = list(journey.sections)  # from the present leg on
         self._done: list[Call] = []
+        self._constrained: list[Problem] = []
         self._notes: list[str] = []
         self.misses: list[Miss] = []
         first = options.first_step
@@ -62,6 +64,10 @@ class JourneyController:
     @property
     def notes(self) -> list[str]:
         return list(dict.fromkeys([*self._notes, *self._leg.notes, *(miss.note for miss in self.misses)]))
+
+    @property
+    def constrained(self) -> tuple[Problem, ...]:
+        return *self._constrained, *self._leg.constrained
 
     @property
     def planning(self) -> Replanner:
@@ -151,14 +157,16 @@ class JourneyController:
             self._start_leg(call.offset)
 
     @paused_collection()
-    def step(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Advice:
+    def step(
+        self, measured: Measurement, applied: float | None = None, overridden: bool = False, states: States = None
+    ) -> Advice:
         began, ts, known = perf_counter(), self.timetable.ts, len(self.misses)
         clock = Countdown(self._options.planner.seconds)
         if math.isnan(measured.time):
             measured = measured._replace(time=(round(self._passed[0] / ts) + 1) * ts)
         if estimate := self._leg.observe(self._on_leg(measured), applied, overridden):
             self._follow_timetable(measured.time, estimate, clock)
-        advice = self._leg.step(self._on_leg(measured))
+        advice = self._leg.step(self._on_leg(measured), states=states)
         if advice.status == Status.SOLVED:
             self._hold_back(advice)
         note = "; ".join(miss.note for miss in self.misses[known:]) or advice.note
@@ -208,6 +216,7 @@ class JourneyController:
 
     def _move_on(self, k: int, position: float, clock: Countdown) -> None:
         self._done.append(self._call)
+        self._constrained += self._leg.constrained
         self._notes += self._leg.notes
         self._sections, self._times = self._sections[1:], self._times[1:]
         self._ready = k + self._journey.dwell_steps
@@ -219,6 +228,9 @@ class JourneyController:
         self._leg = self._begin(position, last)
         last.close()
         self.estimator.move_on(position - offset, self._epoch - epoch)
+        k, states = last.planning.constraints.last_states(last.timetable.dynamics)
+        since = k - round((self._epoch - epoch) / self.timetable.ts)
+        self.planning.constraints.measure(self._leg.timetable.dynamics, min(since, 0), states)
 
     def _shared(self, sections: list[Section], track: Track, ready: int, clock: Countdown | None) -> Times:
         """For the train as it has been learnt."""

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import NoPlanError
+from ..jit.decorators import Floats
 from ..planners.attempts import Attempts
 from ..planners.base import Countdown, PlannerOptions
-from ..planners.extended import extended
+from ..planners.extended import carried_on, extended
 from ..planners.mode_search.shooting import coasting_in
 from ..planners.planning import plan_with_gap
 from ..problem.plan import Plan
@@ -54,12 +55,20 @@ def _plan_legs(timetable: Timetable, times: Times, options: PlannerOptions, cloc
     for index, (section, (departure, arrival)) in enumerate(zip(sections, times, strict=True)):
         share, steps = Countdown(clock.limit(1 / (len(sections) - index))), max(arrival - departure, 2)
         with section.named_in_errors():
-            problem, plan = _plan_leg(timetable, section, origin, departure + delay, steps, options, share)
-        stages.append(Stage(problem, plan, departure + delay, offset, section.arrival.name))
+            problem, plan = _plan_leg(timetable, section, origin, departure + delay, steps, options, share, stages)
+        waiting = _after(stages, problem, departure + delay)[1]
+        stages.append(Stage(problem, plan, departure + delay, offset, section.arrival.name, waiting))
         origin, offset = origin + section.leg.direction * plan.position[-1], offset + float(plan.position[-1])
         shift = samples_covering(section.leg.train.start_delay, problem.ts)
         delay += problem.k_f + shift - (arrival - departure)  # only a supplement's time can grow
     return stages
+
+
+def _after(stages: list[Stage], problem: Problem, departure: int) -> tuple[Problem, dict[str, Floats]]:
+    """With the user's states as the stages before it, and the dwell, leave them."""
+    if not stages:
+        return problem, {}
+    return carried_on(problem, stages[-1].plan.states, departure - stages[-1].departure - stages[-1].problem.k_f)
 
 
 def _plan_leg(
@@ -70,6 +79,7 @@ def _plan_leg(
     steps: int,
     options: PlannerOptions,
     clock: Countdown,
+    before: list[Stage],
 ) -> tuple[Problem, Plan]:
     ts, is_alone, is_last = timetable.posing.ts, len(timetable.sections) == 1, section is timetable.sections[-1]
     moves = departure * ts + section.leg.train.start_delay
@@ -77,6 +87,7 @@ def _plan_leg(
 
     def planned(leg: Leg, with_gap: bool) -> tuple[Problem, Plan]:
         problem = extended(timetable.leg_problem(section, leg, steps * ts, is_last), timetable.model)
+        problem = _after(before, problem, departure)[0]
         attempts = Attempts(replace(options, best=options.best and is_alone), clock)
         return plan_with_gap(problem, attempts) if with_gap else attempts.valid_plan(problem)
 

@@ -1,8 +1,9 @@
 """One planned leg of a journey, or a single one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+from ..jit.decorators import Floats
 from ..problem.plan import Plan, Trajectory
 from ..problem.statement import Problem
 from ..rail.leg import Leg
@@ -19,6 +20,7 @@ class Stage:
     departure: int = 0  # samples since the start of the journey
     offset: float = 0.0  # metres run before it
     station: str = ""  # at its end, on a journey
+    waiting: dict[str, Floats] = field(default_factory=dict)  # the user's states, from the last leg's end to its start
 
     @property
     def stop_error(self) -> float:

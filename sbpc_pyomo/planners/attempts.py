@@ -87,11 +87,10 @@ class Attempts:
         yield from self._without_dwell(problem)
 
     def _best_of_both(self, problem: Problem) -> tuple[Problem, Plan] | None:
-        """The search's tables know nothing of a user's constraints, while the relaxation has them all."""
+        """The search's tables know only a user's caps on the forces, while the relaxation has every constraint."""
         rounded = self._first_valid(iter([_Attempt(problem, "round")]), self.options)
         note = "" if rounded else "rounding gave no plan ({}), so this one is by the search"
-        # Beside a plan by rounding, the search's first effort is enough.
-        searched = self._first_valid(iter([_Attempt(problem, "search", note)]), replace(self.options, best=not rounded))
+        searched = self._first_valid(iter([_Attempt(problem, "search", note)]), self.options)
         return min(filter(None, (rounded, searched)), key=lambda pair: pair[1].rank(problem), default=None)
 
     def _without_dwell(self, problem: Problem) -> Iterator[_Attempt]:

@@ -1,9 +1,10 @@
 """The method `search`, which needs no solver: the switching curve and SQP for continuous input, or the mode search."""
 
-from ..problem.plan import Origin, Plan
+from ..problem.plan import Origin, Plan, block_modes
 from ..problem.refining import SHORT_LEG
 from ..problem.statement import Problem
 from .base import Countdown, PlannerOptions
+from .caps import in_all_notches, with_allowed_notches
 from .mode_search.multistart import Multistart
 from .mode_search.replanning import Replanner
 from .sqp.iteration import improved
@@ -31,6 +32,8 @@ class SearchPlanner:
 
     def _first_plan(self, problem: Problem) -> Plan:
         options, search = self.options, Multistart(problem, Countdown(self.options.seconds))
+        if fewer := with_allowed_notches(problem):
+            search.add(in_all_notches(block_modes(fewer, self._first_plan(fewer)), fewer, problem))
         # More effort cannot see a user's constraints any better, and a moving train cannot wait for it.
         is_brief = problem.additions is not None or options.is_urgent
         plan = search.first_plan(retries=0 if is_brief else 1 + options.thorough)

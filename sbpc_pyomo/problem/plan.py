@@ -142,6 +142,11 @@ class Plan(Trajectory):
         return self.added.breach if self.added else 0.0
 
     @property
+    def states(self) -> dict[str, Floats]:
+        """The user's own, at each sample."""
+        return self.added.states if self.added else {}
+
+    @property
     def admissible(self) -> bool:
         """Whether it keeps every constraint but the terminal one."""
         return self.faults == 0 and math.isfinite(self.cost)

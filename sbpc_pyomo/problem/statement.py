@@ -237,6 +237,14 @@ class Problem:
         additions = None if self.discrete else self.additions  # constraints for modes mean nothing without them
         return replace(self, discrete=False, graded=False, ramped=False, additions=additions)
 
+    def derated(self) -> "Problem":
+        """For the train that the user's constraints leave, in place of those. Itself, if they cap no force."""
+        caps = self.additions.caps if self.additions else None
+        if caps is None:
+            return self
+        parameters = replace(self.parameters, lowest=max(self.parameters.lowest / caps.braking, -1.0))
+        return replace(self, leg=replace(self.leg, train=caps.train), parameters=parameters, additions=None)
+
     def at(self, start: State, history: History | None = None) -> "Problem":
         """The same problem from another step and state."""
         return replace(self, start=start, history=history or self.history)

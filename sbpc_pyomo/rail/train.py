@@ -46,6 +46,14 @@ class ForceTable:
 
         return cls(*chords(_CHORD_RATIO), cls(*chords(_FINE_CHORD_RATIO)))
 
+    @cached_property
+    def base_speed(self) -> float | None:
+        """From which it falls at constant power, if it is the fine table of `from_limits`."""
+        speeds, forces = np.array(self.speeds[1:]), np.array(self.forces[1:])
+        if len(speeds) < 2 or (speeds[1:] > _FINE_CHORD_RATIO * speeds[:-1]).any():
+            return None
+        return self.speeds[1] if np.allclose(speeds * forces, speeds[0] * self.forces[0], rtol=1e-9) else None
+
     def finest(self) -> "ForceTable":
         return self.finer or self
 

@@ -3,9 +3,8 @@
 from typing import Any
 
 from ..formats.output import columns_as_csv
-from ..problem.plan import Trajectory
 from ..results.advice import STAND
-from ..results.runs import RUN_FILES, trajectory_columns
+from ..results.runs import RUN_FILES
 from .blocks import Table, number
 
 SOURCES = {"pantograph": "at the pantograph", "tank": "from the tank"}
@@ -53,6 +52,6 @@ def _instruction_at(row: dict[str, Any], following: dict[str, Any]) -> str:
     return f"{words} {'at' if row['action'] == STAND else 'for'} {row['station']}"
 
 
-def run_files(result: Any, run: Trajectory) -> dict[str, str]:
-    tables = trajectory_columns(run, result.problem.notches), result.advice_columns
+def run_files(result: Any) -> dict[str, str]:
+    tables = result.trajectory_columns, result.advice_columns
     return dict(zip(RUN_FILES, map(columns_as_csv, tables), strict=True))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..jit.decorators import Floats
 from ..problem.accounts import energy_split, net_energy
 from ..problem.plan import Trajectory
 from ..rail.leg import Leg
@@ -18,7 +19,8 @@ def title_of(record: Record, leg: Leg) -> str:
     return record.settings.get("name") or f"{leg.train.name} on {leg.track.name}"
 
 
-def trajectory_columns(run: Trajectory, notches: Notches) -> Columns:
+def trajectory_columns(run: Trajectory, notches: Notches, states: dict[str, Floats]) -> Columns:
+    """`states` are the user's own."""
     names = ["" if mode == NO_MODE else notches.names[mode] for mode in run.modes]
     return {
         "time_s": np.round(run.time, 9).tolist(),
@@ -28,7 +30,7 @@ def trajectory_columns(run: Trajectory, notches: Notches) -> Columns:
         "input": run.delivered_inputs.tolist(),
         "traction_n": run.traction.tolist(),
         "braking_n": run.braking.tolist(),
-    }
+    } | {name: values.tolist() for name, values in states.items()}
 
 
 def net_figures(run: Trajectory, leg: Leg) -> dict[str, Any]:

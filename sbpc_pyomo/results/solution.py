@@ -40,7 +40,18 @@ class Solution:
 
     @property
     def trajectory(self) -> "pandas.DataFrame":
-        return frame(trajectory_columns(self.run, self.problem.notches))
+        return frame(self.trajectory_columns)
+
+    @property
+    def trajectory_columns(self) -> Columns:
+        first, *later = self.stages
+        parts = [part for stage in later for part in (stage.waiting, stage.plan.states)]
+        states = {
+            name: np.concatenate([values, *(part[name][1:] for part in parts)])
+            for name, values in first.plan.states.items()
+            if all(name in part for part in parts)
+        }
+        return trajectory_columns(self.run, self.problem.notches, states)
 
     @property
     def advice(self) -> "pandas.DataFrame":
@@ -71,7 +82,9 @@ class Solution:
             tables += [table[:, :-1], np.repeat(table[:, -1:], standing, axis=1)]
             modes += [plan.modes, np.full(standing, BRAKE if stage.problem.discrete else NO_MODE)]
         first = self.stages[0]
-        return Trajectory(first.departure, first.plan.sampling, np.hstack(tables), np.concatenate(modes)[:-1])
+        return Trajectory(
+            first.departure + first.plan.k, first.plan.sampling, np.hstack(tables), np.concatenate(modes)[:-1]
+        )
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from ..errors import InputError
+from ..formulation.values import ALGEBRAIC
 
 
 class Need(StrEnum):
@@ -21,6 +22,22 @@ _ABILITIES = {
     "couenne": {Need.INTEGERS, Need.NONLINEAR},
     "scip": set(Need),
 }
+
+
+_PASSIVE = ("Port", "ContinuousSet", "ExternalFunction")  # they state nothing, unless a constraint uses them
+
+
+def check_algebraic(model: Any) -> None:
+    """Raises `InputError` for a model that must be transformed first, or that has several objectives."""
+    for part in model.component_objects(active=True):
+        if part.ctype not in ALGEBRAIC and part.ctype.__name__ not in _PASSIVE:
+            raise InputError(
+                f"{part.name}: a solver cannot take a {part.ctype.__name__}. "
+                "Transform it first with Pyomo's TransformationFactory, or deactivate it."
+            )
+    if len(objectives := list(model.component_data_objects(pyo.Objective, active=True))) > 1:
+        names = " and ".join(objective.name for objective in objectives)
+        raise InputError(f"The objectives {names} are all active. Deactivate all but one, or add them up.")
 
 
 def discrete_needs(model: Any) -> set[Need]:

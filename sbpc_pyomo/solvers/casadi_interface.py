@@ -1,11 +1,12 @@
 """Ipopt and Bonmin from the CasADi wheel, attached to a Pyomo model.
 
-The model is translated once. Between solves its parameters, bounds and fixed variables may change, and
-constraints and blocks may be switched off and on again.
+The model is translated once. Between solves its parameters, bounds and fixed variables may change, and the
+constraints that were active may be switched off and on again.
 """
 
 import time
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import casadi
@@ -32,6 +33,8 @@ _STOPS = {
     "Infeasible_Problem_Detected": Stop.FOUND_NOTHING,
     "Maximum_Iterations_Exceeded": Stop.LIMIT,
     "Maximum_WallTime_Exceeded": Stop.LIMIT,
+    "Maximum_CpuTime_Exceeded": Stop.LIMIT,
+    "Feasible_Point_Found": Stop.CONVERGED,
     "SUCCESS": Stop.CONVERGED,
     "INFEASIBLE": Stop.FOUND_NOTHING,
     "LIMIT_EXCEEDED": Stop.LIMIT,
@@ -43,17 +46,11 @@ _RELOAD_SHARE = 0.8  # drop switched-off rows from the solver once fewer than th
 class CasadiSolver:
     def __init__(self, model: Any, plugin: str, verbose: bool = False, options: dict[str, Any] | None = None) -> None:
         self.plugin, self.verbose, self.options = plugin, verbose, options or {}
-        objective = next(model.component_data_objects(pyo.Objective, active=True))
-        self._rows = [row for part in model.component_objects(pyo.Constraint) for row in part.values()]
-        self._blocks: dict[Any, list[int]] = {block: [] for block in model.block_data_objects()}  # and their rows
-        for index, row in enumerate(self._rows):
-            block = row.parent_block()
-            while block is not model:
-                self._blocks[block].append(index)
-                block = block.parent_block()
-        self._shapes = Shapes()
-        self._sign = 1 if objective.is_minimizing() else -1
-        self._shapes.add(0, objective.expr if self._sign > 0 else -1 * objective.expr)
+        self._rows, self._shapes = list(model.component_data_objects(pyo.Constraint, active=True)), Shapes()
+        objective = next(model.component_data_objects(pyo.Objective, active=True), None)
+        self._sign = 1 if objective is None or objective.is_minimizing() else -1
+        if objective is not None:
+            self._shapes.add(0, objective.expr if self._sign > 0 else -1 * objective.expr)
         self._limits = np.empty((len(self._rows), 2))
         self._moving: list[tuple[int, Any]] = []  # rows whose limits hold mutable parameters
         for index, row in enumerate(self._rows):
@@ -76,7 +73,7 @@ class CasadiSolver:
         self, seconds: float | None = None, warm: bool = False, cutoff: float | None = None, rough: bool = False
     ) -> Result:
         began, variables = time.monotonic(), self._shapes.variables
-        active = self._active_rows()
+        active = np.array([row.active for row in self._rows], bool)
         if (
             self._functions is None
             or (active & ~self._loaded).any()
@@ -91,7 +88,9 @@ class CasadiSolver:
             if active[index]:
                 self._limits[index] = _bounds(row.lb, row.ub)
         limits = np.where(active[:, None], self._limits, (-np.inf, np.inf))[self._loaded]
-        bounds = np.array([(v.value, v.value) if v.fixed else _bounds(*v.bounds) for v in variables], float)
+        bounds = np.array([(v.value, v.value) if v.fixed else _bounds(*v.bounds) for v in variables], float).reshape(
+            -1, 2
+        )
         if (bounds[:, 0] > bounds[:, 1]).any():
             return Result(Stop.FOUND_NOTHING, detail="a variable's bounds cross")
         left = None if seconds is None else seconds - (time.monotonic() - began)
@@ -111,14 +110,6 @@ class CasadiSolver:
             return Result(Stop.FAILED, detail=str(error).splitlines()[-1])
         return self._take(found, solver.stats())
 
-    def _active_rows(self) -> np.ndarray:
-        """A row in a deactivated block still calls itself active."""
-        active = np.array([row.active for row in self._rows], bool)
-        for block, rows in self._blocks.items():
-            if not block.active:
-                active[rows] = False
-        return active
-
     def _take(self, found: dict[str, Any], statistics: dict[str, Any]) -> Result:
         status, point = statistics["return_status"], found["x"].full().ravel()
         stop, self.iterations = _STOPS.get(status, Stop.FAILED), statistics.get("iter_count", 0)
@@ -132,7 +123,8 @@ class CasadiSolver:
             for variable, value in zip(self._shapes.variables, point.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
         objective = self._sign * float(found["f"]) if usable else None
-        duals = _Duals(self._rows, -self._sign * self._row_duals) if self._has_duals else None
+        multipliers = -self._sign * np.append(self._row_duals, self._variable_duals)
+        duals = _Duals([self._rows, self._shapes.variables], multipliers) if self._has_duals else None
         return Result(stop, bool(usable), detail=status, objective=objective, duals=duals)
 
     def _solver(self, seconds: float | None, warm: bool, cutoff: float | None, rough: bool) -> Any:
@@ -162,14 +154,14 @@ class CasadiSolver:
 
 
 class _Duals:
-    """Sorted by constraint only if someone asks, which a closed loop never does."""
+    """Sorted by constraint and variable only if someone asks, which a closed loop never does."""
 
-    def __init__(self, rows: list[Any], values: np.ndarray) -> None:
-        self._rows, self._values = rows, values
+    def __init__(self, parts: list[list[Any]], values: np.ndarray) -> None:
+        self._parts, self._values = parts, values
 
     @cached_property
     def _by_row(self) -> ComponentMap:
-        return ComponentMap(zip(self._rows, self._values.tolist(), strict=True))
+        return ComponentMap(zip(chain(*self._parts), self._values.tolist(), strict=True))
 
     def get(self, row: Any) -> float | None:
         return self._by_row.get(row)

@@ -37,7 +37,7 @@ class Result:
     bound: float | None = None  # proved
     detail: str = ""
     objective: float | None = None  # where the solver states it
-    duals: Any = None  # by constraint, from Ipopt: the objective's slope in its bound
+    duals: Any = None  # by constraint and variable, from Ipopt: the objective's slope in its bound
 
     @property
     def converged(self) -> bool:

@@ -66,7 +66,8 @@ def _add_start(made: _Translation) -> None:
         whole = scip.createSol()
         for theirs, ours in values:
             whole[theirs] = ours.value
-        whole[made.objective_variable] = pyo.value(made.objective)
+        if made.objective is not None:
+            whole[made.objective_variable] = pyo.value(made.objective)
         if scip.checkSol(whole, printreason=False, original=True):
             scip.addSol(whole)
             return

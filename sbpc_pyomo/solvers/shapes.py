@@ -5,7 +5,7 @@ differentiated once, and then mapped over its rows, which is far quicker than tr
 """
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import casadi
 import numpy as np
 from pyomo.core.expr import numeric_expr as ex
+from pyomo.core.expr import relational_expr as relations
 
 from ..errors import InputError
 
@@ -24,6 +25,9 @@ _OPERATORS = (
     (ex.PowExpression, "pow"),
     (ex.NegationExpression, "neg"),
     (ex.UnaryFunctionExpression, "function"),
+    (ex.Expr_ifExpression, "if_else"),
+    (relations.InequalityExpression, "inequality"),
+    (relations.EqualityExpression, "eq"),
 )
 _FUNCTIONS = {"abs": "fabs"}
 _NUMBERS = (float, int)
@@ -81,8 +85,8 @@ class Shapes:
         self._kinds: dict[type, str] = {float: "number", int: "number"}
 
     def add(self, row: int, expression: Any) -> None:
-        for term in self._terms(expression):
-            tape, variables, parameters = self._walk(term)
+        for factor, term in self._terms(expression):
+            tape, variables, parameters = self._walk(term if factor == 1 else ex.ProductExpression((factor, term)))
             if tape not in self.shapes:
                 self.shapes[tape] = Shape(tape)
             self.shapes[tape].terms.append((row, variables, parameters))
@@ -103,24 +107,26 @@ class Shapes:
         self._kinds[type(node)] = kind
         return kind
 
-    def _terms(self, expression: Any) -> Iterator[Any]:
-        """An expression as short terms that add up to it."""
-        kind = self._kinds.get(type(expression)) or self._kind(expression)
-        if kind == "named":
-            yield from self._terms(expression.expr)
-        elif kind == "sum" and self._is_long(expression, 3):
-            for part in expression.args:
-                yield from self._terms(part)
-        elif kind == "mul" and type(expression.args[0]) in _NUMBERS and self._is_long(expression.args[1], 3):
-            yield from (expression.args[0] * term for term in self._terms(expression.args[1]))
-        else:
-            yield expression
+    def _terms(self, expression: Any, factor: float = 1.0) -> Iterator[tuple[float, Any]]:
+        """An expression as short terms, each with its factor, that add up to it."""
+        parts = self._linear_parts(expression) if self._is_long(expression) else ()
+        for weight, part in parts:
+            yield from self._terms(part, factor * weight)
+        if not parts:
+            yield factor, expression
 
-    def _is_long(self, node: Any, depth: int) -> bool:
+    def _linear_parts(self, node: Any) -> Sequence[tuple[float, Any]]:
+        """Of which a node is the weighted sum, if it is one."""
         kind = self._kinds.get(type(node)) or self._kind(node)
-        if kind not in ("named", "sum", "mul") or not depth:
-            return False
-        return node.nargs() > _LONG_SUM or any(self._is_long(part, depth - (kind != "named")) for part in node.args)
+        if kind in ("named", "sum", "neg"):
+            return [(-1.0 if kind == "neg" else 1.0, part) for part in node.args]
+        if kind == "mul" and type(node.args[0]) in _NUMBERS:
+            return [node.args]
+        return [(1 / node.args[1], node.args[0])] if kind == "truediv" and type(node.args[1]) in _NUMBERS else ()
+
+    def _is_long(self, node: Any) -> bool:
+        parts = self._linear_parts(node)
+        return len(parts) > _LONG_SUM or any(self._is_long(part) for _, part in parts)
 
     def _walk(self, root: Any) -> tuple[tuple, list[int], list[int]]:
         tape: list[tuple] = []
@@ -155,6 +161,7 @@ class Shapes:
                 tape.append(("power", visit(node.args[0]), node.args[1]))
             else:
                 name = _FUNCTIONS.get(node.getname(), node.getname()) if kind == "function" else kind
+                name = ("lt" if node.strict else "le") if kind == "inequality" else name
                 tape.append((name, *map(visit, node.args)))
             seen[identity] = len(tape) - 1
             return len(tape) - 1

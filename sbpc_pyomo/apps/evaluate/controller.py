@@ -1,7 +1,7 @@
 """The controller in the hands of a user who has a simulator of their own."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -53,18 +53,20 @@ class OnlineController:
         applied: float | None = None,
         overridden: bool = False,
         position_sd: float | None = None,
+        states: Mapping[str, float] | None = None,
     ) -> Advice:
         """The input for a measured state: metres from the first departure stop, and m/s. None or NaN is a missing one.
 
         `time_s` is the time since the timetabled departure; by default one sample after the last call. For the
         estimate, `applied` is the last sample's real input if it was not the advised one, and `overridden` says
         that something else, such as speed protection, acted then. `position_sd` is the position's standard deviation,
-        as its sensor reports it.
+        as its sensor reports it. `states` has measured values of your model's own states, by name. One that is left
+        out follows its equation.
         """
         if time_s is not None and not time_s > -self._driver.timetable.ts / 2:
             raise InputError(f"A step needs a finite time that does not go back: got {time_s}.")
         parts = (math.nan if part is None else float(part) for part in (time_s, position, speed, position_sd))
-        return self._driver.step(Measurement(*parts), applied, overridden)
+        return self._driver.step(Measurement(*parts), applied, overridden, states)
 
     def update(
         self,

@@ -26,5 +26,5 @@ def simulate(request: Request[SimulateOptions]) -> Simulation:
     if isinstance(driver, JourneyController):
         # The windows are judged by the true run, so what the controller saw of them is left out.
         notes = tuple(note for note in run.notes if note not in [miss.note for miss in driver.misses])
-        run = replace(run, first_plan=None, own=None, calls=driver.calls, notes=notes)
+        run = replace(run, first_plan=None, calls=driver.calls, notes=notes)
     return Simulation(instance.record._replace(files=request.files.paths), scenario, run)

@@ -161,7 +161,7 @@ def _comparison_chart(result: Any) -> dict[str, Any]:
 
 SIMULATE = Report(
     _simulation,
-    lambda result: run_files(result, result.loop.trajectory) | {"log.csv": columns_as_csv(result.log_columns)},
+    lambda result: run_files(result) | {"log.csv": columns_as_csv(result.log_columns)},
     "apps.evaluate.plots:simulation_plots",
     _simulation_charts,
     (Path(__file__).with_name("replay.js"),),

@@ -18,7 +18,6 @@ from ...journey.punctuality import SPEEDOMETER_ERROR, Call, Miss, misses_in, par
 from ...journey.stage import standing_notes
 from ...problem.plan import Trajectory
 from ...problem.statement import SPEED_WEIGHT, Problem, terminal_distance
-from ...problem.user_model.additions import Verdict
 from ...rail.leg import Leg
 from ...rail.probes import advance, input_of_mode
 from ...results.advice import Stations, advice_columns
@@ -27,6 +26,7 @@ from ...results.summary import Columns, frame, summary_of
 from ...setup.request import Record
 from .hindsight import least_energy
 from .scenario import Scenario
+from .user_verdict import RunVerdict, verdict_on
 
 if TYPE_CHECKING:
     import pandas
@@ -54,7 +54,11 @@ class Simulation:
 
     @property
     def trajectory(self) -> "pandas.DataFrame":
-        return frame(trajectory_columns(self.loop.trajectory, self.problem.notches))
+        return frame(self.trajectory_columns)
+
+    @property
+    def trajectory_columns(self) -> Columns:
+        return trajectory_columns(self.loop.trajectory, self.problem.notches, self._added.states)
 
     @property
     def advice(self) -> "pandas.DataFrame":
@@ -113,7 +117,7 @@ class Simulation:
             "notes": self._notes(),
             "energy_kwh": run.energy_kwh,
             **net_figures(run, replace(problem.leg, train=true_train(problem.leg.train, self.scenario.plant))),
-            "objective_kwh": run.cost + (self._added.extra if self._added else 0.0),
+            "objective_kwh": run.cost + self._added.extra,
             "energy_at_due_time_kwh": replace(run, table=run.table[:, : due + 1]).energy_kwh,
             "first_plan_kwh": first.cost if first else None,
             "mode_changes": run.mode_changes,
@@ -159,11 +163,8 @@ class Simulation:
         return found
 
     @cached_property
-    def _added(self) -> Verdict | None:
-        run, problem = self.loop.trajectory, self.loop.problem
-        if self.loop.own is not None:
-            problem = problem.with_values(self.loop.own)
-        return problem.additions.verdict(problem.dynamics, run.k, run.table, run.modes) if problem.additions else None
+    def _added(self) -> RunVerdict:
+        return verdict_on(self.loop, self.scenario.instance.model)
 
     @cached_property
     def _hindsight(self) -> tuple[float | None, str]:
@@ -191,8 +192,7 @@ class Simulation:
         notes += standing_notes(self.loop.trajectory, self.loop.problem.leg, stops)
         notes += [miss.note for miss in self._misses]
         notes += [f"the train passed the signal at {place:g} m at danger" for place in self.loop.passed_signals]
-        if self._added and self._added.breach:
-            notes.append(f"the run broke {self._added.told()}")
+        notes += self._added.notes
         if self.loop.ignored:
             notes.append(f"{self.loop.ignored} wild or missing measurements were ignored")
         if self._hindsight[1]:

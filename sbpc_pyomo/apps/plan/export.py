@@ -1,14 +1,16 @@
 """`export`: the model, or its data, for another tool."""
 
 import io
+import warnings
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
+from ...errors import InputError, InputWarning
 from ...formats.destination import Destination
 from ...formats.settings import FORMAT_VERSION
 from ...formulation.loaded import ModelInstance
 from ...formulation.user_model.reformulation import reformulate
+from ...formulation.windows import FAR
 from ...setup.instance import load_instance
 from ...setup.request import Request
 from .options import ExportOptions
@@ -35,6 +37,12 @@ def export(request: Request[ExportOptions]) -> Export:
     for destination in destinations:
         destination.check()
     model = loaded_model(instance)
+    if (reach := model.form.position_reach) < FAR:
+        message = (
+            f"whole tables would make this model too large, so each position is bounded to {reach:.0f} m from its "
+            "first value. Where a solution has such a bound active, a better run may lie beyond it."
+        )
+        warnings.warn(message, InputWarning, stacklevel=4)
     files = [_contents(model, destination.names) for destination in destinations]
     return Export(path for destination, own in zip(destinations, files, strict=True) for path in destination.write(own))
 

@@ -1,20 +1,25 @@
 """`solve`, `min_time` and `energy_curve`."""
 
 import time
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
 from ...errors import InputError, NoPlanError
 from ...formats.lists import numbers
+from ...formulation.user_model.source import UserModel
+from ...jit.decorators import Floats
 from ...journey.planning import plan_journey
 from ...journey.stage import Stage
 from ...planners.attempts import Attempts
-from ...planners.extended import extended
+from ...planners.extended import carried_on, extended
+from ...planners.min_time import soonest_plan
 from ...planners.planning import get_ready, plan_with_gap
 from ...problem.plan import Plan
-from ...problem.posing import make_problem
-from ...problem.statement import Problem
-from ...rail.envelope import flat_out
+from ...problem.posing import ProblemOptions, make_problem
+from ...problem.statement import Problem, samples_covering
+from ...rail.envelope import FlatOut, flat_out
+from ...rail.leg import Leg
 from ...results.runs import RUN_FILES, title_of
 from ...results.solution import Solution
 from ...setup.instance import load_instance
@@ -26,6 +31,7 @@ from .options import CurveOptions, MinTimeOptions, SolveOptions
 from .result import Curve, MinTime
 
 _SUPPLEMENTS = (3.0, 5.0, 8.0, 12.0, 16.0, 22.0, 30.0, 40.0, 50.0)
+_NOT_PROVED = "this is the least whole number of samples in which a plan was found to keep the model's constraints"
 _POINT_KEYS = ("status", "method", "energy_kwh", "net_energy_kwh", "mode_changes")
 
 
@@ -53,20 +59,47 @@ def solve(request: Request[SolveOptions]) -> Solution:
 def min_time(request: Request[MinTimeOptions]) -> MinTime:
     instance = load_instance(request)
     request.check_output("flat_out.csv")
-    runs = [(section.leg, section.fastest) for section in sections_of(instance)]
-    return MinTime(instance.record, runs, instance.options.dwell)
+    options, sections = instance.options, sections_of(instance)
+    if instance.model is None:
+        return MinTime(instance.record, [(section.leg, section.fastest) for section in sections], options.dwell)
+    # Without constraints the fastest run has any input, so modes count only if they were asked for.
+    posing = problem_options(options if "inputs" in request.layer.values else replace(options, inputs="continuous"))
+    runs, states = [], dict[str, Floats]()
+    for section in sections:
+        with section.named_in_errors() if len(sections) > 1 else nullcontext():
+            run, states = _fastest(section.leg, section.speeds, posing, instance.model, states, options.dwell)
+        runs.append((section.leg, run))
+    return MinTime(instance.record, runs, options.dwell, (_NOT_PROVED,))
+
+
+def _fastest(
+    leg: Leg,
+    speeds: tuple[float, float],
+    posing: ProblemOptions,
+    model: UserModel,
+    states: dict[str, Floats],
+    dwell: float = 0.0,
+) -> tuple[FlatOut, dict[str, Floats]]:
+    """Within a user's constraints; and the course of their states, which go on from these after the dwell."""
+    seconds = max(flat_out(leg, *speeds).duration, 2 * posing.ts)
+    standing = samples_covering(dwell, posing.ts)
+    _, plan = soonest_plan(
+        make_problem(leg, seconds, speeds, posing, in_loop=True),
+        lambda problem: carried_on(extended(problem, model), states, standing)[0],
+    )
+    return FlatOut(plan.position, plan.speed, plan.time, plan.energy_kwh), plan.states
 
 
 def energy_curve(request: Request[CurveOptions]) -> Curve:
     instance = load_instance(request)
-    options, leg = instance.options, whole_leg(instance)
-    supplements = _SUPPLEMENTS if options.supplements is None else options.supplements
+    options, leg, model = instance.options, whole_leg(instance), instance.model
+    supplements = numbers(_SUPPLEMENTS if options.supplements is None else options.supplements, "--supplements", 0, 1e4)
     request.check_output("curve.csv")
     planning, posing = planner_options(options, options, options.method), problem_options(options)
     speeds = end_speeds(leg, options)
-    fastest = flat_out(leg, *speeds)
+    fastest = _fastest(leg, speeds, posing, model, {})[0] if model else flat_out(leg, *speeds)
     least = fastest.duration + leg.train.start_delay
-    times = sorted(least * (1 + supplement / 100) for supplement in numbers(supplements, "--supplements", 0, 1e4))
+    times = sorted(least * (1 + supplement / 100) for supplement in supplements)
     problems = [make_problem(leg, seconds, speeds, posing) for seconds in times]
     get_ready(planning, posing)
     points: list[dict[str, Any]] = []
@@ -75,7 +108,7 @@ def energy_curve(request: Request[CurveOptions]) -> Curve:
         seconds = round(problem.k_f * problem.ts + leg.train.start_delay, 9)
         point = {"supplement_pct": 100 * (seconds / least - 1), "time_s": seconds, "status": "no_plan"}
         try:
-            stage = Stage(*Attempts(replace(planning, best=False)).valid_plan(problem))
+            stage = Stage(*Attempts(replace(planning, best=False)).valid_plan(extended(problem, model)))
             summary = Solution(instance.record, [stage], 0.0).summary
             point |= {key: summary[key] for key in _POINT_KEYS}
         except NoPlanError:

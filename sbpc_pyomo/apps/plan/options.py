@@ -21,11 +21,11 @@ class SolveOptions(PlanningOptions, OutputOptions):
     preview: Callable[[Any], None] | None = option(None, "", "", is_key=False, has_flag=False)
 
 
-class MinTimeOptions(PosingOptions, JourneyOptions, OutputOptions):
+class MinTimeOptions(PosingOptions, JourneyOptions, ExtensionOptions, OutputOptions):
     """Find the minimum running time."""
 
 
-class CurveOptions(ModellingOptions, MethodOptions, OutputOptions):
+class CurveOptions(ModellingOptions, MethodOptions, ExtensionOptions, OutputOptions):
     """Tabulate a leg's energy against its running time."""
 
     supplements: str | Sequence[float] | None = option(None, "LIST", "In per cent, such as 5,10,20.", is_common=True)
@@ -33,9 +33,7 @@ class CurveOptions(ModellingOptions, MethodOptions, OutputOptions):
 
 class BuildOptions(PosingOptions, ExtensionOptions):
     relaxed: bool = option(False, "", "Let the binaries lie between 0 and 1.", is_key=False, is_common=True)
-    exact: bool = option(
-        False, "", "Whole tables with sharp corners, for a global solver.", is_key=False, is_common=True
-    )
+    exact: bool = option(False, "", "Tables with sharp corners, for a global solver.", is_key=False, is_common=True)
 
 
 class ExportOptions(BuildOptions, OutputOptions):

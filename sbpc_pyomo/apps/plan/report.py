@@ -83,9 +83,8 @@ def _min_time(result: Any) -> Content:
         ("Energy", f"{s['energy_kwh']:.2f} kWh at the wheel"),
         ("Top speed", f"{s['top_speed_m_s'] * 3.6:.0f} km/h"),
     ]
-    return Content(
-        s["name"], f"The minimum running time for {s['distance_m'] / 1000:.2f} km is {s['min_time_s']:.1f} s.", facts
-    )
+    conclusion = f"The minimum running time for {s['distance_m'] / 1000:.2f} km is {s['min_time_s']:.1f} s."
+    return Content(s["name"], conclusion, facts, notes=s["notes"])
 
 
 def _curve(result: Any) -> Content:
@@ -122,7 +121,7 @@ def _flat_out_chart(result: Any) -> dict[str, Any]:
 
 SOLVE = Report(
     _solution,
-    lambda result: run_files(result, result.run),
+    lambda result: run_files(result),
     "apps.plan.plots:solution_plots",
     lambda result: {"along": run_chart(result, result.run)},
 )

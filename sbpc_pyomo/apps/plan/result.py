@@ -23,6 +23,7 @@ class MinTime:
     record: Record
     runs: list[tuple[Leg, FlatOut]]
     dwell: float
+    notes: tuple[str, ...] = ()
 
     @property
     def legs(self) -> list[tuple[float, Leg]]:
@@ -51,6 +52,7 @@ class MinTime:
             "energy_kwh": sum(run.energy_kwh for _, run in self.runs),
             "distance_m": sum(leg.length for leg, _ in self.runs),
             "top_speed_m_s": max(run.top_speed for _, run in self.runs),
+            "notes": list(self.notes),
         }
         return summary_of(self.record, figures)
 

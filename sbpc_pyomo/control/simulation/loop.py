@@ -6,7 +6,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...jit.decorators import Floats
 from ...problem.accounts import net_energies
 from ...problem.plan import Origin, Plan, Trajectory
 from ...problem.statement import Problem, State, sample_count
@@ -19,6 +18,7 @@ from ..train.arrival import NEAR, has_arrived, is_stranded, stranding_note
 from ..train.replanning import Replanner
 from ..train.step_log import StepLog
 from ..train.updates import News
+from ..train.user_constraints import States
 from .plant import Outcome, Plant
 
 _PATIENCE, _OVERTIME = 3, 600.0  # a run is given up after this many running times, and this many seconds more
@@ -35,10 +35,14 @@ class Driver(Protocol):
     @property
     def planning(self) -> Replanner: ...
     @property
+    def constrained(self) -> tuple[Problem, ...]: ...
+    @property
     def estimator(self) -> Estimator: ...
     @property
     def estimates(self) -> dict[str, float] | None: ...
-    def step(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Advice: ...
+    def step(
+        self, measured: Measurement, applied: float | None = None, overridden: bool = False, states: States = None
+    ) -> Advice: ...
     def update(self, news: News) -> None: ...
     def step_log(self, with_plan: bool) -> StepLog: ...
     def close(self) -> None: ...
@@ -65,7 +69,7 @@ class Run:
     notes: tuple[str, ...]
     estimates: dict[str, float] | None
     ignored: int  # measurements
-    own: Floats | None  # the user's variables, as they were last planned
+    constrained: tuple[Problem, ...]  # each leg's, with the user's variables as they were last planned
     stride: int | None  # steps from one kept plan to the next, if any were kept
     passed_signals: tuple[float, ...]  # at danger
     calls: tuple[Any, ...] = ()  # of a journey
@@ -116,7 +120,7 @@ def drive(
         (*controller.notes, *stranded),
         controller.estimates,
         controller.estimator.screen.ignored,
-        planning.own,
+        controller.constrained,
         stride,
         tuple(sorted(passed)),
     )

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from ...errors import InputError, SbpcError
 from ...memory import paused_collection
 from ...planners.methods import get_code_ready, load_solver_code
 from ...problem.plan import Plan
-from ...problem.statement import History, Problem
+from ...problem.statement import History, Problem, State
 from ...rail.drive import SPREAD
 from ...rail.modes import BRAKE, CRUISE, NO_MODE
 from ...solvers.worker import have_ready
@@ -32,6 +33,7 @@ from .supervisor import Phase, Supervisor
 from .tightening import NO_MARGINS, Margins, tightened
 from .tuning import STATION_STOP, TIGHTENING
 from .updates import Line, News
+from .user_constraints import States, with_capped_braking
 from .warmup import warm_up_controller
 
 _TOO_FAST = "too fast for the next limit, the stop or a signal: braking fully"
@@ -74,7 +76,12 @@ class TrainController:
 
     @property
     def notes(self) -> list[str]:
-        return [*self._remarks.notes, *self._supervisor.notes]
+        return [*self._remarks.notes, *self._supervisor.notes, *self.planning.constraints.notes]
+
+    @property
+    def constrained(self) -> tuple[Problem, ...]:
+        """For each leg so far."""
+        return (self.planning.constrained,)
 
     @property
     def timetable(self) -> Problem:
@@ -115,10 +122,13 @@ class TrainController:
             return None
 
     @paused_collection()
-    def step(self, measured: Measurement, applied: float | None = None, overridden: bool = False) -> Advice:
-        """A time that is NaN is one sample after the last."""
+    def step(
+        self, measured: Measurement, applied: float | None = None, overridden: bool = False, states: States = None
+    ) -> Advice:
+        """A time that is NaN is one sample after the last. `states` are measured values of the user's own."""
         began, problem = time.perf_counter(), self.timetable
         measured = self._checked(measured)
+        self.planning.constraints.measure(problem.dynamics, round(measured.time / problem.ts), states or {})
         held = round((measured.time - self._changed_at) / problem.ts)
         self._history = self._history._replace(held=held if self._history.mode != NO_MODE else 0)
         try:
@@ -134,10 +144,12 @@ class TrainController:
 
     def _answered(self, measured: Measurement, applied: float | None, overridden: bool) -> _Answer:
         estimate = self.estimator.observe(measured, applied, overridden)
-        problem, forecast = self._supervisor.problem, Forecast(self.estimator.dynamics, estimate, self._advises)
+        problem, signal = self._supervisor.problem, self.line.next_signal
+        forecast = Forecast(self.estimator.dynamics, estimate, self._advises)
+        forecast = with_capped_braking(forecast, self._supervisor.braking_cap, signal)
         if estimate.time < -problem.ts / 2:
             return _Answer(forecast.full_braking, Status.ARRIVED, gamma=0.0, note=f"depart in {-estimate.time:.3g} s")
-        tightening, signal = self._options.tightening, self.line.next_signal
+        tightening = self._options.tightening
         margins = tightened(problem, forecast, tightening, self._options.own_dwell) if tightening else NO_MARGINS
         self._become(self._supervisor.after_estimate(forecast, signal))
         answer = (
@@ -145,22 +157,37 @@ class TrainController:
         )
         if self._supervisor.phase in (Phase.RUNNING, Phase.STOPPING) and (tightening or signal is not None):
             answer = answer._replace(command=self._filtered(answer, forecast, margins))
+        if problem.additions:
+            answer = answer._replace(command=self._within_constraints(answer.command, forecast, margins))
         self._lateness = self._expected_halt(answer, forecast) - self.timetable.k_f * problem.ts
         return answer
 
+    def _acting_state(self, forecast: Forecast) -> State:
+        """Without delays, at the sample at which this step's command will act."""
+        ts, latency, before = self.timetable.ts, self._options.sheet.latency, self.planning.last
+        k = max(round((forecast.estimate.time + forecast.braking_delay - latency) / ts), before.k if before else 0)
+        return forecast.without_delays(k * ts + latency)._replace(k=k)
+
+    def _within_constraints(self, command: Command, forecast: Forecast, margins: Margins) -> Command:
+        constraints, state = self.planning.constraints, self._acting_state(forecast)
+        problem = replace(self._supervisor.problem, parameters=self.planning.parameters)
+        if self.line.next_signal is None or command.input > 0 or forecast.estimate.is_at_rest:
+            last = self._answer.command if self._answer else None
+            command = constraints.kept(problem, state, command, last, SafetyFilter(forecast, margins, self._period))
+        constraints.record(problem.dynamics, state, command)
+        return command
+
     def _solved(self, forecast: Forecast, margins: Margins) -> _Answer:
-        problem, estimate, latency = self._supervisor.problem, forecast.estimate, self._options.sheet.latency
-        acts, before = estimate.time + forecast.braking_delay - latency, self.planning.last
-        k = max(round(acts / problem.ts), before.k if before else 0)
-        state = forecast.without_delays(k * problem.ts + latency)._replace(k=k)
-        if k >= problem.k_f and self.line.next_signal is None and is_finishing(problem, state):
+        problem, estimate, state = self._supervisor.problem, forecast.estimate, self._acting_state(forecast)
+        if state.k >= problem.k_f and self.line.next_signal is None and is_finishing(problem.derated(), state):
             last = in_mode(problem.at(state), CRUISE) if problem.terminal.speed else forecast.full_braking
             return _Answer(last if self._advises else last._replace(mode=int(NO_MODE)), Status.ARRIVED)
         decision = self._decision(self.planning.outlook(state, estimate, margins), margins)
         posed, plan = self.planning.posed, decision.plan
         command = first_move(posed, plan, self._options, self._period, float(estimate.state[SPREAD]))
         command = command if has_power(posed, command) else forecast.coasting
-        self.planning.record(state, *command)
+        if command.mode in (NO_MODE, BRAKE):
+            command = command._replace(input=max(command.input, forecast.full_braking.input))
         return _Answer(command, decision.status, plan, plan.distance, decision.note)
 
     def _decision(self, outlook: Outlook, margins: Margins) -> Decision[Plan]:

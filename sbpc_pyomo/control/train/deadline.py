@@ -63,5 +63,6 @@ def _soonest(problem: Problem, outlook: Outlook) -> int:
     """The first step at which the train can be at its stop."""
     most, state = problem.k_f + sample_count(_LONGEST_WAIT, problem.ts), outlook.state
     near = 2 * problem.terminal.position_tolerance + NEAR / 2
-    d = lenient_dynamics(problem, outlook.parameters, beyond=0.0)
+    capped = replace(problem, parameters=outlook.parameters).derated()
+    d = lenient_dynamics(capped, capped.parameters, beyond=0.0)
     return state.k + fewest_steps(d, state.position, state.speed, near, most)

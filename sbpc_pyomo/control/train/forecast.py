@@ -40,12 +40,16 @@ class Ending(NamedTuple):
 class Forecast:
     """One for each step."""
 
-    def __init__(self, d: Dynamics, estimate: Estimate, advises: bool) -> None:
-        self._d, self.estimate = d, estimate
-        self.full_braking = Command(int(BRAKE if advises else NO_MODE), d.lowest)
+    def __init__(self, d: Dynamics, estimate: Estimate, advises: bool, braking: float = 1.0) -> None:
+        """`braking` is the share of the train's that counts as full."""
+        self._d, self.estimate, self._advises = d, estimate, advises
+        self.full_braking = Command(int(BRAKE if advises else NO_MODE), braking * d.lowest)
         # To coast, a continuous input must offset a bias that pulls.
         offset = min(0.0, -float(estimate.state[drive.BIAS]))
         self.coasting = Command(int(COAST), 0.0) if advises else Command(int(NO_MODE), offset)
+
+    def with_braking(self, share: float) -> "Forecast":
+        return Forecast(self._d, self.estimate, self._advises, share)
 
     @property
     def braking_delay(self) -> float:

@@ -5,15 +5,12 @@ It decides nothing about the run. It keeps only what makes the next plan quick: 
 
 from dataclasses import replace
 
-import numpy as np
-
-from ...jit.decorators import Floats, Ints
+from ...jit.decorators import Ints
 from ...planners.switching_curve.planner import time_price
 from ...problem.goal import Goal
 from ...problem.plan import Origin, Plan, lasting_until
 from ...problem.statement import History, Problem, State
 from ...rail.dynamics import ModelParameters
-from ...rail.probes import advance
 from ..estimation.estimate import Estimate
 from ..strategies import Decision, Sbpc
 from .deadline import Outlook
@@ -30,6 +27,7 @@ from .step_problem import (
 from .supervisor import Schedule, Supervisor
 from .tightening import Margins
 from .tuning import LATENESS, TIGHTENING
+from .user_constraints import UserConstraints
 
 
 class Replanner:
@@ -39,9 +37,8 @@ class Replanner:
         self.posed = supervisor.problem  # at the last step, with its state and parameters and before any tightening
         self.first_plan: Plan | None = None
         self.origin: Origin | None = None  # of the first plan that a solver took part in, or else of the first plan
-        self.own: Floats | None = None  # the user's variables, in the last plan
-        self._additions = supervisor.problem.additions  # with the run so far
         self._supervisor, self._options = supervisor, supervisor.options
+        self.constraints = UserConstraints(supervisor.problem, self._options.model)
         self._sbpc: Sbpc[Plan] = Sbpc(supervisor.strategy, self._options.omega)
         self._horizon: TrainHorizon | None = None
         self._early = self._time_price = 0.0
@@ -76,13 +73,19 @@ class Replanner:
             self.close()
         if is_restart:
             self._sbpc = Sbpc(supervisor.strategy, self._options.omega)
+        if self.constraints.lengthen(supervisor.problem) and self._sbpc.plan:
+            self._sbpc.plan = replace(self._sbpc.plan, added=None)  # its variables are those of the shorter model
         self._supervisor = supervisor
+
+    @property
+    def constrained(self) -> Problem:
+        """The leg's problem, with the user's model as it is now."""
+        return replace(self._supervisor.problem, additions=self.constraints.additions)
 
     def outlook(self, state: State, estimate: Estimate, margins: Margins) -> Outlook:
         """Its figures move in steps, since each change of them costs new tables."""
-        self.posed = replace(
-            self.posed, parameters=planned_parameters(self._problem, estimate, margins, self.parameters)
-        )
+        parameters = planned_parameters(self._problem, estimate, margins, self.parameters, self._supervisor.braking_cap)
+        self.posed = replace(self.posed, parameters=parameters)
         self._early = in_steps(margins.early, self._early, TIGHTENING.early_step)
         self._tighten_limits(state, margins)
         return Outlook(within_limits(self._problem, self.parameters, state), self.parameters, self._early)
@@ -101,7 +104,9 @@ class Replanner:
 
     def solve(self, outlook: Outlook, margins: Margins, history: History) -> Decision[Plan]:
         supervisor, problem = self._supervisor, self._problem.at(outlook.state, history)
-        problem = aimed = self.posed = replace(problem, parameters=outlook.parameters, additions=self._additions)
+        problem = aimed = self.posed = replace(
+            problem, parameters=outlook.parameters, additions=self.constraints.additions
+        )
         if supervisor.has_station_stop:
             # The station stop will correct the final braking, so the plan may assume that any effort is available.
             changes = problem.max_changes - supervisor.reserved_changes
@@ -119,17 +124,10 @@ class Replanner:
 
     def keep(self, plan: Plan) -> None:
         """What a result will say of the run's plans."""
-        self.first_plan, self.own = self.first_plan or plan, plan.added.own if plan.added else None
+        self.first_plan = self.first_plan or plan
+        self.constraints.adopt(plan)
         if self.origin is None or (plan.origin.solver and not self.origin.solver):
             self.origin = plan.origin
-
-    def record(self, state: State, mode: int, u: float) -> None:
-        """A step as it was advised, for a user's constraints that reach into the past."""
-        if self._additions and state.k < self._problem.k_f:
-            d = self._problem.dynamics
-            step = advance(d, state.position, state.speed, u)
-            table = np.array([[state.position, state.speed, *step[2:]], step]).T.copy()
-            self._additions = self._additions.after(d, state.k, table, np.array([mode]))
 
     def _robust(self, problem: Problem, margins: Margins) -> Problem | None:
         """The tightened problem. Returns None if tightening is off, or if the user's ω is below the loop's."""

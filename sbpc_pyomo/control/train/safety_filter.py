@@ -9,7 +9,7 @@ from .forecast import Command, Ending, Forecast
 from .tightening import Margins
 from .tuning import FILTER as TUNING
 
-_NO_WORSE = 0.05  # m/s
+NO_WORSE = 0.05  # m/s
 
 
 class SafetyFilter:
@@ -25,7 +25,7 @@ class SafetyFilter:
         is_fading = full.mode == BRAKE and forecast.estimate.state[drive.FORCE] < -TUNING.fading
         self._brief_leeway = self._leeway + TUNING.fading_leeway * is_fading
         # An overspeed that nothing can prevent any more is no reason to brake harder than for the rest.
-        self._unavoidable = forecast.ending([(0.0, full)], margins.distance).overspeed + _NO_WORSE
+        self._unavoidable = forecast.ending([(0.0, full)], margins.distance).overspeed + NO_WORSE
 
     @property
     def hold(self) -> float:

@@ -26,8 +26,9 @@ _HALVINGS = 12
 
 
 def planned_parameters(
-    problem: Problem, estimate: Estimate, margins: Margins, last: ModelParameters
+    problem: Problem, estimate: Estimate, margins: Margins, last: ModelParameters, cap: float
 ) -> ModelParameters:
+    """`cap` is the share of full braking that may be used."""
     s, train = estimate.state, problem.leg.train
     # The plan has one gain for the traction, which is that at the speeds where the traction ends.
     speed = max(estimate.speed, TIGHTENING.approach * problem.fastest.top_speed)
@@ -36,7 +37,7 @@ def planned_parameters(
     wanted = ModelParameters(
         bias=bias,
         highest=min(1 + bias, 1 - jitter),
-        lowest=min(max(bias - 1, jitter - 1) + margins.planned_reserve, -_LEAST_BRAKING),
+        lowest=min(max(bias, jitter) - cap * (1 - margins.planned_reserve), -cap * _LEAST_BRAKING),
         jitter=jitter,
         traction_gain=s[drive.TRACTION_GAIN] * min(s[drive.POWER] / max(power, 1e-9), 1.0),
         brake_gain=s[drive.BRAKE_GAIN],

@@ -28,6 +28,7 @@ from .deadline import Outlook, is_out_of_reach, with_reachable_windows, with_soo
 from .forecast import Forecast
 from .options import ControlOptions
 from .tuning import FILTER, LATENESS
+from .user_constraints import braking_cap
 
 _FAR_MISS = 2 * NEAR  # a plan that ends further off than this may be one for a train that is late
 _RELEASE_CHANGES = 2  # of mode, that one release of the brake takes
@@ -69,6 +70,11 @@ class Supervisor:
     def delay(self) -> float:
         """Seconds by which the deadline has been moved."""
         return (self.problem.k_f - self.timetabled) * self.problem.ts
+
+    @property
+    def braking_cap(self) -> float:
+        """The share of full braking that the user's constraints leave to the station stop, and so to the plans."""
+        return braking_cap(self.problem.additions) if self.has_station_stop else 1.0
 
     @property
     def strategy(self) -> str:
@@ -168,4 +174,6 @@ class Supervisor:
 
 
 def _can_have_station_stop(problem: Problem, options: ControlOptions) -> bool:
-    return options.tightening is not None and not problem.terminal.speed
+    """With six modes it brakes fully, which a user's constraints may forbid."""
+    is_forbidden = (problem.discrete or options.quantise) and not problem.graded and braking_cap(problem.additions) < 1
+    return options.tightening is not None and not (problem.terminal.speed or is_forbidden)

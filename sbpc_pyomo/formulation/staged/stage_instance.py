@@ -11,21 +11,12 @@ from ...problem.statement import Problem
 from ...rail.modes import NO_MODE
 from ...rail.powertrain import running_resistance
 from ...rail.stepping import Step
-from ..data import changing_data, physics_data, window_data
+from ..data import changing_data, physics_data
 from ..switching import as_pyomo_data
+from ..tables import gates, track_tables
 from ..values import assign, set_bounds, values_of
-from ..windows import (
-    LIMIT_ROUNDING,
-    SPEED_ROUNDING,
-    Window,
-    force_windows,
-    gates,
-    limit_window,
-    line,
-    mean_line,
-    track_tables,
-)
 from .stage_model import staged_model
+from .windows import LIMIT_ROUNDING, SPEED_ROUNDING, Window, force_windows, limit_window, line, mean_line, window_data
 
 _GATE_SHIFTS = range(-2, 3)  # stages by which a gate may move
 _PER_STAGE = ("position_step", "speed_step", "traction_limit", "braking_limit", "regeneration_limit", "speed_limit")
@@ -169,7 +160,7 @@ class StagedInstance:
 
     def _windows(self, stages: Stages) -> dict[str, Window]:
         problem, tables = self.problem, track_tables(self.problem.leg)
-        forces = force_windows(problem.leg, stages.mean_speed, 1.0)
+        forces = force_windows(problem.leg, stages.mean_speed)
         windows = {name: forces[name] for name in self._tables}
         # An Euler step feels the slope where it starts, so on average half a step behind.
         felt = np.maximum.accumulate(np.maximum(stages.position - problem.sampling.lag * stages.speed / 2, 0))
@@ -180,5 +171,5 @@ class StagedInstance:
             windows[name] = line(middle, value, mean.trend if self.timed and name == "track_force" else 0 * value)
         if self.timed:
             ends, speeds = stages.position[1:], stages.speed[1:]
-            windows["limit"] = limit_window(problem, ends, 1.0).at_least(speeds**2, ends, LIMIT_ROUNDING)
+            windows["limit"] = limit_window(problem, ends).at_least(speeds**2, ends, LIMIT_ROUNDING)
         return windows

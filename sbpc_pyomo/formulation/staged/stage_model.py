@@ -62,6 +62,10 @@ def regeneration_limit(m: Any, k: int, by: str) -> Any:
     return at_most(m, m.regenerating[k], most)
 
 
+def speed_limit(m: Any, k: int) -> Any:
+    return m.speed[k + 1] ** 2 <= look_up(m, "limit", k, m.position[k + 1])
+
+
 def stage_cost(m: Any, k: int) -> Any:
     """Without what the train draws at rest, which no choice changes."""
     way = travel(m, k) + m.lag * (m.speed[k + 1] - m.speed[k]) / 2
@@ -98,7 +102,7 @@ def staged_model() -> Any:
     m.traction_limit = pyo.Constraint(m.steps, ("table", "comfort"), rule=traction_limit)
     m.braking_limit = pyo.Constraint(m.steps, ("table", "comfort"), rule=braking_limit)
     m.regeneration_limit = pyo.Constraint(m.regenerating_steps, ("braking", "electric"), rule=regeneration_limit)
-    m.speed_limit = pyo.Constraint(m.limited, rule=aids.scaled(equations.speed_limit, aids.SQUARED_SPEED_SCALE))
+    m.speed_limit = pyo.Constraint(m.limited, rule=aids.scaled(speed_limit, aids.SQUARED_SPEED_SCALE))
     m.passing_speed = pyo.Constraint(m.gates, rule=midpoint.passing_speed)
     m.on_time = pyo.Constraint(m.clocked, rule=on_time)
     m.terminal_position = pyo.Constraint(m.sides, rule=equations.terminal_position)

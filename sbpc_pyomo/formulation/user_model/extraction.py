@@ -11,9 +11,10 @@ from ...problem.statement import Problem
 from ...problem.user_model import tape
 from ...problem.user_model.additions import Additions, OwnVariables
 from ..snapshot import Change, Kind
-from .recorder import READABLE, Recorder, UnreadableError
+from .recorder import READABLE, Recorder, UnreadableError, is_built_in
 from .reformulation import Reformulation, reformulate
 from .scaling import scaled
+from .states import first_values_freed, states_in
 from .substitution import Constraint, Substitution
 
 _SHORT_CONSTRAINT = 80  # instructions: a constraint up to this long is also checked step by step, as a plan is made
@@ -24,35 +25,58 @@ _STATES = ("position", "speed")  # whose bounds only help a solver, so that wide
 def additions_in(
     model: Any, problem: Problem, reference: Trajectory, changes: Iterable[Change], with_objective: bool = True
 ) -> Additions | None:
-    """None if there are none. The instance is restated on the way, and is of no further use.
+    """None if there are none. `model` may be a block of a larger one, which is restated on the way if it needs that.
 
     `changes` are those to the model's own components. Raises `UnreadableError`, with the name, for anything
     in it that a plan could not honour.
     """
-    snapshot = model.sbpc_snapshot
     bounded = [_changed_bounds(change) for change in changes if change.component != "objective"]
-    objective = None if not with_objective or snapshot.has_own_objective() else summed_objectives(model)
-    restated = reformulate(model)
-    recorder = Recorder(model, snapshot.names, problem.notches.names)
-    constraints = _constraints(model, recorder, restated) + bounded
-    if not constraints and objective is None:
-        return None
-    target = model.energy if objective is None else objective
-    for name, body in [*((constraint.name, constraint.body) for constraint in constraints), ("the objective", target)]:
-        _check_readable(Recorder(model, snapshot.names), name, body, restated)
+    objective = None if not with_objective or model.sbpc_snapshot.has_own_objective() else summed_objectives(model)
+    restated = reformulate(model.model())
+    with first_values_freed(model, problem.k) as firsts:
+        constraints = [
+            constraint
+            for constraint in (*_constraints(model.model(), restated), *bounded)
+            if _reads_the_run(Recorder(model, now=problem.k), constraint.name, constraint.body, restated)
+        ]
+        if not constraints and objective is None:
+            return None
+        target = model.energy if objective is None else objective
+        _reads_the_run(Recorder(model, now=problem.k), "the objective", target, restated)
+        return _recorded(model, problem, reference, firsts + constraints, objective, restated)
+
+
+def _recorded(
+    model: Any,
+    problem: Problem,
+    reference: Trajectory,
+    constraints: list[Constraint],
+    objective: Any,
+    restated: Reformulation,
+) -> Additions:
+    recorder, target = (
+        Recorder(model, problem.notches.names, problem.k),
+        model.energy if objective is None else objective,
+    )
     substitution = Substitution(recorder, constraints, target, restated.formulas)
     substitution.settle()
+    equations = [slopes for one, slopes in zip(constraints, substitution.slopes, strict=True) if one.least == one.most]
+    states = states_in(model, problem.k, recorder, equations)
     limited = [place for place, variable in enumerate(recorder.own) if variable.has_lb() or variable.has_ub()]
     implied = [len(constraints) + at for at, place in enumerate(limited) if place not in substitution.defining]
-    constraints += [_bounds_constraint(recorder.own[place]) for place in limited]
+    constraints = constraints + [_bounds_constraint(recorder.own[place]) for place in limited]
     variables = _own_variables(recorder.own, substitution)
+    # A state that its equation gives follows from the steps before it, while a solver could still move any other.
+    ends = {int(place): k - 1 for places in states.values() for k, place in enumerate(places)}
+    ends = {place: k for place, k in ends.items() if place in substitution.defining}
     additions = Additions(
-        tape=_tape(recorder, constraints, target, variables, problem.k_f),
+        tape=_tape(recorder, constraints, target, variables, problem.k_f, ends),
         names_of_constraints=tuple(constraint.name for constraint in constraints),
-        defining=tuple(substitution.defining.values()),
+        defining=substitution.defining,
         implied=tuple(implied),
         variables=variables,
         has_objective=objective is not None,
+        states=states,
     )
     return scaled(additions, substitution.slopes, problem, reference)
 
@@ -105,13 +129,13 @@ def _bounds_constraint(variable: Any) -> Constraint:
     return Constraint(f"the bounds of {variable.name}", variable, *_limits(*variable.bounds))
 
 
-def _constraints(model: Any, recorder: Recorder, restated: Reformulation) -> list[Constraint]:
+def _constraints(model: Any, restated: Reformulation) -> list[Constraint]:
     for sos in model.component_data_objects(pyo.SOSConstraint, active=True):
         raise UnreadableError(f"{sos.name}: an SOS set cannot be judged on a run. Restate it with binary variables.")
     theirs = (
         constraint
         for constraint in model.component_data_objects(pyo.Constraint, active=True)
-        if not recorder.is_ours(constraint)
+        if not is_built_in(constraint)
     )
     return [
         Constraint(
@@ -121,7 +145,8 @@ def _constraints(model: Any, recorder: Recorder, restated: Reformulation) -> lis
     ]
 
 
-def _check_readable(recorder: Recorder, name: str, body: Any, restated: Reformulation) -> None:
+def _reads_the_run(recorder: Recorder, name: str, body: Any, restated: Reformulation) -> bool:
+    """False for what concerns only other trains, or the past. Raises `UnreadableError`."""
     try:
         recorder.record(body)
     except UnreadableError as error:
@@ -131,6 +156,7 @@ def _check_readable(recorder: Recorder, name: str, body: Any, restated: Reformul
             raise UnreadableError(
                 f"{name} uses {variable.name}, an inner variable of a Piecewise. Use its two arguments."
             )
+    return not recorder.has_read_others or any(tape.SAMPLE <= code[0] <= tape.OWN for code in recorder.code)
 
 
 def _own_variables(own: list[Any], substitution: Substitution) -> OwnVariables:
@@ -138,22 +164,29 @@ def _own_variables(own: list[Any], substitution: Substitution) -> OwnVariables:
     for place in np.flatnonzero(least > most):
         raise UnreadableError(f"{own[place].name}: its lower bound is above its upper one. Correct them.")
     is_integer = np.array([variable.is_integer() for variable in own], bool)
+    is_defined = np.isin(np.arange(len(own)), list(substitution.defining))
     return OwnVariables(
-        least, most, is_integer, np.isin(np.arange(len(own)), list(substitution.defining)), np.ones(len(own))
+        tuple(variable.name for variable in own), least, most, is_integer, is_defined, np.ones(len(own))
     )
 
 
 def _tape(
-    recorder: Recorder, constraints: list[Constraint], objective: Any, variables: OwnVariables, k_f: int
+    recorder: Recorder,
+    constraints: list[Constraint],
+    objective: Any,
+    variables: OwnVariables,
+    k_f: int,
+    ends: dict[int, int],
 ) -> tape.Tape:
-    """The recorder holds the instructions that settle the user's variables."""
+    """The recorder holds the instructions that settle the user's variables. `ends` has each state's last step."""
     constraints_from, count = len(recorder.code), len(recorder.own)
     recorder.forget()
     for index, constraint in enumerate(constraints):
         recorder.emit(tape.CHECK, recorder.record(constraint.body), index)
     end = recorder.emit(tape.ADD, recorder.record(objective), recorder.constant(0))
-    lasts = _last_steps(recorder.code, len(constraints))
-    steps_from = _add_steps(recorder, constraints, lasts, k_f)
+    lasts = _last_steps(recorder.code, len(constraints), ends)
+    # A step's own checks work out none of the user's variables, so they leave out each constraint that has one.
+    steps_from = _add_steps(recorder, constraints, _last_steps(recorder.code, len(constraints), {}), k_f)
     first_values = np.clip([variable.value or 0.0 for variable in recorder.own], variables.least, variables.most)
     return tape.Tape(
         code=np.array(recorder.code, np.int64),
@@ -165,6 +198,7 @@ def _tape(
         last_step=np.array(lasts, np.int64),
         first_values=np.where(variables.is_integer, np.round(first_values), first_values),
         first_errors=np.zeros(count),
+        given=np.full(count, np.nan),
         sample_errors=np.zeros(tape.QUANTITIES),
         now=0,
         samples=np.zeros((tape.QUANTITIES, k_f + 1)),
@@ -176,11 +210,11 @@ def _tape(
     )
 
 
-def _last_steps(code: list[tuple[int, int, int]], constraints: int) -> list[int]:
+def _last_steps(code: list[tuple[int, int, int]], constraints: int, ends: dict[int, int]) -> list[int]:
     latest, lasts = [-1] * len(code), [-1] * constraints
     for at, (operation, a, b) in enumerate(code):
         if operation == tape.OWN:
-            latest[at] = _NEVER_PAST
+            latest[at] = ends.get(a, _NEVER_PAST)
         elif tape.SAMPLE <= operation < tape.OWN:
             latest[at] = b - 1 if operation == tape.SAMPLE and a in (tape.POSITION, tape.SPEED) else b
         elif tape.ADD <= operation <= tape.FUNCTION:

@@ -10,7 +10,7 @@ from ...problem.user_model import tape
 
 _SAMPLES = {name: quantity for quantity, name in tape.SAMPLE_NAMES.items()}
 _BY_BLOCK = {"choice": tape.CHOICE, "begins": tape.BEGINS, "pull": tape.PULL, "brake": tape.BRAKE_SHARE}
-_ZERO_IN_A_PLAN = ("gamma", "window_slack")
+_ZERO_IN_A_PLAN = ("gamma", "window_slack", "overspeed")
 _PLAIN_SUMS = ("energy", "changes", "objective", "step_speed", "position_at")
 READABLE = (*_SAMPLES, *_BY_BLOCK)  # the model's own components that a run gives a value
 _BINARY = ((ex.ProductExpression, tape.MULTIPLY), (ex.DivisionExpression, tape.DIVIDE), (ex.PowExpression, tape.POWER))
@@ -21,13 +21,14 @@ class UnreadableError(InputError):
 
 
 class Recorder:
-    """`ours` are the names of the model's own components, and `modes` those of its modes, by number."""
+    """`modes` names the train's modes, by number. Its steps before `now`, and other trains, are constants."""
 
-    def __init__(self, model: Any, ours: set[str], modes: tuple[str, ...] = ()) -> None:
+    def __init__(self, model: Any, modes: tuple[str, ...] = (), now: int = 0) -> None:
         self.code: list[tuple[int, int, int]] = []
         self.constants: list[float] = []
         self.own: list[Any] = []  # the user's variables
-        self._model, self._ours, self._modes = model, ours, modes
+        self._model, self._modes, self._now = model, modes, now
+        self.has_read_others = False
         self._places: dict[int, int] = {}
         self._known: dict[int, int] = {}
         self._without: Any = None
@@ -51,7 +52,14 @@ class Recorder:
         return self._places[id(variable)]
 
     def is_ours(self, part: Any) -> bool:
-        return part.parent_block() is self._model and part.parent_component().local_name in self._ours
+        return part.parent_block() is self._model and is_built_in(part)
+
+    def is_own(self, part: Any) -> bool:
+        """Whether it is the user's, and belongs to no other train."""
+        block = part.parent_block()
+        while block is not None and not hasattr(block, "sbpc_snapshot"):
+            block = block.parent_block()
+        return (block is None or block is self._model) and not is_built_in(part)
 
     def record(self, node: Any) -> int:
         if not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
@@ -76,7 +84,9 @@ class Recorder:
 
     def _theirs(self, node: Any) -> int:
         if not node.is_variable_type():
-            return self.record(node.expr)
+            return self.record(node.expr) if not is_built_in(node) else self._of_others(node)
+        if not self.is_own(node):
+            return self._of_others(node)
         if node.fixed and not _is_admissible(node):
             raise UnreadableError(f"uses {node.name}, which is fixed at {node.value}. Keep to its bounds and domain.")
         if not (node.is_continuous() or node.is_integer()):
@@ -85,20 +95,31 @@ class Recorder:
             return self.constant(node.value if node.fixed else 0)
         return self.emit(tape.OWN, self.place_of(node))
 
+    def _of_others(self, node: Any) -> int:
+        self.has_read_others = True
+        return self.constant(pyo.value(node))
+
     def _leaf(self, node: Any) -> int:
         name, index = node.parent_component().local_name, node.index()
         if name in _SAMPLES:
-            return self.emit(tape.SAMPLE, _SAMPLES[name], index)
+            return self.emit(tape.SAMPLE, _SAMPLES[name], index) if index >= self._now else self._of_others(node)
         if name in _BY_BLOCK:
             block, mode = index if isinstance(index, tuple) else (index, None)
-            return self.emit(
-                _BY_BLOCK[name], self._modes.index(mode) if mode in self._modes else 0, self._model.edge[block]
-            )
+            if block + 1 in self._model.blocks and self._model.edge[block + 1] <= self._now:
+                return self._of_others(node)
+            step = max(self._model.edge[block], self._now)
+            return self.emit(_BY_BLOCK[name], self._modes.index(mode) if mode in self._modes else 0, step)
         if name in _ZERO_IN_A_PLAN:
             return self.constant(0)
         if name in _PLAIN_SUMS:
             return self.record(node.expr)
         raise UnreadableError(f"uses `{name}`, which only serves the solvers. Use {', '.join(_SAMPLES)} or choice.")
+
+
+def is_built_in(part: Any) -> bool:
+    """Whether it is one of the components that every train's model has."""
+    snapshot = getattr(part.parent_block(), "sbpc_snapshot", None)
+    return snapshot is not None and part.parent_component().local_name in snapshot.names
 
 
 def _is_admissible(variable: Any) -> bool:

@@ -15,18 +15,15 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.piecewise import Bound, PiecewiseData
 from pyomo.core.expr import relational_expr as relations
-from pyomo.core.expr.numvalue import as_numeric
+from pyomo.core.expr.numvalue import as_numeric, is_potentially_variable
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
+from ..values import ALGEBRAIC
 from .recorder import UnreadableError
 
 _NESTING = (pyo.Block, Disjunct)
-_KNOWN = {
-    *(pyo.Block, pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Param, pyo.Suffix, pyo.SOSConstraint),
-    *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck),
-    *(pyo.BooleanVar, pyo.LogicalConstraint, Disjunct, Disjunction, Complementarity),
-}
+_RESTATED = (pyo.LogicalConstraint, Disjunct, Disjunction, Complementarity)
 # A solver knows no strict inequality, so that needs this share of its expression's range to spare.
 _STRICT = 1e-4
 
@@ -40,18 +37,18 @@ class Reformulation(NamedTuple):
 def reformulate(model: Any, keeps_piecewise: bool = False) -> Reformulation:
     """Changes the instance itself. Raises `UnreadableError`, with the component's name, for what it cannot restate."""
     for part in _active(model, None):
-        if part.ctype not in _KNOWN:
+        if part.ctype not in (*ALGEBRAIC, *_RESTATED):
             raise UnreadableError(
                 f"{part.name}: a {part.ctype.__name__} cannot be planned with. Restate it in algebra."
             )
     made = Reformulation(ComponentMap(), [], ComponentSet())
-    for block in [] if keeps_piecewise else list(model.block_data_objects(active=True, descend_into=_NESTING)):
-        if isinstance(block, PiecewiseData) and block.component_map(pyo.Var):
-            with _standing_for(block, model, made, scope=block):
-                _state_incrementally(block, made)
-    for condition in _active(model, Complementarity)[:1]:
-        with _standing_for(condition, model, made):
-            pyo.TransformationFactory("mpec.simple_disjunction").apply_to(model)
+    _switch_off_unused_disjuncts(model)
+    for constraint in _ranged_by_variables(model):
+        _split(constraint, made)
+    for block in [] if keeps_piecewise else _piecewise(model):
+        with _standing_for(block, model, made, scope=block):
+            _state_incrementally(block, made)
+    _restate_complementarities(model, made)
     for logic in _active(model, pyo.LogicalConstraint):
         with _standing_for(logic, model, made):
             _name_comparisons(model, logic)
@@ -62,6 +59,54 @@ def reformulate(model: Any, keeps_piecewise: bool = False) -> Reformulation:
     for disjunct in model.component_data_objects(Disjunct, active=True):
         raise UnreadableError(f"{disjunct.name}: this Disjunct is in no active Disjunction. Add it to one.")
     return made
+
+
+def needs_restating(model: Any) -> bool:
+    """Whether `reformulate` would change it."""
+    return bool(_active(model, _RESTATED) or _piecewise(model) or _ranged_by_variables(model))
+
+
+def _piecewise(model: Any) -> list[Any]:
+    blocks = model.block_data_objects(active=True, descend_into=_NESTING)
+    return [block for block in blocks if isinstance(block, PiecewiseData) and block.component_map(pyo.Var)]
+
+
+def _switch_off_unused_disjuncts(model: Any) -> None:
+    """Pyomo leaves the disjuncts of a deactivated disjunction active."""
+    disjunctions = list(model.component_data_objects(Disjunction, descend_into=_NESTING))
+    used = ComponentSet(disjunct for one in disjunctions if one.active for disjunct in one.disjuncts)
+    for disjunct in (disjunct for one in disjunctions for disjunct in one.disjuncts):
+        if disjunct not in used:
+            disjunct.deactivate()
+
+
+def _ranged_by_variables(model: Any) -> list[Any]:
+    return [
+        constraint
+        for constraint in model.component_data_objects(pyo.Constraint, active=True, descend_into=_NESTING)
+        if isinstance(constraint.expr, relations.RangedExpression)
+        and any(map(is_potentially_variable, constraint.expr.args[::2]))
+    ]
+
+
+def _split(constraint: Any, made: Reformulation) -> None:
+    """A solver takes a two-sided constraint only with constant sides."""
+    block, (least, body, most), sides = constraint.parent_block(), constraint.expr.args, pyo.ConstraintList()
+    block.add_component(unique_component_name(block, "sbpc_sides"), sides)
+    made.sources.update((sides.add(side), constraint.name) for side in (least <= body, body <= most))
+    constraint.deactivate()
+
+
+def _restate_complementarities(model: Any, made: Reformulation) -> None:
+    """One at a time, so that each is known by its own name. The transformation takes all that are active."""
+    conditions = [(one, [entry for entry in one.values() if entry.active]) for one in _active(model, Complementarity)]
+    for condition, _ in conditions:
+        condition.deactivate()
+    for condition, entries in conditions:
+        with _standing_for(condition, model, made):
+            for entry in entries:
+                entry.activate()
+            pyo.TransformationFactory("mpec.simple_disjunction").apply_to(model)
 
 
 def _active(model: Any, kind: Any) -> list[Any]:

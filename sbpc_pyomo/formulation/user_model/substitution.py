@@ -1,8 +1,7 @@
 """Gives the user's variables values on a run, from the constraints that define or bound them.
 
 Any values that keep the constraints show that a run is valid. So this need not find the best, and never makes a run
-seem
-better than it is.
+seem better than it is.
 """
 
 from typing import Any, NamedTuple
@@ -82,7 +81,7 @@ class Substitution:
     def _slopes_in(self, body: Any) -> dict[int, float]:
         """For each of the user's variables in it, its constant slope; or 0 if it has none."""
         recorder = self._recorder
-        theirs = [var for var in identify_variables(body, include_fixed=False) if not recorder.is_ours(var)]
+        theirs = [var for var in identify_variables(body, include_fixed=False) if recorder.is_own(var)]
         if not theirs:
             return {}
         parts = generate_standard_repn(body, quadratic=False)

@@ -5,7 +5,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from ...formulation.windows import speed_tables
+from ...formulation.tables import speed_tables
 from ...jit.decorators import Floats
 from ...problem.statement import Problem
 from ...rail.train import JOULES_PER_KWH

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formulation.windows import speed_tables
+from ...formulation.tables import speed_tables
 from ...jit.decorators import Floats
 from ...problem.statement import Problem
 from ...rail.leg import range_min

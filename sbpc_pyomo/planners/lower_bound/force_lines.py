@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...formulation.windows import Pieces
+from ...formulation.tables import Pieces
 from ...jit.decorators import Floats
 from .tuning import TUNING
 

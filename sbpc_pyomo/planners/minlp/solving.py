@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from ...formulation.data import Form
+from ...formulation.data import MODE_ROUNDING, Form
 from ...formulation.loaded import ModelInstance
 from ...problem.plan import Plan
 from ...problem.replay import replay, replay_blocks, tail, without_waiting
@@ -15,6 +15,7 @@ from ...solvers.discovery import Installed
 from ...solvers.result import Result, Stop
 from ..base import Countdown
 from ..branch_and_bound.prover import Narrowing
+from ..nlp.time_model import smoothed_form
 from ..switching_curve.planner import continuous_plan
 from .neighbourhoods import Task
 from .tuning import TUNING
@@ -31,7 +32,7 @@ def solve_task(
     reference = tail(part, best) if best else continuous_plan(problem)
     cutoff = reference.rank(part)[-1] - 1e-6 if best and best.arrives(problem) else None
     if task.allowed is None and not exact:
-        # Bonmin takes no start, and its windows and local solves do best around a good continuous run.
+        # Bonmin takes no start, and its local solves do best around a good continuous run.
         reference = continuous_plan(problem)
     instance = instance_for(part, reference, task, exact)
     model = instance.model
@@ -51,9 +52,6 @@ def solve_task(
         if clock.left() < 2 * TUNING.start_seconds:
             break
         reject(instance, modes.tolist())
-        if not exact:
-            instance.centre(*instance.states(), "value", trust=np.inf)
-            _narrow(instance, task.narrowing)
     return result, None
 
 
@@ -67,7 +65,7 @@ def from_step(problem: Problem, best: Plan, done: int) -> Problem:
 
 
 def instance_for(problem: Problem, reference: Plan, task: Task, exact: bool) -> ModelInstance:
-    form = Form(exact=exact, fit="value")
+    form = Form(exact=True) if exact else replace(smoothed_form(problem, reference), rounding=MODE_ROUNDING)
     if exact and task.allowed is not None:
         # Room for a switch to move by a block or two: in seconds of travel, and in m/s at about 1 m/s².
         free = task.allowed[task.first :].sum(axis=1) > 1
@@ -79,8 +77,6 @@ def instance_for(problem: Problem, reference: Plan, task: Task, exact: bool) -> 
         places, frames = reference.position[problem.edges - problem.k], task.narrowing.frames
         form = replace(form, position_reach=float(max(*(places[1:] - frames[:-1, 0]), *(frames[1:, 1] - places[:-1]))))
     instance = ModelInstance(problem, form, reference)
-    if not exact:
-        instance.centre(reference.position, reference.speed, "value", trust=np.inf)
     if task.allowed is not None:
         _fix(instance, task.allowed[task.first :])
     elif task.narrowing:

@@ -33,9 +33,8 @@ class Tuning:
     # The choice of a user's integer variables.
     choice_seconds: float = 60.0  # unless there is a time limit
     choice_told_share: float = 0.7
-    choice_passes: int = 3  # each on the tables around the last one's run
     choices: int = 3
-    conflict: float = 0.05  # of a constraint's scale: more than another pass would make up
+    conflict: float = 0.05  # of a constraint's scale: more than the method's own solve would make up
 
 
 TUNING = Tuning()

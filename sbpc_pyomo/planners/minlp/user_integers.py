@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from ...formulation.data import Form
 from ...formulation.loaded import ModelInstance
-from ...formulation.user_model.attaching import constraints_in_conflict
+from ...formulation.user_model.attaching import constraints_in_conflict, total_slack
 from ...jit.decorators import Floats
 from ...problem.plan import Plan
 from ...problem.statement import Problem
 from ...solvers.discovery import Installed, look_for, require
 from ...solvers.result import ConflictError, NoAnswerError, NothingFoundError
-from ...solvers.worker import Worker, WorkerError, offer
+from ...solvers.worker import Worker, WorkerError
 from ..base import Countdown, PlannerOptions
+from ..nlp.time_model import smoothed_form
 from ..switching_curve.planner import continuous_plan
 from .tuning import TUNING
 
@@ -39,19 +39,16 @@ def integer_choices(problem: Problem, options: PlannerOptions, clock: Countdown)
     for _ in range(TUNING.choices):
         seconds = clock.limit(0.5) or TUNING.choice_seconds
         with Worker(_choose, options.verbose) as worker:
+            told = TUNING.choice_told_share * seconds
             try:
-                worker.call(
-                    problem, installed, options.verbose, tried, TUNING.choice_told_share * seconds, seconds=seconds
-                )
+                tried.append(worker.call(problem, installed, options.verbose, tried, told, seconds=seconds))
             except NoAnswerError as error:
-                if worker.offered is None and tried:
+                if tried:
                     return
-                if worker.offered is None:
-                    raise (
-                        NoAnswerError(f"{installed.name} {error}") if isinstance(error, WorkerError) else error
-                    ) from None
-        tried.append(worker.offered)
-        yield problem.with_values(worker.offered)
+                raise (
+                    NoAnswerError(f"{installed.name} {error}") if isinstance(error, WorkerError) else error
+                ) from None
+        yield problem.with_values(tried[-1])
 
 
 def credited(plan: Plan, options: PlannerOptions) -> Plan:
@@ -62,30 +59,24 @@ def credited(plan: Plan, options: PlannerOptions) -> Plan:
     return plan.made_by(replace(origin, solver=name)).noting(note)
 
 
-def _choose(problem: Problem, installed: Installed, verbose: bool, tried: list[Floats], seconds: float) -> None:
-    """Offers the values of all the user's variables after each pass, until the integers stay as they are."""
+def _choose(problem: Problem, installed: Installed, verbose: bool, tried: list[Floats], seconds: float) -> Floats:
+    """The values of all the user's variables."""
     added, clock, reference = problem.additions, Countdown(seconds), continuous_plan(problem)
     assert added
-    instance = ModelInstance(problem, Form(problem.discrete, not added.names_modes, branches=True), reference)
+    form = smoothed_form(problem, reference, relaxed=problem.discrete, lean=not added.names_modes, branches=True)
+    instance = ModelInstance(problem, form, reference)
     instance.aim(min(problem.goal.omega, problem.energy_scale), problem.goal.allowed)
-    is_integer, m = added.variables.is_integer, instance.model
-    _exclude(m, np.flatnonzero(is_integer).tolist(), tried)
-    solver, last = installed.attach(m, verbose, _OPTIONS.get(installed.name)), np.empty(0)
-    for _ in range(TUNING.choice_passes):
-        instance.centre(*instance.states(), "mean", gated=False, frozen=True)
-        result = solver.solve(clock.limit())
-        if not result.loaded:
-            raise result.as_error(installed.name)
-        if m.added_slack.value > TUNING.conflict and result.converged:
-            names = " and ".join(constraints_in_conflict(m, added))
-            raise ConflictError(f"{installed.name} found no run that keeps {names} and arrives on time")
-        solved = instance.solved_problem().additions
-        assert solved
-        values = solved.tape.first_values
-        offer(values)
-        if np.array_equal(values[is_integer], last) or clock.left() <= 0:
-            return
-        last = values[is_integer]
+    m = instance.model
+    _exclude(m, np.flatnonzero(added.variables.is_integer).tolist(), tried)
+    result = installed.attach(m, verbose, _OPTIONS.get(installed.name)).solve(clock.limit())
+    if not result.loaded:
+        raise result.as_error(installed.name)
+    if total_slack(m) > TUNING.conflict and result.converged:
+        names = " and ".join(constraints_in_conflict(m, added))
+        raise ConflictError(f"{installed.name} found no run that keeps {names} and arrives on time")
+    solved = instance.solved_problem().additions
+    assert solved
+    return solved.tape.first_values
 
 
 def _exclude(m: Any, integers: list[int], tried: list[Floats]) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from ...problem.plan import Plan, block_modes
 from ...problem.replay import replay_blocks
 from ...problem.statement import Problem
+from ..caps import in_all_notches, with_allowed_notches
 from ..switching_curve.planner import SwitchingCurvePlanner, time_price
 from .beam import beam_search
 from .cost_to_go import tables_for
@@ -39,7 +40,7 @@ class Replanner:
             return plan
         is_timed = any(point.position > problem.position for point in problem.leg.passing)  # no table knows windows
         if (is_timed and not since) or (is_far and review >= self._next_rounding):
-            run = self._continuous.plan(problem.with_continuous_input())
+            run = self._continuous.plan(problem)
             may_gain = plan.cost > run.cost + TUNING.near_enough * abs(run.cost)
             self._next_rounding = review + TUNING.rounding_periods[may_gain]
             start, places = sum_up(problem, neighbouring_weights(problem, run)), run.position[problem.edges - problem.k]
@@ -47,10 +48,11 @@ class Replanner:
                 problem, start, TUNING.rounding_work * problem.step_share, time_price=time_price(problem), places=places
             )
         else:
-            found = beam_search(problem, tables_for(problem, fine=False), TUNING.beam_work * problem.step_share)
+            posed = with_allowed_notches(problem) or problem
+            found = beam_search(posed, tables_for(posed, fine=False), TUNING.beam_work * problem.step_share)
             if found is None:
                 return plan
-            start = found
+            start = found if posed is problem else in_all_notches(found, posed, problem)
         return _steadier(
             problem, plan, replay_blocks(problem, local_search(problem, start, work / 2, first_new=approach))
         )

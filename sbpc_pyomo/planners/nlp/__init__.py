@@ -1,1 +1,1 @@
-"""The `nlp` method: Ipopt on the smoothed model, re-centred until the replay agrees."""
+"""The `nlp` method: Ipopt on a transcription of the problem, and the replay of its solution."""

@@ -3,6 +3,10 @@
 import contextlib
 from dataclasses import dataclass
 
+from pyomo.core import value
+
+from ...formulation.equations import slack_cost
+from ...formulation.user_model.attaching import total_slack
 from ...problem.plan import Plan, Trajectory
 from ...problem.replay import tail
 from ...problem.statement import Problem
@@ -44,15 +48,14 @@ class Relaxer:
         if start is not None and is_step:
             reference = follow_on(problem.with_continuous_input(), start)
         model = self._time_domain.model_for(problem, reference)
-        model.begin(problem, reference, clock)
-        result = model.optimise(reference, is_step)
+        result = model.optimise(problem, reference, is_step, clock)
         trajectory, installed = model.instance.trajectory(), model.installed
         m = model.instance.model
         arrives = result.converged and max(m.gamma.value - problem.goal.allowed, m.window_slack.value) <= TUNING.arrived
-        cost = model.objective(result) - m.omega.value * m.gamma.value - m.slack_price.value * m.window_slack.value
+        cost = model.objective(result) - m.omega.value * m.gamma.value - value(slack_cost(m))
         if problem.additions:
-            arrives &= m.added_slack.value <= TOLERANCE
-            cost -= m.added_price.value * m.added_slack.value
+            arrives &= total_slack(m) <= TOLERANCE
+            cost -= m.added_price.value * total_slack(m)
         solved = model.instance.solved_problem()
         return Relaxation(trajectory, cost if arrives else None, installed.name, installed.notes, solved)
 

@@ -4,8 +4,7 @@ from ...problem.plan import Origin, Plan
 from ...problem.replay import without_waiting
 from ...problem.statement import Problem
 from ..base import Countdown, PlannerOptions
-from .fixed_sections import followed, refine
-from .sequential import SequentialApproximation
+from .time_model import TimeModel
 from .tuning import TUNING
 
 
@@ -14,7 +13,7 @@ class TimeDomain:
 
     def __init__(self, options: PlannerOptions) -> None:
         self._options = options
-        self._model: SequentialApproximation | None = None
+        self._model: TimeModel | None = None
 
     def obstacle(self, problem: Problem, reference: Plan, is_step: bool) -> str:
         return ""
@@ -22,20 +21,17 @@ class TimeDomain:
     def pays(self, problem: Problem, is_step: bool) -> bool:
         return True
 
-    def model_for(self, problem: Problem, reference: Plan) -> SequentialApproximation:
+    def model_for(self, problem: Problem, reference: Plan) -> TimeModel:
         """It is kept from step to step."""
-        if self._model is None or not self._model.serves(problem):
-            self._model = SequentialApproximation(problem, reference, self._options)
+        if self._model is None or not self._model.serves(problem, reference):
+            self._model = TimeModel(problem, reference, self._options)
         return self._model
 
     def plan(self, problem: Problem, reference: Plan, is_step: bool, clock: Countdown) -> Plan:
         model = self.model_for(problem, reference)
-        model.begin(problem, reference, Countdown(clock.limit(TUNING.settling_share)))
-        model.instance.keep_moving(reference)
-        model.optimise(reference, is_step)
-        plan = followed(model)
+        model.optimise(problem, reference, is_step, Countdown(clock.limit(TUNING.solving_share)))
+        plan = model.followed()
         # In a relaxed closed loop, feedback takes care of what is left.
-        if not is_step or (problem.goal.hard and not plan.is_valid(problem)) or plan.breach:
-            model.clock = clock
-            plan = refine(model, plan)
+        if not plan.is_valid(problem) or not (is_step or problem.accurate):
+            plan = model.sharpened(plan, clock)
         return without_waiting(problem, plan).made_by(Origin("nlp", model.installed.name, model.installed.notes))

@@ -8,12 +8,12 @@ class Tuning:
     tie: float = 1e-5  # of the energy scale: Ipopt must beat its start by this, as that is the steadier plan
     arrived: float = 0.01  # metres of terminal distance at which a solution counts as at the stop
 
-    # The time domain. More passes of the sequential approximation settle further, and each costs a solve.
-    passes: int = 4
-    settled: float = 6e-4  # of the energy scale: a pass that changes the objective less is the last
-    shrinking: float = 0.4  # of the trust region in each pass, once the run arrives
-    far_outside: float = 0.05  # of a user's constraint's scale: no further pass would repair more
-    settling_share: float = 0.7  # of a time limit; the rest is for the fixed sections
+    # The time domain.
+    corners_per_step: int = 6  # of the track, about. More let a sample stray further, and make the model larger
+    passes: int = 4  # further solves, each around the last one's run, while a sample has strayed as far as it may
+    euler_rounding: float = 8.0  # times the usual widths of the corners,
+    fine_rounding: float = 0.3  # and while samples move between their sections
+    solving_share: float = 0.7  # of a time limit; the rest is for the sharp corners
     section_passes: int = 5
 
     # The distance domain. More stages are more exact, and take longer.

@@ -10,6 +10,7 @@ from ...problem.blocking import Blocking
 from ...problem.plan import Plan
 from ...problem.statement import Problem, samples_covering
 from ...rail.dynamics import NOMINAL
+from ..tracking import follow
 from .price_search import Guess, meet_deadline, meet_timetable
 from .runs import Controls
 
@@ -25,14 +26,19 @@ class SwitchingCurvePlanner:
         self._guess = Guess()
 
     def plan(self, problem: Problem) -> Plan:
-        controls = Controls(problem)
+        """With the problem's input made continuous. Of a user's constraints it knows the caps on the forces."""
+        derated = problem.derated()
+        controls = Controls(derated.with_continuous_input())
         run, self._guess = meet_timetable(controls, self._guess)
-        return controls.plan(run)
+        plan = controls.plan(run)
+        if derated is problem:
+            return plan
+        return follow(problem.with_continuous_input(), plan.position, plan.speed).made_by(plan.origin)
 
 
 def continuous_plan(problem: Problem) -> Plan:
     """The plan for a problem with its input made continuous: the start for every other method."""
-    return SwitchingCurvePlanner().plan(problem.with_continuous_input())
+    return SwitchingCurvePlanner().plan(problem)
 
 
 def time_price(problem: Problem) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...jit.decorators import Floats, Ints, helper, inlined, kernel
 from ...jit.references import by_reference
+from ...rail.modes import NO_MODE
 from ...rail.physics import Dynamics, conditions
 from ...rail.stepping import Step, take_step
 
@@ -36,6 +37,7 @@ FUNCTION = 11  # function b of result a
 SET, RAISE, LOWER, RAISE_WHOLE, LOWER_WHOLE, ROUND = range(12, 18)  # the user's variable b, to result a
 CHECK = 18  # result a is the body of constraint b
 TOLERANCE = 2e-5  # of a quantity's usual size
+_HALVINGS = 16
 _ROUNDING = 1e-14  # relative, of a sum in floating point
 
 
@@ -53,6 +55,7 @@ class Tape(NamedTuple):
     last_step: Ints  # whose input can change each constraint
     first_values: Floats  # of the user's variables
     first_errors: Floats
+    given: Floats  # a state's value where it was measured or carried over, in place of its equation; else NaN
     sample_errors: Floats  # by quantity
     now: int  # the first step that is not yet past
     samples: Floats
@@ -95,6 +98,8 @@ def _assign(t: Tape, operation: int, variable: int, value: float, error: float) 
     elif operation == ROUND:
         value, error = np.floor(value + 0.5), 0.0
     rises, falls = operation in (RAISE, RAISE_WHOLE), operation in (LOWER, LOWER_WHOLE)
+    if not math.isnan(t.given[variable]):
+        return
     if not ((rises and value <= t.own[variable]) or (falls and value >= t.own[variable])):
         t.own[variable], t.own_errors[variable] = value, error
 
@@ -197,6 +202,32 @@ def keeps_steps(t: Tape, k: int, end: int) -> bool:
 
 
 @helper
+def _keeps(d: Dynamics, t: Tape, k: int, lead: int, position: float, speed: float, mode: int, u: float) -> bool:
+    record_hold(d, t, k - lead, k + 1, position, speed, mode, NO_MODE, u)
+    return keeps_steps(t, k, k + 1)
+
+
+@kernel
+def allowed_input(
+    d: Dynamics, t: Tape, k: int, lead: int, position: float, speed: float, mode: int, u: float, other: float
+) -> float:
+    """The input nearest to u, on the way to another, that keeps the short constraints of step k. NaN if neither does.
+
+    It is held from `lead` steps before, where the train is in this state. The tape's samples are left with its run.
+    """
+    d, t = by_reference(d), by_reference(t)
+    if _keeps(d, t, k, lead, position, speed, mode, u):
+        return u
+    if not _keeps(d, t, k, lead, position, speed, mode, other):
+        return np.nan
+    for _ in range(_HALVINGS):
+        middle = (u + other) / 2
+        u, other = (u, middle) if _keeps(d, t, k, lead, position, speed, mode, middle) else (middle, other)
+    _keeps(d, t, k, lead, position, speed, mode, other)
+    return other
+
+
+@helper
 def verdict(t: Tape, k_f: int) -> tuple[float, float]:
     """For the run that has been written up to k_f: the breach, and what the objective adds to the energy."""
     s, energy = t.samples, 0.0
@@ -205,7 +236,8 @@ def verdict(t: Tape, k_f: int) -> tuple[float, float]:
             s[quantity, k] = s[quantity, k - 1]
         s[POSITION, k + 1], s[SPEED, k + 1], s[COST, k] = s[POSITION, k], s[SPEED, k], 0.0
     for index in range(len(t.own)):
-        t.own[index], t.own_errors[index] = t.first_values[index], t.first_errors[index]
+        value = t.first_values[index] if math.isnan(t.given[index]) else t.given[index]
+        t.own[index], t.own_errors[index] = value, t.first_errors[index]
     breach = _run(t, 0, t.objective + 1)
     for k in range(s.shape[1] - 1):
         energy += s[COST, k]
