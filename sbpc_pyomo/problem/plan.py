@@ -121,6 +121,7 @@ class Origin:
     unanswered: str = ""  # why the solver gave no answer at all, so that the plan is its start
     found_by: str = ""  # where that was not the method itself
     proved_by: str = ""  # the bound, or the optimum
+    step_bound: float | None = None  # proved in a closed loop, on the cost with all its prices
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit.decorators import Floats, inlined
+from ..jit.decorators import Floats, inlined, shared
 from ..rail.dynamics import NOMINAL, ModelParameters, Sampling, build_dynamics
 from ..rail.envelope import FlatOut, flat_out
 from ..rail.leg import Leg
@@ -69,14 +69,19 @@ class History(NamedTuple):
         return History(mode, samples, self.changes + 1)
 
 
+@shared
+def short_halt(terminal: Terminal, position: float, speed: float) -> float:
+    """The part of Δ for a train that would halt short of the stop."""
+    if not terminal.slowing:
+        return 0.0
+    return _SHORT_WEIGHT * (terminal.position - position - speed**2 / (2 * terminal.slowing) - _SHORT)
+
+
 def terminal_distance(terminal: Terminal, position: float, speed: float) -> float:
     """The paper's Δ, in metres: a weighted maximum norm."""
     position_miss = abs(position - terminal.position) - terminal.position_tolerance
     speed_miss = abs(speed - terminal.speed) - terminal.speed_tolerance
-    if terminal.slowing:
-        short = terminal.position - position - speed**2 / (2 * terminal.slowing)
-        position_miss = max(position_miss, _SHORT_WEIGHT * (short - _SHORT))
-    return max(position_miss, SPEED_WEIGHT * speed_miss, 0.0)
+    return max(position_miss, short_halt(terminal, position, speed), SPEED_WEIGHT * speed_miss, 0.0)
 
 
 compiled_distance = inlined(terminal_distance)

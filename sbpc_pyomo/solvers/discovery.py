@@ -38,8 +38,13 @@ class Installed:
         """What a result should say about this choice."""
         return (f"{self.name} was the executable {self.executable}",) if self.executable else ()
 
+    def node_limit(self, nodes: int) -> dict[str, Any]:
+        """The option that limits its branching."""
+        prefix = "bonmin." if self.name == "bonmin" and self.executable else ""
+        return {"limits/nodes" if self.name == "scip" else f"{prefix}node_limit": nodes}
+
     def attach(self, model: Any, verbose: bool = False, options: dict[str, Any] | None = None) -> Solver:
-        """`options` are the solver's own, and reach only a solver from a package.
+        """`options` are the solver's own.
 
         Raises `InputError` for a model that the solver cannot take.
         """
@@ -49,7 +54,7 @@ class Installed:
         if self.executable:
             from .executable import ExecutableSolver
 
-            return ExecutableSolver(model, self.name, self.executable, verbose)
+            return ExecutableSolver(model, self.name, self.executable, verbose, options)
         if self.package == "casadi":
             from .casadi_interface import CasadiSolver
 

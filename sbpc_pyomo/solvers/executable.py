@@ -33,7 +33,10 @@ def write_nl(model: Any, file: Any, rows: Any = None, columns: Any = None) -> An
 
 
 class ExecutableSolver:
-    def __init__(self, model: Any, name: str, path: str, verbose: bool = False) -> None:
+    def __init__(
+        self, model: Any, name: str, path: str, verbose: bool = False, options: dict[str, Any] | None = None
+    ) -> None:
+        self.options = options or {}
         self.model, self.name, self.path, self.verbose = model, name, path, verbose
 
     def solve(
@@ -59,7 +62,7 @@ class ExecutableSolver:
             return self._take(folder / "model.sol", written, f"exit status {status}", log)
 
     def _options(self, seconds: float | None, cutoff: float | None) -> str:
-        options = dict(_OPTIONS[self.name])
+        options = _OPTIONS[self.name] | self.options
         if seconds is not None:
             options[_TIME_LIMIT[self.name]] = seconds
         if cutoff is not None and self.name in _CUTOFF:

@@ -31,6 +31,7 @@ from .user_verdict import RunVerdict, verdict_on
 if TYPE_CHECKING:
     import pandas
 
+PROVED_GAP = 0.1  # per cent, within which a step counts as proved
 _LIPSCHITZ_SAMPLES = 16
 _AS_FILED = {"traction_gain": 1.0, "brake_gain": 1.0, "resistance_gain": 1.0, "input_bias": 0.0, "force_lag_s": 0.0}
 _USEFUL = 0.1  # of the leg: a greater β says nothing about a stop
@@ -79,23 +80,27 @@ class Simulation:
     @property
     def log_columns(self) -> Columns:
         run, advice, outcomes = self.loop.trajectory, self.loop.advice, self.loop.outcomes
-        return {
-            "k": list(range(run.k, run.k + len(advice))),
-            "time_s": np.round(run.time[:-1], 9).tolist(),
-            "status": [str(step.status) for step in advice],
-            "advised_mode": [step.mode or "" for step in advice],
-            "advised_input": [step.input for step in advice],
-            "disturbance": [outcome.disturbance for outcome in outcomes],
-            "protected": [outcome.protected for outcome in outcomes],
-            "gamma_m": [step.gamma for step in advice],
-            "cost_to_go_kwh": [step.cost_to_go for step in advice],
-            "step_seconds": [step.seconds for step in advice],
-            "note": [step.note for step in advice],
-            "target_speed_m_s": [step.target_speed for step in advice],
-            "next_mode": [step.next_mode or "" for step in advice],
-            "next_in_s": [step.next_in for step in advice],
-            "lateness_s": [step.lateness for step in advice],
-        } | _learnt_columns(self.loop)
+        return (
+            {
+                "k": list(range(run.k, run.k + len(advice))),
+                "time_s": np.round(run.time[:-1], 9).tolist(),
+                "status": [str(step.status) for step in advice],
+                "advised_mode": [step.mode or "" for step in advice],
+                "advised_input": [step.input for step in advice],
+                "disturbance": [outcome.disturbance for outcome in outcomes],
+                "protected": [outcome.protected for outcome in outcomes],
+                "gamma_m": [step.gamma for step in advice],
+                "cost_to_go_kwh": [step.cost_to_go for step in advice],
+                "step_seconds": [step.seconds for step in advice],
+                "note": [step.note for step in advice],
+                "target_speed_m_s": [step.target_speed for step in advice],
+                "next_mode": [step.next_mode or "" for step in advice],
+                "next_in_s": [step.next_in for step in advice],
+                "lateness_s": [step.lateness for step in advice],
+            }
+            | _learnt_columns(self.loop)
+            | {"gap_pct": [step.gap for step in advice]}
+        )
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -128,6 +133,8 @@ class Simulation:
             "delay_s": round(float(run.time[-1]) - problem.k_f * problem.ts, 9) if loop.stopped else None,
             "max_overspeed_m_s": max(outcome.overspeed for outcome in loop.outcomes),
             "fallback_steps": statuses.count(Status.FALLBACK),
+            "proved_steps": sum(step.gap is not None and step.gap <= PROVED_GAP for step in loop.advice),
+            "planned_steps": sum(step.is_planned for step in loop.advice),
             "protection_steps": sum(outcome.protected for outcome in loop.outcomes),
             "too_fast_steps": statuses.count(Status.TOO_FAST),
             "lost_feasibility_step": lost,

@@ -28,6 +28,8 @@ class Advice:
     note: str = ""
     target_speed: float = 0.0  # m/s at the next change of mode; for continuous input, one sample on
     lateness: float = 0.0  # seconds after its due time at which the train is expected to halt; negative if early
+    gap: float | None = None  # per cent by which the plan is proved to lie at most above this step's optimum
+    is_planned: bool = False  # the step solved a problem, and did not only brake for its stop or stand
 
 
 def next_change(plan: Plan | None, names: tuple[str, ...]) -> tuple[str, float] | tuple[None, None]:

@@ -46,6 +46,7 @@ class _Answer(NamedTuple):
     plan: Plan | None = None
     gamma: float = math.nan
     note: str = ""
+    gap: float | None = None
 
 
 class TrainController:
@@ -188,7 +189,7 @@ class TrainController:
         command = command if has_power(posed, command) else forecast.coasting
         if command.mode in (NO_MODE, BRAKE):
             command = command._replace(input=max(command.input, forecast.full_braking.input))
-        return _Answer(command, decision.status, plan, plan.distance, decision.note)
+        return _Answer(command, decision.status, plan, plan.distance, decision.note, self.planning.gap(plan))
 
     def _decision(self, outlook: Outlook, margins: Margins) -> Decision[Plan]:
         supervisor: Supervisor | None = self._supervisor.before_plan(outlook, self.planning.last)
@@ -324,4 +325,6 @@ class TrainController:
             note=errors or answer.note or remark,
             target_speed=target_speed(problem, plan),
             lateness=self._lateness,
+            gap=answer.gap,
+            is_planned=plan is not None,
         )

@@ -18,6 +18,7 @@ from ...solvers.worker import FailureError, OverrunError, WorkerError
 from .advice import INTERNAL_ERROR
 from .options import ControlOptions
 
+_PROOF_TOLERANCE = 1e-5  # of the energy scale
 _INTEGER_SECONDS = 10.0  # for new values of the user's integer variables
 _FIRST_SECONDS = 120.0  # the first plan is made before the train moves
 
@@ -37,6 +38,7 @@ class TrainHorizon:
         self._by_goal: dict[Goal, Problem] = {}
         self._may_wait = may_wait
         self._last: Plan | None = None
+        self._proved: tuple[Problem, float] | None = None  # in this step: a problem, and a bound on it
         self._stand_in: Plan | None = None  # this step's plan by the search, if the solver gave none
         # A worker is killed at its limit, and a planner with no solver counts its work, so neither is told a time.
         is_untimed = self._method.needs_worker or (may_wait and not self._method.solvers)
@@ -53,7 +55,16 @@ class TrainHorizon:
         if last:
             problem, robust = last.posed_in(problem), robust and last.posed_in(robust)
         self._last_problem, self.problem, self._robust = self.problem, problem, robust
-        self._last, self._stand_in, self._by_goal = last, None, {}
+        self._last, self._stand_in, self._by_goal, self._proved = last, None, {}, None
+
+    def gap(self, plan: Plan) -> float | None:
+        """By how much of itself, in per cent, a plan's priced cost may lie above this step's least."""
+        if self._proved is None:
+            return None
+        problem, bound = self._proved
+        *faults, merit = plan.rank(problem)
+        excess = merit - bound - _PROOF_TOLERANCE * problem.energy_scale
+        return None if any(faults) else 100 * max(excess, 0.0) / max(abs(merit), abs(bound), 1e-12)
 
     def tail(self, plan: Plan) -> Plan:
         return tail(self.problem, plan)
@@ -82,6 +93,8 @@ class TrainHorizon:
             raise
         except Exception as error:  # a step must answer, whatever went wrong
             raise NoAnswerError(f"{INTERNAL_ERROR}: the solve failed ({type(error).__name__}: {error})") from None
+        if found.origin.step_bound is not None:
+            self._proved = problem, found.origin.step_bound
         if problem.terminal != self.problem.terminal:
             found = self.tail(found)
         if known and not found.arrives(problem) and known.rank(problem) < found.rank(problem):

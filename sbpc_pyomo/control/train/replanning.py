@@ -122,6 +122,10 @@ class Replanner:
         self._horizon.move_to(problem, robust, self._sbpc.plan)
         return self._sbpc.step(self._horizon)
 
+    def gap(self, plan: Plan) -> float | None:
+        """This step's, in per cent, if one was proved."""
+        return self._horizon.gap(plan) if self._horizon else None
+
     def keep(self, plan: Plan) -> None:
         """What a result will say of the run's plans."""
         self.first_plan = self.first_plan or plan

@@ -7,22 +7,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...jit.decorators import Floats, Ints, helper, inlined, kernel
+from ...jit.decorators import Floats, helper, inlined, kernel
 from ...jit.references import by_reference
-from ...problem.statement import Problem
+from ...problem.statement import SPEED_WEIGHT, Problem, Terminal, short_halt
+from ...rail.modes import NO_MODE
 from ...rail.physics import Dynamics
 from ..base import Countdown
-from .enclosure import Box, Slopes, enclosed, slopes_of
+from ..rules import Rules, distance_price
+from .costates import plane_range
+from .enclosure import Box, Control, Slopes, enclosed, slopes_of
+from .tuning import TUNING
 
 _FREE = -1e30  # no bound
 _EDGE = 1e-9  # m and m/s around a frame, for rounding
 
 
 class Grid(NamedTuple):
+    planes: Floats  # by sample
+    least_cost: float  # of any part of a plan
     frames: Floats  # by edge: the least and the most position, and speed
     to_reach: np.ndarray  # by edge, position and speed
     to_go: np.ndarray
-    useful: np.ndarray  # by block and mode: whether a plan under the cutoff may take it
+    # By block, for each mode and then each range of a graded braking: whether a plan under the cutoff may take it.
+    useful: np.ndarray
 
 
 @inlined
@@ -42,14 +49,27 @@ def _touched(grid: Grid, edge: int, box: Box) -> tuple[int, int, int, int]:
     return left, right, low, high
 
 
+@inlined
+def _least_distance(terminal: Terminal, box: Box) -> float:
+    """A lower bound on Δ in a box: each of its terms at the corner, or the point, where that is least."""
+    position, speed = min(max(terminal.position, box.x0), box.x1), min(max(terminal.speed, box.v0), box.v1)
+    within = max(abs(position - terminal.position) - terminal.position_tolerance, 0.0)
+    slow = SPEED_WEIGHT * (abs(speed - terminal.speed) - terminal.speed_tolerance)
+    return max(within, slow, short_halt(terminal, box.x1, box.v1))
+
+
 @helper
-def least_to_go(grid: Grid, edge: int, box: Box) -> float:
+def least_to_go(rules: Rules, grid: Grid, edge: int, box: Box) -> float:
+    """Reduced by the edge's plane."""
+    highest = plane_range(grid.planes, rules.edges[edge] - rules.edges[0], box.x0, box.x1, box.v0, box.v1)[1]
+    if edge == len(rules.edges) - 1:
+        return distance_price(rules, _least_distance(rules.terminal, box)) - highest
     left, right, low, high = _touched(grid, edge, box)
     least = np.inf
     for i in range(left, right):
         for j in range(low, high):
             least = min(least, grid.to_go[edge, i, j])
-    return least
+    return max(least, grid.least_cost - highest)
 
 
 @inlined
@@ -61,32 +81,38 @@ def _cell(grid: Grid, edge: int, i: int, j: int) -> Box:
 
 @kernel
 def _sweep(
-    d: Dynamics, slopes: Slopes, coarse: Grid, grid: Grid, edges: Ints, block: int, cutoff: float, back: bool
+    d: Dynamics, slopes: Slopes, coarse: Grid, grid: Grid, rules: Rules, block: int, cutoff: float, back: bool
 ) -> int:
     """One block: forwards for the cost of reaching its end, or backwards for that of going on. Returns the steps."""
     d, slopes, coarse, grid = by_reference(d), by_reference(slopes), by_reference(coarse), by_reference(grid)
-    count, samples, steps = grid.to_go.shape[1], edges[block + 1] - edges[block], 0
+    rules, modes = by_reference(rules), len(d.ladder)
+    count, steps = grid.to_go.shape[1], 0
+    first, end = rules.edges[block] - rules.edges[0], rules.edges[block + 1] - rules.edges[0]
+    width = d.lowest / max(grid.useful.shape[1] - modes, 1)  # of a range of braking
     for i in range(count):
         for j in range(count):
             spent = grid.to_reach[block, i, j]
             if spent == np.inf:
                 continue
             cell = _cell(grid, block, i, j)
-            known = least_to_go(coarse, block, cell)
+            known = least_to_go(rules, coarse, block, cell)
             if spent + known >= cutoff:
                 continue
-            least, steps = np.inf, steps + len(d.ladder) * samples
-            for mode in d.ladder:
-                if not coarse.useful[block, mode]:
+            least = np.inf
+            for option in range(grid.useful.shape[1]):
+                if not coarse.useful[block, option]:
                     continue
-                box = enclosed(d, slopes, cell, mode, samples)
-                rest = (
-                    np.inf if box.cost == np.inf else box.cost + least_to_go(grid if back else coarse, block + 1, box)
-                )
+                control = Control(option, 0.0, 0.0)
+                if option >= modes:
+                    control = Control(NO_MODE, (option - modes + 0.5) * width, -width / 2)
+                box, steps = enclosed(d, slopes, grid.planes, first, end, cell, control), steps + end - first
+                if box.cost == np.inf:
+                    continue
+                rest = box.cost + least_to_go(rules, grid if back else coarse, block + 1, box)
                 if spent + rest >= cutoff:
                     continue
                 if back:
-                    least, grid.useful[block, mode] = min(least, rest), True
+                    least, grid.useful[block, option] = min(least, rest), True
                     continue
                 left, right, low, high = _touched(grid, block + 1, box)
                 for p in range(left, right):
@@ -97,17 +123,20 @@ def _sweep(
     return steps
 
 
-def whole_grid(problem: Problem) -> Grid:
-    """One cell for each edge, which bounds nothing."""
-    edges, terminal = len(problem.edges), problem.terminal
+def whole_grid(problem: Problem, planes: Floats, furthest: float) -> Grid:
+    """One cell for each edge, which bounds nothing. No plan that matters goes beyond `furthest`."""
+    edges, options = len(problem.edges), problem.notches.count + TUNING.braking_ranges * problem.graded
     top = max(float(problem.leg.sections["limit"].max()), problem.speed) + 1e-3
-    frames = np.tile([problem.position, problem.stop_at, 0.0, top], (edges, 1))
+    frames = np.tile([problem.position, max(furthest, problem.position + _EDGE), 0.0, top], (edges, 1))
     frames[0] = problem.position, problem.position + _EDGE, problem.speed, problem.speed + _EDGE
-    slowest = max(2 * terminal.speed - problem.stop_speed - _EDGE, 0.0)
-    frames[-1] = max(2 * terminal.position - problem.stop_at, 0.0), problem.stop_at, slowest, problem.stop_speed + _EDGE
-    to_go = np.full((edges, 1, 1), _FREE if problem.dynamics.regeneration_weight else 0.0, np.float32)
-    to_go[-1] = 0.0
-    return Grid(frames, np.full_like(to_go, _FREE), to_go, np.ones((edges - 1, problem.notches.count), bool))
+    frames[-1, 0] = max(2 * problem.terminal.position - furthest, 0.0)
+    free, least = np.full((edges, 1, 1), _FREE, np.float32), _FREE if problem.dynamics.regeneration_weight else 0.0
+    return Grid(planes, least, frames, free, free, np.ones((edges - 1, options), bool))
+
+
+def first_plane(problem: Problem, grid: Grid) -> float:
+    """At the problem's state."""
+    return float(grid.planes[0] @ (1.0, problem.position, problem.speed))
 
 
 def frames_left(grid: Grid, cutoff: float) -> Floats:
@@ -133,15 +162,17 @@ def _at_its_best(problem: Problem) -> Dynamics:
     return d._replace(start_weight=pulling, end_weight=pulling, regeneration_weight=braking)
 
 
-def refined(problem: Problem, coarse: Grid, count: int, cutoff: float, clock: Countdown) -> tuple[Grid, int] | None:
+def refined(
+    problem: Problem, rules: Rules, coarse: Grid, count: int, cutoff: float, clock: Countdown
+) -> tuple[Grid, int] | None:
     """A grid with `count` cells a side, and the steps that it took; None if the time ran out."""
     to_reach = np.full((len(problem.edges), count, count), np.inf, np.float32)
-    grid = Grid(frames_left(coarse, cutoff), to_reach, to_reach.copy(), np.zeros_like(coarse.useful))
-    grid.to_reach[0, 0, 0], grid.to_go[-1] = 0.0, 0.0
-    d, blocks, steps = _at_its_best(problem), range(len(problem.edges) - 1), 0
+    grid = Grid(*coarse[:2], frames_left(coarse, cutoff), to_reach, to_reach.copy(), np.zeros_like(coarse.useful))
+    grid.to_reach[0, 0, 0] = first_plane(problem, grid)
+    d, blocks, steps = _at_its_best(problem)._replace(stop_at=grid.frames[-1, 1]), range(len(problem.edges) - 1), 0
     slopes = slopes_of(d)
     for block, back in [*((block, False) for block in blocks[:-1]), *((block, True) for block in reversed(blocks))]:
         if clock.left() < 0:
             return None
-        steps += _sweep(d, slopes, coarse, grid, problem.edges, block, cutoff, back)
+        steps += _sweep(d, slopes, coarse, grid, rules, block, cutoff, back)
     return grid, steps

@@ -19,6 +19,7 @@ class Task:
     allowed: np.ndarray | None = None
     narrowing: Narrowing | None = None  # of the whole model
     dives: bool = False  # through it, for a first plan
+    nodes: int | None = None  # of the solver's tree, beside its time
 
     @property
     def proves(self) -> bool:

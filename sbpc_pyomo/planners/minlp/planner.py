@@ -11,7 +11,7 @@ from ...problem.statement import FEW_BLOCKS, Problem
 from ...solvers.discovery import require
 from ...solvers.result import NoAnswerError, Result
 from ...solvers.worker import OverrunError, Worker, WorkerError
-from ..base import MINLP_SECONDS, Countdown, PlannerOptions
+from ..base import MINLP_SECONDS, Countdown, PlannerOptions, best_of
 from ..branch_and_bound.prover import is_provable, prove, warm_up_prover
 from ..rounding.planner import RoundPlanner
 from ..search import SearchPlanner
@@ -19,6 +19,7 @@ from .diving import dive
 from .findings import Findings
 from .neighbourhoods import Task, neighbourhood
 from .solving import solve_task
+from .step import proved_step
 from .tuning import TUNING
 
 
@@ -31,13 +32,16 @@ class MinlpPlanner:
         self._search.prepare(problem)
 
     def plan(self, problem: Problem, start: Plan | None = None) -> Plan:
+        options = self.options
+        has_grids = is_provable(problem) and not (options.loop or problem.graded or problem.additions)
+        if has_grids or (options.proves and (options.loop or is_provable(problem))):
+            warm_up_prover(problem.accurate, dives=has_grids)
+        clock, name = Countdown(options.seconds or MINLP_SECONDS), self.installed.name
+        if options.loop and options.proves and not options.named_solver:
+            return proved_step(problem, self._searched(problem, start), Countdown(clock.limit(TUNING.told_share)))
         check_model_size(problem)
-        has_grids = is_provable(problem) and not self.options.loop
-        if has_grids:
-            warm_up_prover(problem.accurate)
-        clock, name = Countdown(self.options.seconds or MINLP_SECONDS), self.installed.name
         found = Findings(problem, name, self._incumbent(problem, start, clock), list(self.installed.notes))
-        searches = has_grids and self.options.proves
+        searches = options.proves and is_provable(problem) and not (options.loop or problem.additions)
         searches_last = name == "scip" and problem.steps <= TUNING.provable_steps
         try:
             if searches and not searches_last:
@@ -58,14 +62,16 @@ class MinlpPlanner:
         if not self.options.warm_start:
             return None
         plan = None if start is None else tail(problem, start)
-        if plan is None or not plan.arrives(problem):
-            search = (
-                self._search
-                if self.options.loop
-                else SearchPlanner(replace(self.options, seconds=clock.limit(TUNING.search_share)))
-            )
-            plan = search.plan(problem, start)
+        if self.options.loop:
+            plan = self._searched(problem, start)
+        elif plan is None or not plan.arrives(problem):
+            plan = SearchPlanner(replace(self.options, seconds=clock.limit(TUNING.search_share))).plan(problem, start)
         return plan if plan.is_valid(problem) else None
+
+    def _searched(self, problem: Problem, last: Plan | None) -> Plan:
+        """What `search` would make of a step."""
+        plan = self._search.plan(problem, last)
+        return best_of(problem, [plan, tail(problem, last)]) if last else plan
 
     def _round(self, found: Findings, clock: Countdown) -> None:
         seconds = TUNING.rounding_share * clock.left()
@@ -102,6 +108,10 @@ class MinlpPlanner:
     def _tasks(self, found: Findings, clock: Countdown, has_grids: bool) -> Iterator[tuple[Task, float]]:
         """A first plan; neighbourhoods of growing size for as long as they help; and the whole model if it is small."""
         problem = found.problem
+        if self.options.loop and found.best:
+            near = neighbourhood(problem, found.best, 0, TUNING.radii[0])
+            yield replace(near, nodes=TUNING.step_nodes), max(clock.left(), 2 * TUNING.start_seconds)
+            return
         if (
             found.best is None
             and has_grids

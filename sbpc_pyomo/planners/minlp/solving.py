@@ -36,8 +36,8 @@ def solve_task(
         reference = continuous_plan(problem)
     instance = instance_for(part, reference, task, exact)
     model = instance.model
-    for _ in range(TUNING.rejections):
-        solver = installed.attach(model, verbose)
+    for _ in range(1 if task.nodes else TUNING.rejections):
+        solver = installed.attach(model, verbose, installed.node_limit(task.nodes) if task.nodes else None)
         result = solver.solve(clock.limit(), bool(best), cutoff)
         if not result.loaded:
             break

@@ -13,6 +13,10 @@ class Tuning:
     told_share: float = 0.85  # of its time: a solver is told to stop early, because it may well overrun
     start_seconds: float = 0.1  # to start a worker and build a model
 
+    # A step of a closed loop counts its work, so that a seed repeats.
+    step_work: float = 1.2e7  # Euler steps of the exact search: about half a second
+    step_nodes: int = 10  # of a solver's tree, in one neighbourhood
+
     # What a solver is given. A larger model could find more, but is rarely solved in time.
     whole_steps: int = 120  # up to which the whole model is worth a try
     provable_steps: int = 20  # and up to which SCIP can prove an optimum

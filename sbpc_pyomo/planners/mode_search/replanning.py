@@ -26,11 +26,7 @@ class Replanner:
     def next_plan(self, problem: Problem, last: Plan) -> Plan:
         problem = last.posed_in(problem)
         review, since = divmod(problem.k, max(round(TUNING.review_seconds / problem.ts), 1))
-        work = TUNING.search_work * problem.step_share / min(problem.ts, 1.0)
-        approach = int(np.searchsorted(problem.edges, problem.k_f - TUNING.approach_seconds / problem.ts))
-        places = last.position[problem.edges - last.k] if approach else None
-        modes = local_search(problem, block_modes(problem, last), work, places=places, first_new=approach)
-        plan = replay_blocks(problem, modes)
+        plan, (work, approach) = with_switches_moved(problem, last), _effort(problem)
         is_near = plan.distance <= problem.goal.allowed + (TUNING.near_miss if approach else problem.tolerance)
         is_far = problem.steps * problem.ts > TUNING.far_seconds
         # Traction that has been given cannot be taken back, so each step before it ends is reviewed.
@@ -53,12 +49,27 @@ class Replanner:
             if found is None:
                 return plan
             start = found if posed is problem else in_all_notches(found, posed, problem)
-        return _steadier(
+        return steadier(
             problem, plan, replay_blocks(problem, local_search(problem, start, work / 2, first_new=approach))
         )
 
 
-def _steadier(problem: Problem, plan: Plan, fresh: Plan) -> Plan:
+def _effort(problem: Problem) -> tuple[float, int]:
+    """The local search's work, and the first block in which it may add a phase."""
+    approach = int(np.searchsorted(problem.edges, problem.k_f - TUNING.approach_seconds / problem.ts))
+    return TUNING.search_work * problem.step_share / min(problem.ts, 1.0), approach
+
+
+def with_switches_moved(problem: Problem, last: Plan) -> Plan:
+    """What is left of the last plan, fitted to the problem's state."""
+    work, approach = _effort(problem)
+    places = last.position[problem.edges - last.k] if approach else None
+    return replay_blocks(
+        problem, local_search(problem, block_modes(problem, last), work, places=places, first_new=approach)
+    )
+
+
+def steadier(problem: Problem, plan: Plan, fresh: Plan) -> Plan:
     """Advice that is already given has a value of its own, so a fresh plan must be clearly better."""
     is_sudden = fresh.modes[0] not in (plan.modes[0], problem.history.mode)
     *faults, merit = fresh.rank(problem)

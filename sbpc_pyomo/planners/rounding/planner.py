@@ -9,6 +9,7 @@ from ...solvers.result import NoAnswerError
 from ...solvers.worker import offer
 from ..base import Countdown, PlannerOptions, best_of
 from ..mode_search.multistart import Multistart
+from ..mode_search.replanning import steadier, with_switches_moved
 from ..mode_search.rounding import neighbouring_weights, sum_up
 from ..nlp.relaxation import Relaxation, Relaxer
 from ..switching_curve.planner import continuous_plan
@@ -35,7 +36,10 @@ class RoundPlanner:
                 offer(best_of(problem, found))
         if not found:
             raise NoAnswerError("HiGHS found no rounding in time")
-        return best_of(problem, found)
+        best = best_of(problem, found)
+        if start is None or not self.options.loop:
+            return best
+        return steadier(problem, with_switches_moved(problem, start), best).made_by(best.origin)
 
     def _roundings(self, problem: Problem, relaxed: Trajectory, clock: Countdown) -> Iterator[tuple[str, Ints]]:
         weights = neighbouring_weights(problem, relaxed)
