@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ..apps.audit.fit import Fit
     from ..apps.audit.result import Audit
     from ..apps.evaluate.compare import Comparison
+    from ..apps.evaluate.loop_comparison import LoopComparison
     from ..apps.evaluate.result import Simulation
     from ..apps.line.result import BuiltLine, Routes
     from ..apps.plan.result import Curve, MinTime
@@ -69,8 +70,11 @@ def add_train(block: Any, instance: File | None = None, **options: Any) -> "Trai
 
 
 @takes(CompareOptions)
-def compare(instance: File | None = None, **options: Any) -> "Comparison":
-    """Every method for modes, at each block length. `time_limit` holds for each method, `solver` for the MINLP."""
+def compare(instance: File | None = None, **options: Any) -> "Comparison | LoopComparison":
+    """Every method for modes, at each block length. `time_limit` holds for each method, `solver` for the MINLP.
+
+    With `closed_loop`, each method drives the leg under the same disturbance, and takes the options of `simulate`.
+    """
     return run(COMMANDS["compare"], instance, options)
 
 

@@ -27,6 +27,7 @@ class PlannerOptions:
     thorough: bool = True  # the search may take seconds before it gives up
     best: bool = False  # and it spends longer on a better plan, where its first would do
     proves: bool = False  # `minlp` may turn to the exact search
+    spares_solver: bool = False  # and it asks its solver only where that is likely to gain
     loop: bool = False  # the planner will be called at every step of a closed loop
     is_urgent: bool = False  # and even its first plan is for a step that must keep its time limit
 

@@ -1,6 +1,7 @@
 """Proved optima, against brute force; and the enclosures that the proofs rest on."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,30 +13,31 @@ from support import TINY_CASES, brute_force, further, legs, problem_of, random_l
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.jit.decorators import kernel
 from sbpc_pyomo.planners.base import Countdown
-from sbpc_pyomo.planners.branch_and_bound.enclosure import Box, enclosed, slopes_of
+from sbpc_pyomo.planners.branch_and_bound.enclosure import Box, Control, enclosed, slopes_of
 from sbpc_pyomo.planners.branch_and_bound.prover import prove
 from sbpc_pyomo.planners.rules import hold
+from sbpc_pyomo.rail.dynamics import NOMINAL, ModelParameters
 
 PAPER = {"blocking": "fixed", "stop_tolerance": 5, "speed_tolerance": 1, "min_dwell": 0, "change_price": 0}
 STEPS = ["euler", further("accurate")]
 
 
 @kernel
-def enclose(d, slopes, box, mode, samples):
-    return enclosed(d, slopes, box, mode, samples)
+def enclose(d, slopes, planes, box, control):
+    return enclosed(d, slopes, planes, 0, len(planes) - 1, box, control)
 
 
 @kernel
 def hold_all(d, k, samples, states):
-    """Each row is a position, a speed, a cost and a mode. A run that breaks a limit gets an infinite cost."""
+    """Each row is a position, a speed, a cost, a mode and an input. A run that breaks a limit gets an infinite cost."""
     for row in states:
-        end = hold(d, k, samples, row[0], row[1], int(row[3]), 0.0)
+        end = hold(d, k, samples, row[0], row[1], int(row[3]), row[4])
         row[0], row[1], row[2] = end.position, end.speed, np.inf if end.violation else row[2] + end.cost
 
 
 def enumerated(problem):
     """The least cost over every sequence of modes, with no bound and no pruning but for validity."""
-    states = np.array([[problem.position, problem.speed, 0.0, 0.0]])
+    states = np.array([[problem.position, problem.speed, 0.0, 0.0, 0.0]])
     for k, samples in zip(problem.edges, np.diff(problem.edges), strict=False):
         states = np.repeat(states, 6, axis=0)
         states[:, 3] = np.arange(len(states)) % 6
@@ -49,25 +51,36 @@ def enumerated(problem):
 @pytest.mark.parametrize("dynamics", STEPS)
 @pytest.mark.parametrize("name", ["metro", "mountain"])
 @pytest.mark.parametrize("objective", ["traction", "net"])
-def test_an_enclosure_holds_every_state_of_its_box(name, dynamics, objective):
-    problem, random = problem_of(name, dynamics=dynamics, objective=objective), np.random.default_rng(0)
-    d, slopes, checked = problem.dynamics, slopes_of(problem.dynamics), 0
-    for _ in range(3000):
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        NOMINAL,
+        ModelParameters(0.05, 0.98, -0.8, 0.02, traction_gain=1.2, brake_gain=0.9, resistance_gain=1.4),
+        ModelParameters(-0.06, 0.94, -0.9, 0.04, traction_gain=0.9, brake_gain=1.15, resistance_gain=0.7),
+    ],
+)
+def test_an_enclosure_holds_every_state_of_its_box(name, dynamics, objective, parameters):
+    problem = replace(problem_of(name, dynamics=dynamics, objective=objective), parameters=parameters)
+    d, slopes, checked, random = problem.dynamics, slopes_of(problem.dynamics), 0, np.random.default_rng(0)
+    for _ in range(2000):
         corner = random.uniform(0, problem.leg.length), max(random.uniform(-2, 20), 0.0)
         size = 10 ** random.uniform(-2, 1.5), 10 ** random.uniform(-3, 0.5)
-        mode, samples = int(random.integers(6)), int(random.integers(1, 7))
+        mode, samples = int(random.integers(-1, 6)), int(random.integers(1, 7))
+        control = Control(mode, random.uniform(-0.8, -0.1), 0.1) if mode < 0 else Control(mode, 0.0, 0.0)
+        planes = random.uniform([-1, -0.02, -1], [1, 0, 1], (samples + 1, 3)) * random.integers(2)
         box = enclose(
-            d, slopes, Box(corner[0], corner[0] + size[0], corner[1], corner[1] + size[1], 0.0), mode, samples
+            d, slopes, planes, Box(corner[0], corner[0] + size[0], corner[1], corner[1] + size[1], 0.0), control
         )
-        states = np.zeros((24, 4))
+        states = np.zeros((24, 5))
         states[:, :2] = corner + size * np.vstack([[[0, 0], [0, 1], [1, 0], [1, 1]], random.random((20, 2))])
-        states[:, 3] = mode
+        states[:, 2] = -planes[0, 0] - states[:, :2] @ planes[0, 1:]
+        states[:, 3], states[:, 4] = mode, control.u + control.spread * random.choice([-1, 0, 1], 24)
         hold_all(d, 0, samples, states)
         x, v, cost = states[np.isfinite(states[:, 2]) & (states[:, 0] <= problem.stop_at), :3].T
         assert ((box.x0 - 1e-9 <= x) & (x <= box.x1 + 1e-9) & (box.v0 - 1e-9 <= v) & (v <= box.v1 + 1e-9)).all()
-        assert (box.cost <= cost + 1e-12).all()
+        assert (box.cost <= cost + planes[-1, 0] + planes[-1, 1] * x + planes[-1, 2] * v + 1e-9).all()
         checked += len(x)
-    assert checked > 20_000
+    assert checked > 12_000
 
 
 @pytest.mark.parametrize("case", TINY_CASES)

@@ -1,12 +1,14 @@
 """`compare`: the relaxation, rounding, the search and the MINLP on one problem."""
 
 import time
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ...errors import InfeasibleError, InputError, NoPlanError
+from ...errors import InfeasibleError, InputError, InputWarning, NoPlanError
 from ...formats.lists import numbers
+from ...formats.options import declared
 from ...journey.stage import Stage
 from ...planners.attempts import Attempts
 from ...planners.base import PlannerOptions
@@ -25,7 +27,8 @@ from ...setup.request import Record, Request
 from ...solvers.discovery import family
 from ...solvers.result import NoAnswerError
 from ...solvers.worker import Worker, WorkerError
-from .options import CompareOptions
+from .loop_comparison import LoopComparison, compare_loops
+from .options import CompareOptions, ScenarioOptions
 
 if TYPE_CHECKING:
     import pandas
@@ -61,7 +64,7 @@ class Comparison:
         return summary_of(self.record, figures)
 
 
-def compare(request: Request[CompareOptions]) -> Comparison:
+def compare(request: Request[CompareOptions]) -> Comparison | LoopComparison:
     instance, given = load_instance(request), request.options.blocks
     if instance.options.inputs != "modes":
         raise InputError("`compare` runs every method for modes. Drop --inputs.")
@@ -72,29 +75,45 @@ def compare(request: Request[CompareOptions]) -> Comparison:
     if lengths and "blocking" not in request.layer.values:
         # `refined` would give a short leg the same short blocks at every length.
         instance = instance.with_options(blocking="fixed")
+    instances = [instance.with_options(block=int(length)) for length in lengths] or [instance]
+    if instance.options.closed_loop:
+        runs = [_with_method(one, method) for one in instances for method in ("search", "round", "minlp")]
+        return compare_loops(instance.record, runs, request)
+    for option in declared(ScenarioOptions):
+        if option.key in request.given:
+            message = f"{request.layer.places[option.key]}: `compare` uses it only with --closed-loop."
+            warnings.warn(message, InputWarning, stacklevel=5)
     problem = single_problem(instance)
     for planning, _ in _by_method(instance).values():
         get_ready(planning, problem_options(instance.options))
-    instances = [instance.with_options(block=int(length)) for length in lengths] or [instance]
     entries = [entry for one in instances for entry in _at_block(one)]
     if not any(run for row, run in entries if row["method"] != "relaxation"):
         raise NoPlanError(entries[2][0]["notes"][0])
     return Comparison(instance.record, problem, [plain(row) for row, _ in entries], [run for _, run in entries])
 
 
+def _with_method(instance: Instance[CompareOptions], method: str) -> Instance[CompareOptions]:
+    """The solver that was named goes to the method that can use it."""
+    options = instance.options
+    is_for_nlp = options.solver is not None and family(options.solver) == "ipopt"
+    solver = options.solver if method == ("round" if is_for_nlp else "minlp") else None
+    return instance.with_options(
+        method=method,
+        solver=solver,
+        warm_start=options.warm_start or method != "minlp",
+        transcription="auto" if method == "search" else options.transcription,
+    )
+
+
 def _by_method(instance: Instance[CompareOptions]) -> dict[str, tuple[PlannerOptions, Record]]:
     """How each row is planned, and the record with which `solve` would repeat it."""
-    options, found = instance.options, {}
-    for_nlp = options.solver if options.solver and family(options.solver) == "ipopt" else None
-    changes: dict[str, dict[str, Any]] = {
-        "round": {"solver": for_nlp, "warm_start": True},
-        "search": {"solver": None, "warm_start": True},
-        "minlp": {"solver": None if for_nlp else options.solver, "time_limit": options.time_limit or _MINLP_SECONDS},
-    }
-    for row, change in changes.items():
-        own, method = instance.with_options(**change), "auto" if row == "search" else row
-        record = own.record.changed(method=method)._replace(command="solve")
-        found[row] = planner_options(own.options, own.options, method), record
+    limit, found = instance.options.time_limit, {}
+    for row, method in (("round", "round"), ("search", "auto"), ("minlp", "minlp")):
+        own = _with_method(instance, method)
+        is_solver_wanted = bool(limit or own.options.solver)
+        own = own.with_options(time_limit=limit or _MINLP_SECONDS) if row == "minlp" else own
+        planning = replace(planner_options(own.options, own.options, method), spares_solver=not is_solver_wanted)
+        found[row] = planning, own.record._replace(command="solve")
     return found
 
 

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from dataclasses import replace
+from typing import cast
 
 from ...control.simulation.loop import drive
 from ...control.simulation.plant import Plant
@@ -16,8 +17,13 @@ from .scenario import Scenario
 
 def simulate(request: Request[SimulateOptions]) -> Simulation:
     instance = load_instance(request)
-    scenario, options = Scenario(instance, request), instance.options
+    scenario = Scenario(instance, request)
     request.check_output(*RUN_FILES, "log.csv")
+    return simulated(scenario, request)
+
+
+def simulated(scenario: Scenario, request: Request) -> Simulation:
+    instance, options = scenario.instance, cast(SimulateOptions, scenario.options)
     with closing(scenario.driver(is_simulated=True)) as driver:
         leg = scenario.problem.leg
         stops = [*((stop - leg.origin) * leg.direction for stop in instance.track.stops), leg.length]

@@ -95,7 +95,11 @@ class EventOptions(Options):
     stop_delay: Rows | None = option(None, "I,S", "Hold the train S seconds longer at stop I.")
 
 
-class LoopOptions(PlanningOptions, ControllerOptions, DataSheetOptions, SimulatedTrainOptions, EventOptions):
+class ScenarioOptions(ControllerOptions, DataSheetOptions, SimulatedTrainOptions, EventOptions):
+    """All that only a closed loop uses."""
+
+
+class LoopOptions(PlanningOptions, ScenarioOptions):
     """What a `Controller` takes."""
 
 
@@ -105,9 +109,12 @@ class SimulateOptions(LoopOptions, OutputOptions, ProgressOptions):
     replay: bool = option(True, "", "", is_key=False, has_flag=False)
 
 
-class CompareOptions(PosingOptions, MethodOptions, ExtensionOptions, OutputOptions):
+class CompareOptions(PosingOptions, MethodOptions, ExtensionOptions, ScenarioOptions, OutputOptions, ProgressOptions):
     """Compare the relaxation, rounding, the search and the MINLP."""
 
     blocks: str | Sequence[float] | None = option(
         None, "LIST", "Several block lengths, such as 1,5,10.", is_common=True
+    )
+    closed_loop: bool = option(
+        False, "", "Drive the leg in closed loop by each method, under the same disturbance.", is_common=True
     )

@@ -7,40 +7,42 @@ from matplotlib.figure import Figure
 
 from ...report.drawing import ALONG, Plot, along_the_line, draw_limits, legend_above, new_figure
 from ...report.scenery import PALETTE
-from .report import above_relaxation
+from .report import METHODS, above_relaxation
 
 
 def comparison_plots(result: Any) -> list[Plot]:
-    rows, legs = result.rows, [(0.0, result.problem.leg)]
-    figure, (speed, force, gaps) = new_figure(result.summary["name"], (2.8, 1.4, 1.7), share=False)
-    methods, lengths = (list(dict.fromkeys(row[key] for row in rows)) for key in ("method", "block"))
+    rows, legs, is_loop = result.rows, [(0.0, result.problem.leg)], result.summary.get("closed_loop")
+    figure, (speed, force, bars) = new_figure(result.summary["name"], (2.8, 1.4, 1.7), share=False)
+    lengths = list(dict.fromkeys(row["block"] for row in rows))
     shown = next(
         row["block"] for row, run in zip(rows, result.runs, strict=True) if run and row["method"] != "relaxation"
     )
     draw_limits(speed, legs)
     for row, run in zip(rows, result.runs, strict=True):
-        at = methods.index(row["method"])
+        at = METHODS.index(row["method"])
         if run and row["block"] == shown:
             style = {
                 "color": PALETTE[at],
-                "lw": (3.5, 1.8, 1.8, 1.8)[at],
                 "ls": ("-", "-", "--", ":")[at],
+                "lw": 1.8 if at else 3.5,
                 "alpha": 1 if at else 0.4,
             }
             speed.plot(run.position / 1000, run.speed * 3.6, label=row["method"], **style)
             force.step(run.position / 1000, (run.traction - run.braking) / 1000, where="post", **style)
         if at:
-            height = above_relaxation(row)
-            bar = gaps.bar(lengths.index(row["block"]) + (at - 2) / 4, height or 0, 0.22, color=PALETTE[at])
-            gaps.bar_label(bar, [f"{row['method']}\n" + ("–" if height is None else f"{height:.2f}")], fontsize=8)
+            height = row["objective_kwh"] if is_loop else above_relaxation(row)
+            bar = bars.bar(lengths.index(row["block"]) + (at - 2) / 4, height or 0, 0.22, color=PALETTE[at])
+            bars.bar_label(bar, [f"{row['method']}\n" + ("–" if height is None else f"{height:.2f}")], fontsize=8)
     legend_above(speed)
     force.sharex(speed)
     force.set(ylabel="Force (kN)", xlabel=f"Distance (km), with L = {shown}")
-    gaps.set_xticks(range(len(lengths)), [f"L = {length}" for length in lengths])
-    gaps.set(ylabel="Above the\nrelaxation (%)", xlim=(-0.7, len(lengths) - 0.3))
-    gaps.margins(y=0.35)
-    plots = [Plot("Each method's run, and its energy above the relaxation", figure, has_chart=True)]
-    if len(lengths) > 1:
+    bars.set_xticks(range(len(lengths)), [f"L = {length}" for length in lengths])
+    bars.set(ylabel="Objective (kWh)" if is_loop else "Above the\nrelaxation (%)", xlim=(-0.7, len(lengths) - 0.3))
+    bars.margins(y=0.35)
+    plots = [
+        Plot(f"Each method's run, and its energy{'' if is_loop else ' above the relaxation'}", figure, has_chart=True)
+    ]
+    if len(lengths) > 1 and not is_loop:
         plots.append(Plot("Energy and solve time against the block length", trade_off(rows)))
     return plots
 

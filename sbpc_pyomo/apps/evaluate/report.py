@@ -10,7 +10,9 @@ from ...report.runs import advice_table, clock, net_facts, run_files
 from ...report.scenery import METHOD_DASHES, PALETTE
 from ...results.solution import FOR_EULER
 from .replay import replay_data
+from .result import PROVED_GAP
 
+METHODS = ("relaxation", "round", "search", "minlp")  # in the order of their colours
 _ENDINGS = {
     "arrived": "The train stopped on time",
     "late": "The train was late",
@@ -30,7 +32,36 @@ def above_relaxation(row: dict[str, Any]) -> float | None:
     return None if cost is None or not lower else 100 * (cost - lower) / abs(lower)
 
 
+def _loop_comparison(result: Any) -> Content:
+    results = result.summary["results"]
+    rows = [
+        (
+            *(row["method"], str(row["block"]), row["status"].replace("_", " "), f"{row['objective_kwh']:.3f}"),
+            *(number(row["delay_s"], "g"), number(row["rest_error_m"], "+.2f"), str(row["mode_changes"])),
+            f"{row['proved_steps']} of {row['planned_steps']}" if row["method"] == "minlp" else "–",
+            *(str(row["fallback_steps"]), f"{row['step_seconds']['median'] * 1e3:.0f}"),
+        )
+        for row in results
+    ]
+    header = ("Method", "L", "Status", "kWh", "Delay (s)", "Stop (m)", "Changes", "Proved", "Fallbacks", "Step (ms)")
+    notes = [
+        f"L is the block length. Proved counts the steps within {PROVED_GAP:g} % of their own optimum. Step is the median.",
+        "One run is one draw of the disturbance, which can favour any method by several per cent. Use `study` for many.",
+        *dict.fromkeys(f"{row['method']}: {note}" for row in results for note in row["notes"]),
+    ]
+    arrived = [row for row in results if row["status"] == "arrived"]
+    least = min((round(row["objective_kwh"], 3) for row in arrived), default=None)
+    best = [f"{row['method']} with L = {row['block']}" for row in arrived if round(row["objective_kwh"], 3) == least]
+    conclusion = f"In closed loop, {' and '.join(best)} arrived with the least: {least:.2f} kWh." if best else ""
+    table = Table("Methods", header, rows, (0, 2), "sortable")
+    return Content(
+        result.summary["name"], conclusion or "No method arrived without a fault.", tables=[table], notes=notes
+    )
+
+
 def _comparison(result: Any) -> Content:
+    if result.summary.get("closed_loop"):
+        return _loop_comparison(result)
     results = result.summary["results"]
     plans = [row for row in results if row["method"] != "relaxation" and row["objective_kwh"] is not None]
     best = min(plans, key=lambda row: (round(row["objective_kwh"], 9), row["solve_seconds"]))
@@ -99,6 +130,10 @@ def _simulation(result: Any) -> Content:
         ),
         ("Controller", f"{s['strategy']}, {s['method']}" + (f" with {s['solver']}" if s["solver"] else "")),
     ]
+    if s["method"] == "minlp":
+        facts.append(
+            ("Proved", f"{s['proved_steps']} of {s['planned_steps']} steps, within {PROVED_GAP:g} % of their optimum")
+        )
     if s["least_energy_kwh"] is not None:
         excess = "" if s["excess_pct"] is None else f"; this run is {s['excess_pct']:+.1f} % from that"
         facts.insert(1, ("In hindsight", f"this train needs {s['least_energy_kwh']:.2f} kWh{excess}"))
@@ -148,13 +183,13 @@ def _simulation_charts(result: Any) -> dict[str, Any]:
 
 
 def _comparison_chart(result: Any) -> dict[str, Any]:
-    methods, runs = list(dict.fromkeys(row["method"] for row in result.rows)), []
+    runs = []
     legs, is_net = [(0.0, result.problem.leg)], result.problem.objective == "net"
     for row, run in zip(result.rows, result.runs, strict=True):
         if run:
-            at = methods.index(row["method"])
+            at = METHODS.index(row["method"])
             about = {"name": row["method"], "colour": PALETTE[at], "dash": METHOD_DASHES[at], "block": row["block"]}
-            figures = {"objective": row["objective_kwh"], "bound": row["bound_kwh"]}
+            figures = {"objective": row["objective_kwh"], "bound": row.get("bound_kwh")}
             runs.append(run_series(run, legs, is_net, with_actions=at > 0) | about | figures)
     return {"along": along_chart(legs, is_net, runs) | {"isComparison": True}}
 

@@ -72,9 +72,9 @@ class Findings:
             made = self.best.origin
             return self.best.made_by(Origin(made.method, made.solver, tuple(notes), unanswered=self.failure))
         cost, is_asked = self.start.cost if self.start else None, bool(self.answers or self.last_words)
-        if self.start:
+        if self.start and (is_asked or self.proved_by or self.best is not self.start):
             outcome = "did not improve" if self.best is self.start else "improved"
-            tried = self.found_by if outcome == "improved" else (self.solver if is_asked else self.proved_by or "it")
+            tried = self.found_by if outcome == "improved" else (self.solver if is_asked else self.proved_by)
             notes.append(f"{tried} {outcome} its start of {cost:.3f} kWh, from {_maker(self.start)}")
         origin = Origin(
             *("minlp", self.solver if is_asked else None, tuple(notes)),

@@ -22,6 +22,11 @@ from .solving import solve_task
 from .step import proved_step
 from .tuning import TUNING
 
+_SPARED = (
+    "{} was not asked, since it hardly ever improves on a start with {} blocks. Name a --solver or a --time-limit to "
+    "try it, or use longer --blocks for a proof"
+)
+
 
 class MinlpPlanner:
     def __init__(self, options: PlannerOptions) -> None:
@@ -42,6 +47,9 @@ class MinlpPlanner:
         check_model_size(problem)
         found = Findings(problem, name, self._incumbent(problem, start, clock), list(self.installed.notes))
         searches = options.proves and is_provable(problem) and not (options.loop or problem.additions)
+        # On a larger model, a solver all but never improves on a valid plan of the other methods.
+        if options.spares_solver and found.best and (searches or len(problem.edges) - 1 > FEW_BLOCKS):
+            return self._without_solver(found, clock, searches)
         searches_last = name == "scip" and problem.steps <= TUNING.provable_steps
         try:
             if searches and not searches_last:
@@ -56,6 +64,13 @@ class MinlpPlanner:
             if self.options.loop or found.best is None:
                 raise
             found.notes.append("interrupted: this is the best plan so far")
+        return found.conclusion()
+
+    def _without_solver(self, found: Findings, clock: Countdown, searches: bool) -> Plan:
+        if searches:
+            found.take_proof(prove(found.problem, _known(found), clock))
+        if not found.is_settled:
+            found.notes.append(_SPARED.format(self.installed.name, len(found.problem.edges) - 1))
         return found.conclusion()
 
     def _incumbent(self, problem: Problem, start: Plan | None, clock: Countdown) -> Plan | None:
