@@ -49,7 +49,7 @@ def check_model_size(problem: Problem) -> None:
 
 def _pin(variable: Any, value: float) -> None:
     variable.bounds = value, value
-    variable.set_value(value)
+    variable.fix(value)
 
 
 class ModelInstance:

@@ -29,8 +29,6 @@ def move(instance: ModelInstance, state: State, states: Mapping[str, float]) -> 
                 m.component(name)[k].set_value(pyo.value(m.component(name)[k]))
         _fix_past_blocks(instance, state.k)
         instance.move_to(problem.at(state, _history(instance, state.k)))
-        m.position[state.k].fix()
-        m.speed[state.k].fix()
         if instance.form.exact:  # these aids count from the first state
             m.work_covers_speed.deactivate()
             for k in range(state.k + 1, problem.k_f + 1):

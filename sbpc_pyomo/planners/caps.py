@@ -61,7 +61,7 @@ def _tried(problem: Problem, additions: Additions, reference: Plan, k: int, spee
     t = additions.after(d, 0, reference.table, reference.modes).tape
     mode, quantity = (NO_MODE, tape.TRACTION) if full > 0 else (BRAKE, tape.BRAKING)
     for speed in speeds.tolist():
-        u = tape.allowed_input(d, t, k, _LEAD, position, speed, int(mode), full, 0.0)
+        u = tape.allowed_input(d, t, tape.Held(k - _LEAD, k, k + 1, position, speed, int(mode)), full, 0.0)
         # Where even coasting breaks a constraint, that is no cap on a force.
         force = _NO_CAP if np.isnan(u) else d.inertia * t.samples[quantity, k]
         rows.append((t.samples[tape.SPEED, k : k + 2].mean(), 1.0 if np.isnan(u) else abs(u), force))

@@ -1,12 +1,15 @@
 """Turns a run from an approximate model into an exact one, by steering the exact dynamics along it."""
 
+from typing import Any
+
 import numpy as np
 
-from ..jit.decorators import Floats, Ints, kernel
+from ..jit.decorators import Floats, Ints, helper, kernel
 from ..jit.references import by_reference
 from ..problem.plan import Plan
 from ..problem.replay import replay_blocks
 from ..problem.statement import Problem
+from ..problem.user_model.tape import Held, nearest_allowed
 from ..rail.modes import NO_MODE
 from ..rail.physics import Dynamics, conditions, input_for, traction_at
 from ..rail.safety import protected_input
@@ -15,9 +18,24 @@ from ..rail.stepping import take_step
 _SETTLING = 8.0  # seconds over which an error in position is made up
 
 
+@helper
+def _within_constraints(
+    d: Dynamics, tape: Any, k: int, samples: int, position: float, speed: float, u: float, given: float
+) -> float:
+    """Cut towards coasting, or else towards the given input."""
+    if tape is None:
+        return u
+    held = Held(k, k, k + samples, position, speed, NO_MODE)
+    for other in (0.0, given):
+        allowed = nearest_allowed(d, tape, held, u, other)
+        if not np.isnan(allowed):
+            return allowed
+    return u
+
+
 @kernel
 def _steer(
-    d: Dynamics, edges: Ints, aim: Floats, position: float, speed: float, highest: float, inputs: Floats
+    d: Dynamics, tape: Any, edges: Ints, aim: Floats, position: float, speed: float, highest: float, inputs: Floats
 ) -> None:
     d = by_reference(d)
     for block in range(len(inputs)):
@@ -26,6 +44,7 @@ def _steer(
         settling = max(min(_SETTLING, (edges[-1] - edges[block + 1]) * d.ts / 2), seconds)
         for attempt in range(3):
             if attempt == 2:
+                u = _within_constraints(d, tape, edges[block], samples, position, speed, u, inputs[block])
                 u = protected_input(d, position, speed, min(u, highest), samples)
             x, v = position, speed
             for _ in range(samples):
@@ -44,10 +63,13 @@ def _steer(
 
 
 def follow(problem: Problem, position: Floats, speed: Floats, inputs: Floats | None = None) -> Plan:
-    """A continuous plan that keeps the limits and stays near the given run. It keeps `inputs` where they do."""
+    """A continuous plan that keeps the limits and a user's short constraints, and stays near the given run.
+
+    It keeps `inputs` where they do."""
     inputs = np.zeros(len(problem.edges) - 1) if inputs is None else np.clip(inputs, -1, 1)
     start = float(problem.position), float(problem.speed), float(problem.parameters.highest)
-    _steer(problem.dynamics, problem.edges, np.array([position, speed]), *start, inputs)
+    tape = problem.additions.working_tape(problem.k) if problem.additions else None
+    _steer(problem.dynamics, tape, problem.edges, np.array([position, speed]), *start, inputs)
     return replay_blocks(problem, inputs)
 
 

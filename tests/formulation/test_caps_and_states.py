@@ -1,5 +1,7 @@
 """A user's cap plans as the same cap in the train's file does, and their own states are returned and measured."""
 
+import itertools
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -7,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
-from support import RAILCAR, further, line, random_legs
+from support import IDEAL, RAILCAR, further, line, random_legs
 
 import sbpc_pyomo as sbpc
 
@@ -16,7 +18,7 @@ CAPS = {
     "power": (lambda m, k: m.traction[k] * m.step_speed[k] <= 5, {"traction_kw": 500}),
     "braking": (lambda m, k: m.braking[k] <= 0.5, {"braking_kn": 50}),
 }
-SHORT = {"track": line(200), "train": RAILCAR, "inputs": "continuous"}
+SHORT = {"track": line(200), "train": IDEAL | {"davis_kn": [2, 0, 0]}, "inputs": "continuous"}
 
 
 def capped(kind):
@@ -26,7 +28,7 @@ def capped(kind):
 
 
 def warmed(heat, traction):
-    return heat + 4 * traction**2 - 0.02 * (heat - 20)
+    return heat + 4 * traction**2 - 0.005 * (heat - 20)
 
 
 def with_motor(most, is_fixed=False):
@@ -116,28 +118,27 @@ def test_a_cap_gives_way_to_a_signal_and_the_result_says_by_how_much():
 def test_a_state_is_carried_through_a_journey(job, is_fixed):
     track = line(400) | {"stops_m": [0, 200, 400]}
     run = job(
-        **SHORT | {"track": track}, all_stops=True, dwell=10, time=92, abstract=with_motor(66, is_fixed)
+        **SHORT | {"track": track}, all_stops=True, dwell=10, time=92, abstract=with_motor(72, is_fixed)
     ).trajectory
     assert run.heat.tolist() == pytest.approx(heats_of(run), abs=0.02)
-    assert run.heat[:40].max() < 65  # so only the heat that was carried over can make the cap bind
-    assert run.heat.max() == pytest.approx(66, abs=0.05)
+    assert run.heat[:40].max() < 70  # so only the heat that was carried over can make the cap bind
+    assert run.heat.max() == pytest.approx(72, abs=0.05)
 
 
 @pytest.mark.parametrize("jump", [6, further(25)])
 def test_a_measured_state_takes_the_place_of_its_equation(jump):
     position, speed, heats = 0.0, 0.0, [40.0]
-    train = RAILCAR | {"davis_kn": [2, 0, 0]}
-    with sbpc.Controller(**SHORT | {"train": train}, time=44, abstract=with_motor(60)) as controller:
+    with sbpc.Controller(**SHORT, time=44, abstract=with_motor(60)) as controller:
         for name, value, message in (("cold", 1, "no state 'cold'. Its states are: heat"), ("heat", np.nan, "finite")):
             with pytest.raises(sbpc.InputError, match=message):
                 controller.step(0, 0, states={name: value})
         for k in range(90):
             u = controller.step(position, speed, states={"heat": heats[-1]} if k < 4 else None).input
-            after = max(speed + max(u, -0.88) - 0.02, 0)
+            after = max(speed + u - 0.02, 0)
             position, speed = position + (speed + after) / 2, after
             heats.append(warmed(heats[-1], max(u, 0)) + jump * (k == 1))
     # Too hot, it may only cool; and once it is under its cap, it stays there.
-    assert all(after <= max(before, 60.05) for before, after in zip(heats[2:], heats[3:], strict=False))
+    assert all(after <= max(before, 60.05) for before, after in itertools.pairwise(heats[2:]))
     assert max(heats) > 59.5
     assert position == pytest.approx(200, abs=1)
 

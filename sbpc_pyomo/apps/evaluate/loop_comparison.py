@@ -75,6 +75,6 @@ def compare_loops(record: Record, instances: list[Instance[CompareOptions]], req
 def _for_simulate(instance: Instance[CompareOptions]) -> Instance[SimulateOptions]:
     taken = {part.name for part in fields(SimulateOptions)}  # type: ignore[arg-type]
     shared = {name: value for name, value in vars(instance.options).items() if name in taken}
-    options = SimulateOptions(**shared | {"progress": None, "replay": False})
+    options = replace(SimulateOptions(**shared), progress=None, replay=False)
     record = instance.record.changed(closed_loop=None, blocks=None)._replace(command="simulate")
     return replace(instance, options=options, record=record)  # type: ignore[arg-type, return-value]

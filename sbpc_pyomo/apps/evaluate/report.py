@@ -45,8 +45,8 @@ def _loop_comparison(result: Any) -> Content:
     ]
     header = ("Method", "L", "Status", "kWh", "Delay (s)", "Stop (m)", "Changes", "Proved", "Fallbacks", "Step (ms)")
     notes = [
-        f"L is the block length. Proved counts the steps within {PROVED_GAP:g} % of their own optimum. Step is the median.",
-        "One run is one draw of the disturbance, which can favour any method by several per cent. Use `study` for many.",
+        f"L is the block length. Proved counts the steps within {PROVED_GAP:g} % of their optimum. Step is the median.",
+        "One run is one draw of the disturbance, which can favour any method by several per cent. `study` runs many.",
         *dict.fromkeys(f"{row['method']}: {note}" for row in results for note in row["notes"]),
     ]
     arrived = [row for row in results if row["status"] == "arrived"]

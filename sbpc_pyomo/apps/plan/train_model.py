@@ -19,6 +19,7 @@ from ...formulation.user_model.source import UserModel
 from ...formulation.windows import FAR, reach_within
 from ...jit.decorators import Floats
 from ...journey.stage import Stage
+from ...planners.attempts import Attempts
 from ...planners.base import Countdown, PlannerOptions
 from ...planners.extended import extended, told_as_input_error
 from ...planners.search import SearchPlanner
@@ -33,6 +34,10 @@ from .model_solving import join_objectives, solve_model
 from .options import BuildOptions
 
 _MOST_CORNERS = 30_000  # of the track, over all steps: about what is built and differentiated in a few seconds
+_BOUNDED = (
+    "The cause may be that this large model bounds each position to {:.0f} m from its first plan. Give your "
+    "constraints as abstract=, so that the first plan knows them, or load() a plan that keeps them."
+)
 
 
 class TrainModel:
@@ -91,7 +96,12 @@ class TrainModel:
         the first pass ends on a point that keeps every constraint.
         """
         clock, whole, exact = Countdown(time_limit), self.pyomo.model(), self._instance.form.exact
-        objective = solve_model(whole, solver, exact, time_limit, verbose)
+        try:
+            objective = solve_model(whole, solver, exact, time_limit, verbose)
+        except NoPlanError as error:
+            if (reach := self._instance.form.position_reach) < FAR:
+                raise NoPlanError(f"{error} {_BOUNDED.format(reach)}") from None
+            raise
         notes = self._bound_notes()
         for _ in range(passes - 1):
             if not notes:
@@ -165,4 +175,8 @@ def _first_plan(problem: Problem, model: UserModel | None) -> Plan:
     # A solver may take what the search cannot judge, and a Suffix is of use here.
     with contextlib.suppress(UnreadableError), warnings.catch_warnings(action="ignore", category=InputWarning):
         problem = extended(problem, model)
-    return SearchPlanner(PlannerOptions()).plan(problem)
+    plan = SearchPlanner(PlannerOptions()).plan(problem)
+    if plan.breach and not problem.has_integers:
+        with contextlib.suppress(NoPlanError):  # it is only a start, and the user's own solve will tell
+            return Attempts(PlannerOptions("round" if problem.discrete else "nlp")).own_plan(problem, None)
+    return plan

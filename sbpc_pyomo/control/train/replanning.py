@@ -73,8 +73,8 @@ class Replanner:
             self.close()
         if is_restart:
             self._sbpc = Sbpc(supervisor.strategy, self._options.omega)
-        if self.constraints.lengthen(supervisor.problem) and self._sbpc.plan:
-            self._sbpc.plan = replace(self._sbpc.plan, added=None)  # its variables are those of the shorter model
+        if self.constraints.lengthen(supervisor.problem):  # earlier plans hold the variables of the shorter model
+            self.known, self._sbpc.plan = None, self._sbpc.plan and replace(self._sbpc.plan, added=None)
         self._supervisor = supervisor
 
     @property

@@ -12,7 +12,7 @@ from ...planners.extended import lasting_longer
 from ...problem.plan import Plan
 from ...problem.statement import Problem, State
 from ...problem.user_model.additions import Additions
-from ...problem.user_model.tape import allowed_input
+from ...problem.user_model.tape import Held, allowed_input
 from ...rail.dynamics import ModelParameters, with_parameters
 from ...rail.modes import BRAKE, COAST, NO_MODE
 from ...rail.physics import Dynamics
@@ -87,8 +87,8 @@ class UserConstraints:
         # A train that answers weakly may be heavy, and then has all the force of its file.
         gains = {name: max(getattr(problem.parameters, name), 1.0) for name in ("traction_gain", "brake_gain")}
         d, k = with_parameters(problem.dynamics, ModelParameters(**gains)), min(state.k, self.additions.steps - 1)
-        arguments = d, self.additions.working_tape(k), k, 0, state.position, state.speed, command.mode, command.input
-        tried = (allowed_input(*arguments, other) for other in (0.0, last.input if last else 0.0))
+        tape, held = self.additions.working_tape(k), Held(k, k, k + 1, state.position, state.speed, int(command.mode))
+        tried = (allowed_input(d, tape, held, command.input, other) for other in (0.0, last.input if last else 0.0))
         u = next((u for u in tried if not math.isnan(u)), command.input)
         if u <= command.input:
             return command._replace(input=u)

@@ -97,7 +97,7 @@ class Recorder:
 
     def _of_others(self, node: Any) -> int:
         self.has_read_others = True
-        return self.constant(pyo.value(node))
+        return self.emit(tape.CONSTANT, 1, constant=float(pyo.value(node)))
 
     def _leaf(self, node: Any) -> int:
         name, index = node.parent_component().local_name, node.index()

@@ -150,6 +150,8 @@ def _enclosed_step(d: Dynamics, slopes: Slopes, planes: Floats, at: int, box: Bo
         force = here.force + here.trend * (x - here.start)
         lighter = follows * ((force - least) / d.inertia + tunnels) + unsure
         heavier = follows * ((most - force) / d.inertia + tunnels) + unsure
+        if slopes.gain > 1 or d.bias or d.jitter:  # a force that follows the resistance may then outdo its change
+            lighter = heavier = max(lighter, heavier)
     drag = follows * slopes.gain * swing * resistance_slope(d.davis, fastest, most_drag) / d.inertia + _PAD
     lighter, heavier = lighter + drag, heavier + drag  # by how much the resistance may differ
     is_mixed = mode == CRUISE or (mode == COAST and d.jitter > 0)  # its input depends on the state

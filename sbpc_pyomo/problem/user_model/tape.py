@@ -28,7 +28,7 @@ SAMPLE_NAMES = {  # in the model
     RESISTANCE: "resistance",
 }
 # An instruction is an operation and two integers, a and b. Its result is kept under its own index.
-CONSTANT = 0
+CONSTANT = 0  # a is 1 if it is only as accurate as a run
 SAMPLE, CHOICE, BEGINS, PULL, BRAKE_SHARE = range(1, 6)  # of quantity or mode a, at step b
 OWN = 6  # the user's variable a
 ADD, MULTIPLY, DIVIDE, POWER = range(7, 11)  # of the results a and b
@@ -37,7 +37,7 @@ FUNCTION = 11  # function b of result a
 SET, RAISE, LOWER, RAISE_WHOLE, LOWER_WHOLE, ROUND = range(12, 18)  # the user's variable b, to result a
 CHECK = 18  # result a is the body of constraint b
 TOLERANCE = 2e-5  # of a quantity's usual size
-_HALVINGS = 16
+_HALVINGS = 20
 _ROUNDING = 1e-14  # relative, of a sum in floating point
 
 
@@ -141,7 +141,7 @@ def _run(t: Tape, first: int, end: int) -> float:
     for at in range(first, end):
         operation, a, b = t.code[at, 0], t.code[at, 1], t.code[at, 2]
         if operation == CONSTANT:
-            results[at], errors[at] = t.constants[at], 0.0
+            results[at], errors[at] = t.constants[at], a * TOLERANCE * max(abs(t.constants[at]), 1.0)
         elif operation < OWN:
             quantity = a if operation == SAMPLE else (MODE if operation <= BEGINS else INPUT)
             results[at], errors[at] = _leaf(t, operation, a, b), t.sample_errors[quantity]
@@ -201,30 +201,43 @@ def keeps_steps(t: Tape, k: int, end: int) -> bool:
     return _run(t, t.steps_from[min(k, last)], t.steps_from[min(end, last)]) == 0
 
 
+class Held(NamedTuple):
+    """An input that is held from a state, for some steps that are checked and perhaps some before them."""
+
+    first: int
+    checked: int
+    end: int
+    position: float
+    speed: float
+    mode: int
+
+
 @helper
-def _keeps(d: Dynamics, t: Tape, k: int, lead: int, position: float, speed: float, mode: int, u: float) -> bool:
-    record_hold(d, t, k - lead, k + 1, position, speed, mode, NO_MODE, u)
-    return keeps_steps(t, k, k + 1)
+def _keeps(d: Dynamics, t: Tape, held: Held, u: float) -> bool:
+    record_hold(d, t, held.first, held.end, held.position, held.speed, held.mode, NO_MODE, u)
+    return keeps_steps(t, held.checked, held.end)
+
+
+@helper
+def nearest_allowed(d: Dynamics, t: Tape, held: Held, u: float, other: float) -> float:
+    """The input nearest to u, on the way to another, that keeps the short constraints. NaN if neither does.
+
+    The tape's samples are left with its run.
+    """
+    if not _keeps(d, t, held, u):
+        if not _keeps(d, t, held, other):
+            other = np.nan
+        for _ in range(0 if math.isnan(other) else _HALVINGS):
+            middle = (u + other) / 2
+            u, other = (u, middle) if _keeps(d, t, held, middle) else (middle, other)
+        _keeps(d, t, held, u if math.isnan(other) else other)
+        return other
+    return u
 
 
 @kernel
-def allowed_input(
-    d: Dynamics, t: Tape, k: int, lead: int, position: float, speed: float, mode: int, u: float, other: float
-) -> float:
-    """The input nearest to u, on the way to another, that keeps the short constraints of step k. NaN if neither does.
-
-    It is held from `lead` steps before, where the train is in this state. The tape's samples are left with its run.
-    """
-    d, t = by_reference(d), by_reference(t)
-    if _keeps(d, t, k, lead, position, speed, mode, u):
-        return u
-    if not _keeps(d, t, k, lead, position, speed, mode, other):
-        return np.nan
-    for _ in range(_HALVINGS):
-        middle = (u + other) / 2
-        u, other = (u, middle) if _keeps(d, t, k, lead, position, speed, mode, middle) else (middle, other)
-    _keeps(d, t, k, lead, position, speed, mode, other)
-    return other
+def allowed_input(d: Dynamics, t: Tape, held: Held, u: float, other: float) -> float:
+    return nearest_allowed(by_reference(d), by_reference(t), held, u, other)
 
 
 @helper

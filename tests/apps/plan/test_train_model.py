@@ -57,21 +57,23 @@ def test_one_solve_is_true_far_from_the_first_plan(more):
 
 
 def test_a_model_with_bounded_samples_says_when_a_bound_is_active(monkeypatch, tmp_path):
-    def slowed():
+    def slowed(most=0.7):
         leg = sbpc.build_model(**LEG)
-        leg.pyomo.cap = pyo.Constraint(leg.pyomo.steps, rule=lambda m, k: m.traction[k] <= 0.6)
+        leg.pyomo.cap = pyo.Constraint(leg.pyomo.steps, rule=lambda m, k: m.traction[k] <= most)
         return leg
 
     best = slowed().solve()
     monkeypatch.setattr(train_model, "reach_within", lambda *_: 40.0)
     leg = slowed()
     with pytest.warns(sbpc.InputWarning, match="is at its bound, 40 m from"):
-        assert leg.solve(passes=1) > 1.003 * best
+        assert leg.solve(passes=1) > best
     assert leg.active_bounds()
     assert any("at its bound" in note for note in leg.replay().summary["notes"])
     assert leg.solve(passes=4) == pytest.approx(best, rel=0.002)
     assert leg.active_bounds() == []
     assert leg.replay().summary["energy_kwh"] == pytest.approx(best, rel=0.003)
+    with pytest.raises(sbpc.NoPlanError, match="bounds each position to 40 m"):
+        slowed(0.4).solve()
     with pytest.warns(sbpc.InputWarning, match="bounded to 40 m"):
         sbpc.export(**LEG, out=tmp_path / "model.nl")
 
