@@ -13,7 +13,7 @@ def declare_data(m: Any) -> None:
     for name in ("discrete", "relaxed", "exact", "k", "k_f"):
         m.add_component(name, pyo.Param(within=pyo.NonNegativeIntegers))
     # With defaults, because the data that earlier releases exported do not give them.
-    m.accurate, m.graded = (pyo.Param(within=pyo.Binary, default=0) for _ in range(2))
+    m.accurate, m.graded, m.rounds_down = (pyo.Param(within=pyo.Binary, default=0) for _ in range(3))
     for name in (
         *("ts", "max_acceleration", "max_deceleration", "start_weight", "end_weight"),
         *("regeneration_weight", "v_f", "change_price"),

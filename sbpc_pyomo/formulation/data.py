@@ -31,6 +31,7 @@ class Form:
     rounding: float = 1.0  # of a smoothed model's corners, as a multiple of their usual widths
     position_reach: float = FAR  # how far a sample may stray from the reference
     speed_reach: float = FAR
+    is_outline: bool = False  # it is only to be read, so its tables need hold nowhere but on the reference
 
 
 def model_data(problem: Problem, form: Form, position: Floats, speed: Floats, edges: Edges) -> dict[str, Any]:
@@ -79,7 +80,8 @@ def table_data(problem: Problem, form: Form, data: dict[str, Any], position: Flo
         "electric": data["regeneration_weight"],
         "braking": data["binding"]["braking"] != "comfort",
     }
-    low, high = np.maximum(position - form.position_reach, 0), np.minimum(position + form.position_reach, data["x_max"])
+    reach = 0.0 if form.is_outline else form.position_reach
+    low, high = np.maximum(position - reach, 0), np.minimum(position + reach, data["x_max"])
     if form.exact:  # no sample can be further on than the top speed would take it
         seconds = np.arange(len(position)) * problem.ts
         furthest = problem.position + seconds * max(problem.leg.train.max_speed, problem.speed)

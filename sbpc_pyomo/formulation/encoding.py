@@ -42,7 +42,7 @@ def look_up(m: Any, table: str, k: int, at: Any) -> Any:
 
 def low_look_up(m: Any, table: str, k: int, at: Any) -> Any:
     """The same, but never above the true table where its corners are rounded."""
-    corners, width = range(0 if m.exact else m.corner_count[table, k]), m.corner_width[table]
+    corners, width = range(m.corner_count[table, k] if m.rounds_down else 0), m.corner_width[table]
     excess = (
         abs(value(m.bend[table, k, j])) * smoothed.ramp_excess(m, at - m.knot[table, k, j], width) for j in corners
     )

@@ -50,6 +50,7 @@ def window_data(problem: Problem, exact: bool, places: Bounds, speeds: Bounds, u
         _add_windows(data, problem, name, table, _span(problem, name, *(places if name in along else speeds)))
     widths = dict.fromkeys(along, _TRACK_WIDTH) | {"cuts": _CUT_WIDTH, "resumptions": _CUT_WIDTH}
     return data | {
+        "rounds_down": int(not exact),
         "tables": list(tables),
         "stepped": [name for name, table in tables.items() if not table.bends.any()],
         "corner_width": {name: widths.get(name, _SPEED_WIDTH) for name in tables},

@@ -29,12 +29,15 @@ def extended(problem: Problem, model: UserModel | None) -> Problem:
     from ..formulation.loaded import ModelInstance
     from ..formulation.user_model.extraction import additions_in
     from ..formulation.user_model.recorder import UnreadableError
+    from ..formulation.user_model.reformulation import needs_restating
 
     warm_up(problem.accurate)
     # With no price on changes the objective is the energy; and with a dwell, the changes are counted.
     posed, reference = replace(problem, change_price=0.0, min_dwell=max(problem.min_dwell, 2)), continuous_plan(problem)
     with told_as_input_error(model):
-        theirs = ModelInstance(posed, Form(position_reach=0.0), reference, abstract=model.abstract).model
+        theirs = ModelInstance(posed, Form(is_outline=True), reference, abstract=model.abstract).model
+        if needs_restating(theirs):  # a big M is found from the range of each force, over the whole track
+            theirs = ModelInstance(posed, Form(), reference, abstract=model.abstract).model
     for suffix in theirs.component_objects(pyo.Suffix, active=True):
         if suffix is not theirs.component("sbpc_priority"):
             message = f"{model.name}: the Suffix {suffix.name} is used only by build_model and export."

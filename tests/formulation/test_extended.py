@@ -128,8 +128,8 @@ def test_a_run_that_broke_a_constraint_says_so():
 
 
 def test_a_method_that_cannot_honour_the_model_says_so():
-    with pytest.raises(sbpc.NoPlanError, match=r"by search: the best attempt broke power_cap\[\d+\].*--method nlp"):
-        sbpc.solve(**METRO, abstract=MODELS / "power_cap.py", inputs="continuous", method="search")
+    with pytest.raises(sbpc.NoPlanError, match=r"by search: the best attempt broke early_energy by.*--method nlp"):
+        sbpc.solve(**METRO, abstract=MODELS / "early_energy_cap.py", inputs="continuous", method="search")
     notes = sbpc.solve(**METRO, abstract=MODELS / "tariff.py", inputs="continuous", method="search").summary["notes"]
     assert "not the model's own objective" in notes[0]
 

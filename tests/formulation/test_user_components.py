@@ -229,9 +229,10 @@ def test_an_instance_refuses_a_change_that_it_would_lose():
     leg.pyomo.davis_a = 0.1
     with pytest.raises(sbpc.InputError, match="davis_a was given another value, but a replay"):
         leg.replay()
+    leg = sbpc.build_model(**SMOOTH)
     leg.pyomo.level["limit", 5] = 4
     with pytest.raises(sbpc.InputError, match=r"level\[limit,5\] was given another value"):
-        leg.solve()
+        leg.replay()
 
 
 def test_a_dual_is_the_slope_of_the_optimum():

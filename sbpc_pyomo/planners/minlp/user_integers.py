@@ -65,7 +65,7 @@ def _choose(problem: Problem, installed: Installed, verbose: bool, tried: list[F
     assert added
     form = smoothed_form(problem, reference, relaxed=problem.discrete, lean=not added.names_modes, branches=True)
     instance = ModelInstance(problem, form, reference)
-    instance.aim(min(problem.goal.omega, problem.energy_scale), problem.goal.allowed)
+    instance.aim(min(problem.goal.omega, TUNING.miss_price * problem.energy_scale), problem.goal.allowed)
     m = instance.model
     _exclude(m, np.flatnonzero(added.variables.is_integer).tolist(), tried)
     result = installed.attach(m, verbose, _OPTIONS.get(installed.name)).solve(clock.limit())

@@ -45,24 +45,42 @@ class TimeModel:
         result = self._solve_from(problem, reference, is_step, clock)
         if not result.loaded:
             raise result.as_error(self.installed.name)
-        for _ in range(0 if is_step else TUNING.passes):
-            if not self.instance.samples_at_bounds(self.instance.states()[0]) or clock.left() < 0:
+        if is_step:
+            return result
+        result, added = self._recentred(result, clock), problem.additions
+        if added and (names := constraints_in_conflict(self.instance.model, added)):
+            restored = self._restored(clock)
+            if restored.converged and not constraints_in_conflict(self.instance.model, added) and self._arrives():
+                return restored
+            if not result.converged:
+                raise result.as_error(self.installed.name)
+            together = " together" if len(names) > 1 else ""
+            raise ConflictError(f"Ipopt found no run that keeps {' and '.join(names)}{together} and arrives on time")
+        return result
+
+    def _recentred(self, result: Result, clock: Countdown) -> Result:
+        """Solve again around the last run, while a sample has strayed as far as its tables reach."""
+        for _ in range(TUNING.passes):
+            if not (result.loaded and self.instance.samples_at_bounds(self.instance.states()[0])) or clock.left() < 0:
                 break
             problem = self.instance.solved_problem()
             reference = follow(problem.with_continuous_input(), *self.instance.states())
             self._build(problem, reference)
             if not (result := self._solve_from(problem, reference, False, clock)).loaded:
                 raise result.as_error(self.installed.name)
-        added = problem.additions
-        if (
-            added
-            and not is_step
-            and result.converged
-            and (names := constraints_in_conflict(self.instance.model, added))
-        ):
-            together = " together" if len(names) > 1 else ""
-            raise ConflictError(f"Ipopt found no run that keeps {' and '.join(names)}{together} and arrives on time")
         return result
+
+    def _restored(self, clock: Countdown) -> Result:
+        """Feasibility restoration: keep the user's constraints at the cost of being late, then make up the time."""
+        m = self.instance.model
+        usual, m.omega.value = m.omega.value, min(m.omega.value, TUNING.miss_price * self.instance.problem.energy_scale)
+        self._solver.solve(clock.limit())
+        m.omega.value = usual
+        return self._recentred(self._solver.solve(clock.limit(), warm=True), clock)
+
+    def _arrives(self) -> bool:
+        goal = self.instance.problem.goal
+        return not goal.hard or self.instance.model.gamma.value <= goal.allowed + TUNING.arrived
 
     def _solve_from(self, problem: Problem, reference: Plan, is_step: bool, clock: Countdown) -> Result:
         instance = self.instance

@@ -11,6 +11,7 @@ class Tuning:
     # The time domain.
     corners_per_step: int = 6  # of the track, about. More let a sample stray further, and make the model larger
     passes: int = 4  # further solves, each around the last one's run, while a sample has strayed as far as it may
+    miss_price: float = 0.02  # energy scales a metre, while a user's constraints come before the stop
     euler_rounding: float = 8.0  # times the usual widths of the corners,
     fine_rounding: float = 0.3  # and while samples move between their sections
     solving_share: float = 0.7  # of a time limit; the rest is for the sharp corners

@@ -57,21 +57,26 @@ def test_one_solve_is_true_far_from_the_first_plan(more):
 
 
 def test_a_model_with_bounded_samples_says_when_a_bound_is_active(monkeypatch, tmp_path):
-    def slowed(most=0.7):
+    def slowed(most=None):
+        """Traction costs more in the first half minute, or is capped."""
         leg = sbpc.build_model(**LEG)
-        leg.pyomo.cap = pyo.Constraint(leg.pyomo.steps, rule=lambda m, k: m.traction[k] <= most)
+        m = leg.pyomo
+        if most:
+            m.cap = pyo.Constraint(m.steps, rule=lambda m, k: m.traction[k] <= most)
+        else:
+            m.peak = pyo.Objective(expr=sum(m.stage_cost[k] for k in range(30)))
         return leg
 
     best = slowed().solve()
     monkeypatch.setattr(train_model, "reach_within", lambda *_: 40.0)
     leg = slowed()
     with pytest.warns(sbpc.InputWarning, match="is at its bound, 40 m from"):
-        assert leg.solve(passes=1) > best
+        assert leg.solve(passes=1) > 1.003 * best
     assert leg.active_bounds()
     assert any("at its bound" in note for note in leg.replay().summary["notes"])
-    assert leg.solve(passes=4) == pytest.approx(best, rel=0.002)
+    assert leg.solve(passes=8) == pytest.approx(best, rel=0.002)
     assert leg.active_bounds() == []
-    assert leg.replay().summary["energy_kwh"] == pytest.approx(best, rel=0.003)
+    assert leg.replay().summary["energy_kwh"] == pytest.approx(pyo.value(leg.pyomo.energy), rel=0.003)
     with pytest.raises(sbpc.NoPlanError, match="bounds each position to 40 m"):
         slowed(0.4).solve()
     with pytest.warns(sbpc.InputWarning, match="bounded to 40 m"):
@@ -84,13 +89,13 @@ def test_a_moved_model_plans_the_rest_of_the_leg():
     m.gentle = pyo.Constraint(m.steps, rule=lambda m, k: m.speed[k + 1] - m.speed[k] <= 0.95)
     leg.solve()
     leg.move(30, 400.0, 12.0)
-    leg.move(80, 1020.0, 15.0)  # far from the speed before it, which `gentle` must no longer hold against it
+    leg.move(95, 1020.0, 15.0)  # far from the speed before it, which `gentle` must no longer hold against it
     run = solved_once(leg)
     rest = {"stops_m": [0, 1020, 2000]}
-    twin = sbpc.solve(**LEG | {"track": SAW | rest, "time": 90}, from_stop=1, start_speed=15)
-    assert run.trajectory.iloc[0, :3].tolist() == [80, 1020, 15]
+    twin = sbpc.solve(**LEG | {"track": SAW | rest, "time": 75}, from_stop=1, start_speed=15)
+    assert run.trajectory.iloc[0, :3].tolist() == [95, 1020, 15]
     assert run.summary["energy_kwh"] == pytest.approx(twin.summary["energy_kwh"], rel=0.005)
-    for arguments, message in (((79, 0, 0), "from 80 to 169"), ((90, float("nan"), 1), "needs a position")):
+    for arguments, message in (((94, 0, 0), "from 95 to 169"), ((99, float("nan"), 1), "needs a position")):
         with pytest.raises(sbpc.InputError, match=message):
             leg.move(*arguments)
 
