@@ -31,7 +31,7 @@ from reference import print_table, reference_legs
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.control.simulation.plant import Plant
 from sbpc_pyomo.planners.base import Countdown, PlannerOptions
-from sbpc_pyomo.planners.nlp.sequential import SequentialApproximation
+from sbpc_pyomo.planners.nlp.time_model import TimeModel
 from sbpc_pyomo.planners.switching_curve.planner import continuous_plan
 from sbpc_pyomo.problem.goal import CLOSEST
 from sbpc_pyomo.rail.modes import PAPER_NOTCHES
@@ -97,9 +97,7 @@ def rebuild_and_solve(problem):
     for _ in range(3 if problem.steps < 400 else 1):
         began = time.perf_counter()
         guess = continuous_plan(problem)
-        model = SequentialApproximation(problem, guess, PlannerOptions())
-        model.begin(problem, guess, Countdown(None))
-        model.settle(guess)
+        TimeModel(problem, guess, PlannerOptions()).optimise(problem, guess, False, Countdown(None))
         seconds.append(time.perf_counter() - began)
     return statistics.median(seconds)
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from .components import MOST_FORCE
+
 Rule = Callable[..., Any]
 SQUARED_SPEED_SCALE = 50  # m²/s²: brings a limit's constraint near the size of the others
 
@@ -22,14 +24,17 @@ def scaled(rule: Rule, size: float) -> Rule:
 
 
 def lifted(rule: Rule, signed: bool = False) -> Rule:
-    """A global solver bounds products of variables far better than long expressions, so there a force is a variable."""
+    """A global solver bounds products of variables far better than long expressions, so there a force is a variable.
+
+    So is a `signed` one, the resistance, wherever a track's corners make it a long sum that would recur in others.
+    """
 
     @functools.wraps(rule)
     def lifted_rule(m: Any, k: int) -> Any:
-        if not m.exact:
+        if not (m.exact or (signed and m.lifts_resistance)):
             return rule(m, k)
         force = m.force[rule.__name__, k]
-        force.lower = None if signed else 0
+        force.bounds = (-MOST_FORCE, MOST_FORCE) if signed else (0, None)
         m.force_law[rule.__name__, k] = force == rule(m, k)
         return force
 

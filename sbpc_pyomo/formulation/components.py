@@ -6,14 +6,16 @@ import pyomo.core as pyo
 
 from ..rail.modes import PAPER_NOTCHES
 
-_MOST_FORCE = 30  # m/s²: more than any train feels, but a finite bound for a global solver
+MOST_FORCE = 30  # m/s²: more than any train feels, but a finite bound for a global solver
 
 
 def declare_data(m: Any) -> None:
     for name in ("discrete", "relaxed", "exact", "k", "k_f"):
         m.add_component(name, pyo.Param(within=pyo.NonNegativeIntegers))
     # With defaults, because the data that earlier releases exported do not give them.
-    m.accurate, m.graded, m.rounds_down = (pyo.Param(within=pyo.Binary, default=0) for _ in range(3))
+    m.accurate, m.graded, m.rounds_down, m.lifts_resistance = (
+        pyo.Param(within=pyo.Binary, default=0) for _ in range(4)
+    )
     for name in (
         *("ts", "max_acceleration", "max_deceleration", "start_weight", "end_weight"),
         *("regeneration_weight", "v_f", "change_price"),
@@ -95,14 +97,14 @@ def declare_variables(m: Any) -> None:
     m.choice = pyo.Var(
         m.blocks, m.modes, domain=lambda m, *_: pyo.Reals if m.relaxed else pyo.Binary, bounds=_choice_bounds
     )
-    m.hold = pyo.Var(m.halting_steps, bounds=lambda m, _: (0, _MOST_FORCE * m.ts), initialize=0)
+    m.hold = pyo.Var(m.halting_steps, bounds=lambda m, _: (0, MOST_FORCE * m.ts), initialize=0)
     m.idle_steps = pyo.Set(initialize=lambda m: m.halting_steps if m.accurate else ())
     m.idle = pyo.Var(m.idle_steps, bounds=(0, 1), initialize=0)
     m.exact_crossings = pyo.Set(dimen=3, initialize=lambda m: m.crossings if m.exact else ())
     m.exact_jumps = pyo.Set(dimen=3, initialize=lambda m: m.jumps if m.exact else ())
     m.share_past = pyo.Var(m.exact_crossings, bounds=(0, 1), initialize=0)
     m.regenerating_steps = pyo.Set(initialize=lambda m: m.steps if m.regeneration_weight else ())
-    m.regenerating = pyo.Var(m.regenerating_steps, bounds=(0, _MOST_FORCE), initialize=0)
+    m.regenerating = pyo.Var(m.regenerating_steps, bounds=(0, MOST_FORCE), initialize=0)
     m.working_steps = pyo.Set(initialize=lambda m: m.steps if m.exact else ())
     m.work = pyo.Var(m.working_steps, bounds=(0, None))
     m.past = pyo.Var(m.exact_jumps, domain=pyo.Binary)

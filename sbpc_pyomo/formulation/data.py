@@ -69,6 +69,7 @@ def model_data(problem: Problem, form: Form, position: Floats, speed: Floats, ed
         "change_price": problem.change_price,
     }
     data["hard_steps"] = list(steps) if problem.discrete and not form.relaxed and _may_fail_a_mode(problem) else []
+    data["lifts_resistance"] = int(set(data["binding"].values()) != {"table"} or problem.discrete)
     return data | table_data(problem, form, data, position, speed)
 
 

@@ -150,7 +150,8 @@ class ModelInstance:
         for (table, k, j), share in m.share_past.items():
             start, end, knot = m.position[k].value, m.position[k + 1].value, m.knot[table, k, j].value
             share.value = min(max((end - knot) / (end - start), 0), 1) if end > start else int(start >= knot)
-        for key, law in m.force_law.items():  # in the order in which they depend on each other
+        # In the order in which they depend on each other. A later step of a loop has them from its last solve.
+        for key, law in m.force_law.items() if self.form.exact or not done else ():
             m.force[key].set_value(pyo.value(law.expr.args[1]), skip_validation=True)
         assign(m.work.values(), np.cumsum(plan.traction[:-1] / inertia * plan.travel))
         for k, hold in m.hold.items():

@@ -17,17 +17,19 @@ from .tables import Pieces, ceiling_table, gates, short_speed_tables, speed_tabl
 FAR = 1e7  # metres, m/s and kWh: no bound in practice
 Bounds = tuple[Floats, Floats]  # the least and the most, for each sample
 
-_LEAST_REACH = 10.0  # seconds at the leg's top speed
 _LEAST_SPEED_ROOM = 0.02  # m/s: the replay cannot trim a least speed as it does a top speed
 # The widths over which a smoothed model rounds a corner, in metres and m/s. Wider is easier for Ipopt, and less true.
 _TRACK_WIDTH, _CUT_WIDTH, _SPEED_WIDTH = 1.0, 0.25, 0.02
 _CUT_MARGIN = 2.0  # metres by which a rounded neutral section is longer at each end
 
 
-def reach_within(problem: Problem, position: Floats, corners: float) -> float:
-    """How far each sample may stray from a run, for the model to hold about so many corners of the track."""
+def reach_within(problem: Problem, position: Floats, corners: float, seconds: float) -> float:
+    """How far each sample may stray from a run, for the model to hold about so many corners of the track.
+
+    It is at least what the train runs in some `seconds` at its top speed.
+    """
     places = np.sort(np.concatenate([table.starts[1:] for table in _along_track(problem, exact=False).values()]))
-    places, reach = places[places <= problem.stop_at], _LEAST_REACH * problem.fastest.top_speed
+    places, reach = places[places <= problem.stop_at], seconds * problem.fastest.top_speed
     if len(places) * problem.steps <= corners:
         return FAR
     while (

@@ -43,7 +43,7 @@ def load_solver_code() -> None:
     import contextlib
 
     with contextlib.suppress(ImportError):
-        from ..solvers import casadi_interface
+        from ..solvers import casadi_interface, vectors  # noqa: F401
 
         casadi_interface.load_plugin()
 

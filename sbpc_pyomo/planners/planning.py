@@ -16,7 +16,7 @@ from .branch_and_bound.prover import warm_up_prover
 from .methods import get_code_ready, load_solver_code
 from .warmup import warm_up
 
-CONVEX_BOUND = "ipopt, on the convex bound"
+CONVEX_BOUND = "the convex bound"
 _EXTRA_SECONDS = 60.0  # for the relaxation and the bound, unless there is a time limit
 
 

@@ -1,4 +1,4 @@
-"""What the CasADi wheel's Ipopt is always told. Apart from `casadi_interface`, so that the bound needs no Pyomo."""
+"""What the CasADi wheel's Ipopt is always told."""
 
 IPOPT = {
     "tol": 1e-6,

@@ -17,7 +17,7 @@ from pyomo.core.expr import relational_expr as relations
 
 from ..errors import InputError
 
-_LONG_SUM = 16
+_LONG_SUM = 6
 _OPERATORS = (
     (ex.SumExpression, "sum"),
     (ex.ProductExpression, "mul"),

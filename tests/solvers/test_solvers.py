@@ -12,7 +12,7 @@ import pytest
 from support import RAILCAR, both_ways, forked, line, posix, worst_violation
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.solvers import casadi_interface, vectors
+from sbpc_pyomo.solvers import banded, casadi_interface
 from sbpc_pyomo.solvers.casadi_interface import CasadiSolver
 from sbpc_pyomo.solvers.discovery import require
 from sbpc_pyomo.solvers.highs import HighsSolver
@@ -227,12 +227,9 @@ def test_scip_outlasts_a_long_log_and_passes_on_an_interrupt():
 
 
 @forked
-def test_a_bound_needs_full_convergence(monkeypatch):
+def test_a_bound_needs_convergence(monkeypatch):
     assert sbpc.solve("metro", inputs="continuous").summary["bound_kwh"] > 0
-    monkeypatch.setitem(casadi_interface.IPOPT, "tol", 1e-20)  # out of reach, while the acceptable level is not
-    monkeypatch.setitem(vectors.CONVEX, "acceptable_iter", 2)
+    monkeypatch.setattr(banded, "_MOST_ITERATIONS", 3)
     summary = sbpc.solve("metro", inputs="continuous").summary
     assert summary["bound_kwh"] is None
-    assert any(
-        "no bound: ipopt did not converge fully: Solved_To_Acceptable_Level" in note for note in summary["notes"]
-    )
+    assert any("no bound: the interior-point method did not converge" in note for note in summary["notes"])

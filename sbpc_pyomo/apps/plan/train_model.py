@@ -34,6 +34,7 @@ from .model_solving import join_objectives, solve_model
 from .options import BuildOptions
 
 _MOST_CORNERS = 30_000  # of the track, over all steps: about what is built and differentiated in a few seconds
+_LEAST_REACH = 10.0  # seconds at the top speed
 _BOUNDED = (
     "The cause may be that this large model bounds each position to {:.0f} m from its first plan. Give your "
     "constraints as abstract=, so that the first plan knows them, or load() a plan that keeps them."
@@ -162,7 +163,7 @@ def loaded_model(instance: Instance[BuildOptions]) -> ModelInstance:
         relaxed=relaxed,
         exact=exact,
         rounding=MODE_ROUNDING if problem.discrete and not relaxed else 1.0,
-        position_reach=FAR if exact else reach_within(problem, reference.position, _MOST_CORNERS),
+        position_reach=FAR if exact else reach_within(problem, reference.position, _MOST_CORNERS, _LEAST_REACH),
     )
     abstract = instance.model.abstract if instance.model else abstract_model()
     with told_as_input_error(instance.model):

@@ -13,13 +13,14 @@ from ...solvers.vectors import VectorProgram
 from .cells import Cells, cells_of, least_seconds, seconds_to_go, stretch_of
 from .force_lines import force_lines
 
-_SLACK = 1e-4  # of the energy scale, taken off for the tolerances of the solver and of the step
+_SLACK = 7e-5  # of the energy scale, taken off for the tolerance of the step
+_TOLERANCE = 3e-5  # of it, by which the solver's bound may lie under the program's minimum
 _ROOM = 1e-6  # J/kg: an interior-point method needs some inside each bound
 _GUESS = 0.7  # of the envelope's kinetic energy
 
 
 def lower_bound(problem: Problem) -> float | None:
-    """In kWh. None for the paper's objective, which is not a work. Raises `NoAnswerError` short of full convergence."""
+    """In kWh. None for the paper's objective, which is not a work. Raises `NoAnswerError` short of convergence."""
     start, end = stretch_of(problem)
     if problem.objective == "paper":
         return None
@@ -42,9 +43,10 @@ class _Balance:
         braking = float(speed_tables(problem.leg)["braking"].values.max())
         self.retard = braking + c.other_retarding + _ROOM
         variables, none = self.program.variables, np.zeros(len(c.width))
+        longest = least_seconds(c) + max(problem.steps * problem.ts - least_seconds(c).sum(), 0.0) + _ROOM
         self.energy = variables(_GUESS * c.node_energy, *self._energy_bounds())
         self.mean = variables(_GUESS * c.top_energy, 0, c.top_energy + _ROOM)
-        self.seconds = variables(least_seconds(c) / _GUESS**0.5, least_seconds(c))
+        self.seconds = variables(least_seconds(c) / _GUESS**0.5, least_seconds(c), longest)
         self.traction = variables(none, 0, self.pull * c.width)
         self.retarding = variables(none, 0, self.retard * c.width)
 
@@ -68,7 +70,7 @@ class _Balance:
             beyond = most * self.whole.width[-1]
             lost, cost = lost + recovered, cost - regeneration * (casadi.sum1(recovered) + beyond)
         self.program.at_most(lost, self.retarding)
-        return self.program.least(cost)
+        return self.program.least(cost, _TOLERANCE * problem.energy_scale * JOULES_PER_KWH / train.inertia)
 
     def _energy_bounds(self) -> tuple[Floats, Floats]:
         problem, whole = self.problem, self.whole

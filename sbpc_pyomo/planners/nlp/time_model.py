@@ -15,9 +15,11 @@ from .tuning import TUNING
 _CLOSE = 1 / 4  # of the tolerance: a plan this near leaves a closed loop room for rounding errors
 
 
-def smoothed_form(problem: Problem, reference: Plan, **choices: bool) -> Form:
-    """Euler's step feels a slope at one point, so Ipopt needs each change of slope spread over about a step."""
-    reach = reach_within(problem, reference.position, TUNING.corners_per_step * problem.steps)
+def smoothed_form(problem: Problem, reference: Plan, stays_near: bool = False, **choices: bool) -> Form:
+    """The solution `stays_near` a reference that is all but optimal already."""
+    seconds = TUNING.near_reach if stays_near else TUNING.far_reach
+    reach = reach_within(problem, reference.position, TUNING.corners_per_step * problem.steps, seconds)
+    # Euler's step feels a slope at one point, so Ipopt needs each change of slope spread over about a step.
     return Form(rounding=1.0 if problem.accurate else TUNING.euler_rounding, position_reach=reach, **choices)
 
 
@@ -29,7 +31,8 @@ class TimeModel:
     def _build(self, problem: Problem, reference: Plan) -> None:
         edges = problem.all_edges if self._options.loop and not problem.discrete else None
         is_lean = not (problem.additions and problem.additions.names_modes)
-        form = smoothed_form(problem, reference, relaxed=problem.discrete, lean=is_lean)
+        stays_near = not (self._options.loop or problem.additions) and reference.arrives(problem)
+        form = smoothed_form(problem, reference, stays_near, relaxed=problem.discrete, lean=is_lean)
         self.instance = ModelInstance(problem, form, reference, edges)
         self._solver = self.installed.attach(self.instance.model, self._options.verbose)
 

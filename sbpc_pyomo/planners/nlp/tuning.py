@@ -9,7 +9,9 @@ class Tuning:
     arrived: float = 0.01  # metres of terminal distance at which a solution counts as at the stop
 
     # The time domain.
-    corners_per_step: int = 6  # of the track, about. More let a sample stray further, and make the model larger
+    corners_per_step: int = 2  # of the track, about. More let a sample stray further, and make the model larger
+    near_reach: float = 0.7  # seconds at the top speed: how far it may stray at least, from a start that is optimal,
+    far_reach: float = 5.0  # and from any other
     passes: int = 4  # further solves, each around the last one's run, while a sample has strayed as far as it may
     miss_price: float = 0.02  # energy scales a metre, while a user's constraints come before the stop
     euler_rounding: float = 8.0  # times the usual widths of the corners,
