@@ -10,7 +10,6 @@ from . import exact, smoothed
 FORCE_ROUNDING = 0.002  # m/s²: how widely a corner between two forces is rounded; wider is easier and less true
 CRUISE_ROUNDING = FORCE_ROUNDING / 4  # on the level, the resistance itself is close to this corner
 HANDLE_ROUNDING = 0.01
-GATE_ROUNDING = 0.5  # metres
 _GATE_SCALE = 20  # m/s, a usual speed: brings a gate's constraint near 1
 
 
@@ -71,7 +70,8 @@ def capped_look_up(m: Any, table: str, k: int, at: Any, cap: Any) -> Any:
 def power_in_step(m: Any, k: int) -> Any:
     """0 if step k may touch a neutral section, and else 1."""
     cuts, resumptions = (look_up(m, table, k, 0) if table in m.tables else 0 for table in ("cuts", "resumptions"))
-    return ramp(m, 1 - cuts + resumptions)
+    share = ramp(m, 1 - cuts + resumptions)
+    return share if m.exact else share**2 * (3 - 2 * share)  # a smooth step, which takes the traces off both ends
 
 
 def powered(m: Any, k: int, force: Any) -> Any:

@@ -11,7 +11,6 @@ from ..problem.statement import SPEED_WEIGHT
 from ..rail.powertrain import comfort_braking, comfort_traction, running_resistance, step_cost
 from .encoding import (
     CRUISE_ROUNDING,
-    GATE_ROUNDING,
     HANDLE_ROUNDING,
     at_most,
     capped_look_up,
@@ -151,7 +150,7 @@ def speed_limit(m: Any, k: int) -> Any:
 def speed_at_gate(m: Any, j: int) -> Any:
     """A limit between samples, in a smoothed model. Each step adds to v² by the share of it that is before the gate."""
     steps, sense = range(m.first_passing[j], m.last_passing[j] + 1), m.passage_sense[j]
-    shares = ((k, 1 - crossing_of(m, k, m.passage[j], GATE_ROUNDING)[0]) for k in steps)
+    shares = ((k, 1 - crossing_of(m, k, m.passage[j], m.corner_width["limit"] / 2)[0]) for k in steps)
     square = m.speed[steps[0]] ** 2 + sum(share * (m.speed[k + 1] ** 2 - m.speed[k] ** 2) for k, share in shares)
     return sense * square <= sense * (m.passage_speed[j] + sense * m.overspeed) ** 2
 

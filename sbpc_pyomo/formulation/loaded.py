@@ -237,8 +237,9 @@ class ModelInstance:
         if position is not None:
             starts = self.problem.leg.sections["start"]
             row = np.searchsorted(starts, position, "right") - 1
-            low = np.maximum(low, np.where(row > 0, starts[row] + _INSIDE, starts[row]))
-            high = np.minimum(high, starts[row + 1] - _INSIDE)
+            is_held = np.abs(position - self.problem.terminal.position) > 2 * _INSIDE  # a section may end at the stop
+            low = np.where(is_held & (row > 0), np.maximum(low, starts[row] + _INSIDE), low)
+            high = np.where(is_held, np.minimum(high, starts[row + 1] - _INSIDE), high)
             low, high = np.minimum(low, (low + high) / 2), np.maximum(high, (low + high) / 2)
         set_bounds(self._positions[done + 1 :], low[1:], high[1:])
 

@@ -19,7 +19,9 @@ Bounds = tuple[Floats, Floats]  # the least and the most, for each sample
 
 _LEAST_SPEED_ROOM = 0.02  # m/s: the replay cannot trim a least speed as it does a top speed
 # The widths over which a smoothed model rounds a corner, in metres and m/s. Wider is easier for Ipopt, and less true.
-_TRACK_WIDTH, _CUT_WIDTH, _SPEED_WIDTH = 1.0, 0.25, 0.02
+_TRACK_WIDTHS, _CUT_WIDTH, _SPEED_WIDTH = (0.03, 1.0), 0.25, 0.02
+_WIDTH_BY_ENERGY = 0.004  # metres for each m²/s², so that the error is the same share of a slow run's energy
+_LEAST_BEND = 0.01  # m/s², in the square of the speed: the rounding of the limit covers less
 _CUT_MARGIN = 2.0  # metres by which a rounded neutral section is longer at each end
 
 
@@ -50,7 +52,9 @@ def window_data(problem: Problem, exact: bool, places: Bounds, speeds: Bounds, u
     data: dict[str, Any] = {part: {} for part in ("corner_count", "level", "trend", "knot", "bend", "jump", "step_up")}
     for name, table in tables.items():
         _add_windows(data, problem, name, table, _span(problem, name, *(places if name in along else speeds)))
-    widths = dict.fromkeys(along, _TRACK_WIDTH) | {"cuts": _CUT_WIDTH, "resumptions": _CUT_WIDTH}
+    mean_speed = problem.leg.length / (problem.k_f * problem.ts)
+    widths = dict.fromkeys(along, float(np.clip(_WIDTH_BY_ENERGY * mean_speed**2, *_TRACK_WIDTHS)))
+    widths |= {"cuts": _CUT_WIDTH, "resumptions": _CUT_WIDTH}
     return data | {
         "rounds_down": int(not exact),
         "tables": list(tables),
@@ -99,17 +103,21 @@ def _span(problem: Problem, table: str, low: Floats, high: Floats) -> Bounds:
     return low[:-1], high[:-1]
 
 
+def _gates(problem: Problem) -> list[list[float]]:
+    """With each corner of an ETCS curve that a step would cut."""
+    limit = track_tables(problem.leg)["limit"]
+    cuts = (limit.jumps == 0) & (limit.starts < problem.stop_at) & (limit.bends > _LEAST_BEND)
+    corners = np.column_stack([limit.starts, np.sqrt(limit.values), np.ones(len(cuts))])[cuts]
+    return np.vstack([gates(problem.leg), corners]).tolist()
+
+
 def _passing_steps(problem: Problem, place: float, low: Floats, high: Floats) -> list[int]:
     return (problem.k + np.flatnonzero((low[:-1] <= place) & (place <= high[1:]))).tolist()
 
 
 def _gate_data(problem: Problem, low: Floats, high: Floats) -> dict[str, Any]:
     """For an exact model: each gate, at each step that can pass it."""
-    rows = {
-        (k, j): row
-        for j, row in enumerate(gates(problem.leg).tolist())
-        for k in _passing_steps(problem, row[0], low, high)
-    }
+    rows = {(k, j): row for j, row in enumerate(_gates(problem)) for k in _passing_steps(problem, row[0], low, high)}
     parts = enumerate(("gate", "gate_speed", "gate_sense"))
     return {"gates": list(rows)} | {part: {key: row[at] for key, row in rows.items()} for at, part in parts}
 
@@ -118,7 +126,7 @@ def _passage_data(problem: Problem, low: Floats, high: Floats) -> dict[str, Any]
     """For a smoothed model: each gate that lies ahead, with the first and the last step that can pass it."""
     rows = [
         (place, speed + _LEAST_SPEED_ROOM * (sense < 0), sense, steps[0], steps[-1])
-        for place, speed, sense in gates(problem.leg).tolist()
+        for place, speed, sense in _gates(problem)
         if place > problem.position and (steps := _passing_steps(problem, place, low, high))
     ]
     parts = enumerate(("passage", "passage_speed", "passage_sense", "first_passing", "last_passing"))

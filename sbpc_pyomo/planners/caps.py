@@ -18,7 +18,7 @@ from ..rail.envelope import flat_out
 from ..rail.modes import BRAKE, COAST, CRUISE, NO_MODE, Notches
 from ..rail.train import ForceTable
 
-_STEPS, _SPEEDS = 5, 48  # that are tried
+_STEPS, _SPEEDS = 5, 160  # that are tried
 _LEAD = 2  # steps for which the input has been held, so that a limit on its rate of change does not pass for a cap
 _NO_CAP = 1e9  # N
 _WHOLE = 1 - 1e-4  # a share of a force from which it counts as not capped

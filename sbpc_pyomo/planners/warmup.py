@@ -7,6 +7,7 @@ from functools import partial
 import numba
 import numpy as np
 
+from ..memory import paused_collection
 from ..problem.blocking import Blocking
 from ..problem.statement import Problem, Terminal
 from ..rail import probes
@@ -52,6 +53,7 @@ def compile_all(exercises: Sequence[Exercise], accurate: bool) -> None:
     _done.update((exercise, accurate) for exercise in left)
 
 
+@paused_collection()
 def _do(exercises: Sequence[Exercise], problem: Problem) -> None:
     for exercise in exercises:
         exercise(problem)

@@ -54,7 +54,8 @@ class NlpPlanner:
         if start is not None:
             return self._solved(problem, follow_on(problem, start), True, clock)
         reference, tie = improved(problem, continuous_plan(problem)), TUNING.tie * problem.energy_scale
-        if reference.cost < tie and problem.objective != "net" and not problem.additions and reference.arrives(problem):
+        has_objective = problem.additions is not None and problem.additions.has_objective
+        if reference.cost < tie and problem.objective != "net" and not has_objective and reference.arrives(problem):
             return reference.noting("the search's plan needs no traction, so there was nothing for Ipopt to improve")
         plan = self._solved(problem, reference, False, clock)
         *faults, merit = plan.rank(problem)

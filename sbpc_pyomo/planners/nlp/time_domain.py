@@ -32,6 +32,6 @@ class TimeDomain:
         model.optimise(problem, reference, is_step, Countdown(clock.limit(TUNING.solving_share)))
         plan = model.followed()
         # In a relaxed closed loop, feedback takes care of what is left.
-        if not plan.is_valid(problem) or not (is_step or problem.accurate):
+        if not plan.is_valid(problem) or (not is_step and model.disagrees_with(plan)):
             plan = model.sharpened(plan, clock)
         return without_waiting(problem, plan).made_by(Origin("nlp", model.installed.name, model.installed.notes))

@@ -99,6 +99,14 @@ class TimeModel:
         """The exact dynamics, steered along the model's run."""
         return follow(self.instance.solved_problem(), *self.instance.states(), self.instance.inputs())
 
+    def disagrees_with(self, plan: Plan) -> bool:
+        """Whether steering along the model's run has cost noticeably more than the model says."""
+        claimed = self.instance.model.energy()
+        return (
+            plan.table[6].sum() - claimed
+            > TUNING.agreement * abs(claimed) + TUNING.tie * self.instance.problem.energy_scale
+        )
+
     def sharpened(self, plan: Plan, clock: Countdown) -> Plan:
         """Remove what the rounded corners get wrong: with each sample held in its section, they can be sharp."""
         instance, problem, best = self.instance, self.instance.problem, plan

@@ -14,6 +14,9 @@ class Tuning:
     far_reach: float = 5.0  # and from any other
     passes: int = 4  # further solves, each around the last one's run, while a sample has strayed as far as it may
     miss_price: float = 0.02  # energy scales a metre, while a user's constraints come before the stop
+    agreement: float = (
+        1e-3  # of the energy. A replay that costs more above its model is solved again with sharp corners
+    )
     euler_rounding: float = 8.0  # times the usual widths of the corners,
     fine_rounding: float = 0.3  # and while samples move between their sections
     solving_share: float = 0.7  # of a time limit; the rest is for the sharp corners

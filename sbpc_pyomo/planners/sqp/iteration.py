@@ -11,6 +11,7 @@ from ...problem.plan import Plan
 from ...problem.replay import replay_blocks
 from ...problem.statement import Problem
 from ..base import best_of
+from ..tracking import follow
 from .constraints import Kind, slope_jumps
 from .interior_point import Solution, solved
 from .linearisation import Iterate, Linearisation, linearised, steered
@@ -20,6 +21,9 @@ from .tuning import TUNING
 
 def improved(problem: Problem, plan: Plan) -> Plan:
     """The plan itself, if nothing better is found. A run that stands on its way has no derivatives, and is kept."""
+    if (derated := problem.derated()) is not problem:
+        better = improved(derated, follow(derated, plan.position, plan.speed))
+        return best_of(problem, [plan, follow(problem, better.position, better.speed).made_by(plan.origin)])
     if problem.additions or math.isfinite(problem.goal.omega):  # it knows only the energy, and a stop that must be kept
         return plan
     if not plan.speed.any() or plan.wait or plan.halts():
