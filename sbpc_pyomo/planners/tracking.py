@@ -15,6 +15,7 @@ from ..rail.physics import Dynamics, conditions, input_for, traction_at
 from ..rail.safety import protected_input
 from ..rail.stepping import take_step
 
+_CORRECTIONS = 3  # of a block's input
 _SETTLING = 8.0  # seconds over which an error in position is made up
 
 
@@ -42,8 +43,8 @@ def _steer(
         samples, end, u = edges[block + 1] - edges[block], edges[block + 1] - edges[0], inputs[block]
         seconds, now = samples * d.ts, conditions(d, position, speed)
         settling = max(min(_SETTLING, (edges[-1] - edges[block + 1]) * d.ts / 2), seconds)
-        for attempt in range(3):
-            if attempt == 2:
+        for attempt in range(_CORRECTIONS + 1):
+            if attempt == _CORRECTIONS:
                 u = _within_constraints(d, tape, edges[block], samples, position, speed, u, inputs[block])
                 u = protected_input(d, position, speed, min(u, highest), samples)
             x, v = position, speed
@@ -52,7 +53,7 @@ def _steer(
                 x, v = step.position, step.speed
             lag = (aim[0, end] - x) / settling if block < len(inputs) - 1 else 0.0
             wanted = max(aim[1, end] + lag, 0.0)
-            if attempt < 2 and abs(wanted - v) > 1e-7:
+            if attempt < _CORRECTIONS and abs(wanted - v) > 1e-7:
                 force = (
                     traction_at(d, now, u) + now.braking * min(u, 0.0)
                     if v > 0
@@ -77,3 +78,14 @@ def follow_on(problem: Problem, plan: Plan) -> Plan:
     """Steer from the problem's state back to an earlier plan."""
     done, problem = problem.k - plan.k, plan.posed_in(problem)
     return follow(problem, plan.position[done:], plan.speed[done:], plan.inputs[problem.edges[:-1] - plan.k])
+
+
+def follow_other_train(problem: Problem, other: Problem, plan: Plan) -> Plan:
+    """A plan for the same leg with other force tables. Its inputs are first scaled to give the same forces."""
+    starts = problem.edges[:-1] - problem.k
+    inputs, speed = plan.inputs[starts], plan.speed[starts]
+    theirs, ours = (
+        np.where(inputs > 0, train.traction.at(speed), train.braking.at(speed))
+        for train in (other.leg.train, problem.leg.train)
+    )
+    return follow(problem, plan.position, plan.speed, inputs * theirs / np.maximum(ours, 1e-9)).made_by(plan.origin)

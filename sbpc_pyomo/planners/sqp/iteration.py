@@ -11,7 +11,7 @@ from ...problem.plan import Plan
 from ...problem.replay import replay_blocks
 from ...problem.statement import Problem
 from ..base import best_of
-from ..tracking import follow
+from ..tracking import follow_other_train
 from .constraints import Kind, slope_jumps
 from .interior_point import Solution, solved
 from .linearisation import Iterate, Linearisation, linearised, steered
@@ -22,8 +22,8 @@ from .tuning import TUNING
 def improved(problem: Problem, plan: Plan) -> Plan:
     """The plan itself, if nothing better is found. A run that stands on its way has no derivatives, and is kept."""
     if (derated := problem.derated()) is not problem:
-        better = improved(derated, follow(derated, plan.position, plan.speed))
-        return best_of(problem, [plan, follow(problem, better.position, better.speed).made_by(plan.origin)])
+        better = improved(derated, follow_other_train(derated, problem, plan))
+        return best_of(problem, [plan, follow_other_train(problem, derated, better)])
     if problem.additions or math.isfinite(problem.goal.omega):  # it knows only the energy, and a stop that must be kept
         return plan
     if not plan.speed.any() or plan.wait or plan.halts():

@@ -10,7 +10,7 @@ from ...problem.blocking import Blocking
 from ...problem.plan import Plan
 from ...problem.statement import Problem, samples_covering
 from ...rail.dynamics import NOMINAL
-from ..tracking import follow
+from ..tracking import follow_other_train
 from .price_search import Guess, meet_deadline, meet_timetable
 from .runs import Controls
 
@@ -31,9 +31,7 @@ class SwitchingCurvePlanner:
         controls = Controls(derated.with_continuous_input())
         run, self._guess = meet_timetable(controls, self._guess)
         plan = controls.plan(run)
-        if derated is problem:
-            return plan
-        return follow(problem.with_continuous_input(), plan.position, plan.speed).made_by(plan.origin)
+        return plan if derated is problem else follow_other_train(problem.with_continuous_input(), derated, plan)
 
 
 def continuous_plan(problem: Problem) -> Plan:
