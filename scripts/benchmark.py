@@ -1,7 +1,7 @@
 """Speed, quality and memory on the reference legs, against the baselines.
 
-    python scripts/benchmark.py [plans] [advice_steps] [solver_steps] [blocks] [scaling] [commands] [study]
-        [audit] [feed]
+    python scripts/benchmark.py [plans] [advice_steps] [solver_steps] [minlp_steps] [blocks] [scaling] [commands]
+        [study] [audit] [feed]
 
 Prints the tables of docs/performance.md. With no argument it does every part, which takes about 20 minutes.
 Run it on an idle machine. For a peer beside it, see `peer_seconds` in baselines.py.
@@ -26,6 +26,7 @@ from pathlib import Path
 import numpy as np
 from baselines import CHECKOUT, Version, hindsight_seconds, peer_seconds, release_in
 from benchmark_data import audit, feed
+from minlp_loop import minlp_steps
 from reference import print_table, reference_legs
 
 import sbpc_pyomo as sbpc
@@ -40,7 +41,7 @@ from sbpc_pyomo.setup.instance import load_instance
 DISTURBED = {"disturbance": 0.1, "seed": 0}
 REAL = {"plant": "continuous", "mass_error": 4, "force_lag": 0.5, "speed_noise": 0.03}
 # The first steps have the longest horizons, so they are the slowest.
-FIRST_STEPS = {"nlp": 60, "round": 3, "minlp": 2}
+FIRST_STEPS = {"nlp": 60, "round": 3}
 SCRATCH = tempfile.TemporaryDirectory()
 
 
@@ -122,13 +123,19 @@ def solver_steps():
     for leg in reference_legs():
         options = leg.options | DISTURBED
         rounded, _ = first_steps(options | {"method": "round"}, FIRST_STEPS["round"])
-        minlp, _ = first_steps(options | {"method": "minlp", "time_limit": 1}, FIRST_STEPS["minlp"])
         seconds, middle = first_steps(options | {"inputs": "continuous"}, FIRST_STEPS["nlp"])
         baseline, typical = rebuild_and_solve(middle), np.median(seconds)
         times = (f"{value * 1e3:.0f}" for value in (typical, np.percentile(seconds, 99)))
-        slower = (f"{np.median(others):.2f}" for others in (rounded, minlp))
-        rows.append([f"{leg.length / 1000:.1f}", *times, f"{baseline:.2f}", f"{baseline / typical:.1f}", *slower])
-    print_table(["km", "nlp median ms", "p99 ms", "rebuild s", "rebuild ÷ median", "round s", "minlp s"], rows)
+        rows.append(
+            [
+                f"{leg.length / 1000:.1f}",
+                *times,
+                f"{baseline:.2f}",
+                f"{baseline / typical:.1f}",
+                f"{np.median(rounded):.2f}",
+            ]
+        )
+    print_table(["km", "nlp median ms", "p99 ms", "rebuild s", "rebuild ÷ median", "round s"], rows)
 
 
 def blocks():
@@ -217,7 +224,7 @@ def study():
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (plans, advice_steps, solver_steps, blocks, scaling, commands, study, audit, feed)
+        for part in (plans, advice_steps, solver_steps, minlp_steps, blocks, scaling, commands, study, audit, feed)
     }
     sbpc.solve("metro")
     for name in sys.argv[1:] or parts:

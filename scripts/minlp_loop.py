@@ -58,8 +58,8 @@ def runs(seed):
     return [(run.summary, run.log.step_seconds[1 : run.summary["planned_steps"]]) for run in found.simulations]
 
 
-def main() -> None:
-    first, rows = int(sys.argv[1]) if len(sys.argv) > 1 else 40000, []
+def minlp_steps(first=40000):
+    rows = []
     with ProcessPoolExecutor() as pool:
         by_leg = list(pool.map(runs, range(first, first + LEGS)))
     for by_method in zip(*by_leg, strict=True):
@@ -72,4 +72,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    minlp_steps(*map(int, sys.argv[1:]))
