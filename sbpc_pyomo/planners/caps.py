@@ -21,6 +21,7 @@ from ..rail.train import ForceTable
 _STEPS, _SPEEDS = 5, 160  # that are tried
 _LEAD = 2  # steps for which the input has been held, so that a limit on its rate of change does not pass for a cap
 _NO_CAP = 1e9  # N
+_ON_THE_MARK = 0.01  # metres
 _WHOLE = 1 - 1e-4  # a share of a force from which it counts as not capped
 
 
@@ -84,7 +85,9 @@ def with_allowed_notches(problem: Problem) -> Problem | None:
     if history.mode != NO_MODE:
         history = history._replace(mode=int(_nearest_modes(problem.notches, notches)[history.mode]))
     leg = replace(problem.leg, train=replace(problem.leg.train, notches=notches))
-    return replace(problem, leg=leg, history=history, parameters=parameters, additions=None)
+    # A graded braking aims at the mark, and would exceed its cap to mend an overrun that the tolerance allows.
+    terminal = problem.terminal._replace(position_tolerance=_ON_THE_MARK) if problem.graded else problem.terminal
+    return replace(problem, leg=leg, terminal=terminal, history=history, parameters=parameters, additions=None)
 
 
 def in_all_notches(modes: Ints, fewer: Problem, problem: Problem) -> Ints:

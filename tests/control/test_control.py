@@ -130,6 +130,7 @@ def test_every_method_can_take_every_step(method, solver, strategy, blocking, sp
     )
     assert (run.summary["method"], run.summary["solver"]) == (method, solver or "ipopt")
     assert stops_well(run.summary)
+    assert not any("failed" in note for note in run.summary["notes"])
 
 
 def test_beta_follows_the_papers_recursion():

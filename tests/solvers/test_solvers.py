@@ -1,5 +1,7 @@
 """The solver layer, on models that are no trains, and what happens when a solver misbehaves."""
 
+import json
+import os
 import shutil
 import signal
 import subprocess
@@ -9,14 +11,17 @@ import time
 
 import pyomo.environ as pyo
 import pytest
-from support import RAILCAR, both_ways, forked, line, posix, worst_violation
+from support import RAILCAR, ROOT, both_ways, forked, further, line, posix, run_sbpc, worst_violation
 
 import sbpc_pyomo as sbpc
+from sbpc_pyomo.planners.minlp import planner as minlp_planner
+from sbpc_pyomo.planners.rounding import planner as rounding
 from sbpc_pyomo.solvers import banded, casadi_interface
 from sbpc_pyomo.solvers.casadi_interface import CasadiSolver
 from sbpc_pyomo.solvers.discovery import require
 from sbpc_pyomo.solvers.highs import HighsSolver
 from sbpc_pyomo.solvers.result import Result, Stop
+from sbpc_pyomo.solvers.vectors import VectorProgram
 
 
 @pytest.fixture
@@ -63,6 +68,122 @@ def test_only_a_global_solver_proves_infeasibility(name, stop):
 
 def test_a_translated_model_follows_later_changes():
     model = nearest_point()
+    solver = require("ipopt-casadi").attach(model)
+    for change, answer in [
+        (lambda: model.total.set_value(1), (1.2, -0.2)),
+        (model.line.deactivate, (2.4, 1)),
+        (lambda: model.x.fix(3), (3, 1)),
+        (model.line.activate, (3, -2)),
+    ]:
+        change()
+        assert solver.solve(warm=True).converged
+        assert (model.x.value, model.y.value) == pytest.approx(answer, abs=1e-4)
+
+
+@posix
+@both_ways
+def test_an_executable_is_used_when_present(ampl_ipopt):
+    found, usual = (sbpc.solve("metro", inputs="continuous", solver=name).summary for name in ("ipopt", "ipopt-casadi"))
+    assert found["notes"][0] == f"ipopt was the executable {ampl_ipopt}"
+    assert found["energy_kwh"] == pytest.approx(usual["energy_kwh"], rel=1e-3)
+
+
+@posix
+def test_the_train_model_runs_under_pyomo_solve(ampl_ipopt, tmp_path):
+    path = {"PATH": f"{ampl_ipopt.parent}{os.pathsep}{os.environ['PATH']}"}
+    command = [
+        shutil.which("pyomo", path=sysconfig.get_path("scripts")),
+        "solve",
+        "--solver=ipopt",
+        "--json",
+        ROOT / "models/train.py",
+    ]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | path, check=True, capture_output=True)
+    objective = json.loads((tmp_path / "results.json").read_text())["Solution"][1]["Objective"]["objective"]["Value"]
+    assert objective == pytest.approx(
+        sbpc.solve("metro", inputs="continuous", solver="ipopt-casadi").summary["energy_kwh"], rel=2e-3
+    )
+
+
+def test_exported_data_rebuilds_the_model(tmp_path):
+    files = sbpc.export("metro", out=tmp_path, relaxed=True)
+    assert sorted(path.suffix for path in files) == [".col", ".dat", ".nl", ".row"]
+    model = sbpc.abstract_model().create_instance(str(tmp_path / "model.dat"))
+    assert require("ipopt").attach(model).solve().converged
+    assert pyo.value(model.energy) == pytest.approx(sbpc.solve("metro").summary["relaxation_kwh"], rel=5e-3)
+
+
+def interrupt_parent(*_):
+    time.sleep(0.2)  # until the parent is waiting
+    os.kill(os.getppid(), signal.SIGINT)
+    time.sleep(600)
+
+
+@forked
+@pytest.mark.parametrize(
+    ("trouble", "words"),
+    [
+        further(lambda *_: time.sleep(600), "overran"),
+        (lambda *_: os._exit(1), "crashed"),
+        (interrupt_parent, "interrupted"),
+    ],
+)
+def test_the_best_plan_survives(trouble, words, monkeypatch):
+    usual = CasadiSolver.solve
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+    monkeypatch.setattr(
+        CasadiSolver, "solve", lambda self, *a, **k: trouble() if self.plugin == "bonmin" else usual(self, *a, **k)
+    )
+    monkeypatch.setattr(rounding, "integral_approximation", trouble)
+    for method, solver, soon in (("minlp", "bonmin", 3), ("round", None, 8)):
+        # Only a hang waits for the limit. A near one could come before any other trouble, on a busy machine.
+        limit = soon if words == "overran" else 60
+        summary = sbpc.solve("metro", method=method, solver=solver, time_limit=limit).summary
+        # A solver that crashed on every task made no part of the plan.
+        assert summary["method"] in (("search", "round") if (method, words) == ("minlp", "crashed") else (method,))
+        assert abs(summary["stop_error_m"]) <= 1
+        assert any(words in note for note in summary["notes"])
+
+
+def test_the_best_plan_survives_an_interrupted_proof(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(minlp_planner, "prove", interrupt)
+    summary = sbpc.solve(
+        "metro", method="minlp", blocking="fixed", block=5, stop_tolerance=5, speed_tolerance=1
+    ).summary
+    assert "interrupted: this is the best plan so far" in summary["notes"]
+    assert summary["status"] == "feasible"
+    assert abs(summary["stop_error_m"]) <= 5
+
+
+@forked
+def test_a_fallback_is_named(monkeypatch):
+    monkeypatch.setattr(CasadiSolver, "solve", lambda *_, **__: os._exit(1))
+    monkeypatch.setattr(VectorProgram, "least", lambda *_: os._exit(1))
+    summary = sbpc.solve("metro", method="round").summary
+    assert (summary["method"], summary["solver"], summary["bound_kwh"]) == ("search", None, None)
+    assert "rounding gave no plan (round crashed)" in summary["notes"][0]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Bonmin's noise is known from Linux")
+@pytest.mark.thorough
+def test_solvers_are_silent_unless_asked():
+    quiet, loud = (
+        run_sbpc("solve", "metro", "--solver", "bonmin", "--time-limit", 4, "--json", *more)
+        for more in ([], ["--verbose"])
+    )
+    assert quiet.stderr == ""
+    assert "Ipopt" in loud.stderr or "NLP0014I" in loud.stderr
+    assert json.loads(quiet.stdout)["solver"] == json.loads(loud.stdout)["solver"] == "bonmin"
+
+
+def test_rows_in_a_deactivated_block_do_not_bind():
+    model = nearest_point()
+    model.outer = pyo.Block()
+    model.outer.inner = pyo.Block()
+    model.outer.inner.cap = pyo.Constraint(expr=model.x <= 1)
     for change, x in ((model.outer.deactivate, 1.7), (model.outer.activate, 1)):
         change()
         assert require("ipopt-casadi").attach(model).solve().converged

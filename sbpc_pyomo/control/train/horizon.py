@@ -19,6 +19,7 @@ from .advice import INTERNAL_ERROR
 from .options import ControlOptions
 
 _PROOF_TOLERANCE = 1e-5  # of the energy scale
+_SAME_BREACH = 0.01  # of a constraint's scale
 _INTEGER_SECONDS = 10.0  # for new values of the user's integer variables
 _FIRST_SECONDS = 120.0  # the first plan is made before the train moves
 
@@ -70,7 +71,9 @@ class TrainHorizon:
         return tail(self.problem, plan)
 
     def rank(self, plan: Plan, goal: Goal) -> tuple[float, ...]:
-        return plan.rank(self._posed(goal))
+        faults, *rest = plan.rank(self._posed(goal))
+        # A measured state may be beyond its bound. Plans then differ in their breach by a solver's rounding alone.
+        return (math.ceil(faults / _SAME_BREACH) if self.problem.additions else faults), *rest
 
     def solve(self, goal: Goal, start: Plan | None) -> Plan | None:
         if start and self._method.keeps_tail and self._unchanged(start):

@@ -12,7 +12,7 @@ from ...planners.extended import lasting_longer
 from ...problem.plan import Plan
 from ...problem.statement import Problem, State
 from ...problem.user_model.additions import Additions
-from ...problem.user_model.tape import Held, allowed_input
+from ...problem.user_model.tape import Held, Tape, allowed_input
 from ...rail.dynamics import ModelParameters, with_parameters
 from ...rail.modes import BRAKE, COAST, NO_MODE
 from ...rail.physics import Dynamics
@@ -89,7 +89,9 @@ class UserConstraints:
         d, k = with_parameters(problem.dynamics, ModelParameters(**gains)), min(state.k, self.additions.steps - 1)
         tape, held = self.additions.working_tape(k), Held(k, k, k + 1, state.position, state.speed, int(command.mode))
         tried = (allowed_input(d, tape, held, command.input, other) for other in (0.0, last.input if last else 0.0))
-        u = next((u for u in tried if not math.isnan(u)), command.input)
+        u = next((u for u in tried if not math.isnan(u)), None)
+        if u is None:
+            u = min(command.input, 0.0, key=lambda one: _breach(d, tape, held, one))
         if u <= command.input:
             return command._replace(input=u)
         if command.mode == NO_MODE or problem.graded:
@@ -100,6 +102,11 @@ class UserConstraints:
         mode = next((mode for mode in reversed(notches.ladder) if u <= notches.inputs[mode] < 0), COAST)
         lighter = Command(int(mode), notches.inputs[mode])
         return lighter if mode != COAST and safety.keeps_limits(safety.ending(lighter, safety.period)) else command
+
+
+def _breach(d: Dynamics, tape: Tape, held: Held, u: float) -> float:
+    allowed_input(d, tape, held, u, u)
+    return float((tape.violations / tape.limits[:, 2]).sum())
 
 
 def braking_cap(additions: Additions | None) -> float:

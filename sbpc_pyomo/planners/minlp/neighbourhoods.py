@@ -33,4 +33,5 @@ def neighbourhood(problem: Problem, plan: Plan, skipped: int, radius: int) -> Ta
     switches = np.union1d(np.flatnonzero(np.diff(modes)) + 1, [0] if problem.k else []).astype(int)[::-1].tolist()
     for switch in switches[skipped : skipped + TUNING.switches]:
         allowed[max(switch - radius, 0) : switch + radius, [modes[max(switch - 1, 0)], modes[switch], COAST]] = True
-    return Task(int(np.argmax(allowed.sum(axis=1) > 1)), allowed)
+    # The scheme `constant` has other blocks from a later step, so its model cannot start at the first free one.
+    return Task(0 if problem.blocking.scheme == "constant" else int(np.argmax(allowed.sum(axis=1) > 1)), allowed)
