@@ -1,9 +1,10 @@
 """Gradients that a railway could have, from noisy heights: an L1 trend filter, whose result is straight in pieces."""
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ..jit.decorators import Floats
-from .least_squares import BandedLeastSquares, equations, robust_weights
+from .least_squares import BandedLeastSquares, equations, noise_sd, robust_weights
 from .tuning import TUNING
 
 
@@ -24,6 +25,14 @@ def rail_heights(spacing: float, heights: Floats, sd: float) -> Floats:
         fitted = problem.solve((weights, measured), (1 / (TUNING.gradient_step * changes), 0.0))
         changes = np.abs(bends.values(fitted)) + TUNING.least_change
     return np.interp(range(count), np.arange(known[0], known[-1] + 1), fitted)
+
+
+def steps_in(heights: Floats) -> Floats:
+    """By how much each height but the first leaves the trend about it, where noise cannot explain that; or 0."""
+    changes = np.diff(heights)
+    jumps = changes - median_filter(changes, 5, mode="mirror") if len(changes) else changes
+    least = max(TUNING.step_sds * np.sqrt(2) * noise_sd(heights, 2), TUNING.least_step)
+    return np.where(np.abs(jumps) > least, jumps, 0.0)
 
 
 def no_steeper_than(slope: float, spacing: float, heights: Floats) -> Floats:

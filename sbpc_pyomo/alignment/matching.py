@@ -1,4 +1,4 @@
-"""Lays a line that was drawn elsewhere, such as a GTFS shape, over a network and over its stops."""
+"""Lays a line that was drawn elsewhere, such as a GTFS shape, over a network."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,12 +12,13 @@ _OFF_THE_TRACK = 1000.0  # the cost of a track that does not fit
 _NEIGHBOURS = 24  # samples of the network that are tried for each of the line
 
 
-def sections_under(line: Polyline, network: Network, kind: str) -> Sections:
-    """Each few metres take the nearest track that runs the same way. A main line of the right kind counts as nearer."""
+def sections_under(line: Polyline, network: Network, kind: str | None) -> Sections:
+    """Each few metres take the nearest track that runs the same way. A main line of the right kind comes first."""
     nodes = np.linspace(0, line.length, int(line.length / TUNING.sample) + 2)
     points, chords = line.at((nodes[1:] + nodes[:-1]) / 2), np.diff(line.at(nodes), axis=0)
     spans = network.lengths[::2]
-    near = np.flatnonzero(KDTree(points).query(network.points[network.ends[:, 0]])[0] < spans + TUNING.corridor)
+    is_near = KDTree(points).query(network.points[network.ends[:, 0]])[0] < spans + TUNING.corridor
+    near = np.flatnonzero(is_near & network.carries(kind))
     if not len(near):
         return network.sections(nodes[:1], np.array([-1]))
     counts = np.ceil(spans[near] / TUNING.sample).astype(int)
@@ -31,11 +32,10 @@ def sections_under(line: Polyline, network: Network, kind: str) -> Sections:
     cosines = (network.directions[2 * tried] * chords[:, None]).sum(axis=2) / np.maximum(lengths(chords), 1e-9)[:, None]
     arcs, ways = 2 * tried + (cosines < 0), network.ways[tried]
     offsets = network.projected(points[:, None], arcs)[1]
-    unlikely = (
-        (ways["is_siding"] | ways["is_crossover"]).astype(int) + (ways["kind"] != kind) + ~network.is_allowed[arcs]
-    )
+    unlikely = (ways["is_siding"] | ways["is_crossover"]).astype(int) + ~network.is_usual[arcs]
+    costs = offsets + TUNING.unlikely_track * unlikely + TUNING.corridor * (ways["kind"] != kind)
     fits = (offsets < TUNING.corridor) & (np.abs(cosines) > np.cos(TUNING.widest_angle))
-    best = _cheapest(network, arcs, np.where(fits, offsets + TUNING.unlikely_track * unlikely, _OFF_THE_TRACK))[:, None]
+    best = _cheapest(network, arcs, np.where(fits, costs, _OFF_THE_TRACK))[:, None]
     return network.sections(nodes[:-1], np.take_along_axis(np.where(fits, arcs, -1), best, 1)[:, 0])
 
 
@@ -51,26 +51,3 @@ def _cheapest(network: Network, arcs: Ints, costs: Floats) -> Ints:
     for before in reversed(befores):
         chosen.append(int(before[chosen[-1]]))
     return np.array(chosen[::-1])
-
-
-def in_order_along(line: Polyline, points: Floats) -> tuple[Floats, Floats]:
-    """The chainage of each point and its distance from the line, with the least sum of distances that keeps the order.
-
-    This is dynamic programming, because on a loop the nearest place may be on the wrong lap.
-    """
-    chainage = np.linspace(0, line.length, int(line.length / TUNING.sample) + len(points) + 1)
-    samples, total, befores = line.at(chainage), np.zeros(len(chainage)), []
-    for number, point in enumerate(points):
-        if number:
-            least = np.minimum.accumulate(total)
-            befores.append(np.maximum.accumulate(np.where(total == least, np.arange(len(total), dtype=np.int32), 0)))
-            total = np.append(np.inf, least[:-1])
-        total = total + lengths(samples - point)
-    chosen = [int(total.argmin())]
-    for before in reversed(befores):
-        chosen.append(int(before[chosen[-1] - 1]))
-    around = chainage[chosen[::-1], None] + TUNING.sample * np.linspace(-0.5, 0.5, 41)
-    offsets = lengths(line.at(around) - points[:, None])
-    return np.take_along_axis(around, offsets.argmin(axis=1)[:, None], 1)[:, 0].clip(0, line.length), offsets.min(
-        axis=1
-    )

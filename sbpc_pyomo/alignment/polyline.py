@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _EQUATOR, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # WGS 84
 _SAMPLE_METRES = 10.0  # between the samples by which the nearest segment is found
-_MOST_SAMPLES = 500_000
+_MOST_SAMPLES, _MOST_ROWS = 500_000, 50_000
 
 
 def points_at(latitude: ArrayLike, longitude: ArrayLike) -> Floats:
@@ -51,8 +51,17 @@ class Polyline:
     def at(self, chainage: Floats) -> Floats:
         return np.stack([np.interp(chainage, self.chainage, part) for part in self.points.T], axis=-1)
 
+    def coordinates(self) -> tuple[tuple[float, float, float], ...]:
+        """As `Track.coordinates`."""
+        kept = np.unique(self.chainage // max(_SAMPLE_METRES, self.length / _MOST_ROWS), return_index=True)[1]
+        kept[-1] = len(self.points) - 1
+        rows = np.column_stack([self.chainage.round(1), *np.round(degrees_of(self.points), 6)])[np.union1d(0, kept)]
+        return tuple(map(tuple, rows.tolist()))
+
     def between(self, first: float, last: float) -> "Polyline":
-        inner = self.points[(self.chainage > first) & (self.chainage < last)]
+        """It runs backwards if the last is before the first."""
+        inner = self.points[(self.chainage > min(first, last)) & (self.chainage < max(first, last))]
+        inner = inner if first <= last else inner[::-1]
         ends = self.at(np.array([first, last]))
         return Polyline(np.vstack([ends[0], inner, ends[1]]))
 
@@ -77,3 +86,9 @@ class Polyline:
         samples = np.linspace(0, self.length, int(self.length / spacing) + 2)
         segments = np.clip(np.searchsorted(self.chainage, samples, "right") - 1, 0, len(self.points) - 2)
         return KDTree(self.at(samples), balanced_tree=False), segments
+
+
+def end_to_end(parts: list[Polyline]) -> tuple[Polyline, Floats]:
+    """Each begins where the one before it ends. Also returns the chainage of their ends."""
+    line = Polyline(np.vstack([parts[0].points[:1], *(part.points[1:] for part in parts)]))
+    return line, line.chainage[np.cumsum([0, *(len(part.points) - 1 for part in parts)])]

@@ -17,7 +17,7 @@ from .parts import (
     checked_train,
     curvature,
     force_table,
-    neutral_spans,
+    stretches_apart,
     with_losses,
 )
 from .units import Kind
@@ -31,6 +31,11 @@ _TRACK_KEYS = (
     "curves_m",
     "tunnels_m",
     "neutral_sections_m",
+    "unwired_m",
+    "stop_names",
+    "coordinates",
+    "assumed_limits_m",
+    "assumed_heights_m",
     "etcs",
 )
 _TRAIN_KEYS = (
@@ -57,6 +62,7 @@ _METRES = (units.POSITION, "m")
 def read_track(root: Field) -> Track:
     root.others(_TRACK_KEYS, strict=True)
     stops = [(stop, (units.POSITION.read(stop, "m"),)) for stop in root.need("stops_m").items(2)]
+    names, points = root.get("stop_names"), root.get("coordinates")
     track = Track(
         name=_name(root, f"{(stops[-1][1][0] - stops[0][1][0]) / 1000:.3g} km line"),
         stops=tuple(position for (position,) in ascending(stops)),
@@ -65,9 +71,12 @@ def read_track(root: Field) -> Track:
         curvatures=ascending([_curve(row) for row in root.get("curves_m").items()] if root.get("curves_m") else []),
         tunnels=ascending(_rows(root.get("tunnels_m"), _METRES, (units.LENGTH, "m"), (units.AREA, "m^2"))),
         altitude=units.ALTITUDE.optional(root.get("altitude_m"), "m", 0.0),
-        neutral_sections=neutral_spans(
-            _rows(root.get("neutral_sections_m"), _METRES, (units.LENGTH.between(0.01), "m"), least=0)
-        ),
+        neutral_sections=_stretches(root.get("neutral_sections_m")),
+        unwired=_stretches(root.get("unwired_m")),
+        stop_names=tuple(name.text() for name in names.items(len(stops), len(stops))) if names else (),
+        coordinates=ascending([_point(row) for row in points.items(2)]) if points else (),
+        assumed_limits=_stretches(root.get("assumed_limits_m")),
+        assumed_heights=_stretches(root.get("assumed_heights_m")),
         etcs=_national_values(root.get("etcs")) if root.get("etcs") else None,
     )
     return checked_track(track, root)
@@ -161,6 +170,15 @@ def _rows(table: Field, *columns: tuple[Kind, str], least: int = 1) -> list[Plac
         return tuple(kind.read(cell, unit) for cell, (kind, unit) in zip(cells, columns, strict=True))
 
     return [(row, values(row)) for row in table.items(least)] if table else []
+
+
+def _stretches(table: Field) -> tuple:
+    return stretches_apart(_rows(table, _METRES, (units.POSITION.between(0.01), "m"), least=0))
+
+
+def _point(row: Field) -> Placed:
+    position, latitude, longitude = row.items(3, 3)
+    return row, (units.POSITION.read(position, "m"), latitude.number(1, -90, 90), longitude.number(1, -180, 180))
 
 
 def _curve(row: Field) -> Placed:

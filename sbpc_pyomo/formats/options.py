@@ -73,3 +73,8 @@ def declared(options: type[Options]) -> list[Option]:
             heading = group.__dict__.get("heading", Options.heading)
             found.setdefault(name, Option(name, hints[name], abouts[name], getattr(options, name), heading))
     return list(found.values())
+
+
+def file_names(given: File | Sequence[File] | None) -> list[str]:
+    """Of an option that may be repeated."""
+    return [os.fspath(file) for file in ([given] if isinstance(given, str | os.PathLike) else given or ())]

@@ -114,11 +114,11 @@ def _check_losses(train: Train, losses: LossTable, source: Field) -> None:
             )
 
 
-def neutral_spans(rows: Sequence[Placed]) -> tuple:
+def stretches_apart(rows: Sequence[Placed]) -> tuple:
     """Rows of position and length, in order and apart."""
     for (_, (start, length)), (place, (following, _)) in itertools.pairwise(rows):
-        if following < start + length:
-            place.fail("starts before the end of the neutral section before it. Keep them in order, or join them.")
+        if following < start + length - 1e-6:
+            place.fail("starts before the end of the stretch before it. Keep them in order, or join them.")
     return tuple(values for _, values in rows)
 
 

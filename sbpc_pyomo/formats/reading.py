@@ -116,7 +116,7 @@ def updated_line(line: TimedLine, journey: File, wanted: str | None) -> TimedLin
 
 def _sfera_line(contents: Contents, source: File, wanted: str | None) -> TimedLine:
     journey = _journey_in(contents, source)
-    contents.trains = {}  # those are warned of when they are used
+    contents.trains, contents.default_train = {}, None  # those are warned of when they are used
     _warn(contents, str(source))
     return TimedLine(
         _pick(contents.tracks, contents, source, "track", wanted or contents.default_track, "--path-id"),

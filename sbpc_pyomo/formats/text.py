@@ -25,8 +25,7 @@ def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
 
 
 def decode(data: bytes, name: str) -> str:
-    is_plain = data.isascii() and b"\0" not in data  # as most files are, which need not wait for the library to load
-    text = data.decode("ascii" if is_plain else _encoding(data, name), errors="replace")
+    text = data.decode(encoding_of(data, name), errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
     if "\0" in text:
         raise InputError(f"{name}: not a text file or an xlsx workbook. Save it as JSON, YAML, TOML, CSV or xlsx.")
@@ -35,7 +34,9 @@ def decode(data: bytes, name: str) -> str:
     return text
 
 
-def _encoding(data: bytes, name: str) -> str:
+def encoding_of(data: bytes, name: str) -> str:
+    if data.isascii() and b"\0" not in data:  # as most files are, which need not wait for the library to load
+        return "utf-8"
     import chardet
 
     found = chardet.detect(data, include_encodings=(*_UNICODE, *_CODE_PAGES), max_bytes=len(data))["encoding"]

@@ -22,7 +22,11 @@ def as_toml(document: dict[str, Any], heading: str, remarks: dict[str, list[str]
         for key, value in table.items():
             if isinstance(value, dict):
                 tables.append((f"{name}.{key}".lstrip("."), value))
-            elif isinstance(value, list) and value and (isinstance(value[0], list | dict) or key in (remarks or {})):
+            elif (
+                isinstance(value, list)
+                and value
+                and (isinstance(value[0], list | dict | str) or key in (remarks or {}))
+            ):
                 notes = [f"  # {_one_line(note)}" for note in (remarks or {}).get(key, [])] or [""] * len(value)
                 lines += [
                     f"{key} = [",
@@ -55,12 +59,17 @@ def track_table(track: Track) -> dict[str, Any]:
     return {
         "name": track.name,
         "stops_m": list(track.stops),
+        "stop_names": list(track.stop_names),
         "altitude_m": track.altitude or None,
         "limits_kmh": [[at, round(limit * 3.6, 3)] for at, limit in track.limits],
         "gradients_permil": [[at, slope * 1000] for at, slope in track.gradients],
         "curves_m": [[at, *map(radius, dict.fromkeys(ends))] for at, *ends in track.curvatures],
         "tunnels_m": list(map(list, track.tunnels)),
         "neutral_sections_m": list(map(list, track.neutral_sections)),
+        "unwired_m": list(map(list, track.unwired)),
+        "assumed_limits_m": list(map(list, track.assumed_limits)),
+        "assumed_heights_m": list(map(list, track.assumed_heights)),
+        "coordinates": list(map(list, track.coordinates)),
     }
 
 

@@ -21,7 +21,8 @@ def eased(m: Any, b: int) -> Any:
 def add_grading(m: Any) -> None:
     m.landing_blocks = pyo.Set(initialize=lambda m: m.blocks if m.graded else ())
     m.efforts = pyo.Set(initialize=lambda m: (0,) if m.graded else ())
-    m.landing, m.effort = pyo.Var(m.landing_blocks, bounds=(0, 1)), pyo.Var(m.efforts, bounds=(0, 1), initialize=1)
+    m.landing = pyo.Var(m.landing_blocks, bounds=(0, 1), initialize=0)
+    m.effort = pyo.Var(m.efforts, bounds=(0, 1), initialize=1)
     sides = ("from below", "brakes", "later")
     m.is_landing = pyo.Constraint(m.landing_blocks, sides, rule=is_landing, doc=is_landing.__doc__)
     m.eased = pyo.Expression(m.blocks, rule=eased, doc=eased.__doc__)

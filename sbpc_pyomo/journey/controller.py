@@ -45,7 +45,7 @@ class JourneyController:
         self._sections = list(journey.sections)  # from the present leg on
         self._done: list[Call] = []
         self._constrained: list[Problem] = []
-        self._notes: list[str] = []
+        self._notes = list(journey.notes)
         self.misses: list[Miss] = []
         first = options.first_step
         self._passed = (first - 1) * whole.ts, 0.0  # the last time and position
@@ -95,7 +95,9 @@ class JourneyController:
         self._line = self._line.updated(news, self._passed[0] + ts, self._passed[1])
         if news.time is not None:
             last = self._sections[-1]
-            self._sections[-1] = replace(last, arrival=replace(last.arrival, earliest=-math.inf, latest=news.time))
+            self._sections[-1] = replace(
+                last, arrival=replace(last.arrival, earliest=-math.inf, latest=news.time, aim=None)
+            )
             self._times[-1] = self._times[-1][0], self.timetable.k_f
             if len(self._sections) == 1:
                 due = max(self.timetable.k_f, self._call.departure + 2)

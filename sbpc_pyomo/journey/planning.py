@@ -1,6 +1,7 @@
 """Plans a journey: shares the slack among its legs for the least energy, and then plans each leg in turn."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..planners.planning import plan_with_gap
 from ..problem.plan import Plan
 from ..problem.statement import Problem, sample_count, samples_covering
 from ..rail.leg import Leg
-from .sharing import Times, shared_times
+from .sharing import Times, notes_on_aims, shared_times
 from .stage import Stage, cost_of
 from .timetable import Section, Timetable, held_back
 
@@ -23,7 +24,10 @@ def plan_journey(timetable: Timetable, options: PlannerOptions) -> tuple[list[St
     """The stages and, where only a total time was given, the cost of spreading the slack evenly."""
     sections, clock = timetable.sections, Countdown(options.seconds)
     if timetable.has_windows:
-        return _plan_legs(timetable, shared_times(sections, timetable), options, clock), None
+        times = shared_times(sections, timetable)
+        first, *later = _plan_legs(timetable, times, options, clock)
+        notes = (*timetable.notes, *notes_on_aims(timetable, times))
+        return [replace(first, plan=reduce(Plan.noting, notes, first.plan)), *later], None
     minima = np.array([section.fastest.duration for section in sections])
     dwell = timetable.dwell_steps
     standing, total = dwell * (len(sections) - 1), sample_count(sections[-1].arrival.latest, timetable.posing.ts)

@@ -12,8 +12,9 @@ from ..problem.posing import ProblemOptions, make_problem
 from ..problem.statement import POINT_TOLERANCE, Problem, samples_covering
 from ..rail.envelope import FlatOut, flat_out
 from ..rail.leg import Leg
-from ..rail.track import TimingPoint
+from ..rail.track import TimingPoint, metres_within
 
+_MODE_MARGIN = 0.02  # of the flat-out time, and two samples: what modes usually need on top of it
 _GATE_BEFORE = 0.5  # metres before the terminal set at which an early train is held back
 
 
@@ -66,6 +67,7 @@ class Timetable:
     dwell: float  # the least seconds at each stop on the way
     posing: ProblemOptions
     model: UserModel | None
+    notes: tuple[str, ...] = ()
 
     @property
     def dwell_steps(self) -> int:
@@ -92,32 +94,84 @@ def held_back(problem: Problem, opens: float) -> Leg:
     return replace(leg, passing=(*leg.passing, gate))
 
 
-def check_windows(sections: list[Section], dwell: float) -> None:
-    """Run flat out, waiting only for windows to open. A window that this misses, every run misses."""
-    now, held_by = 0.0, ""
-    for index, section in enumerate(sections):
-        if index:
-            now += dwell
-        fastest, passed = section.fastest, 0.0
+def sampling_margin(seconds: float, posing: ProblemOptions) -> float:
+    """What a sampled plan, and one of modes above all, needs on top of a flat-out time."""
+    return _MODE_MARGIN * seconds + 2 * posing.ts if posing.discrete else posing.ts
+
+
+def _soonest(
+    sections: list[Section], dwell: float, posing: ProblemOptions | None = None
+) -> Iterator[tuple[Section, TimingPoint, float]]:
+    """When a train is at each point that runs flat out and waits only for windows to open; or a plan of this kind."""
+    now = -dwell
+    for section in sections:
+        now, passed = now + dwell, 0.0
         for point in (section.departure, *section.passing, section.arrival):
-            place = section.distance_to(point)
-            now, passed = now + fastest.time_at(place) - passed, fastest.time_at(place)
-            if now > point.latest + 1e-9:
-                raise InfeasibleError(
-                    f"The journey cannot meet {point.name}: it is due by {point.latest:g} s, and even flat out"
-                    f"{held_by} the train is there at {now:.1f} s. So {now - point.latest:.1f} s are missing on the "
-                    f"leg from {section.departure.name} to {section.arrival.name}. Widen that window or an earlier "
-                    "one, or plan without the timetable by --supplement PCT."
-                )
-            if point.min_speed > fastest.speed_at(place) + 1e-9:
-                raise InfeasibleError(
-                    f"The journey cannot meet {point.name}: it asks for {point.min_speed * 3.6:.0f} km/h, and the "
-                    f"most that the train can do there is {fastest.speed_at(place) * 3.6:.0f} km/h. Lower it."
-                )
-            if point.earliest > now:
-                now, held_by = point.earliest, f" from {point.name}, which it may not pass before {point.earliest:g} s,"
+            flat = section.fastest.time_at(section.distance_to(point))
+            if posing and flat:
+                now += sampling_margin(flat - passed, posing) + section.leg.train.start_delay * (not passed)
+            now, passed = now + flat - passed, flat
+            now = samples_covering(now, posing.ts) * posing.ts if posing else now
+            yield section, point, now
+            now = max(now, point.earliest)
+
+
+def nearest_timetable(timetable: Timetable) -> Timetable:
+    """With each latest time moved on by the least that a plan needs. No other timetable moves any of them less."""
+    posing, dwell = timetable.posing, timetable.dwell_steps * timetable.posing.ts
+    late = {point: now for _, point, now in _soonest(timetable.sections, dwell, posing) if now > point.latest}
+    if not late:
+        return timetable
+
+    def moved(point: TimingPoint) -> TimingPoint:
+        return (
+            replace(point, latest=late[point], aim=point.latest if point.aim is None else point.aim)
+            if point in late
+            else point
+        )
+
+    sections = [
+        replace(one, departure=moved(one.departure), passing=tuple(map(moved, one.passing)), arrival=moved(one.arrival))
+        for one in timetable.sections
+    ]
+    worst = max(late, key=lambda point: late[point] - point.latest)
+    note = f"{len(late)} of its times later, by at most {late[worst] - worst.latest:.0f} s at {worst.name}"
+    return replace(timetable, sections=sections, notes=(f"the nearest timetable that can be kept has {note}",))
+
+
+def advice_on_windows(timetable: Timetable, legs: list[Section]) -> str:
+    """For a timetable that cannot be kept on these legs: what was assumed of them, and what to do."""
+    assumed = sum(metres_within(one.leg.track.assumed_limits, one.leg.origin, one.leg.destination) for one in legs)
+    told = [f"The limit is assumed on {assumed / 1000:.1f} km of the way there: correct it in the track."] * bool(
+        assumed
+    )
+    if timetable.dwell and len(legs) > 1:
+        told.append(f"Each stop has a dwell of at least {timetable.dwell:g} s, which --dwell sets.")
+    told += [f"{note[0].upper()}{note[1:]}: --nearest plans that." for note in nearest_timetable(timetable).notes]
+    return " ".join([*told, "--supplement PCT plans without the timetable."])
+
+
+def check_windows(timetable: Timetable) -> None:
+    """A window that a flat-out run misses, every run misses."""
+    sections, held_by, since = timetable.sections, "", 0
     if math.isinf(sections[-1].arrival.latest):
         raise InputError(f"The journey's last stop, {sections[-1].arrival.name}, has no latest time. Give it one.")
+    for section, point, now in _soonest(sections, timetable.dwell):
+        if now > point.latest + 1e-9:
+            raise InfeasibleError(
+                f"The journey cannot meet {point.name}: it is due by {point.latest:g} s, and even flat out"
+                f"{held_by} the train is there at {now:.1f} s. So {now - point.latest:.1f} s are missing on the "
+                f"leg from {section.departure.name} to {section.arrival.name}. "
+                + advice_on_windows(timetable, sections[since : sections.index(section) + 1])
+            )
+        if point.min_speed > (most := section.fastest.speed_at(section.distance_to(point))) + 1e-9:
+            raise InfeasibleError(
+                f"The journey cannot meet {point.name}: it asks for {point.min_speed * 3.6:.0f} km/h, and the "
+                f"most that the train can do there is {most * 3.6:.0f} km/h. Lower it."
+            )
+        if point.earliest > now:
+            held_by = f" from {point.name}, which it may not pass before {point.earliest:g} s,"
+            since = sections.index(section)
 
 
 def check_lengths(sections: list[Section], tolerance: float) -> None:

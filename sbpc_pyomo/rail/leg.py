@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InfeasibleError
 from ..jit.decorators import Floats, record_of
 from .etcs import Curve, NationalValues, Supervision, Supervisor, TooSteepError
-from .track import TimingPoint, Track
+from .track import TimingPoint, Track, joined
 from .train import GRAVITY, Train
 
 # `force` is the paper's R_g at the start of the section and `trend` its change per metre; `drag` adds to C.
@@ -78,7 +78,8 @@ class Leg:
         """Where each begins and ends, in running order, if the train can meet it and draws from the line."""
         if self.train.energy_source == "tank":
             return []
-        spans = (self._from_track([start, start + length]).tolist() for start, length in self.track.neutral_sections)
+        dead = joined((start, start + length) for start, length in (*self.track.neutral_sections, *self.track.unwired))
+        spans = (self._from_track([start, start + length]).tolist() for start, length in dead)
         return sorted((min(span), max(span)) for span in spans if max(span) > 0 and min(span) < self.length)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from .etcs import NationalValues
@@ -23,6 +24,17 @@ class Track:
     etcs: NationalValues | None = None
     # The limits that hold until the tail has passed, if some hold only for the front. Infinite where none does.
     tail_limits: tuple[tuple[float, float], ...] = ()
+    unwired: tuple[tuple[float, float], ...] = ()  # (position, length)
+    stop_names: tuple[str, ...] = ()  # one for each stop, or none
+    coordinates: tuple[tuple[float, float, float], ...] = ()  # (position, latitude, longitude)
+    # Where no source gave them, as (position, length).
+    assumed_limits: tuple[tuple[float, float], ...] = ()
+    assumed_heights: tuple[tuple[float, float], ...] = ()
+
+    def stop_name(self, position: float) -> str:
+        if self.stop_names:
+            return self.stop_names[self.stops.index(position)]
+        return f"the stop at {self.mileage(position):g} m"
 
     def mileage(self, position: float) -> float:
         """A position as the user's file states it."""
@@ -45,6 +57,23 @@ class Track:
         return replace(self, limits=_lowered(self.limits, first, last, speed), tail_limits=tail)
 
 
+def metres_within(spans: tuple[tuple[float, float], ...], first: float, last: float) -> float:
+    """Of some stretches, each a position and a length, between two positions in either order."""
+    low, high = sorted((first, last))
+    return sum(max(min(start + length, high) - max(start, low), 0.0) for start, length in spans)
+
+
+def joined(spans: Iterable[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    """From pairs of a first and a last position to rows of position and length, in order and apart."""
+    apart: list[list[float]] = []
+    for first, last in sorted(span for span in spans if span[1] > span[0]):
+        if apart and first <= apart[-1][1]:
+            apart[-1][1] = max(apart[-1][1], last)
+        else:
+            apart.append([first, last])
+    return tuple((first, round(last - first, 6)) for first, last in apart)
+
+
 def _lowered(limits: tuple[tuple[float, float], ...], first: float, last: float, speed: float) -> tuple:
     starts = sorted({first, last, *(start for start, _ in limits)})
     if first <= limits[0][0]:
@@ -65,6 +94,9 @@ class TimingPoint:
     min_speed: float = 0.0
     max_speed: float = math.inf
     name: str = ""
+    # A plan keeps these if it can, and uses the window only as far as it must.
+    aim: float | None = None  # the time not to be later than
+    usual_dwell: float = 0.0  # before a departure
 
     @property
     def is_stop(self) -> bool:

@@ -64,6 +64,15 @@ class ForceTable:
         forces = tuple(factor * force for force in self.forces)
         return ForceTable(self.speeds, forces, self.finer.times(factor) if self.finer else None)
 
+    def within(self, other: "ForceTable") -> "ForceTable":
+        """The lesser of the two at each speed."""
+        speeds = np.union1d(self.speeds, other.speeds)
+        excess = self.at(speeds) - other.at(speeds)
+        at = np.flatnonzero(excess[:-1] * excess[1:] < -1e-6)
+        speeds = np.union1d(speeds, speeds[at] + np.diff(speeds)[at] * excess[at] / (excess[at] - excess[at + 1]))
+        finer = self.finest().within(other.finest()) if self.finer or other.finer else None
+        return ForceTable(tuple(speeds.tolist()), tuple(np.minimum(self.at(speeds), other.at(speeds)).tolist()), finer)
+
     def plus(self, other: "ForceTable") -> "ForceTable":
         speeds = np.union1d(self.speeds, other.speeds)
         finer = self.finest().plus(other.finest()) if self.finer or other.finer else None

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from ..problem.plan import Trajectory
 from ..rail.modes import BRAKE, FULL_POWER, NO_MODE, PAPER_NOTCHES, Notches
-from .scenery import NEUTRAL, PALETTE, Legs, limit_lines, mode_colours, neutral_spans, profile
+from .scenery import NEUTRAL, PALETTE, Legs, limit_lines, mode_colours, profile, stretches_apart
 
 ALONG = "Speed, force and altitude along the line"
 
@@ -60,7 +60,7 @@ def draw_limits(panel: Any, legs: Legs) -> None:
     panel.plot(places / 1000, limits * 3.6, color="#888888", lw=1, label="limit")
     if any(leg.supervision for _, leg in legs):
         panel.plot(places / 1000, permitted * 3.6, color="black", lw=0.8, ls=":", label="ETCS permitted", zorder=3)
-    for index, span in enumerate(neutral_spans(legs)):
+    for index, span in enumerate(stretches_apart(legs)):
         panel.axvspan(*np.array(span) / 1000, color=NEUTRAL, lw=0, label=None if index else "neutral section")
     panel.set(ylabel="Speed (km/h)", ylim=(0, max(limits) * 3.6 * 1.06))
 

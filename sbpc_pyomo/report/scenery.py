@@ -47,7 +47,7 @@ def limit_lines(legs: Legs) -> tuple[Floats, Floats, Floats]:
     return places, limits, permitted
 
 
-def neutral_spans(legs: Legs) -> list[tuple[float, float]]:
+def stretches_apart(legs: Legs) -> list[tuple[float, float]]:
     return [(offset + begin, offset + end) for offset, leg in legs for begin, end in leg.neutral_sections]
 
 

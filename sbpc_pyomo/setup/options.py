@@ -84,6 +84,7 @@ class JourneyOptions(Options):
         None, "FILE", "A file of stops and timing windows, in place of --from, --to and --time.", is_common=True
     )
     all_stops: bool = option(False, "", "Call at every stop, and share the total time among the legs.", is_common=True)
+    nearest: bool = option(False, "", "If the journey's timetable cannot be kept, take the nearest that can.")
     dwell: float = option(0.0, "S", "The least time standing at each stop on the way.", between(0, 1e6), is_common=True)
 
 

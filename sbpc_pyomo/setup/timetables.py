@@ -4,7 +4,7 @@ import itertools
 from dataclasses import replace
 
 from ..errors import InputError
-from ..journey.timetable import Section, Timetable, check_lengths, check_windows
+from ..journey.timetable import Section, Timetable, check_lengths, check_windows, nearest_timetable
 from ..problem.statement import sample_count, samples_covering
 from ..rail.track import TimingPoint
 from .instance import Instance
@@ -19,14 +19,16 @@ def is_journey(options: JourneyOptions) -> bool:
 def timetable_of(instance: Instance[PlanningOptions]) -> Timetable:
     options, sections, posing = instance.options, sections_of(instance), problem_options(instance.options)
     check_lengths(sections, posing.terminal_box[0])
-    if _has_windows(instance):
-        check_windows(sections, options.dwell)
-    else:
+    if not _has_windows(instance):
         ts, last = options.ts, sections[-1]
         standing = samples_covering(options.dwell, ts) * (len(sections) - 1) * ts
         total = sample_count(running_time(options, sum(section.least_time for section in sections), standing), ts)
         sections[-1] = replace(last, arrival=replace(last.arrival, latest=total * ts))
-    return Timetable(sections, _has_windows(instance), options.dwell, posing, instance.model)
+    timetable = Timetable(sections, _has_windows(instance), options.dwell, posing, instance.model)
+    if timetable.has_windows:
+        timetable = nearest_timetable(timetable) if options.nearest else timetable
+        check_windows(timetable)
+    return timetable
 
 
 def _has_windows(instance: Instance) -> bool:
@@ -59,7 +61,7 @@ def _timing_points(instance: Instance) -> list[TimingPoint]:
     if journey is None:
         stops = stop_range(instance)
         places = stops if options.all_stops else [stops[0], stops[-1]]
-        return [TimingPoint(place, max_speed=0.0, name=f"the stop at {track.mileage(place):g} m") for place in places]
+        return [TimingPoint(place, max_speed=0.0, name=track.stop_name(place)) for place in places]
     clash = {"--from": options.from_stop, "--to": options.to_stop}
     if given := [option for option, value in clash.items() if value is not None]:
         raise InputError(f"--journey states the stops, so {given[0]} cannot go with it. Drop one.")

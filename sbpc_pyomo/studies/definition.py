@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,7 @@ from typing import Any, Protocol
 
 from ..errors import InfeasibleError, InputError, SbpcError
 from ..formats import limits
+from ..formats.bundle import bundled, locate
 from ..formats.fields import Field
 from ..formats.inputs import InputFiles
 from ..formats.instance import Layer, file_layer, open_instance, option_layer
@@ -119,10 +121,10 @@ class Definition:
         return OBJECT_DIGEST + hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
 
-def load_study(request: Request[StudyOptions], begun_with: str | None = None) -> Definition:
+def load_study(request: Request[StudyOptions], begun: dict[str, Any] | None = None) -> Definition:
     """Read a study's grid and try every run's settings, so that no mistake waits for its turn.
 
-    `begun_with` is the time step of the study that this one resumes.
+    `begun` is the manifest of the study that this one resumes, whose time step and bundled trains it keeps.
     """
     grid, file, stated = request.options.grid, request.instance, request.layer
     table = Field(grid, "grid") if grid is not None or file is None else open_instance(file).need("grid")
@@ -140,13 +142,26 @@ def load_study(request: Request[StudyOptions], begun_with: str | None = None) ->
             table.fail(f"'{written}' lists a value twice, which would repeat runs. Keep one.")
         layers[key], labels[key] = parts, [_label(item.value, index) for index, item in enumerate(items)]
     if "dynamics" not in layers:  # stated, so that the study never depends on a release's default
-        base = option_layer({"dynamics": begun_with or StepOptions.dynamics}).under(base)
+        step = begun and begun["identity"]["settings"].get("dynamics")
+        base = option_layer({"dynamics": step or StepOptions.dynamics}).under(base)
+    if begun and begun["version"] == "0.1.0":
+        base = _without_bundled_auxiliaries(base, request)
     assert request.command.sweeps
     study = Definition(request.command.sweeps, request.kinds, base, layers, labels, request.model, request.files)
     if study.size > limits.RUNS:
         table.fail(f"makes {study.size:,} runs, and the limit is {limits.RUNS:,}. Split the study.")
     _try_all(study)
     return study
+
+
+def _without_bundled_auxiliaries(base: Layer, request: Request) -> Layer:
+    """The bundled trains of release 0.1.0 had none, and were otherwise the same, byte for byte."""
+    for name, path in bundled().items():
+        request.files.contents[name] = re.sub(rb"auxiliary_kw = .*\n", b"", path.read_bytes())
+    train, is_bundled = base.values.get("train"), request.instance and locate(request.instance) in bundled().values()
+    if not (is_bundled and isinstance(train, dict)) or "train" in request.given:
+        return base
+    return replace(base, values=base.values | {"train": {key: train[key] for key in train if key != "auxiliary_kw"}})
 
 
 def _label(value: Any, index: int) -> Any:

@@ -17,7 +17,7 @@ from .definition import Definition, load_study
 from .options import StudyOptions
 from .report import REPORT
 from .runners import cluster, cluster_rows, local_rows
-from .store import RESULTS, Store, step_of_study_in
+from .store import RESULTS, Store, manifest_in
 
 if TYPE_CHECKING:
     import pandas
@@ -59,7 +59,7 @@ def run_study(request: Request[StudyOptions]) -> Study:
         raise InputError("Give --out DIR, the folder in which to keep the study.")
     if workers is not None and (scheduler or not 1 <= workers <= 1024):
         raise InputError("--workers takes a number from 1 to 1024, and does not go with --scheduler.")
-    study = load_study(request, step_of_study_in(Path(options.out)))
+    study = load_study(request, manifest_in(Path(options.out)))
     destination = Destination("study", Path(options.out), (SUMMARY, PAGE), request.files.paths, options.force)
     with ExitStack() as stack:
         client = stack.enter_context(cluster(scheduler)) if scheduler else None

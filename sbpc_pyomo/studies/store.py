@@ -75,7 +75,7 @@ class Store:
     def _resumable(self, destination: Destination) -> dict[str, Any] | None:
         """The manifest of the study that is there, or None if it may begin anew. Else it raises `InputError`."""
         path, study = self.folder / STUDY, self._study
-        manifest, obstacle = _manifest_in(self.folder), ""
+        manifest, obstacle = manifest_in(self.folder), ""
         if manifest:
             obstacle = _other_study(self.folder, manifest, study)
         elif path.exists():
@@ -128,13 +128,7 @@ class Store:
         return done
 
 
-def step_of_study_in(folder: Path) -> str | None:
-    """None if there is no study, or if its step varies."""
-    manifest = _manifest_in(folder)
-    return manifest["identity"]["settings"].get("dynamics") if manifest else None
-
-
-def _manifest_in(folder: Path) -> dict[str, Any] | None:
+def manifest_in(folder: Path) -> dict[str, Any] | None:
     """With the defaults of the release that wrote it. None if it is absent or damaged."""
     try:
         manifest = json.loads((folder / STUDY).read_bytes())

@@ -45,7 +45,7 @@ def calibrate(recording: Recording, legs: list[PlacedLeg], options: AuditOptions
             "the audit uses those. To keep the file's, give --mass-uncertainty 0 --resistance-uncertainty 0"
         )
     # For each tonne, a wrong mass is a wrong resistance too.
-    return Uncertainty(mass_doubt, math.hypot(resistance_doubt, mass_doubt))
+    return Uncertainty(mass_doubt, math.hypot(resistance_doubt, mass_doubt), recording.has_stand_in)
 
 
 def _settled(factor: float, sd: float, doubt: float, least_sd: float) -> tuple[float, float]:

@@ -1,6 +1,5 @@
 """Plans a recorded movement in its own running time, and sets the plan beside what was driven."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,37 +9,38 @@ from ...errors import InfeasibleError
 from ...jit.decorators import Floats
 from ...planners.switching_curve.price_search import Guess
 from ...planners.switching_curve.sensitivity import sensitivity_of
-from ...problem.blocking import Blocking
-from ...problem.statement import Problem, Terminal
 from ...rail.dynamics import ModelParameters
-from ...rail.leg import Leg
-from ...rail.powertrain import running_resistance
+from ...rail.powertrain import drawn, running_resistance
 from ...rail.train import JOULES_PER_KWH, Drive, Train
 from .recorded.driven_limits import allowing, with_driven_limits
 from .recorded.metering import metered_work
 from .recorded.plausibility import effort_of
 from .recording import Part
-from .uncertainty import Uncertainty, energies_in_doubt
+from .replanning import planned_energy, problem_of
+from .uncertainty import Uncertainty, end_speeds, energies_in_doubt
 
 _LEAST_DECELERATION = 0.05  # m/s², for a train that rolled to its halt
 _LAST_TRACTION = 0.98  # of a run's traction work: where this is done, its final coasting begins
 
 
 class Profile(NamedTuple):
-    """A run as it was driven or advised."""
+    """A run as it was driven or advised. Energies are in kWh."""
 
     position: Floats
     speed: Floats
-    work: Floats  # the traction work up to each sample, in kWh
+    work: Floats  # the traction work up to each sample
+    braked: Floats  # and that of the brakes
     resistance: float  # the work against the running resistance
+    net: float  # drawn from the line, but for the auxiliaries
 
     @property
     def energy(self) -> float:
         return float(self.work[-1])
 
-    @property
-    def coasts_from(self) -> float:
-        return float(self.position[np.searchsorted(self.work, _LAST_TRACTION * self.energy)])
+    def coasts_from(self, place: float) -> float:
+        """Where its traction ends before a place."""
+        done = _LAST_TRACTION * np.interp(place, self.position, self.work)
+        return float(self.position[np.searchsorted(self.work, done)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,7 @@ class Comparison:
     least: float
     metered: float | None
     track_work: float  # against slopes and curves
+    kinetic: float  # by which the train ends with more than it began, if the log starts or ends on the move
     traction: float  # the greatest share of the train's that the driver used
     deceleration: float
     overspeed: float  # m/s by which the driver was over a limit
@@ -59,46 +60,45 @@ class Comparison:
     no_plan: str  # why, if there is none
 
     @property
+    def loss(self) -> float:
+        return self.driven.energy - self.advised.energy
+
+    @property
     def scale(self) -> float:
         """A meter calibrates the model, so that an error in the mass does not pass for a saving."""
         return self.metered / self.driven.energy if self.metered is not None and self.driven.energy else 1.0
 
 
-def compared(part: Part, train: Train, point_mass: bool, uncertainty: Uncertainty, has_limits: bool) -> Comparison:
-    """Unless the track `has_limits` of its own, the plan slows wherever this driver did, as for works or a signal."""
+def compared(part: Part, train: Train, point_mass: bool, uncertainty: Uncertainty) -> Comparison:
+    """Where the limits are not known, the plan slows wherever this driver did, as for works or a signal."""
     placed, motion = part
     # The motion's start and end are those of a train with no delays.
     stated = placed.leg(replace(train, drive=Drive()), point_mass, motion.distance)
-    stated = (
-        stated
-        if has_limits
-        else replace(stated, track=with_driven_limits(stated.track, [part], placed.span(motion.distance)))
-    )
-    leg, effort, to_kwh = (
-        allowing(stated, motion),
-        effort_of(motion, stated, placed.movement.by_wheel),
-        train.inertia / JOULES_PER_KWH,
-    )
-    work = np.append(0.0, np.cumsum(np.maximum(motion.force, 0.0) * motion.travel)) * to_kwh
-    driven = Profile(motion.position, motion.speed, work, float(motion.running_resistance @ motion.travel) * to_kwh)
+    if not placed.has_limits:
+        track = with_driven_limits(stated.track, [part], placed.span(motion.distance))
+        stated = replace(stated, track=replace(track, tail_limits=()))
+    leg, effort = allowing(stated, motion), effort_of(motion, stated, placed.movement.by_wheel)
+    running = float(motion.running_resistance @ motion.travel) * train.inertia
+    driven = _profile(train, motion.position, motion.speed, motion.force * train.inertia, running)
     deceleration = min(max(effort.deceleration, _LEAST_DECELERATION), train.max_deceleration)
-    gentle = replace(leg, train=replace(leg.train, max_deceleration=deceleration))
-    problem = _problem(gentle, motion.end - motion.start)
+    # A log that ends on the move has not shown how hard this driver brakes.
+    gentle = (
+        replace(leg, train=replace(leg.train, max_deceleration=deceleration)) if placed.movement.standing[1] else leg
+    )
     advised, least, found, no_plan = driven, driven.energy, None, ""
     try:
-        found = sensitivity_of(problem, Guess())
+        found = sensitivity_of(problem := problem_of(part, gentle), Guess())
         if not found.plan.is_valid(problem) and effort.traction > 1:  # the real train is stronger than its file
             problem = replace(problem, parameters=ModelParameters(traction_gain=effort.traction))
             found = sensitivity_of(problem, Guess())
-        hardest = sensitivity_of(full := replace(problem, leg=leg), found.guess).plan
-        least = min(least, hardest.energy_kwh) if hardest.is_valid(full) else least
+        least = min(least, planned_energy(part, leg, problem.parameters, found.guess))
     except InfeasibleError as error:
         no_plan = str(error)
     if found and found.plan.is_valid(problem) and found.plan.energy_kwh < driven.energy:
         plan = found.plan
-        mean, work = (plan.speed[1:] + plan.speed[:-1]) / 2, np.cumsum(plan.traction[:-1] * plan.travel)
+        mean = (plan.speed[1:] + plan.speed[:-1]) / 2
         running = running_resistance(train.davis, mean, leg.section_at(plan.position[:-1])["drag"]) @ plan.travel
-        advised = Profile(plan.position, plan.speed, np.append(0.0, work) / JOULES_PER_KWH, running / JOULES_PER_KWH)
+        advised = _profile(train, plan.position, plan.speed, (plan.traction - plan.braking)[:-1], running)
     elif found and not found.plan.is_valid(problem):
         found, no_plan = None, "the model train cannot keep this running time"
     metered = metered_work(placed.movement.ride, motion, train)
@@ -108,19 +108,22 @@ def compared(part: Part, train: Train, point_mass: bool, uncertainty: Uncertaint
         least=min(least, advised.energy),
         metered=None if metered is None else metered / JOULES_PER_KWH,
         track_work=float(leg.track_work(np.array(leg.length))) / JOULES_PER_KWH,
+        kinetic=train.inertia * float(np.diff(end_speeds(part) ** 2)[0]) / 2 / JOULES_PER_KWH,
         traction=effort.traction,
         deceleration=effort.deceleration,
         overspeed=float((motion.speed - stated.top_speed_at(motion.position)).max()),
-        in_doubt=energies_in_doubt(part, train, found, effort.traction, uncertainty),
+        in_doubt=energies_in_doubt(part, gentle, found, effort.traction, uncertainty),
         no_plan=no_plan,
     )
 
 
-def _problem(leg: Leg, seconds: float) -> Problem:
-    """The samples fit the running time exactly."""
-    steps = math.ceil(seconds)
-    return Problem(
-        *(leg, seconds / steps, steps, Terminal(leg.length, 0.0, 0.0, 0.0), Blocking("fixed", 1)),
-        discrete=False,
-        accurate=True,
-    )
+def _profile(train: Train, position: Floats, speed: Floats, force: Floats, resistance: float) -> Profile:
+    """From the force of each step, in N, and the work against the running resistance, in J."""
+    travel, mean = np.diff(position), (speed[1:] + speed[:-1]) / 2
+    traction, braking = np.maximum(force, 0.0), np.maximum(-force, 0.0)
+    regenerating = np.minimum(braking, train.electric_braking.at(mean))
+    net = drawn(train, traction, regenerating) @ travel
+    if train.losses:
+        net += train.losses.at(mean, traction - regenerating) @ (travel / np.maximum(mean, 1e-12))
+    work, braked = (np.append(0.0, np.cumsum(part * travel)) / JOULES_PER_KWH for part in (traction, braking))
+    return Profile(position, speed, work, braked, resistance / JOULES_PER_KWH, float(net) / JOULES_PER_KWH)

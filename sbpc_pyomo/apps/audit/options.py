@@ -32,7 +32,11 @@ class FitOptions(LogOptions):
 class AuditOptions(LogOptions):
     """Find what recorded runs could have saved. Try: sbpc audit sample"""
 
-    heading = "The range of the saving"
+    heading = "What the log does not say"
+    elevation: File | Sequence[File] | None = option(
+        None, "FILE", "A GeoTIFF or an SRTM .hgt, for gradients. May be repeated.", is_common=True, is_repeated=True
+    )
+    osm: File | None = option(None, "FILE", "An .osm or .osm.pbf, for limits and tunnels.", is_common=True)
     mass_uncertainty: float = option(
         15.0, "PCT", "How far the real mass may be from the file's.", between(0, 50), is_common=True
     )

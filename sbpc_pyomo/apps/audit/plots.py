@@ -8,8 +8,10 @@ from matplotlib.figure import Figure
 
 from ...report.drawing import Plot, legend_above, literal, new_figure
 from ...report.scenery import PALETTE
+from .report import loss_of
 
 _DRIVEN, _ADVISED = PALETTE[1], PALETTE[0]
+_PARTS = {"resistance": "#8c8c8c", "slopes_and_curves": "#cfc6b8", "motion": "#56b4e9", "brakes": "#cc79a7"}
 _SHOWN_LEGS, _WORST_LEGS, _SPREAD_LEGS = 8, 4, 30  # the most that one picture can hold
 
 
@@ -27,7 +29,7 @@ def audit_plots(result: Any) -> list[Plot]:
 
 
 def _losses(result: Any) -> np.ndarray:
-    return np.array([leg["energy_kwh"] - leg["advised_energy_kwh"] for leg in result.summary["legs"]])
+    return np.array([loss_of(leg) or 0.0 for leg in result.summary["legs"]])
 
 
 def _draw_leg(panel: Any, leg: Any, is_first: bool, offset: float | None = None) -> None:
@@ -42,15 +44,19 @@ def _draw_leg(panel: Any, leg: Any, is_first: bool, offset: float | None = None)
 
 def _overview(result: Any) -> Figure:
     s = result.summary
-    title = "{}: {:.0f} % to save ({:.0f} to {:.0f} %)".format(
-        literal(s["name"], 50), s["saving_pct"], *s["saving_range_pct"]
+    within = s["saving_range_pct"]
+    claim = (
+        "{:.0f} % to save ({:.0f} to {:.0f} %)".format(s["saving_pct"], *within)
+        if within
+        else "no saving can be stated"
     )
+    title = f"{literal(s['name'], 50)}: {claim}"
     figure, (speed, split) = new_figure(title, (3.0, 1.0), share=False)
     count = min(_SHOWN_LEGS, len(result.audited))
     first, run = int(np.convolve(_losses(result), np.ones(count), "valid").argmax()), 0.0
     for leg, figures in zip(result.audited[first : first + count], s["legs"][first:], strict=False):
         _draw_leg(speed, leg, run == 0, run)
-        label = f"leg {figures['leg']}\n{figures['saving_pct']:.0f} %"
+        label = f"leg {figures['leg']}" + (f"\n{figures['saving_pct']:.0f} %" if figures["saving_range_pct"] else "")
         speed.text(
             run + figures["distance_m"] / 2000, 0.03, label, transform=speed.get_xaxis_transform(), ha="center", size=8
         )
@@ -64,9 +70,9 @@ def _overview(result: Any) -> Figure:
         for name in s["energy_split_kwh"]
     }
     left = np.zeros(2)
-    for (name, kwh), colour in zip(parts.items(), ("#8c8c8c", "#cfc6b8", "#cc79a7"), strict=True):
+    for name, kwh in parts.items():
         # A line that falls gives energy, which is drawn to the left of zero.
-        split.barh(["advised", "driven"], kwh, 0.65, left * (kwh > 0), color=colour, label=name.replace("_", " "))
+        split.barh(["advised", "driven"], kwh, 0.65, left * (kwh > 0), color=_PARTS[name], label=name.replace("_", " "))
         left = left + np.maximum(kwh, 0)
     split.set(xlabel="Energy at the wheel (kWh), all legs")
     legend_above(split)
@@ -97,7 +103,9 @@ def _spread(repeated: list[list[dict[str, Any]]]) -> Figure:
         for key, name, colour in (("energy_kwh", "driven", _DRIVEN), ("advised_energy_kwh", "advised", _ADVISED)):
             values = [1000 * leg[key] / leg["distance_m"] for leg in legs]
             energy.plot(places, values, "o", color=colour, ms=3, alpha=0.7, label=None if at else name)
-        saving.plot(places, [leg["saving_pct"] for leg in legs], "o", color=PALETTE[2], ms=3, alpha=0.7)
+        saving.plot(
+            places, np.array([leg["saving_pct"] for leg in legs], float), "o", color=PALETTE[2], ms=3, alpha=0.7
+        )
     energy.set(ylabel="Energy (kWh/km)", ylim=0)
     legend_above(energy)
     labels = [f"{legs[0]['from_km']:.1f}–{legs[0]['to_km']:.1f}" for legs in repeated]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ...errors import InputError
+from ...formats.bundle import bundled
 from ...formats.options import Progress
 from ...formats.reading import load_track
 from ...rail.leg import Leg
@@ -17,6 +18,7 @@ from ...solvers.pool import each
 from .logs.reader import read_log
 from .logs.roles import named_columns
 from .options import LogOptions
+from .recorded.maps import Maps
 from .recorded.movements import Movement, bridged_gaps, movements_of
 from .recorded.placed_movement import Line, Placed
 from .recorded.plausibility import impossibility, is_faithful, misfit
@@ -30,6 +32,8 @@ from .recorded.tuning import PLAUSIBILITY, SURVEY
 PlacedLeg = tuple[int, list[Placed]]  # its ride, and its movements
 DEFAULT_TRAIN = "regional"
 _MOST_REASONS = 5  # in one message
+_NO_STOPS = "it does not lead from a stop of the track to another"
+_NOT_PLACED = "the log starts or ends on the move, and no whole leg shows where that is. Give --from and --to"
 
 
 class Part(NamedTuple):
@@ -63,9 +67,18 @@ class Recording:
     left_out: list[dict[str, Any]] = field(default_factory=list)
     repairs: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    maps: Maps = field(default_factory=lambda: Maps(None, []))
+    unseen: list[float] = field(default_factory=list)  # the metres of each movement of the train that was left out
 
-    def leave_out(self, movements: Sequence[Movement], reason: str) -> None:
+    @property
+    def has_stand_in(self) -> bool:
+        """A bundled train stands for a kind of train, except on its own line."""
+        train = self.options.train
+        return isinstance(train, str) and train in bundled() and train != self.options.track
+
+    def leave_out(self, movements: Sequence[Movement], reason: str, is_train: bool = True) -> None:
         distance = sum(movement.distance for movement in movements)
+        self.unseen += [movement.distance for movement in movements if is_train]
         self.left_out.append({"where": movements[0].where, "distance_m": distance, "reason": reason})
 
     def need_legs(self) -> None:
@@ -74,7 +87,7 @@ class Recording:
         reasons = [f"{entry['where']}: {entry['reason']}." for entry in self.left_out]
         more = [f"And {len(reasons) - _MOST_REASONS} more."] * (len(reasons) > _MOST_REASONS)
         detail = " ".join(reasons[:_MOST_REASONS] + more) or "The train never moves. Check the log's units."
-        raise InputError(f"{', '.join(self.files)}: has no whole leg from one stop to the next. {detail}")
+        raise InputError(f"{', '.join(self.files)}: has no leg that can be audited. {detail}")
 
 
 def opened(request: Request[LogOptions]) -> Recording:
@@ -123,7 +136,8 @@ def add_motions(
     def motions(leg: PlacedLeg) -> list[tuple[Motion, _Fault | None]]:
         stretches = [(placed.movement, placed.leg(train, point_mass)) for placed in leg[1]]
         found = [(movement, reconstructed(movement, stretch), stretch) for movement, stretch in stretches]
-        return [(one[1], _fault(*one, is_train_known, recording.line is not None)) for one in found]
+        has_limits = recording.line is not None and all(placed.has_limits for placed in leg[1])
+        return [(one[1], _fault(*one, is_train_known, has_limits)) for one in found]
 
     faults = []
     for done, ((ride, leg), found) in enumerate(zip(legs, each(motions, legs), strict=True), 1):
@@ -165,14 +179,17 @@ def _placed(recording: Recording) -> Sequence[Sequence[Placed | Movement]]:
         for read in log.rides:
             ride, repairs = screened(read)
             recording.repairs += repairs
-            if movements := movements_of(ride, options.max_gap):
+            every = movements_of(ride, options.max_gap)
+            for walk in (movement for movement in every if movement.is_on_foot):
+                recording.leave_out([walk], "this is at a walking pace", is_train=False)
+            if movements := [movement for movement in every if not movement.is_on_foot]:
                 recording.repairs += bridged_gaps(ride, movements)
                 recording.rides.append(read)
                 rides.append(movements)
     for text, files in assumed.items():
         recording.notes.append(f"{files[0]}{f' and {len(files) - 1} more' * (len(files) > 1)}: {text}")
     if recording.line is None:
-        return surveyed(rides)
+        return surveyed(rides, recording.maps)
     found = [placed_on(recording.line, own, options.from_stop, options.to_stop) for own in rides]
     recording.notes += [note for _, notes in found for note in notes]
     return [placed for placed, _ in found]
@@ -183,13 +200,14 @@ def _whole_legs(recording: Recording, ride: Sequence[Placed | Movement]) -> Iter
     leg: list[Placed] = []
     for item, following in zip(ride, [*ride[1:], None], strict=True):
         if not isinstance(item, Placed):
-            recording.leave_out([item], item.fault or "it does not lead from a stop of the track to another")
+            recording.leave_out([item], item.fault or (_NO_STOPS if all(item.standing) else _NOT_PLACED))
             continue
         leg.append(item)
         if item.stops[1] is None and isinstance(following, Placed):
             continue
         fault = next((placed.movement.fault for placed in leg if placed.movement.fault), "")
-        if fault or leg[0].stops[0] is None or item.stops[1] is None:
+        ends = (leg[0].stops[0], leg[0].movement.standing[0]), (item.stops[1], item.movement.standing[1])
+        if fault or any(stop is None and standing for stop, standing in ends):
             recording.leave_out([placed.movement for placed in leg], fault or "it starts or ends at a signal")
         else:
             yield leg

@@ -11,19 +11,28 @@ from ...report.blocks import Content, Report, Table, number
 from .recorded.ride import counted
 
 _BRIEF = 12  # rows of a long table that the terminal shows
-_SHARES = {"resistance": "running resistance", "slopes_and_curves": "slopes and curves", "brakes": "brakes"}
+_SHARES = {
+    "resistance": "running resistance",
+    "slopes_and_curves": "slopes and curves",
+    "motion": "speed gained",
+    "brakes": "brakes",
+}
 
 
 def audit_content(result: Any) -> Content:
     s = result.summary
-    (low, high), legs, rides = s["saving_range_pct"], s["legs"], s["rides"]
-    conclusion = (
-        f"In the same running times, {'this leg' if len(legs) == 1 else f'these {len(legs):,} legs'} could have taken "
-        f"{s['saving_pct']:.0f} % less energy (between {low:.0f} and {high:.0f} %): "
-        f"{s['advised_energy_kwh']:,.1f} kWh in place of {s['energy_kwh']:,.1f}."
-    )
+    legs, rides, claims = s["legs"], s["rides"], s["saving_pct"] is not None
+    these = "this leg" if len(legs) == 1 else f"these {len(legs):,} legs"
+    if not claims:
+        conclusion = f"On {these}, which took about {s['energy_kwh']:,.1f} kWh, {s['notes'][0]}."
+    else:
+        conclusion = (
+            f"In the same running times, {these} could have taken {s['saving_pct']:.0f} % less energy "
+            "(between {:.0f} and {:.0f} %): ".format(*s["saving_range_pct"])
+            + f"{s['advised_energy_kwh']:,.1f} kWh in place of {s['energy_kwh']:,.1f}."
+        )
     halts = sum(len(leg["signal_halts"]) for leg in legs)
-    sources = (f"{name} −{down:.1f} to +{up:.1f}" for name, (down, up) in s["range_points"].items())
+    sources = (f"{name} −{down:.1f} to +{up:.1f}" for name, (down, up) in s["range_points"].items() if down + up > 0.05)
     facts = [
         (
             "Driven",
@@ -34,6 +43,11 @@ def audit_content(result: Any) -> Content:
             f"{s['advised_energy_kwh']:,.1f} kWh, modelled, braking no harder: {_split(s['advised_split_kwh'])}",
         ),
         ("With full braking", f"{s['least_energy_kwh']:,.1f} kWh, modelled"),
+        (
+            "Net",
+            f"{s['net_energy_kwh']:,.1f} kWh drawn as driven"
+            + f", and {s['advised_net_energy_kwh']:,.1f} as advised" * claims,
+        ),
         ("Range, in points", ", ".join(sources)),
         (
             "Audited",
@@ -42,31 +56,36 @@ def audit_content(result: Any) -> Content:
             f"The track was {s['basis']['track']}",
         ),
     ]
-    tables = [_legs(legs)]
-    if len(rides) > 1:
-        savings = [ride["saving_pct"] for ride in rides]
+    facts = facts if claims else [fact for fact in facts if fact[0] not in ("Advised", "With full braking")]
+    tables, savings = [_legs(legs)], [ride["saving_pct"] for ride in rides if ride["saving_pct"] is not None]
+    if len(savings) > 1:
         least, usual, most = np.percentile(savings, [0, 50, 100])
         facts.append(("Between rides", f"the saving is from {least:.0f} to {most:.0f} %, with a median of {usual:.0f}"))
-        tables.append(_rides(rides))
-    return Content(s["name"], conclusion, facts, [*tables, *_faults(s)], s["notes"])
+    tables += [_rides(rides)] if len(rides) > 1 else []
+    return Content(s["name"], conclusion, facts, [*tables, *_faults(s)], s["notes"][not claims :])
 
 
 def _split(parts: dict[str, float]) -> str:
-    return ", ".join(f"{words} {number(parts[key], ',.1f')}" for key, words in _SHARES.items())
+    return ", ".join(f"{words} {number(parts[key], ',.1f')}" for key, words in _SHARES.items() if key in parts)
 
 
 def _saving(figures: dict[str, Any]) -> str:
-    return "{:.0f} ({:.0f}–{:.0f})".format(figures["saving_pct"], *figures["saving_range_pct"])
+    within = figures["saving_range_pct"]
+    return "{:.0f} ({:.0f}–{:.0f})".format(figures["saving_pct"], *within) if within else "unknown"
+
+
+def loss_of(leg: dict[str, Any]) -> float | None:
+    return None if leg["saving_pct"] is None else leg["energy_kwh"] - leg["advised_energy_kwh"]
 
 
 def _legs(legs: list[dict[str, Any]]) -> Table:
     rows = [
         (
             *(str(leg["leg"]), f"{leg['from_km']:.1f}–{leg['to_km']:.1f}"),
-            *(f"{leg['energy_kwh']:.1f}", f"{leg['energy_kwh'] - leg['advised_energy_kwh']:.1f}"),
+            *(f"{leg['energy_kwh']:.1f}", number(loss_of(leg), ".1f")),
             *(_saving(leg), leg["advice"]),
         )
-        for leg in sorted(legs, key=lambda leg: leg["advised_energy_kwh"] - leg["energy_kwh"])
+        for leg in sorted(legs, key=lambda leg: -(loss_of(leg) or 0.0))
     ]
     header = ("Leg", "km", "Driven (kWh)", "Lost (kWh)", "Saving (%)", "Do this")
     return Table("The legs that lose most", header, rows, (5,), brief=_BRIEF)
@@ -131,9 +150,7 @@ def _forces(row: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _audit_files(result: Any) -> dict[str, str]:
-    heading = (
-        "Built by `sbpc audit` from recorded runs. The limits are speeds that were driven, and not the line's own."
-    )
+    heading = "Built by `sbpc audit` from recorded runs. An assumed limit is a speed that was driven there."
     lines = {
         "line.toml" if count == 1 else f"line-{count}.toml": as_toml({"track": track_table(line.track)}, heading)
         for count, line in enumerate(result.built_lines, 1)

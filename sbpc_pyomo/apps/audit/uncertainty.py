@@ -1,22 +1,39 @@
-"""The range of a saving.
+"""The range of a saving, over everything that is not known.
 
-Each source of doubt is moved to both of its ends. The driven energy is worked out again for the same speeds, and the
-plan's follows from its sensitivities. The sources are independent, so their effects add in quadrature.
+Each source of doubt is moved to its ends. The driven energy is worked out again for the same speeds. The plan's follows
+from its sensitivities where the doubt is small, and from a new plan where it is not. The sources are independent, so
+their effects add in quadrature.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...jit.decorators import Floats
+from ...planners.switching_curve.price_search import Guess
 from ...planners.switching_curve.sensitivity import Sensitivity
+from ...rail.dynamics import NOMINAL
+from ...rail.leg import Leg
 from ...rail.powertrain import running_resistance
-from ...rail.train import GRAVITY, JOULES_PER_KWH, Train
+from ...rail.train import GRAVITY, JOULES_PER_KWH, ForceTable
+from .recorded.driven_limits import with_ordered_slowings
+from .recorded.plausibility import greatest_traction
 from .recorded.tuning import RANGE as TUNING
 from .recording import Part
+from .replanning import planned_energy
 
-SOURCES = ("resistance", "mass", "gradients", "log")
-_ENDS = np.array([-1.0, 1.0])
+# With what would remove each doubt.
+SOURCES = {
+    "resistance": "a train that `sbpc fit` has fitted, and a lower --resistance-uncertainty",
+    "mass": "the train's load, and a lower --mass-uncertainty",
+    "gradients": "heights, by --elevation or --track",
+    "log": "a log with a measured speed",
+    "train": "the real train, by --train",
+    "limits": "the limits that held, temporary ones too, by --osm or --track",
+    "gaps": "a log of whole legs, with no gap",
+}
+_ENDS, _CASES = np.array([-1.0, 1.0]), 4  # the most that a source has
 
 
 class Uncertainty(NamedTuple):
@@ -24,55 +41,134 @@ class Uncertainty(NamedTuple):
 
     mass: float  # which here stands for the traction for each tonne
     resistance: float  # for each tonne
+    is_stand_in: bool = False  # the train is only of about the right kind
 
 
-def energies_in_doubt(
-    part: Part, train: Train, found: Sensitivity | None, traction: float, uncertainty: Uncertainty
-) -> Floats:
-    """The driven and the advised energy, at each end of each source. The first pair of all has nothing moved."""
-    (placed, motion), to_kwh = part, train.inertia / JOULES_PER_KWH
-    wave = 2 * np.pi / min(motion.distance, TUNING.hill_length)
-    slope = np.sqrt(2) * GRAVITY * placed.line.gradient_sd
+def end_speeds(part: Part) -> Floats:
+    return np.where(np.array(part.placed.movement.standing) > 0, 0.0, part.motion.speed[[0, -1]])
 
-    def energies(resistance: float = 0.0, hills: float = 0.0) -> Floats:
+
+def energies_in_doubt(part: Part, leg: Leg, found: Sensitivity | None, traction: float, doubt: Uncertainty) -> Floats:
+    """By source and case, the driven and the advised energy. The first row has nothing moved."""
+    cases = _Cases(part, leg, found)
+    by_source = {
+        "resistance": [] if doubt.is_stand_in else [cases.nearby(end * doubt.resistance) for end in _ENDS],
+        "mass": [] if doubt.is_stand_in else cases.of_mass(doubt.mass, traction),
+        "gradients": cases.of_gradients(),
+        "log": cases.of_log(),
+        "train": [cases.of_train(factor) for factor in TUNING.stand_in] if doubt.is_stand_in else [],
+        "limits": cases.of_limits(),
+        "gaps": cases.of_gaps(),
+    }
+    rows = [[], *(by_source[source] for source in SOURCES)]
+    return np.array([[*row, *[cases.nominal] * (_CASES - len(row))] for row in rows])
+
+
+class _Cases:
+    def __init__(self, part: Part, leg: Leg, found: Sensitivity | None) -> None:
+        self._part, self._leg, self._found = part, leg, found
+        self._to_kwh, self._time_price = leg.train.inertia / JOULES_PER_KWH, found.time_price if found else 0.0
+        self.nominal = self.nearby()
+
+    def nearby(self, resistance: float = 0.0, hills: float = 0.0) -> Floats:
+        """With a share more resistance, and so many standard deviations of hills."""
+        (placed, motion), found = self._part, self._found
+        wave = 2 * np.pi / min(motion.distance, TUNING.hill_length)
+        slope = np.sqrt(2) * GRAVITY * placed.line.gradient_sd
+
         def added(position: Floats, speed: Floats) -> Floats:
-            running = running_resistance(train.davis, (speed[1:] + speed[:-1]) / 2, 0.0)
-            return resistance * running / train.inertia + hills * slope * np.sin(wave * position[1:])
+            return resistance * self._running(speed) + hills * slope * np.sin(wave * position[1:])
 
-        driven = motion.traction_work(added(motion.position, motion.speed)) * to_kwh
+        driven = motion.traction_work(added(motion.position, motion.speed)) * self._to_kwh
         if found is None:
             return np.array([driven, driven])
-        plan = found.plan
-        return np.array([driven, plan.energy_kwh + to_kwh * (found.costate * added(*plan.table[:2])) @ plan.travel])
+        more = (found.costate * added(*found.plan.table[:2])) @ found.plan.travel
+        return np.array([driven, found.plan.energy_kwh + self._to_kwh * more])
 
-    ride, price = placed.movement.ride, found.time_price if found else 0.0
-    noise, seconds = TUNING.with_speed if ride.has_speed else TUNING.without_speed
-    nominal = energies()
-    # A heavier train has less traction for each tonne, but not much less than it was seen to have.
-    share, cost = min(max(1 / (1 + uncertainty.mass), traction - TUNING.seen_traction), 1.0), 0.0
-    if found and share < 1:
-        cost = float(np.clip(found.energy_with_traction(share), nominal[1], nominal.max()) - nominal[1])
-    return np.array(
-        [
-            [nominal, nominal],
-            [energies(end * uncertainty.resistance) for end in _ENDS],
-            [nominal + np.array([0.0, more]) for more in (-cost, cost)],
-            [energies(hills=end) for end in _ENDS],
-            [nominal + end * np.array([noise * nominal[0], -seconds * price]) for end in _ENDS],
-        ]
-    )
+    def of_mass(self, doubt: float, traction: float) -> list[Floats]:
+        """A heavier train has less traction for each tonne, but not much less than it was seen to have."""
+        share, cost, nominal = min(max(1 / (1 + doubt), traction - TUNING.seen_traction), 1.0), 0.0, self.nominal
+        if self._found and share < 1:
+            cost = float(np.clip(self._found.energy_with_traction(share), nominal[1], nominal.max()) - nominal[1])
+        return [nominal + np.array([0.0, more]) for more in (-cost, cost)]
+
+    def of_gradients(self) -> list[Floats]:
+        (placed, motion), leg = self._part, self._leg
+        # Some unknown hill makes any driving the best there is.
+        explained = self.nominal + np.array([0.0, placed.without_heights * np.ptp(self.nominal)])
+        cases = [*(self.nearby(hills=end) for end in _ENDS), explained]
+        if placed.line.close_gradients:
+            other = replace(leg, track=replace(leg.track, gradients=placed.line.close_gradients))
+            added = np.diff(other.track_work(motion.position) - leg.track_work(motion.position))
+            cases.append(self._planned(other, added / np.maximum(motion.travel, 1e-6) / leg.train.inertia))
+        return cases
+
+    def of_log(self) -> list[Floats]:
+        noise, seconds = TUNING.with_speed if self._part.placed.movement.ride.has_speed else TUNING.without_speed
+        return [self.nominal + end * np.array([noise * self.nominal[0], -seconds * self._time_price]) for end in _ENDS]
+
+    def of_train(self, factor: float) -> Floats:
+        """With so many times the resistance. Unless that is less, it has no more traction than the log shows."""
+        motion, train = self._part.motion, self._leg.train
+        (a, b, c), added = (factor * part for part in train.davis), (factor - 1) * self._running(motion.speed)
+        force, power = (train.inertia * (1 + TUNING.seen_traction) * most for most in greatest_traction(motion, added))
+        shown = ForceTable.from_limits(force, power, train.max_speed)
+        other = replace(train, davis=(a, b, c), traction=train.traction if factor < 1 else shown, handles=())
+        return self._planned(replace(self._leg, train=other), added)
+
+    def of_limits(self) -> list[Floats]:
+        """Known limits may lack a slowing that was ordered. Where none are known, the driver may have had none."""
+        (placed, motion), leg = self._part, self._leg
+        if placed.has_limits:
+            ordered = with_ordered_slowings(leg, motion)
+            return [] if ordered is leg else [self._planned(ordered)]
+        highest = ((leg.track.limits[0][0], TUNING.higher_limit * float(motion.speed.max())),)
+        return [self._planned(replace(leg, track=replace(leg.track, limits=highest)))]
+
+    def of_gaps(self) -> list[Floats]:
+        """What the dropouts may hide, and the parts of the leg before and after the log."""
+        (placed, motion), (gained, lost) = self._part, self._to_kwh * end_speeds(self._part) ** 2 / 2
+        dropouts = placed.movement.dropouts
+        ways = np.diff(np.interp(dropouts, motion.time, motion.position))
+        hides_an_end = (dropouts[:, 0] < motion.start + 1) | (dropouts[:, 1] > motion.end - 1)
+        hidden = TUNING.gap_traction * self._to_kwh * float(np.linalg.norm(ways))
+        seconds = TUNING.gap_time * float(np.diff(dropouts)[hides_an_end].sum())
+        doubt, unseen = np.array([hidden, -seconds * self._time_price]), TUNING.unseen_loss * max(gained, lost)
+        return [self.nominal + gained - doubt, self.nominal + gained + doubt - np.array([0.0, unseen])]
+
+    def _running(self, speed: Floats) -> Floats:
+        train = self._leg.train
+        return running_resistance(train.davis, (speed[1:] + speed[:-1]) / 2, 0.0) / train.inertia
+
+    def _planned(self, leg: Leg, added: Floats | float = 0.0) -> Floats:
+        """On another leg, whose resistance along the driven run is greater by so much."""
+        driven, found = self._part.motion.traction_work(added) * self._to_kwh, self._found
+        start = (found.problem.parameters, found.guess) if found else (NOMINAL, Guess())
+        return np.array([driven, min(planned_energy(self._part, leg, *start), driven)])
+
+
+def with_unseen(energies: Floats, share: float) -> Floats:
+    """With stretches that were left out, whose energy is about this share of the rest."""
+    found, unseen = energies.copy(), share * energies[0, 0, 0]
+    loss = max(TUNING.unseen_loss, 1.5 * (1 - energies[0, 0, 1] / max(energies[0, 0, 0], 1e-9)))
+    found[1 + list(SOURCES).index("gaps"), :2] += unseen * np.array([[1, 1], [1, 1 - min(loss, 1)]])
+    return found
 
 
 def effects(energies: Floats) -> Floats:
     """By how many points each source can lower the saving, and raise it."""
-    savings = 100 * (1 - energies[..., 1] / np.maximum(energies[..., 0], 1e-9))
+    savings = 100 * (1 - energies[..., 1] / np.maximum(energies[..., 0], 1e-9)).clip(-1, 1)
     moves = savings[1:] - savings[0]
     found = np.column_stack([-moves.min(axis=1), moves.max(axis=1)]).clip(min=0)
     # Any error in a gradient reads as traction, so the true saving may be lower by what a further one adds.
-    found[SOURCES.index("gradients")] = found[SOURCES.index("gradients")].max()
+    hills = list(SOURCES).index("gradients")
+    found[hills] = np.maximum(found[hills], np.abs(moves[hills, :2]).max())
+    found[list(SOURCES).index("train")] *= TUNING.beyond_cases
     return found
 
 
-def saving_range(saving: float, energies: Floats) -> list[float]:
+def saving_range(saving: float, energies: Floats) -> list[float] | None:
+    """None if it is too wide to say anything."""
     down, up = np.linalg.norm(effects(energies), axis=0).tolist()
-    return [max(saving - down, 0.0), min(saving + up, 100.0)]
+    low, high = max(saving - down, 0.0), min(saving + up, 100.0)
+    return [low, high] if high - low <= TUNING.widest else None

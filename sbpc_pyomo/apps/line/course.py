@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...alignment.matching import in_order_along, sections_under
-from ...alignment.network import Network, Sections, Station
-from ...alignment.polyline import Polyline, points_at
+from ...alignment.matching import sections_under
+from ...alignment.network import Network, Sections, Spans, Station
+from ...alignment.polyline import Polyline, end_to_end, points_at
 from ...alignment.routing import Route, route_through
+from ...alignment.shapes import stops_along, without_stray_points
 from ...alignment.tuning import NETWORK
 from ...errors import InputError
 from ...formats import limits
@@ -33,6 +34,11 @@ class Course:
     source: str  # of the path
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def structures(self) -> tuple[Spans, Spans]:
+        """The tunnels, and the bridges."""
+        return self.sections.structures(self.line.length) if self.sections else ([], [])
+
     def __post_init__(self) -> None:
         if self.line.length > limits.LINE_METRES:
             most = limits.LINE_METRES // 1000
@@ -49,12 +55,11 @@ class Course:
 def course_of_trip(trip: Trip, feed: str, network: Network | None, avoids_crossovers: bool) -> Course:
     names, points = [stop.name for stop in trip.stops], np.array([stop.point for stop in trip.stops])
     if trip.shape is None and network:
-        route = route_through(
-            network, [(stop.name, Station(stop.point[None], False)) for stop in trip.stops], avoids_crossovers
-        )
+        stations = [(stop.name, Station(stop.point[None], np.zeros(1, bool))) for stop in trip.stops]
+        route = route_through(network, stations, trip.kind, avoids_crossovers)
         notes = [
             "the trip has no shape, so it takes the shortest path between its stops",
-            *_crossovers(route, avoids_crossovers),
+            *_remarks(route, avoids_crossovers),
         ]
         return Course(trip.name, trip.kind, route.line, names, route.stops, route.sections, network.name, notes)
     if trip.shape is None:
@@ -63,33 +68,33 @@ def course_of_trip(trip: Trip, feed: str, network: Network | None, avoids_crosso
             "the trip has no shape, so it runs straight from stop to stop, which is too short. Give --osm for its path"
         )
         return Course(trip.name, trip.kind, line, names, line.chainage, None, f"{feed}, stops.txt", [note])
-    if trip.shape.length > 2 * limits.LINE_METRES:
-        raise InputError(
-            f"{feed}: the trip's shape is {trip.shape.length / 1000:,.0f} km long. Look for a wild point in shapes.txt."
-        )
-    shapes = [(shape, *in_order_along(shape, points)) for shape in (trip.shape, Polyline(trip.shape.points[::-1]))]
-    is_backwards = bool(shapes[1][2].sum() < shapes[0][2].sum() - NETWORK.farthest_stop)
-    shape, stops, offsets = shapes[is_backwards]
+    shape = without_stray_points(trip.shape, points)
+    chainage, offsets = stops_along(shape, points)
     if offsets.max() > NETWORK.farthest_stop:
         raise InputError(
-            f"{feed}: the stop '{names[offsets.argmax()]}' is {offsets.max():,.0f} m from the trip's shape, at its "
-            "place in the order of the stops. Correct stops.txt or shapes.txt."
+            f"{feed}: the stop '{names[offsets.argmax()]}' is {offsets.max():,.0f} m from the trip's shape. "
+            "Correct stops.txt or shapes.txt."
         )
-    notes = ["the shape is drawn against the trip's direction, and was turned round"] * is_backwards
+    directions, stray = np.sign(np.diff(chainage)), len(trip.shape.points) - len(shape.points)
+    notes = [f"{stray} stray points of the shape are left out"] * bool(stray)
+    notes += ["the shape is drawn against the trip's direction, and was turned round"] * bool(directions[0] < 0)
+    notes += [
+        f"the train turns back along its shape at '{names[at + 1]}'" for at in np.flatnonzero(np.diff(directions))
+    ]
     notes += [
         f"the stop '{name}' is {far:.0f} m off the shape"
         for name, far in zip(names, offsets, strict=True)
         if far > _OFF_ITS_SHAPE
     ]
-    line = shape.between(stops[0], stops[-1])
+    line, stops = end_to_end([shape.between(*ends) for ends in itertools.pairwise(chainage)])
     sections = sections_under(line, network, trip.kind) if network else None
-    return Course(trip.name, trip.kind, line, names, stops - stops[0], sections, f"{feed}, shapes.txt", notes)
+    return Course(trip.name, trip.kind, line, names, stops, sections, f"{feed}, shapes.txt", notes)
 
 
 def course_through(network: Network, stops: list[str], avoids_crossovers: bool) -> Course:
     """`stops` are names of stations, or `lat,lon`."""
     stations = [_station(network, text) for text in stops]
-    route, names = route_through(network, stations, avoids_crossovers), [name for name, _ in stations]
+    route, names = route_through(network, stations, None, avoids_crossovers), [name for name, _ in stations]
     return Course(
         f"{names[0]} to {names[-1]}",
         route.kind,
@@ -98,17 +103,19 @@ def course_through(network: Network, stops: list[str], avoids_crossovers: bool) 
         route.stops,
         route.sections,
         network.name,
-        _crossovers(route, avoids_crossovers),
+        _remarks(route, avoids_crossovers),
     )
 
 
-def _crossovers(route: Route, avoids_crossovers: bool) -> list[str]:
+def _remarks(route: Route, avoids_crossovers: bool) -> list[str]:
+    gaps = [f"the map has a gap of {length:.0f} m at km {at / 1000:.1f}, which is bridged" for at, length in route.gaps]
     if avoids_crossovers or not len(route.crossovers):
-        return []
+        return gaps
     places = ", ".join(f"{place / 1000:.1f}" for place in route.crossovers)
     return [
+        *gaps,
         f"the shortest path changes track at km {places}, with the limits of those crossovers. "
-        "--avoid-crossovers keeps to one track where it can, as trains do"
+        "--avoid-crossovers keeps to one track where it can, as trains do",
     ]
 
 
@@ -117,7 +124,7 @@ def _station(network: Network, text: str) -> tuple[str, Station]:
         north, east = float(match[1]), float(match[2])
         if abs(north) > 90 or abs(east) > 180:
             raise InputError(f"option --stops: '{text}' is no place on Earth. Give the latitude first.")
-        return text, Station(points_at([north], [east]), False)
+        return text, Station(points_at([north], [east]), np.zeros(1, bool))
     name = (
         text if text in network.stations else next((one for one in network.stations if fold(one) == fold(text)), None)
     )

@@ -13,8 +13,12 @@ import pandas
 
 from ...errors import InputError
 from ...formats import limits
+from ...formats.text import encoding_of
 
-_BLOCK = 2_000_000  # bytes
+_BLOCK = 2_000_000  # letters
+_HEAD = 200_000  # bytes that show the encoding
+_TITLE_LINES = 20  # that may stand above the header
+_NEEDLES = 20  # values up to which a block is searched before it is parsed
 _MOST_LINES = 50  # of one row; with more, a quote is a stray one
 _SMALL = 10_000_000  # bytes, which may be packed as tightly as they like
 
@@ -25,7 +29,8 @@ class Feed:
         self.path, self._progress = path, progress
         self._members: dict[str, zipfile.ZipInfo] = {}
         if path.is_dir():
-            self._sizes = {file.name: file.stat().st_size for file in path.glob("*.txt") if file.is_file()}
+            self._files = {_table_name(file.name): file for file in sorted(path.iterdir()) if file.is_file()}
+            self._sizes = {name: file.stat().st_size for name, file in self._files.items()}
             return
         try:
             with zipfile.ZipFile(path) as archive:
@@ -34,7 +39,7 @@ class Feed:
             raise InputError(f"{path}: no such file or folder. Check the path.") from None
         except (OSError, zipfile.BadZipFile) as error:
             raise InputError(f"{path}: is not a GTFS feed ({error}). Name a zip or a folder.") from None
-        self._members = {PurePosixPath(member.filename).name: member for member in members}
+        self._members = {_table_name(member.filename): member for member in members}
         self._sizes = {name: member.file_size for name, member in self._members.items()}
         for member in members:
             if member.file_size > min(limits.FEED_TABLE_BYTES, _SMALL + limits.PACKING * member.compress_size):
@@ -56,32 +61,47 @@ class Feed:
         """As text. With `where`, only those that have one of these values in the first needed column."""
         if not self.has(table):
             raise InputError(f"{self.path}: has no {table}, which a GTFS feed needs. Check that it is one.")
-        parts, size, row = [], self._sizes[table], 0
-        needles = None if where is None else [value.replace('"', '""').encode() for value in where]
-        with self._opened(table) as file:
-            header = file.readline(_BLOCK).rstrip(b"\r\n") + b"\n"
-            for block in itertools.chain([b""], _blocks(file)):
+        parts, size, row, done = [], self._sizes[table], 0, 0
+        needles = None if where is None or len(where) > _NEEDLES else [value.replace('"', '""') for value in where]
+        with self.text(table) as file:
+            header, separator = self.header(table, file, needed)
+            for block in itertools.chain([""], _blocks(file)):
                 # To look for the value is far quicker than to parse, and few blocks have it.
                 if needles is None or not block or any(needle in block for needle in needles):
-                    part = _parsed(header + block, (*needed, *others))
-                    if absent := [title for title in needed if title not in part.columns]:
-                        raise InputError(
-                            f"{self.path}: {table} has no column '{absent[0]}'. Its first line must name the columns, "
-                            "with commas between them."
-                        )
+                    part = _parsed(header + block, separator, (*needed, *others))
                     part.index += row
-                    parts.append(part if where is None else part[part[needed[0]].str.strip().isin(where)])
-                row += block.count(b"\n")
+                    keys = part[needed[0]].str.strip()
+                    parts.append(part[keys != "" if where is None else keys.isin(where)])
+                row, done = row + block.count("\n"), done + len(block)
                 if self._progress and size > _SMALL:
-                    self._progress(min(file.tell(), size) // 10**6, size // 10**6)
+                    self._progress(min(done, size) // 10**6, size // 10**6)
         found = pandas.concat(parts).reindex(columns=[*needed, *others], fill_value="")
         return found.apply(lambda column: column.str.strip()) if len(found) else found
+
+    def header(self, table: str, file: IO[str], needed: tuple[str, ...]) -> tuple[str, str]:
+        """Reads up to the line that names the columns. Returns that line, and its separator."""
+        absent = list(needed)
+        for line in itertools.islice(iter(lambda: file.readline(_BLOCK), ""), _TITLE_LINES):
+            line, separator = line.lstrip("\ufeff"), max(",;\t|", key=line.count)
+            titles = {title.strip(' "\n').lower() for title in line.split(separator)}
+            absent = min(absent, [title for title in needed if title not in titles], key=len)
+            if not absent:
+                return line.rstrip("\n") + "\n", separator
+        raise InputError(f"{self.path}: {table} has no column '{absent[0]}'. Its first line must name the columns.")
+
+    @contextmanager
+    def text(self, table: str) -> Iterator[IO[str]]:
+        with self._opened(table) as file:
+            head = file.read(_HEAD)
+        whole_lines = head[: head.rfind(b"\n") + 1] if len(head) == _HEAD and b"\0" not in head else head
+        with self._opened(table) as file:
+            yield io.TextIOWrapper(file, encoding_of(whole_lines, f"{self.path}: {table}"), errors="replace")
 
     @contextmanager
     def _opened(self, table: str) -> Iterator[IO[bytes]]:
         try:
             if not self._members:
-                with (self.path / table).open("rb") as file:
+                with self._files[table].open("rb") as file:
                     yield file
             else:
                 with zipfile.ZipFile(self.path) as archive, archive.open(self._members[table]) as member:
@@ -90,26 +110,31 @@ class Feed:
             raise InputError(f"{self.path}: {table} cannot be read ({error}). Download the feed again.") from None
 
 
-def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+def _table_name(file: str) -> str:
+    """A spreadsheet saves a table as .csv."""
+    name = PurePosixPath(file.lower())
+    return name.with_suffix(".txt").name if name.suffix == ".csv" else name.name
+
+
+def _blocks(file: IO[str]) -> Iterator[str]:
     """Each ends with a row, which may go on over several lines within quotes."""
     while block := file.read(_BLOCK) + file.readline(_BLOCK):
-        quotes = block.count(b'"')
-        for line in itertools.islice(iter(lambda: file.readline(_BLOCK), b""), _MOST_LINES * (quotes % 2)):
-            block, quotes = block + line, quotes + line.count(b'"')
+        quotes = block.count('"')
+        for line in itertools.islice(iter(lambda: file.readline(_BLOCK), ""), _MOST_LINES * (quotes % 2)):
+            block, quotes = block + line, quotes + line.count('"')
             if quotes % 2 == 0:
                 break
         yield block
 
 
-def _parsed(text: bytes, titles: tuple[str, ...]) -> pandas.DataFrame:
+def _parsed(text: str, separator: str, titles: tuple[str, ...]) -> pandas.DataFrame:
     table = pandas.read_csv(
-        io.BytesIO(text),
+        io.StringIO(text),
+        sep=separator,
         usecols=lambda title: title.strip().lower() in titles,
         dtype=object,
         na_filter=False,
         index_col=False,
         skipinitialspace=True,
-        encoding="utf-8-sig",
-        encoding_errors="replace",
     )
     return table.rename(columns=lambda title: title.strip().lower())

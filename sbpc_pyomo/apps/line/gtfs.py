@@ -1,6 +1,6 @@
 """One trip of a GTFS feed: its stops, its times and its shape. And the feed's rail routes, to choose one from."""
 
-import re
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +9,8 @@ import pandas
 
 from ...alignment.polyline import Polyline, lengths, points_at
 from ...errors import InputError
+from ...formats import limits
+from ...formats.clock import DAY, seconds_of_day
 from ...formats.fields import Field, brief, nearest
 from ...jit.decorators import Floats
 from .feed import Feed
@@ -19,8 +21,6 @@ _KINDS = (
     | dict.fromkeys((1, 12, *range(400, 406), 500, 600), "metro")
     | dict.fromkeys((0, 5, *range(900, 907)), "tram")
 )
-_TIME = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
-_DAY = 86400
 _SHOWN_TRIPS = 3
 
 
@@ -29,6 +29,9 @@ class StopTime(NamedTuple):
     point: Floats
     arrival: float | None  # seconds since the service day began
     departure: float | None
+    is_exact: bool  # its times
+    station: str  # the id of the station that its platform belongs to, or else its own
+    sequence: str  # as the feed numbers it
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,8 @@ class Trip:
 
 
 def rail_routes(feed: Feed) -> list[dict[str, Any]]:
-    routes, trips = (
-        _routes(feed),
-        feed.rows("trips.txt", ("trip_id", "route_id"), ("trip_headsign", "direction_id", "shape_id")),
-    )
+    routes = routes_of(feed)
+    trips = feed.rows("trips.txt", ("trip_id", "route_id"), ("trip_headsign", "direction_id", "shape_id"))
     by_route, found = dict(list(trips.groupby("route_id"))), []
     for route in routes.itertuples():
         if route.kind and (own := by_route.get(route.route_id)) is not None:
@@ -64,18 +65,24 @@ def read_trip(feed: Feed, trip_id: str) -> Trip:
     if trips.empty:
         known = nearest(trip_id, feed.rows("trips.txt", ("trip_id",)).trip_id)
         raise InputError(f"{feed.path}: has no trip '{trip_id}'. {known} Leave out --trip to list some of each route.")
-    routes = _routes(feed)
+    routes = routes_of(feed)
     route = next(routes[routes.route_id == trips.route_id.iloc[0]].itertuples(), None)
     if route is None or not route.kind:
         kind = f"has the route_type '{route.route_type}', which is no railway's" if route else "is not in routes.txt"
         raise InputError(
             f"{feed.path}: the route of trip '{trip_id}' {kind}. Leave out --trip to list the rail routes."
         )
-    stops, notes = _stop_times(feed, trip_id)
+    stops, passed = stop_times_of(feed, [trip_id]).get(trip_id, ([], 0))
+    if not 2 <= len(stops) <= limits.STOPS:
+        raise InputError(
+            f"{feed.path}: stop_times.txt has {len(stops):,} stops for the trip '{trip_id}', and a line takes from 2 "
+            f"to {limits.STOPS:,}. Choose another trip."
+        )
+    notes = [f"{passed} stops at which nobody may board or alight are passed"] * bool(passed)
     if feed.has("frequencies.txt"):
         spells = feed.rows("frequencies.txt", ("trip_id", "start_time", "headway_secs"), where=[trip_id])
         if len(spells):
-            stops = _from_start(stops, _seconds(feed, "frequencies.txt", spells.index[0], spells.start_time.iloc[0]))
+            stops = from_start(stops, seconds_in(feed, "frequencies.txt", spells.index[0], spells.start_time.iloc[0]))
             first = spells.iloc[0]
             notes.append(
                 f"the trip repeats every {first.headway_secs} s from {first.start_time}, and this is its first run"
@@ -89,7 +96,7 @@ def read_trip(feed: Feed, trip_id: str) -> Trip:
     )
 
 
-def _routes(feed: Feed) -> pandas.DataFrame:
+def routes_of(feed: Feed) -> pandas.DataFrame:
     routes = feed.rows("routes.txt", ("route_id", "route_type"), ("route_short_name", "route_long_name"))
     titles = [short or long or name for name, _, short, long in routes.itertuples(index=False)]
     return routes.assign(
@@ -97,42 +104,52 @@ def _routes(feed: Feed) -> pandas.DataFrame:
     )
 
 
-def _stop_times(feed: Feed, trip_id: str) -> tuple[list[StopTime], list[str]]:
-    table, optional = "stop_times.txt", ("arrival_time", "departure_time", "pickup_type", "drop_off_type")
-    rows = feed.rows(table, ("trip_id", "stop_id", "stop_sequence"), optional, where=[trip_id])
+def stop_times_of(feed: Feed, trip_ids: list[str]) -> dict[str, tuple[list[StopTime], int]]:
+    """Each trip's stops, and the number of those that it only passes."""
+    table, optional = "stop_times.txt", ("arrival_time", "departure_time", "pickup_type", "drop_off_type", "timepoint")
+    rows = feed.rows(table, ("trip_id", "stop_id", "stop_sequence"), optional, where=set(trip_ids))
     rows = rows.iloc[np.argsort(_numbers(feed, table, rows.stop_sequence, 0, 1e12), kind="stable")]
-    is_passed = ((rows.pickup_type == "1") & (rows.drop_off_type == "1")).to_numpy(copy=True)
-    is_passed[:1] = is_passed[-1:] = False
-    notes = [f"{is_passed.sum()} stops at which nobody may board or alight are passed"] * bool(is_passed.any())
-    rows = rows[~is_passed]
-    if len(rows) < 2:
-        raise InputError(f"{feed.path}: {table} has {len(rows)} stops for the trip '{trip_id}'. Choose another trip.")
-    places = feed.rows("stops.txt", ("stop_id", "stop_lat", "stop_lon"), ("stop_name",), where=set(rows.stop_id))
+    places = feed.rows(
+        "stops.txt", ("stop_id", "stop_lat", "stop_lon"), ("stop_name", "parent_station"), where=set(rows.stop_id)
+    )
     points = points_at(
         _numbers(feed, "stops.txt", places.stop_lat, -90, 90), _numbers(feed, "stops.txt", places.stop_lon, -180, 180)
     )
     known = {
-        row.stop_id: (row.stop_name or row.stop_id, point)
+        row.stop_id: (row.stop_name or row.stop_id, point, row.parent_station or row.stop_id)
         for row, point in zip(places.itertuples(), points, strict=True)
     }
-    stops, last = [], 0.0
+    by_trip = defaultdict(list)
     for row in rows.itertuples():
         if row.stop_id not in known:
             raise InputError(f"{feed.place(table, row.Index)}: the stop '{row.stop_id}' is not in stops.txt. Add it.")
+        by_trip[row.trip_id].append(row)
+    found = {}
+    for trip, own in by_trip.items():
+        calls = [row for row in own if not row.pickup_type == row.drop_off_type == "1" or row in (own[0], own[-1])]
+        found[trip] = _stops(feed, calls, known), len(own) - len(calls)
+    return found
+
+
+def _stops(feed: Feed, rows: list[Any], known: dict[str, tuple[str, Floats, str]]) -> list[StopTime]:
+    stops, last = [], 0.0
+    for row in rows:
         times: list[float | None] = []
         for text in (row.arrival_time or row.departure_time, row.departure_time or row.arrival_time):
-            time = _seconds(feed, table, row.Index, text) if text else None
-            if time is not None and time < last - _DAY / 2:  # some feeds start again at midnight
-                time += _DAY * round((last - time) / _DAY)
+            time = seconds_in(feed, "stop_times.txt", row.Index, text) if text else None
+            if time is not None and time < last - DAY / 2:  # some feeds start again at midnight
+                time += DAY * round((last - time) / DAY)
             if time is not None and time < last:
-                raise InputError(f"{feed.place(table, row.Index)}: {text} is before the time before it. Correct it.")
+                place = feed.place("stop_times.txt", row.Index)
+                raise InputError(f"{place}: {text} is before the time before it. Correct it.")
             times.append(time)
             last = time or last
-        stops.append(StopTime(*known[row.stop_id], *times))
-    return stops, notes
+        name, point, station = known[row.stop_id]
+        stops.append(StopTime(name, point, times[0], times[1], row.timepoint != "0", station, row.stop_sequence))
+    return stops
 
 
-def _from_start(stops: list[StopTime], start: float) -> list[StopTime]:
+def from_start(stops: list[StopTime], start: float) -> list[StopTime]:
     shift = start - (stops[0].departure or 0.0)
     return [
         stop
@@ -156,7 +173,7 @@ def _shape(feed: Feed, shape_id: str) -> Polyline | None:
 
 
 def _numbers(feed: Feed, table: str, column: pandas.Series, low: float, high: float) -> Floats:
-    values = pandas.to_numeric(column, errors="coerce").to_numpy(float, copy=True)
+    values = pandas.to_numeric(column.replace(",", ".", regex=True), errors="coerce").to_numpy(float, copy=True)
     for at in np.flatnonzero(~((values >= low) & (values <= high))):
         values[at] = Field(column.iloc[at] or None, feed.place(table, column.index[at]), str(column.name)).number(
             1, low, high
@@ -164,8 +181,8 @@ def _numbers(feed: Feed, table: str, column: pandas.Series, low: float, high: fl
     return values
 
 
-def _seconds(feed: Feed, table: str, row: int, text: str) -> float:
-    match = _TIME.fullmatch(text)
-    if not match:
+def seconds_in(feed: Feed, table: str, row: int, text: str) -> float:
+    seconds = seconds_of_day(text)
+    if seconds is None:
         raise InputError(f"{feed.place(table, row)}: {brief(text)} is not a time. Write it as 25:05:00.")
-    return 3600.0 * int(match[1]) + 60 * int(match[2]) + int(match[3] or 0)
+    return seconds

@@ -5,15 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
+from ...formats import limits
+from ...formats.geo.heights import STEEPEST, heights_along
 from ...formats.geo.osm import read_network
 from ...setup.request import Request
 from .course import course_of_trip, course_through
 from .feed import Feed
 from .gtfs import rail_routes, read_trip
 from .options import SourceOptions
-from .profiles import heights_along, limits_along
+from .profiles import limits_along
 from .result import BuiltLine, Routes
-from .windows import Timetable, timetable_of
+from .windows import USUAL_DWELL, Timetable, timetable_of
 
 
 def build_line(request: Request[SourceOptions]) -> BuiltLine | Routes:
@@ -27,18 +29,21 @@ def build_line(request: Request[SourceOptions]) -> BuiltLine | Routes:
     request.check_output("line.toml", *["journey.toml"] * bool(feed and options.supplement is None))
     trip = read_trip(feed, options.trip) if feed and options.trip is not None else None
     network = read_network(Path(options.osm)) if options.osm else None
-    timetable = Timetable(None, options.dwell, [])
+    timetable = untimed = Timetable(None, USUAL_DWELL if options.dwell is None else options.dwell, [])
     if trip:
         course = course_of_trip(trip, str(options.gtfs), network, options.avoid_crossovers)
         timetable = timetable_of(trip, course.stops.round(1).tolist(), options.dwell)
         if options.supplement is not None:
-            timetable = Timetable(None, timetable.dwell, ["--supplement takes the place of the trip's timetable"])
+            timetable = untimed._replace(notes=["--supplement takes the place of the trip's timetable"])
         timetable.notes[:0] = trip.notes
     else:
         assert network is not None
         course = course_through(network, list(options.stops or ()), options.avoid_crossovers)
-    heights = heights_along(course, list(map(Path, options.rasters)), options.max_gradient)
-    return BuiltLine(options, record, course, limits_along(course, options.limit), heights, timetable)
+    (tunnels, bridges), steepest = course.structures, options.max_gradient or STEEPEST[course.kind]
+    heights = heights_along(course.line, tunnels + bridges, list(map(Path, options.rasters)), steepest)
+    return BuiltLine(
+        options, record, course, limits_along(course, options.limit, timetable.mean_speed), heights, timetable
+    )
 
 
 def _in_one_form(options: SourceOptions) -> SourceOptions:
@@ -52,4 +57,10 @@ def _in_one_form(options: SourceOptions) -> SourceOptions:
         raise InputError("--trip names a trip of a feed. Give --gtfs FEED too.")
     if not (gtfs or (osm and len(stops) > 1)):
         raise InputError("A line needs --gtfs FEED --trip ID, or --osm FILE with two or more --stops, such as 'A;B'.")
+    for what, count, most in (
+        ("--stops", len(stops), limits.STOPS),
+        ("--elevation", len(options.rasters), limits.RASTERS),
+    ):
+        if count > most:
+            raise InputError(f"{what}: has {count:,} entries, and the limit is {most:,}. Give fewer.")
     return replace(options, gtfs=gtfs, osm=osm, elevation=options.rasters or None, stops=stops or None)

@@ -1,9 +1,8 @@
 """The options of `line`."""
 
-import os
 from collections.abc import Sequence
 
-from ...formats.options import File, between, option
+from ...formats.options import File, between, file_names, option
 from ...setup.options import OutputOptions, ProgressOptions
 
 
@@ -33,8 +32,12 @@ class SourceOptions(OutputOptions, ProgressOptions):
     max_gradient: float | None = option(
         None, "PERMIL", "The steepest gradient. Default: by the kind of railway.", between(1, 1000), is_common=True
     )
-    dwell: float = option(
-        20.0, "S", "The time at a stop that has none in the timetable.", between(0, 3600), is_common=True
+    dwell: float | None = option(
+        None,
+        "S",
+        "The time at a stop that has none in the timetable. Default: 20, or 10 if need be.",
+        between(0, 3600),
+        is_common=True,
     )
     supplement: float | None = option(
         None, "PCT", "Per cent over the minimum time, in place of a timetable.", between(0, 1e4), is_common=True
@@ -45,5 +48,4 @@ class SourceOptions(OutputOptions, ProgressOptions):
 
     @property
     def rasters(self) -> list[str]:
-        given = [self.elevation] if isinstance(self.elevation, str | os.PathLike) else self.elevation or ()
-        return [os.fspath(raster) for raster in given]
+        return file_names(self.elevation)

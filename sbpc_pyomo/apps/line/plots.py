@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from ...alignment.polyline import degrees_of
 from ...report.drawing import Plot, legend_above, literal, new_figure
 from ...report.scenery import PALETTE
-from .profiles import structures
 
 _ASSUMED, _TUNNEL, _BRIDGE = "#fbe3c9", "#444444", "#56b4e9"
 _NAMED_STOPS = 30  # the most that a map has room for
@@ -24,7 +23,7 @@ def _shade(panel: Any, spans: list[tuple[float, float]], label: str, **style: An
 
 
 def _profile(result: Any) -> Figure:
-    track, heights, (tunnels, bridges) = result.track, result.heights, structures(result.course)
+    track, heights, (tunnels, bridges) = result.track, result.heights, result.course.structures
     figure, (speed, height, slope, curve) = new_figure(track.name, (1.7, 1.9, 1.0, 1.0))
 
     def steps(panel: Any, rows: Any, scale: float, label: str | None = None) -> None:
@@ -68,7 +67,7 @@ def _route(result: Any) -> Figure:
         return (east - middle + 180) % 360 - 180 + middle, north  # in one piece across the date line
 
     panel.plot(*drawn(course.line.points), color=PALETTE[0], label="line")
-    for spans, name, colour in zip(structures(course), ("tunnel", "bridge"), (_TUNNEL, _BRIDGE), strict=True):
+    for spans, name, colour in zip(course.structures, ("tunnel", "bridge"), (_TUNNEL, _BRIDGE), strict=True):
         for at, span in enumerate(spans):
             style = {"color": colour, "lw": 5, "solid_capstyle": "butt", "label": None if at else name}
             panel.plot(*drawn(course.line.between(*span).points), **style)

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from ...alignment.curves import curves_of
+from ...alignment.network import TUNNEL_AREA, metres_in, spans_where
 from ...alignment.polyline import degrees_of
+from ...formats.geo.heights import Heights
 from ...formats.timetable import timetable_rows
 from ...formats.writing import as_toml, track_table
-from ...rail.track import Track
+from ...rail.track import Track, joined
 from ...results.summary import summary_of
 from ...setup.request import Record
 from .course import Course
 from .options import SourceOptions
-from .profiles import TUNNEL_AREA, Heights, Limits, metres_in, structures
+from .profiles import Limits
 from .windows import Timetable
 
 SUPPLEMENT = 10.0  # per cent, for a line with no timetable
@@ -49,13 +51,19 @@ class BuiltLine:
 
     @cached_property
     def track(self) -> Track:
+        line, sections = self.course.line, self.course.sections
         return Track(
             name=self.options.name or self.course.name,
             stops=tuple(self.course.stops.round(1).tolist()),
             limits=self.limits.rows,
             gradients=self.heights.gradients,
             curvatures=curves_of(self.course.line),
-            tunnels=tuple((first, round(last - first, 1), TUNNEL_AREA) for first, last in structures(self.course)[0]),
+            tunnels=sections.tunnels(line.length) if sections else (),
+            unwired=joined(spans_where(sections.starts, sections.is_unwired, line.length)) if sections else (),
+            stop_names=tuple(self.course.names),
+            coordinates=line.coordinates(),
+            assumed_limits=joined(self.limits.unknown),
+            assumed_heights=joined(self.heights.unknown),
             altitude=round(float(self.heights.rail[0]), 1),
         )
 
@@ -79,14 +87,16 @@ class BuiltLine:
             "line.toml": as_toml(instance, "\n".join(heading + summary["credits"]), {"stops_m": self.course.names})
         }
         if journey:
-            about = "Times are seconds since the first departure. A pair of them is a window."
+            about = (
+                "Times are seconds since the first departure, and a pair is a window. A plan keeps an aim if it can."
+            )
             files["journey.toml"] = as_toml({"name": self.track.name, "timing_points": timetable_rows(journey)}, about)
         return files
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         track, course, options = self.track, self.course, self.options
-        (tunnels, bridges), by_limit = structures(course), defaultdict[str, float](float)
+        (tunnels, bridges), by_limit = course.structures, defaultdict[str, float](float)
         for (start, limit), end in zip(
             track.limits, [*(row[0] for row in track.limits[1:]), track.stops[-1]], strict=True
         ):
@@ -101,6 +111,7 @@ class BuiltLine:
                 f"{no_height:.1f} km have no height in {where}, and are level, or straight between known heights"
             )
         notes += [f"each tunnel is given a cross section of {TUNNEL_AREA:g} m²"] * bool(tunnels)
+        due = self.timetable.journey.points[-1] if self.timetable.journey else None
         places = np.column_stack(degrees_of(course.line.at(course.stops))).round(6).tolist()
         figures = {
             "name": track.name,
@@ -116,7 +127,8 @@ class BuiltLine:
             "bridge_km": metres_in(bridges) / 1000,
             "steepest_permil": 1000 * max((abs(slope) for _, slope in track.gradients), default=0.0),
             "tightest_radius_m": min((1 / abs(bend) for _, bend, _ in track.curvatures if bend), default=None),
-            "timetable_s": self.timetable.journey and self.timetable.journey.points[-1].latest,
+            "unwired_km": sum(length for _, length in track.unwired) / 1000,
+            "timetable_s": due and (due.latest if due.aim is None else due.aim),
             "supplement_pct": None
             if self.timetable.journey
             else SUPPLEMENT

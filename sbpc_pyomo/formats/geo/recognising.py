@@ -17,13 +17,13 @@ _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 def source_kind(path: Path) -> str | None:
     with contextlib.suppress(OSError, ValueError, zipfile.BadZipFile):
         if path.is_dir():
-            return GTFS if (path / "stop_times.txt").is_file() else None
+            return GTFS if any(file.stem.lower() == "stop_times" for file in path.iterdir()) else None
         with path.open("rb") as file:
             head = file.read(4000)
         if head.startswith(b"PK"):
             with zipfile.ZipFile(path) as archive:
-                names = {PurePosixPath(name).name for name in archive.namelist()}
-            return GTFS if names & {"stop_times.txt", "trips.txt"} else None
+                names = {PurePosixPath(name).stem.lower() for name in archive.namelist()}
+            return GTFS if names & {"stop_times", "trips"} else None
         if b"OSMHeader" in head[:32]:
             return PBF
         if head.startswith(_TIFF):

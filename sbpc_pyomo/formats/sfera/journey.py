@@ -12,6 +12,7 @@ from ..parts import Contents
 from .message import Node
 from .route import Stretch
 
+_ALIGNMENTS = {None: 0.0, "Front": 0.0, "Middle": 0.5, "Rear": 1.0}
 _SAME_PLACE = 1.0  # metres: a point at a join is often in both segments
 
 
@@ -27,6 +28,7 @@ class Call:
     window: float | None
     departure: float | None
     dwell: float
+    aims_early: bool
 
     @property
     def arrival(self) -> float | None:
@@ -38,11 +40,11 @@ class Call:
         return replace(self, stops=self.stops or other.stops, departure=departure, dwell=dwell, **times)
 
 
-def calls_along(route: list[Stretch]) -> list[Call]:
-    """In running order. The first and the last have a time."""
+def calls_along(route: list[Stretch], train_length: float | None) -> list[Call]:
+    """In running order, each where the train's front is. The first and the last have a time."""
     calls: list[Call] = []
     every = [
-        _call(stretch, constraint)
+        _call(stretch, constraint, train_length)
         for stretch in route
         for constraint in (stretch.reference.all("TimingPointConstraints") if stretch.reference else ())
     ]
@@ -73,6 +75,8 @@ def journey_of(calls: list[Call], name: str, zero: float, contents: Contents) ->
         arrival = TimingPoint(
             call.position, earliest - zero, latest - zero, 0.0, 0.0 if is_due else math.inf, call.name
         )
+        if call.aims_early and math.isfinite(earliest):
+            arrival = replace(arrival, aim=arrival.earliest)
         points += [arrival] * (is_due or latest < math.inf)
         if call.stops and call is not last:
             leaves = max(call.departure or -math.inf, (call.arrival or -math.inf) + call.dwell)
@@ -90,15 +94,17 @@ def journey_of(calls: list[Call], name: str, zero: float, contents: Contents) ->
     return Journey(name, tuple(points), "", (0.0 if first.stops else speeds[0], 0.0 if last.stops else speeds[-1]))
 
 
-def _call(stretch: Stretch, constraint: Node) -> Call:
+def _call(stretch: Stretch, constraint: Node, train_length: float | None) -> Call:
     point, details = (
         _timing_point(stretch, constraint),
         list(constraint.all("StoppingPointDepartureDetails", "StoppingPointInformation")),
     )
     label, kind = point.first("TP_Name"), constraint.get("TP_StopSkipPass").value
     departures = (one.time("departureTime", "earliestDepartureTime", "plannedDepartureTime") for one in details)
+    offset = sum(units.POSITION.optional(one.get("stoppingPointOffset"), "m", 0.0) for one in details)
+    place = stretch.place(units.POSITION.read(point.get("location"), "m"))
     return Call(
-        position=stretch.place(units.POSITION.read(point.get("location"), "m")),
+        position=place + offset + _ahead(constraint, train_length),
         name=(label and label.get("name").value) or point.get("TP_ID").text(),
         stops=kind == "Stopping_Point" or (kind is None and bool(details)),
         latest=constraint.time("TP_latestArrivalTime"),
@@ -106,7 +112,18 @@ def _call(stretch: Stretch, constraint: Node) -> Call:
         window=constraint.seconds("arrivalWindow"),
         departure=next(filter(None, departures), None),
         dwell=max((one.seconds("minimumDwellTime") or 0.0 for one in details), default=0.0),
+        aims_early=constraint.is_set("aimEarlyArrival"),
     )
+
+
+def _ahead(constraint: Node, train_length: float | None) -> float:
+    """By how much the train's front is beyond the point."""
+    alignment = constraint.get("TP_alignment")
+    if alignment.value not in _ALIGNMENTS:
+        alignment.fail(f"'{alignment.value}' is not known. Use Front, Middle or Rear.")
+    if _ALIGNMENTS[alignment.value] and train_length is None:
+        alignment.fail("needs the train's length. Put the TrainCharacteristics in the same message.")
+    return _ALIGNMENTS[alignment.value] * (train_length or 0.0)
 
 
 def _timing_point(stretch: Stretch, constraint: Node) -> Node:

@@ -1,17 +1,18 @@
 """The parts of a message, and the values of their attributes."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from typing import NoReturn
 from xml.etree.ElementTree import Element
+
+from pydantic import TypeAdapter, ValidationError
 
 from ...errors import InputError
 from ..fields import Field, brief
 from ..xml import elements
 
 ROOTS = ("JourneyProfile", "SegmentProfile", "TrainCharacteristics")  # or any that begins with SFERA
-_DURATION = re.compile(r"P(?:([\d.]+)D)?(?:T(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +25,19 @@ class Node:
 
     def all(self, *tags: str) -> Iterator["Node"]:
         """Those at any depth under it."""
-        for element in self.element.iter():
-            if element.tag in tags:
-                label = element.get("SP_ID") or element.get("TP_ID") or element.get("location")
-                name = element.tag + (f" '{label}'" if label else "")
-                yield Node(element, self.file, f"{self.path} > {name}" if self.path else name)
+        return (self._below(element) for element in self.element.iter() if element.tag in tags)
+
+    def children(self, *tags: str) -> list["Node"]:
+        """Those directly under it; with no tags, all of them."""
+        return [self._below(element) for element in self.element if element.tag in tags or not tags]
+
+    def _below(self, element: Element) -> "Node":
+        label = element.get("SP_ID") or element.get("TP_ID") or element.get("location")
+        name = element.tag + (f" '{label}'" if label else "")
+        return Node(element, self.file, f"{self.path} > {name}" if self.path else name)
+
+    def texts(self, *tags: str) -> list[str]:
+        return [(node.element.text or "").strip() for node in self.all(*tags)]
 
     def first(self, *tags: str) -> "Node | None":
         return next(self.all(*tags), None)
@@ -52,27 +61,28 @@ class Node:
 
     def seconds(self, name: str) -> float | None:
         field = self.get(name)
-        if not field:
-            return None
-        match = _DURATION.fullmatch(field.value)
-        if not match:
+        try:
+            value = field.number() if field and field.value.isdigit() else field.value
+            return TypeAdapter(timedelta).validate_python(value).total_seconds() if field else None
+        except ValidationError:
             field.fail(f"must be a duration such as PT30S, but is {brief(field.value)}.")
-        parts = (field.child(part or 0, "its number").number() for part in match.groups())
-        return sum(part * scale for part, scale in zip(parts, (86400, 3600, 60, 1), strict=True))
+
+    def refuse(self, problem: str) -> NoReturn:
+        Field(None, self.file, self.path).fail(problem)
 
 
 @dataclass(frozen=True, eq=False)
 class Message:
     file: str
     version: str
-    segments: dict[str, Node]  # by id
+    segments: tuple[Node, ...]
     journey: Node | None
     references: tuple[Node, ...]  # the journey's segments in running order, each with its constraints
     trains: tuple[Node, ...]
     zero: float | None = None  # from which its times count, if that is not its own start
 
     def with_segments_of(self, other: "Message") -> "Message":
-        return replace(self, segments=other.segments | self.segments)
+        return replace(self, segments=(*self.segments, *other.segments), trains=self.trains or other.trains)
 
 
 def is_sfera(root: str | None) -> bool:
@@ -93,12 +103,8 @@ def read_message(text: str, name: str) -> Message:
     return Message(
         file=name,
         version=(header and header.get("SFERA_version").value) or "of no stated version",
-        segments={
-            segment.get("SP_ID").text(): segment
-            for segment in root.all("SegmentProfile")
-            if segment.get("SP_Status").value != "Invalid"
-        },
+        segments=tuple(one for one in root.all("SegmentProfile") if one.get("SP_Status").value != "Invalid"),
         journey=journey,
-        references=tuple(journey.all("SegmentProfileReference", "SegmentProfileList")) if journey else (),
+        references=tuple(journey.children("SegmentProfileReference", "SegmentProfileList")) if journey else (),
         trains=tuple(root.all("TrainCharacteristics")),
     )

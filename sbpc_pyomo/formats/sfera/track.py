@@ -1,22 +1,15 @@
 """A route's limits, gradients, curves and tunnels."""
 
-import math
 from dataclasses import replace
 
-from ...rail.track import Track
+from ...rail.track import Track, joined
 from .. import units
 from ..parts import Contents
-from .message import Node
 from .route import Stretch
 
 _STEEPEST = 0.1  # beyond any railway with a driver advisory system
 _STRAIGHT = 65_535  # metres of radius, as the standard says
 _CROSS_SECTIONS = {"SingleTrack": 45.0, "DoubleTrack": 80.0, "Wide-crossSection": 110.0}  # m², typical
-
-
-def systems_of(route: list[Stretch]) -> list[str]:
-    """The train protection systems that have speed profiles of their own."""
-    return sorted({name for stretch in route for profile in _profiles(stretch) for name in _systems(profile)})
 
 
 def track_along(route: list[Stretch], name: str, stops: tuple[float, ...], contents: Contents) -> Track:
@@ -28,67 +21,18 @@ def track_along(route: list[Stretch], name: str, stops: tuple[float, ...], conte
     rises = (
         slope * (end - start) for (start, slope), end in zip(track.gradients, [*starts[1:], stops[0]], strict=False)
     )
-    return replace(track, altitude=altitude + sum(rises))
+    unwired = joined((first, last) for first, last, volts in voltages_along(route) if not volts)
+    return replace(track, altitude=altitude + sum(rises), unwired=unwired)
 
 
-def with_limits(
-    track: Track, route: list[Stretch], system: str, times: tuple[float, float], contents: Contents
-) -> Track | None:
-    """Those of one protection system, and the temporary ones that hold between two times. None if it has none."""
-    rows, lacking = dict[float, tuple[float, bool]](), 0.0
-    for stretch in route:
-        profiles = _profiles(stretch)
-        own = [one for one in profiles if system in _systems(one)] or [one for one in profiles if not _systems(one)]
-        found = [
-            {
-                at: (units.LIMIT.read(entry.get("SSP_Speed"), "km/h"), entry.is_set("SSP_Front"))
-                for at, entry in stretch.sections(one)
-            }
-            for one in own or profiles
-        ]
-        rows |= min(
-            found, key=lambda limits: sum(limit for limit, _ in limits.values()) / max(len(limits), 1), default={}
-        )
-        lacking += 0.0 if any(found) else stretch.length
-    if not rows:
-        return None
-    if lacking:
-        contents.warnings.append(f"{lacking / 1000:.1f} km have no speed profile, so the limit before them holds on.")
-    rows[0.0] = rows[min(rows)]
-    limits = sorted(rows.items())
-    track = replace(track, limits=tuple((at, limit) for at, (limit, _) in limits))
-    if any(is_front for _, is_front in rows.values()):
-        track = replace(
-            track, tail_limits=tuple((at, math.inf if is_front else limit) for at, (limit, is_front) in limits)
-        )
-    for stretch in route:
-        for constraint in stretch.reference.all("TemporaryConstraints") if stretch.reference else ():
-            track = _restricted(track, stretch, constraint, times, contents)
-    return track
-
-
-def _profiles(stretch: Stretch) -> list[Node]:
-    """One with a speed of 0 is for a system that this segment does not have."""
-    profiles = stretch.segment.all("StaticSpeedProfile")
-    return [one for one in profiles if all(entry.get("SSP_Speed").number() for _, entry in stretch.sections(one))]
-
-
-def _systems(profile: Node) -> list[str]:
-    return [(one.element.text or "").strip() for one in profile.all("ATP_System_Identifier")]
-
-
-def _restricted(
-    track: Track, stretch: Stretch, constraint: Node, times: tuple[float, float], contents: Contents
-) -> Track:
-    restriction = constraint.first("AdditionalSpeedRestriction")
-    if restriction is None or not restriction.get("ASR_Speed"):
-        contents.documented.append(f"temporary constraints of type {constraint.get('temporaryConstraintType').value}")
-        return track
-    (first, last), speed = stretch.span(constraint), units.LIMIT.read(restriction.get("ASR_Speed"), "km/h")
-    if (constraint.time("startTime") or -math.inf) > times[1] or (constraint.time("endTime") or math.inf) < times[0]:
-        contents.assumed.append(f"the temporary limit from {first:g} to {last:g} m does not hold at the journey's time")
-        return track
-    return track.restricted(first, last, speed, restriction.is_set("ASR_Front")) if first < last else track
+def voltages_along(route: list[Stretch]) -> list[tuple[float, float, float]]:
+    """Where each rated voltage begins and ends. It is 0 where there is no supply."""
+    return [
+        (first, last, entry.get("voltageValue").number())
+        for stretch in route
+        for profile in stretch.segment.all("RatedVoltage")
+        for first, last, entry in stretch.spans(profile)
+    ]
 
 
 def _gradients(route: list[Stretch], contents: Contents) -> tuple[tuple[float, float], ...]:

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .. import units
@@ -70,6 +70,7 @@ _EVERYDAY = ("from", "to", "elevation")
 _DISTINCT_NAMES = [written for written, name in _NAMES.items() if name not in (*_EVERYDAY, "force", "loss")]
 _TELLING_KINDS = (units.SLOPE, units.SPEED, units.FORCE, units.POWER, units.MASS, units.LINEAR_DRAG, units.SQUARE_DRAG)
 _NUMBER = re.compile(r"[+-]?\.?\d")
+_LIMIT = re.compile(r"\b(limit|restriction|tsr|psr|vmax|line speed|permitted|permissible)\b")
 _HANDLE = re.compile(r"(.+?) (?:at )?(\d{1,3}) ?%?")
 
 
@@ -141,6 +142,12 @@ def read_table(sheet: Sheet) -> Table:
         cells = [row[at] if at < len(row) else Field(None, row[0].file, row[0].path) for row in body]
         column = _column(title, cells, "column") if title else None
         repeated = column and any((other.name, other.handle) == (column.name, column.handle) for other in columns)
+        if column and repeated and column.name == "speed limit":
+            is_by_spans = any(other.name == "to" for other in columns)
+            columns = [
+                _lower(other, column, title, is_by_spans) if other.name == column.name else other for other in columns
+            ]
+            continue
         if column and repeated and column.name not in _EVERYDAY:
             title.fail(f"a second '{column.name}' column. Keep one.")
         if column and not repeated:
@@ -150,6 +157,17 @@ def read_table(sheet: Sheet) -> Table:
         elif any(cells):
             ignored.append(_ignored(f"column {at + 1}, which has no header", "", cells))
     return Table(columns, ignored)
+
+
+def _lower(one: Column, other: Column, title: Field, is_by_spans: bool) -> Column:
+    """Of two limits, the lower holds. In a table of places, an empty cell may mean no limit or no change."""
+    pairs = list(zip(one.cells, other.cells, strict=True))
+    if one.unit.value != other.unit.value or not (is_by_spans or all(bool(a) == bool(b) for a, b in pairs)):
+        title.fail(
+            f"{one.label} and {other.label} are both speed limits. For the lower to hold, give them one unit and "
+            "fill in both in the same rows. Or remove one."
+        )
+    return replace(one, cells=[min(filter(None, pair), key=one.number, default=pair[0]) for pair in pairs])
 
 
 def _ignored(label: str, title: str, cells: list[Field]) -> Ignored:
@@ -193,7 +211,8 @@ def _name_and_handle(name: str) -> tuple[str, float] | None:
 
 def _column(title: Field, cells: list[Field], shape: str) -> Column | None:
     written, unit = _split(title.text())
-    known = _name_and_handle(written)
+    is_a_limit = _LIMIT.search(written) and units.LIMIT.knows(unit or "") and shape == "column"
+    known = _name_and_handle(written) or (("speed limit", 1.0) if is_a_limit else None)
     if known is None:
         if meant := closest(written, _DISTINCT_NAMES, 0.8):
             title.fail(f"unknown name '{title.text()}'. Did you mean '{meant}'?")

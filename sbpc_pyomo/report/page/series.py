@@ -10,7 +10,7 @@ from ...problem.plan import Trajectory
 from ...rail.train import JOULES_PER_KWH
 from ...results.advice import actions_of, row_starts
 from ..runs import SOURCES, instruction
-from ..scenery import NEUTRAL, Legs, limit_lines, mode_colours, neutral_spans
+from ..scenery import NEUTRAL, Legs, limit_lines, mode_colours, stretches_apart
 
 _MOST_SAMPLES = 10_000  # of a run; a longer one is thinned
 _DIGITS = {"time": 3, "distance": 6, "speed": 3, "limit": 3, "altitude": 3, "force": 3, "energy": 5}
@@ -21,7 +21,7 @@ def along_chart(legs: Legs, is_net: bool, runs: list[dict[str, Any]]) -> dict[st
     return {
         "limits": _rounded({"distance": places / 1000, "limit": limits * 3.6, "speed": permitted * 3.6}),
         "hasEtcs": any(leg.supervision for _, leg in legs),
-        "neutral": {"colour": NEUTRAL, "spans": (np.array(neutral_spans(legs)) / 1000).tolist()},
+        "neutral": {"colour": NEUTRAL, "spans": (np.array(stretches_apart(legs)) / 1000).tolist()},
         "colours": mode_colours(train.notches),
         "energyLabel": SOURCES[train.energy_source].capitalize() if is_net else "At the wheel",
         "runs": runs,

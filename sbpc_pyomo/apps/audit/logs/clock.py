@@ -21,7 +21,13 @@ _STAMP = (
 _ZONE, _UNDATED = re.compile(r":\d\d(?:[.,]\d+)? ?(Z|[+-]\d\d:?\d*)$"), re.compile(r"\d\d?:")
 _SAMPLE = 2000  # stamps in which zones are looked for
 _SPREADSHEET_DAYS = 20_000, 80_000  # since 1900: the years 1954 to 2119
-_UNIX_MILLISECONDS = 1e11  # as seconds, it would be the year 5138
+_UNIX_UNITS = {"ns": 1e17, "us": 1e14, "ms": 1e11}  # a count from which any greater unit is past the year 5000
+# ISO 8601's basic format, such as 20240131T081500. A spreadsheet drops a leading zero.
+_COMPACT = re.compile(
+    r"(?P<date>(?:19|20)\d{6})?(?(date)[T_ -]?)(?P<h>[01]?\d|2[0-3])(?P<m>[0-5]\d)(?P<s>[0-5]\d)"
+    r"(?P<rest>(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d*)?)"
+)
+_COMPACT_DATE = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?$")
 
 
 def seconds_of(sheet: LogSheet, mark: str) -> tuple[Floats, np.ndarray]:
@@ -30,11 +36,12 @@ def seconds_of(sheet: LogSheet, mark: str) -> tuple[Floats, np.ndarray]:
     if "time" not in columns and "hour" in columns:
         return _from_parts(sheet, mark)
     role = "time" if "time" in columns else "date"
-    stamps = columns[role].cells
+    stamps = _in_full(columns[role].cells) if columns[role].unit in (None, "utc", "UTC") else columns[role].cells
     if np.isfinite(as_numbers(stamps[:: max(len(stamps) // 100, 1)], mark)).mean() > 0.5:
         return _from_numbers(sheet, role, as_numbers(stamps, mark)), stamps
     if role == "time" and "date" in columns and np.median(np.strings.find(stamps, ":")) <= 2:
-        stamps = np.strings.replace(columns["date"].cells, " 00:00:00", "") + " " + stamps
+        dates, which = np.unique(np.strings.replace(columns["date"].cells, " 00:00:00", ""), return_inverse=True)
+        stamps = np.array([_COMPACT_DATE.sub(r"\1-\2-\3", date) for date in dates.tolist()], TEXT)[which] + " " + stamps
     seconds = _from_text(stamps)
     if np.isfinite(seconds).mean() < 0.5:
         at = int(np.isnan(seconds).argmax())
@@ -58,6 +65,20 @@ def clock_remarks(sheet: LogSheet, seconds: Floats, stamps: np.ndarray) -> list[
     return remarks
 
 
+def _in_full(stamps: np.ndarray) -> np.ndarray:
+    """With separators, if they are compact times. A count of seconds would not skip from 59 to 100."""
+    tried = [_COMPACT.fullmatch(stamp) for stamp in stamps[:_SAMPLE].tolist() if stamp]
+    if len({time["m"] for time in tried if time}) < 2 or np.mean([bool(time) for time in tried]) < 0.95:
+        return stamps
+
+    def written(time: re.Match[str]) -> str:
+        date = _COMPACT_DATE.sub(r"\1-\2-\3 ", time["date"] or "")
+        return f"{date}{time['h']:0>2}:{time['m']}:{time['s']}{time['rest']}"
+
+    padded = (_COMPACT.fullmatch(stamp.zfill(6) if stamp.isdigit() else stamp) for stamp in stamps.tolist())
+    return np.array([written(time) if time else "" for time in padded], TEXT)
+
+
 def _from_parts(sheet: LogSheet, mark: str) -> tuple[Floats, np.ndarray]:
     parts = {name: as_numbers(sheet.columns[name].cells, mark) for name in CALENDAR if name in sheet.columns}
     seconds = 3600 * parts["hour"] + 60 * parts["minute"] + parts["second"]
@@ -75,7 +96,7 @@ def _from_numbers(sheet: LogSheet, role: str, values: Floats) -> Floats:
     if unit is None or unit.casefold() in ("utc", "unix"):
         usual, step = np.nanmedian(values), np.nanmean(np.abs(np.diff(values)) < 1e-3) if len(values) > 1 else 0.0
         is_in_days = step > 0.9 and (_SPREADSHEET_DAYS[0] < usual < _SPREADSHEET_DAYS[1] or usual < 1) and usual % 1
-        unit = "ms" if usual > _UNIX_MILLISECONDS else "d" if is_in_days else "s"
+        unit = next((name for name, least in _UNIX_UNITS.items() if usual > least), "d" if is_in_days else "s")
         sheet.assumed.append(f"'{title}' has no unit, and is read as {unit}")
     seconds = values * TIME.scale(Field(unit, sheet.name, f"column '{title}'"))
     return seconds.round(3) if np.nanmax(seconds) > _DAY else _over_midnight(seconds.round(3), only_there=True)
@@ -93,7 +114,7 @@ def _from_text(stamps: np.ndarray) -> Floats:
     )
     hour = np.where(parts.half.isna(), hour, hour % 12 + 12 * parts.half.isin(["p", "P"]))
     zone = np.where(parts.sign == "-", -60, 60) * (60 * np.nan_to_num(zone_hours) + np.nan_to_num(zone_minutes))
-    of_day = np.where((hour <= 24) & (minute < 60) & (second < 61), 3600 * hour + 60 * minute + second - zone, np.nan)
+    of_day = np.where((hour < 48) & (minute < 60) & (second < 61), 3600 * hour + 60 * minute + second - zone, np.nan)
     dates = np.array(parts.date.fillna("").tolist(), TEXT)
     if len(others) > len(stamps) / 2 and np.mean(dates == "") > 0.5:
         seconds[:] = np.nan

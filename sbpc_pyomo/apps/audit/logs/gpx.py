@@ -1,9 +1,12 @@
 """The track points of a GPX file. A speed is read wherever it stands in a point, as phones write it in several ways."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ....errors import InputError
 from ....formats import limits
+from ....formats.tables.headers import split_brackets
 from ....formats.xml import elements
 from .sheet import TEXT, Column, LogSheet
 
@@ -17,7 +20,7 @@ _COLUMNS = {
 }
 
 
-def read_gpx(text: str, name: str) -> LogSheet:
+def read_gpx(text: str, name: str, named: Mapping[str, str]) -> LogSheet:
     cells: dict[str, list[str]] = {title: [] for title, _ in _COLUMNS.values()}
     track = "track 1"
     for element in elements(text, name):
@@ -33,8 +36,9 @@ def read_gpx(text: str, name: str) -> LogSheet:
     if not any(cells["time"]):
         raise InputError(f"{name}: has no track points with a time, so it is a route and not a recording.")
     columns = {
-        role: Column(title, unit, np.array(cells[title], TEXT))
+        role: Column(title, split_brackets(named.get(role, ""))[1] or unit, np.array(cells[title], TEXT))
         for role, (title, unit) in _COLUMNS.items()
         if any(cells[title])
     }
-    return LogSheet(name, np.arange(len(cells["time"])) + 1, columns, "point")
+    unsure = set() if "speed" in named else {"speed"}  # apps write it in their own unit
+    return LogSheet(name, np.arange(len(cells["time"])) + 1, columns, "point", unsure=unsure)

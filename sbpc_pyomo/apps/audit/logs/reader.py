@@ -56,7 +56,7 @@ def _sheets(path: Path, name: str, named: Mapping[str, str]) -> tuple[str, list[
         return "xlsx log", read_xlsx_log(data, name, named)
     text, data = decode(data, name), b""
     if (root := root_name(text)) == "gpx":
-        return "GPX log", [read_gpx(text, name)]
+        return "GPX log", [read_gpx(text, name, named)]
     if root:
         raise NotALogError(f"{name}: is XML, but not GPX. A log must be GPX, CSV or xlsx.")
     return "CSV log", [read_csv_log(text, name, named)]

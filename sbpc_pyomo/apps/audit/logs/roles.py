@@ -9,7 +9,8 @@ from ....formats.fields import fold, suggestion
 from ....formats.tables.headers import spelt_unit, split_brackets, split_title
 from ....formats.units import Kind
 
-TIME = Kind({"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0}, -1e13, 1e13)
+_FRACTIONS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+TIME = Kind({"s": 1.0, "sec": 1.0, "seconds": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0} | _FRACTIONS, -1e13, 1e13)
 _DEGREES = Kind({"deg": 1.0, "°": 1.0, "degrees": 1.0, "1e-7 deg": 1e-7}, -180, 180)
 _LENGTH = Kind(units.POSITION.units | {"mm": 1e-3, "cm": 1e-2, "miles": 1609.344}, -1e11, 1e11)
 _FORCE, _POWER = units.FORCE.between(-units.FORCE.high), units.POWER.between(-units.POWER.high)

@@ -82,6 +82,8 @@ def _motion(sheet: LogSheet, time: Floats, raw: dict[str, Floats], points: Float
             float(np.median(known[is_moving] / own[is_moving])) if known is not None and is_moving.sum() > 5 else None
         )
         fitting = [unit for unit in _LIKELY[role] if scale and abs(KINDS[role].units[unit] / scale - 1) < _AGREEMENT]
+        if role in sheet.unsure and fitting and column.unit not in fitting:
+            sheet.columns[role] = column._replace(unit=None)
         found[role] = _in_si(sheet, role, values, fitting[0] if fitting else None)
         stated = KINDS[role].scale(Field(sheet.columns[role].unit, sheet.name))
         if scale and abs(np.log(stated / scale)) > (2 * _AGREEMENT if fitting else _FAR_OFF):
@@ -103,5 +105,6 @@ def _speeds(time: Floats, values: Floats, role: str) -> Floats:
     seconds = time[lasts] - time[firsts]
     seconds[(seconds < _SPAN) | (seconds > 6 * _SPAN)] = np.nan
     if role == "speed":
-        return (values[firsts] + values[lasts]) / 2 + 0 * seconds
+        is_moving = (values[firsts] != 0) & (values[lasts] != 0)  # a 0 may stand for no reading
+        return np.where(is_moving, values[firsts] + values[lasts], np.nan) / 2 + 0 * seconds
     return lengths((values[lasts] - values[firsts]).reshape(len(firsts), -1)) / seconds

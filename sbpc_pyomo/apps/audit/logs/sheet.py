@@ -25,6 +25,7 @@ class LogSheet:
     columns: dict[str, Column]  # by role
     row_name: str = "line"
     usual_mark: str | None = "."  # the decimal mark, unless a cell shows another
+    unsure: set[str] = field(default_factory=set)  # the roles whose unit is only the format's usual one
     ignored: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
     repairs: list[str] = field(default_factory=list)

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 from collections.abc import Iterator, Mapping
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ....formats.tables.sheets import delimiter_of, xlsx_pages
 from .roles import HEADER_ROWS, Heading, has_time, headings
 from .sheet import TEXT, Column, LogSheet
 
+_DAY_ZERO = datetime(1899, 12, 31)
 _CHUNK = 300  # rows that are held as lists at a time: with many more, the garbage collector takes most of the time
 
 
@@ -49,7 +51,17 @@ def read_xlsx_log(data: bytes, name: str, named: Mapping[str, str]) -> list[LogS
 
 
 def _as_text(row: list[Any]) -> list[str]:
-    return ["" if value is None else str(value) for value in row]
+    return ["" if value is None else _cell(value) for value in row]
+
+
+def _cell(value: Any) -> str:
+    """A time past 24:00 comes as a duration, or as a date at the start of the workbook's calendar."""
+    if isinstance(value, datetime) and value.year <= _DAY_ZERO.year + 1:
+        value = value - _DAY_ZERO
+    if not isinstance(value, timedelta):
+        return str(value)
+    minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+    return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
 
 
 def _sheet(rows: Iterator[list[str]], name: str, named: Mapping[str, str]) -> LogSheet:

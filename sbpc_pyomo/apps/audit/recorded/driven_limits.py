@@ -1,7 +1,7 @@
 """Speed limits that the driven speeds allow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +11,10 @@ from scipy.signal import find_peaks
 from ....jit.decorators import Floats
 from ....rail.leg import Leg
 from ....rail.track import Track
+from .maps import NO_LIMIT
 from .placed_movement import Placed
 from .reconstruction import Motion
+from .tuning import RANGE
 from .tuning import SURVEY as TUNING
 
 _SMOOTHING = 9  # seconds over which a train is seen to hold its speed
@@ -44,6 +46,19 @@ def with_driven_limits(track: Track, runs: Sequence[tuple[Placed, Motion]], span
     )
 
 
+def with_unknown_limits_driven(track: Track, runs: Sequence[tuple[Placed, Motion]]) -> Track:
+    """Those that a map gave are kept."""
+    driven = with_driven_limits(track, runs, (min(track.stops[0], track.limits[0][0]), track.stops[-1]))
+    starts = np.union1d(*([at for at, _ in one.limits] for one in (track, driven)))
+    mapped, seen = (
+        np.array(one.limits)[np.maximum(np.searchsorted([at for at, _ in one.limits], starts, "right") - 1, 0), 1]
+        for one in (track, driven)
+    )
+    speeds = np.where(mapped < NO_LIMIT, mapped, seen)
+    changes = np.diff(speeds, prepend=0.0) != 0
+    return replace(track, limits=tuple(zip(starts[changes].tolist(), speeds[changes].tolist(), strict=True)))
+
+
 def _allowed(motion: Motion) -> Floats:
     """A rise or a fall of speed is allowed its higher end. A steady speed and the bottom of a dip are limits."""
     speed = motion.speed.copy()
@@ -57,12 +72,33 @@ def _allowed(motion: Motion) -> Floats:
     for first, end in np.flatnonzero(np.diff(~is_limit, prepend=False, append=False)).reshape(-1, 2):
         allowed[first:end] = speed[max(first - 1, 0) : end + 1].max()
     # A driver brakes for a reason, so the speed at which a braking ends is a limit until the train is faster again.
-    brakes = motion.force < -TUNING.braking
-    for first, end in np.flatnonzero(np.diff(brakes, prepend=False, append=False)).reshape(-1, 2):
-        if speed[first] - speed[end] > TUNING.dip and speed[end] > TUNING.dip:
-            count = int(np.append(motion.speed[end:] > speed[end] + TUNING.limit_step, True).argmax())
-            allowed[end : end + count] = np.minimum(allowed[end : end + count], speed[end : end + count].max(initial=0))
+    for first, end in _slowings(speed, motion):
+        allowed[first:end] = np.minimum(allowed[first:end], speed[first:end].max(initial=0))
     return allowed
+
+
+def _slowings(speed: Floats, motion: Motion) -> Iterator[tuple[int, int]]:
+    """The samples from the end of each braking on the way until the train is faster again."""
+    for first, end in brakings(motion.force):
+        if speed[first] - speed[end] > TUNING.dip and speed[end] > TUNING.dip:
+            yield end, end + int(np.append(motion.speed[end:] > speed[end] + TUNING.limit_step, True).argmax())
+
+
+def brakings(force: Floats) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(force < -TUNING.braking, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def with_ordered_slowings(leg: Leg, motion: Motion) -> Leg:
+    """With a limit wherever the driver braked for none that the track has, as for works or a signal."""
+    track, (times, metres) = leg.track, RANGE.explained
+    for first, end in _slowings(motion.speed, motion):
+        part = slice(first, min(end, len(motion.speed) - 1) + 1)
+        speed, places = float(motion.speed[part].max()), motion.position[part][[0, -1]]
+        if leg.top_speed_at(np.maximum(places[0] + np.linspace(-metres, metres, 25), 0)).min() > times * speed:
+            low, high = sorted((leg.origin + leg.direction * places).tolist())
+            track = track.restricted(low, high + 1, speed, front_only=True)
+    return leg if track is leg.track else replace(leg, track=track)
 
 
 def allowing(leg: Leg, motion: Motion) -> Leg:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....alignment.polyline import Polyline, lengths
-from ....jit.decorators import Floats
+from ....jit.decorators import Floats, Ints
 from .ride import Ride, counted
 from .screening import resolution, smoothed
 from .tuning import HALTS as TUNING
@@ -33,6 +33,22 @@ class Movement:
     def by_wheel(self) -> bool:
         """Whether its speed is measured, and not by a satellite receiver."""
         return self.ride.has_speed and not self.by_satellite
+
+    @property
+    def is_on_foot(self) -> bool:
+        """A train may creep too, but not for long."""
+        time, distance = self.ride.series("distance")
+        if not self.by_satellite or self.end - self.start < TUNING.longest_creep:
+            return False
+        ways = np.diff(np.interp(np.arange(self.start, self.end, 4 * TUNING.half_window), time, distance))
+        return bool(ways.max() < 4 * TUNING.half_window * TUNING.walking)
+
+    @property
+    def dropouts(self) -> Floats:
+        """A row for each gap that is worth listing: the times of the readings on either side."""
+        heard = self.ride.time[self.ride.is_known("speed") | self.ride.is_known("distance")]
+        at = _dropouts(np.diff(np.clip(heard, self.start, self.end)))
+        return np.column_stack([heard[at], heard[at + 1]])
 
     def scaled(self, scale: float) -> "Movement":
         """With its sensor calibrated."""
@@ -103,9 +119,7 @@ def _movement(
         if own.has_speed and not by_satellite and gaps.max() <= TUNING.unsure:
             own, way = _on_one_scale(own, by_speed, way)
     fault = ""
-    if not all(standing):
-        fault = f"the log {'ends' if standing[0] else 'starts'} while the train is moving"
-    elif gaps.max() > longest_gap:
+    if gaps.max() > longest_gap:
         stamp = own.stamp_at(around[gaps.argmax()])
         fault = f"the log has a gap of {gaps.max():.0f} s after {stamp}, and --max-gap is {longest_gap:g}"
     return Movement(own, start, end, standing, way, float(gaps.max()), fault, path, by_satellite)
@@ -135,7 +149,26 @@ def _with_distance_run(ride: Ride, start: float, end: float) -> tuple[Ride, Poly
         vertices = np.unique([0, *np.searchsorted(rough, marks), len(points) - 1])
         path, segments = Polyline(steady[vertices]), np.searchsorted(vertices[1:-1], range(len(points)), "right")
         distance[ride.is_known("point")] = path.projected(points, segments, clip=False)[0]
+        distance[ride.is_known("point")] += _cut_corners(time, steady)
     if len(counter[0]) > 1:
         origin, destination = np.interp([start, end], *counter)
         distance = (ride.readings["distance"] - origin) * np.sign(destination - origin)
     return replace(ride, readings=ride.readings | {"distance": distance}), path
+
+
+def _dropouts(seconds: Floats) -> Ints:
+    """Among the times between readings."""
+    usual = float(np.median(seconds[seconds > 0])) if seconds.any() else 0.0
+    return np.flatnonzero(seconds >= max(TUNING.listed_gap, 3 * usual))
+
+
+def _cut_corners(time: Floats, points: Floats) -> Floats:
+    """The way that is missing up to each point. Within a gap the line is an arc between the headings at its ends."""
+    missing, reach = np.zeros(len(time)), round(2 * TUNING.half_window)
+    for at in _dropouts(np.diff(time)).tolist():
+        corners = points[[max(at - reach, 0), at, at + 1, min(at + 1 + reach, len(time) - 1)]]
+        sides = np.diff(corners, axis=0)
+        if (sizes := lengths(sides)).min() > TUNING.least_distance / 2:
+            angle = np.arccos(np.clip(sides[::2] @ sides[1] / sizes[::2] / sizes[1], 0, 1)).mean()
+            missing[at + 1 :] += sizes[1] * (1 / np.sinc(angle / np.pi) - 1)
+    return missing

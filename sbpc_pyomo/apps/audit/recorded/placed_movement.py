@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ....rail.leg import OVERRUN, Leg
-from ....rail.track import Track
+from ....rail.track import Track, metres_within
 from ....rail.train import Train
 from .movements import Movement
 
@@ -12,6 +12,7 @@ from .movements import Movement
 class Line:
     track: Track
     gradient_sd: float
+    close_gradients: tuple[tuple[float, float], ...] = ()  # that follow a log's heights closely, as the track's do not
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,19 @@ class Placed:
         """The lower and the higher end of so long a run from its origin."""
         destination = self.origin + self.direction * distance
         return min(self.origin, destination), max(self.origin, destination)
+
+    @property
+    def has_limits(self) -> bool:
+        """Along most of its way."""
+        return self._share(self.line.track.assumed_limits) < 0.5
+
+    @property
+    def without_heights(self) -> float:
+        """The share of its way."""
+        return self._share(self.line.track.assumed_heights)
+
+    def _share(self, spans: tuple[tuple[float, float], ...]) -> float:
+        return metres_within(spans, *self.span(self.movement.distance)) / self.movement.distance
 
     def leg(self, train: Train, point_mass: bool, distance: float | None = None) -> Leg:
         destination = self.origin + self.direction * (distance or self.movement.distance)

@@ -24,6 +24,12 @@ def effort_of(motion: Motion, leg: Leg, by_wheel: bool) -> Effort:
     return Effort(float(traction.max()), float(slowing.max()))
 
 
+def greatest_traction(motion: Motion, added: Floats) -> tuple[float, float]:
+    """The force and the power that were kept up, for each kg of inertia, if the resistance were greater by so much."""
+    force, speed = motion.force + added, (motion.speed[1:] + motion.speed[:-1]) / 2
+    return float(_kept_up(force, TUNING.seconds).max()), float(_kept_up(force * speed, TUNING.seconds).max())
+
+
 def is_faithful(motion: Motion, distance: float) -> bool:
     """Whether it covers about the distance that the readings show, as it does unless they are very noisy."""
     return abs(motion.distance - distance) <= min(TUNING.distance * distance + TUNING.place, distance / 2)

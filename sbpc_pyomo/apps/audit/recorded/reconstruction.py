@@ -69,7 +69,8 @@ def reconstructed(movement: Movement, leg: Leg) -> Motion:
     anchors = equations(np.arange(2), [0], [1])
     problem = BandedLeastSquares(2 * len(knots) + 2, speeds, places, drifts, forces, changes, anchors)
     change_cost, coasting_cost = _costs(movement, knots)
-    weights = [1 / speed_sd**2, np.full(len(place), noise.position**-2), np.full(len(knots), noise.drift**-2)]
+    drift_sd = _drift_sd(movement, knots, noise.drift)
+    weights = [1 / speed_sd**2, np.full(len(place), noise.position**-2), drift_sd**-2]
     force, resistance, track = np.zeros(len(cells)), np.zeros(len(cells)), _TrackForce(leg)
     for shrunk in np.minimum(np.linspace(0, 1.3, TUNING.iterations), 1.0):
         least_force, least_change = (
@@ -92,9 +93,10 @@ def reconstructed(movement: Movement, leg: Leg) -> Motion:
         weights = [
             robust_weights(speeds.values(solution) - speed, speed_sd),
             robust_weights(places.values(solution) - place, noise.position),
-            robust_weights(drifts.values(solution), noise.drift),
+            robust_weights(drifts.values(solution), drift_sd),
         ]
-    start, end = _start(knots, velocity), -_start(-knots[::-1], velocity[::-1])
+    start = _start(knots, velocity) if movement.standing[0] else first
+    end = -_start(-knots[::-1], velocity[::-1]) if movement.standing[1] else last
     kept = slice(max(math.floor(start - first), 0), min(math.ceil(end - first), len(cells)))
     samples = slice(kept.start, kept.stop + 1)
     position = np.maximum.accumulate(position[samples] - position[kept.start])
@@ -135,6 +137,16 @@ def _noise(movement: Movement) -> _Noise:
     return _Noise(speed_sd, max(0.45 * rough, TUNING.distance_sd), drift)
 
 
+def _drift_sd(movement: Movement, knots: Floats, usual: float) -> Floats:
+    """At each knot. The way across a gap in a receiver's positions is less sure, for it may bend."""
+    sds = np.full(len(knots), usual)
+    for first, last in movement.dropouts if movement.by_satellite else ():
+        way = float(np.ptp(np.interp([first, last], *movement.ride.series("distance"))))
+        hidden = min(way**3 / (24 * TUNING.hidden_radius**2), way / 4) / math.sqrt(last - first)
+        sds[(knots >= first) & (knots < last)] = math.hypot(usual, hidden)
+    return sds
+
+
 def _lasting_noise(values: Floats) -> float:
     """A receiver filters its readings, so its errors are smooth. This is the white noise that does as much."""
     count = TUNING.lasting_readings
@@ -149,10 +161,10 @@ def _on_knots(time: Floats, knots: Floats) -> tuple[np.ndarray, Floats]:
 
 
 def _speeds(movement: Movement, knots: Floats, noise: _Noise) -> tuple[Equations, Floats, Floats]:
-    """With their readings and standard deviations. The train surely stands at both ends."""
+    """With their readings and standard deviations. The train surely stands at each end that is a halt."""
     time, speed = movement.ride.series("speed")
     stands = (knots <= movement.start - HALTS.unsure) | (knots >= movement.end + HALTS.unsure)
-    stands[[0, -1]] = True
+    stands[[0, -1]] = np.array(movement.standing) > 0
     inside = (time >= knots[0]) & (time <= knots[-1])
     first, share = _on_knots(np.append(time[inside], knots[stands]), knots)
     sds = np.repeat([noise.speed, _STANDING_SD], [inside.sum(), stands.sum()])

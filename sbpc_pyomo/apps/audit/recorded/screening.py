@@ -6,6 +6,7 @@ import numpy as np
 import pandas
 from scipy.ndimage import median_filter
 
+from ....alignment.gradients import steps_in
 from ....alignment.polyline import lengths
 from ....jit.decorators import Floats, Ints
 from .ride import Ride, counted
@@ -23,6 +24,10 @@ def screened(ride: Ride) -> tuple[Ride, list[str]]:
     """The ride, and what was repaired."""
     ride, repairs = _each_second(ride), []
     readings = {name: values.copy() for name, values in ride.readings.items()}
+    if len(zeros := _false_zeros(ride)):
+        readings["speed"][zeros], speeds = np.nan, counted(len(zeros), "speed")
+        repairs.append(f"{ride.place_at(ride.time[zeros[0]])}: {speeds} of 0 ignored, since the train moves")
+        ride = replace(ride, readings=readings)
     for name, (what, least) in _WILD.items():
         known = np.flatnonzero(ride.is_known(name))
         wild = known[_is_wild(readings[name][known], least)] if len(known) > TUNING.window else known[:0]
@@ -34,6 +39,9 @@ def screened(ride: Ride) -> tuple[Ride, list[str]]:
         readings["speed"][stale] = np.nan
         speeds = counted(len(stale), "frozen speed")
         repairs.append(f"{ride.place_at(ride.time[stale[0]])}: {speeds} ignored for the positions', from here on")
+    for time, step in _height_steps(ride):
+        readings["height"][ride.time >= time] -= step
+        repairs.append(f"{ride.place_at(time)}: a step of {step:.0f} m in the heights taken out")
     ride, jumps = _without_jumps(ride)
     if len(jumps):
         repairs.append(f"{ride.place_at(jumps[0])}: {counted(len(jumps), 'jump')} of the distance closed, from here on")
@@ -70,6 +78,27 @@ def _is_wild(values: Floats, least: float) -> np.ndarray:
     steps = lengths(np.diff(values, axis=0))
     usual = smoothed(np.append(steps, steps[-1]))[:, 0]
     return lengths(values - smoothed(values)) > least + TUNING.steps * usual
+
+
+def _false_zeros(ride: Ride) -> Ints:
+    """The rows of each spell of zero speed in which the positions move on. Some loggers write 0 for no reading."""
+    kind = "distance" if ride.is_known("distance").any() else "point"
+    rows, half = np.flatnonzero(ride.is_known("speed") & ride.is_known(kind)), TUNING.window // 2
+    if len(rows) <= TUNING.window:
+        return rows[:0]
+    time, places, is_zero = ride.time[rows], smoothed(ride.readings[kind][rows]), ride.readings["speed"][rows] == 0
+    derived = lengths(places[half:] - places[:-half]) / (time[half:] - time[:-half])
+    moves = np.pad(np.minimum(derived[half:], derived[:-half]) > TUNING.stale, half)
+    spells = np.cumsum(np.diff(is_zero, prepend=False))
+    return rows[is_zero & (np.bincount(spells, moves) >= 2)[spells]]
+
+
+def _height_steps(ride: Ride) -> list[tuple[float, float]]:
+    """The time and the size of each change that no train could climb, as from one datum to another."""
+    time, heights = ride.series("height")
+    steps = steps_in(heights) if len(time) > TUNING.window else np.zeros(0)
+    at = np.flatnonzero(np.abs(steps) > TUNING.height + TUNING.climb * np.diff(time)[: len(steps)])
+    return list(zip(time[at + 1].tolist(), steps[at].tolist(), strict=True))
 
 
 def _stale_speeds(ride: Ride) -> Ints:

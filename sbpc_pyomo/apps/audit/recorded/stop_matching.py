@@ -36,7 +36,7 @@ def placed_on(
     cost, matches = matcher.best()
     _check_fit(line, movements, matches, first, last)
     if not matches:
-        return list(movements), []
+        return _by_named_stops(line, movements, first, last), []
     whole = [match for match in matches if not any(one.fault for one in movements[match.first : match.end])]
     measured = sum(one.distance for match in whole for one in movements[match.first : match.end])
     scale = sum(abs(stops[match.destination] - stops[match.origin]) for match in whole) / measured if whole else 1.0
@@ -51,6 +51,9 @@ def placed_on(
             Placed(movement, line, float(start), float(direction), at)
             for movement, start, at in zip(own, starts, ends, strict=False)
         ]
+    for match, part, side in ((matches[0], slice(matches[0].first), 0), (matches[-1], slice(matches[-1].end, None), 1)):
+        direction, own = np.sign(match.destination - match.origin), [one.scaled(scale) for one in movements[part]]
+        found[part] = _unfinished(line, own, stops[match[2 + side]], float(direction), side)
     notes = []
     if first is None and last is None and matcher.best(avoid=matches[0])[0] < cost + TUNING.doubt:
         notes.append(
@@ -58,6 +61,41 @@ def placed_on(
             "but it fits the track elsewhere or the other way round too. Give --from and --to"
         )
     return found, notes
+
+
+def _unfinished(
+    line: Line, movements: list[Movement], stop: float, direction: float, side: int
+) -> list[Placed | Movement]:
+    """The movements from where the log starts on the move to a stop (side 0), or from a stop to where it so ends."""
+    if not movements or movements[-side].standing[side] or any(one.fault for one in movements):
+        return list(movements)
+    ways = np.cumsum([0.0, *(movement.distance for movement in movements)])
+    starts, stops = stop + direction * (ways - (0.0 if side else ways[-1])), line.track.stops
+    if starts.min() < stops[0] - TUNING.platform or starts.max() > stops[-1] + TUNING.platform:
+        return list(movements)
+    halts: list[float | None] = [None] * len(ways)
+    halts[side - 1] = stop
+    places = zip(movements, starts.tolist(), itertools.pairwise(halts), strict=False)
+    return [Placed(movement, line, start, direction, ends) for movement, start, ends in places]
+
+
+def _by_named_stops(
+    line: Line, movements: list[Movement], first: int | None, last: int | None
+) -> list[Placed | Movement]:
+    """For a log with no whole leg, whose distances cannot place it."""
+    if first is None or last is None:
+        return list(movements)
+    direction, stops = float(np.sign(last - first)), line.track.stops
+    if movements[0].standing[0]:
+        return _unfinished(line, movements, stops[first], direction, 1)
+    if movements[-1].standing[1]:
+        return _unfinished(line, movements, stops[last], direction, 0)
+    if len(movements) == abs(last - first) == 2:
+        between = stops[(first + last) // 2]
+        return [
+            one for side in (0, 1) for one in _unfinished(line, movements[side : side + 1], between, direction, side)
+        ]
+    return list(movements)
 
 
 class _Matcher:

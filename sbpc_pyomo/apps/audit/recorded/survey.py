@@ -9,14 +9,15 @@ from scipy.integrate import cumulative_trapezoid
 
 from ....alignment.curves import curves_of
 from ....alignment.gradients import gradient_rows, rail_heights
+from ....alignment.least_squares import noise_sd
 from ....alignment.polyline import Polyline
 from ....jit.decorators import Floats
 from ....rail.track import Track
+from .maps import NO_LIMIT, Maps
 from .movements import Movement
 from .placed_movement import Line, Placed
 from .tuning import PLACING, SURVEY
 
-_NO_LIMIT = 300.0  # m/s, until the speeds are known
 _ON_THE_LINE = 0.9  # of a movement's path
 _SIGNAL, _STOP, _TERMINUS = range(3)
 
@@ -55,7 +56,7 @@ class _Route:
         return bool(is_near.mean() >= _ON_THE_LINE)
 
 
-def surveyed(rides: list[list[Movement]]) -> list[list[Placed]]:
+def surveyed(rides: list[list[Movement]], maps: Maps) -> list[list[Placed]]:
     """Each movement's place. Rides that share a path share a line; its limits are still to be found."""
     routes: list[_Route] = []
     for ride in sorted(range(len(rides)), key=lambda at: -sum(one.distance for one in rides[at] if not one.fault)):
@@ -71,6 +72,7 @@ def surveyed(rides: list[list[Movement]]) -> list[list[Placed]]:
         members = [_located(member, route.path) for member in route.members] if route.path else route.members
         stops = _stops(members)
         line = _line(f"recorded line {number}" if number > 1 else "recorded line", route.path, members, stops)
+        line = maps.laid_on(line, route.path, members[0].movement.where)
         for member, ends in zip(members, stops, strict=True):
             found[member[:2]] = Placed(member.movement, line, member.origin, member.direction, ends)
     return [[found[ride, index] for index in range(len(movements))] for ride, movements in enumerate(rides)]
@@ -93,7 +95,13 @@ def _stops(members: list[_Member]) -> list[tuple[float | None, float | None]]:
     halts = [
         [(own.get((ride, at - 1)), own.get((ride, at))) for at in (number, number + 1)] for ride, number, *_ in members
     ]
-    looks = np.array([[_looks(*halt, usual) for halt in ends] for ends in halts])
+    dwells = [after.start - before.end for (before, after), _ in halts if before and after]
+    least = (
+        min(PLACING.least_dwell, float(np.median(dwells)) / 2)
+        if len(dwells) >= PLACING.least_calls
+        else PLACING.least_dwell
+    )
+    looks = np.array([[_looks(*halt, usual, least) for halt in ends] for ends in halts])
     ordered, stops = np.sort(places[is_halt]), np.full(places.shape, np.nan)
     for group in np.split(ordered, np.flatnonzero(np.diff(ordered) > PLACING.platform) + 1) if len(ordered) else ():
         here = is_halt & (places >= group[0]) & (places <= group[-1])
@@ -104,12 +112,12 @@ def _stops(members: list[_Member]) -> list[tuple[float | None, float | None]]:
     return [(None if np.isnan(first) else first, None if np.isnan(last) else last) for first, last in stops.tolist()]
 
 
-def _looks(before: Movement | None, after: Movement | None, usual: float) -> int:
+def _looks(before: Movement | None, after: Movement | None, usual: float, least_dwell: float) -> int:
     """What the halt between two movements on a line looks like. `usual` is the distance between halts."""
     if before is None or after is None:
         return _TERMINUS
     is_on_approach = after.distance < min(PLACING.approach, usual / 4)
-    return _SIGNAL if is_on_approach or after.start - before.end < PLACING.least_dwell else _STOP
+    return _SIGNAL if is_on_approach or after.start - before.end < least_dwell else _STOP
 
 
 def _line(
@@ -121,14 +129,17 @@ def _line(
     nodes = np.arange(np.floor(min(*ends, *places, 0.0)), max(ends) + 2 * SURVEY.cell, SURVEY.cell)
     heights, count = _pooled_heights(nodes, members)
     curves = curves_of(path) if path else ()
-    track = Track(name, tuple(places), ((float(nodes[0]), _NO_LIMIT),))
+    whole = ((float(nodes[0]), float(np.ptp(nodes))),)
+    track = Track(name, tuple(places), ((float(nodes[0]), NO_LIMIT),), assumed_limits=whole)
+    track = replace(track, coordinates=path.coordinates() if path else ())
     track = replace(track, curvatures=((float(nodes[0]), 0.0, 0.0), *curves[1:]) if curves else ())
     if not count:
-        return Line(track, SURVEY.level_sd)
+        return Line(replace(track, assumed_heights=whole), SURVEY.level_sd)
+    close = gradient_rows(nodes, rail_heights(SURVEY.cell, heights, max(noise_sd(heights, 3), SURVEY.close_height_sd)))
     heights = rail_heights(SURVEY.cell, heights, SURVEY.height_sd / np.sqrt(count))
     altitude = round(float(np.interp(places[0], nodes, heights)), 1)
     sd = max(SURVEY.gradient_sd / np.sqrt(count), SURVEY.least_gradient_sd)
-    return Line(replace(track, gradients=gradient_rows(nodes, heights), altitude=altitude), float(sd))
+    return Line(replace(track, gradients=gradient_rows(nodes, heights), altitude=altitude), float(sd), close)
 
 
 def _pooled_heights(nodes: Floats, members: list[_Member]) -> tuple[Floats, float]:

@@ -12,6 +12,7 @@ class Screening:
     speed: float = 2.0  # m/s
     position: float = 15.0  # metres
     height: float = 10.0
+    climb: float = 2.0  # m/s by which a train's height may change
     stale: float = 1.5  # m/s by which a speed that never changes may differ from that of the positions
     jump: float = 50.0  # metres by which a distance may differ from the speed's before it has jumped
 
@@ -22,6 +23,8 @@ class Halts:
     derived_speed: float = 0.6  # in place of it where the speed comes from positions,
     half_window: float = 3.0  # so many seconds before and after
     least_distance: float = 50.0  # metres: a shorter move belongs to the halt
+    walking: float = 2.5  # m/s under which a receiver that moves
+    longest_creep: float = 60.0  # for longer than so many seconds is carried on foot
     margin: float = 7.0  # seconds of the halts that are fitted with a movement,
     unsure: float = 3.0  # of which the train may be moving in the nearest so many
     coarse_distance: float = 15.0  # metres: a counter with greater steps adds nothing to a speed
@@ -50,6 +53,7 @@ class Reconstruction:
     drift_sd: float = 0.02  # metres in a second, by which a position's error walks
     satellite_drift_sd: float = 0.2
     drift_beside_speed: float = 0.5  # a receiver's speed is far better than its positions
+    hidden_radius: float = 600.0  # metres, of a bend that a gap in the positions may hide
     lasting_readings: int = 3  # for which a receiver's error lasts,
     lasting_speed: float = 2.0  # and what that noise counts in its speed and in its positions
     lasting_drift: float = 0.7
@@ -74,7 +78,8 @@ class Placing:
     # Without a track.
     corridor: float = 60.0  # metres from a line within which a ride is on it
     platform: float = 150.0  # metres within which halts are at one place
-    least_dwell: float = 10.0  # seconds: a shorter halt is at a signal
+    least_dwell: float = 10.0  # seconds: a shorter halt is at a signal, unless most on the line are as short,
+    least_calls: int = 3  # of at least so many
     approach: float = 600.0  # metres before another halt within which one may be at the home signal
 
 
@@ -85,6 +90,8 @@ class Survey:
     wild_gradient: float = 0.03  # from the median of the rides, beyond which one ride's counts no more
     gradient_sd: float = 0.005  # of the gradients from one ride; more rides lower it by their square root
     least_gradient_sd: float = 0.001  # and of those in a track file
+    close_height_sd: float = 0.2  # metres: for the range, the heights are also taken to be this good
+    raster_sd: float = 0.002  # of the gradients from a raster
     level_sd: float = 0.006  # of a line that is taken as level for want of heights
     dip: float = 3.0  # m/s: a shallower dip in the speed is the driver's habit, and not a limit
     braking: float = 0.15  # m/s² of force from which it brakes
@@ -123,6 +130,16 @@ class Range:
     # The share of the energy that a log's noise may add or hide, and the seconds by which its running time may be off.
     with_speed: tuple[float, float] = (0.01, 0.3)
     without_speed: tuple[float, float] = (0.04, 0.7)
+    # What a gap may hide: m/s² of traction along its way, and a share of its time if the train starts or halts in it.
+    gap_traction: float = 0.04
+    gap_time: float = 0.1
+    unseen_loss: float = 0.4  # of the energy on a stretch that was not audited, at most
+    stand_in: tuple[float, ...] = (0.6, 1.0, 2.0, 4.0)  # times a stand-in's resistance for each tonne
+    beyond_cases: float = 1.2  # times the effect of those few cases, which do not reach the extremes
+    higher_limit: float = 1.15  # times the greatest speed that was driven, where the limits are not known
+    # A limit explains a braking if it is under so many times the speed, within so many metres.
+    explained: tuple[float, float] = (1.3, 300.0)
+    widest: float = 40.0  # points, beyond which a range says nothing
 
 
 @dataclass(frozen=True)
