@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from ..jit.decorators import Floats
 from ..problem.plan import Plan, Trajectory
 from ..problem.statement import Problem
+from ..rail.envelope import steady_run
 from ..rail.leg import Leg
 from ..rail.packing import leg_tables
 from ..rail.running import obey
@@ -25,6 +26,12 @@ class Stage:
     @property
     def stop_error(self) -> float:
         return float(self.plan.position[-1]) - self.problem.leg.length
+
+    @property
+    def steady_kwh(self) -> float:
+        """The traction work of holding one speed, in the same running time."""
+        problem = self.problem
+        return steady_run(problem.leg, problem.end_speeds, problem.k_f * problem.ts).energy_kwh
 
     @property
     def real_stop_error(self) -> float:

@@ -16,6 +16,7 @@ from .powertrain import running_resistance
 from .train import JOULES_PER_KWH
 
 _FAST = 1e3  # m/s: no constraint
+_STEADY_HALVINGS = 14  # which find a speed within about 1 mm/s
 
 
 @inlined
@@ -139,10 +140,35 @@ def flat_out(leg: Leg, start_speed: float = 0.0, end_speed: float = 0.0) -> Flat
     speed = np.minimum(pulling, ceiling)
     if speed[-1] < end_speed - 1e-9:
         raise InfeasibleError(f"An end speed of {end_speed:g} m/s is out of reach: the most is {_down(speed[-1])} m/s.")
-    widths, middles, mean = np.diff(grid), (grid[:-1] + grid[1:]) / 2, (speed[:-1] + speed[1:]) / 2
-    resistance = running_resistance(d.davis, mean, leg.section_at(middles)["drag"]) + leg.track_force(middles)
-    work = np.maximum(d.inertia * np.diff(speed**2) / 2 + resistance * widths, 0).sum()
-    return FlatOut(grid, speed, np.append(0.0, np.cumsum(widths / mean)), float(work) / JOULES_PER_KWH)
+    return _run_along(leg, grid, speed)
+
+
+def steady_run(leg: Leg, speeds: tuple[float, float], seconds: float) -> FlatOut:
+    """It pulls fully, holds one speed where the limits allow, and brakes fully, so as to take this long."""
+    fastest, d = flat_out(leg, *speeds), leg_tables(leg)
+    grid, widths, best = fastest.position, np.diff(fastest.position), fastest.speed
+    slow, fast = max(*speeds, leg.length / seconds), fastest.top_speed
+    for _ in range(_STEADY_HALVINGS):
+        ceiling = np.minimum(fastest.speed, held := (slow + fast) / 2)
+        pulling, stall = sweep(d, grid, ceiling, d.highest, speeds[0], 0.0)
+        speed = np.minimum(pulling, ceiling)
+        if stall >= 0 or (2 * widths / (speed[:-1] + speed[1:])).sum() > seconds:
+            slow = held
+        else:
+            fast, best = held, speed
+    return _run_along(leg, grid, best)
+
+
+def work_along(leg: Leg, grid: Floats, speed: Floats) -> Floats:
+    """Between the nodes, in J: of traction if it is positive, and of braking if not."""
+    middles, mean = (grid[:-1] + grid[1:]) / 2, (speed[:-1] + speed[1:]) / 2
+    resistance = running_resistance(leg.train.davis, mean, leg.section_at(middles)["drag"]) + leg.track_force(middles)
+    return leg.train.inertia * np.diff(speed**2) / 2 + resistance * np.diff(grid)
+
+
+def _run_along(leg: Leg, grid: Floats, speed: Floats) -> FlatOut:
+    time = np.append(0.0, np.cumsum(2 * np.diff(grid) / (speed[:-1] + speed[1:])))
+    return FlatOut(grid, speed, time, float(np.maximum(work_along(leg, grid, speed), 0).sum()) / JOULES_PER_KWH)
 
 
 def greatest_speed(leg: Leg, distance: float) -> float:

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from matplotlib.lines import Line2D
 
 from ..problem.plan import Trajectory
 from ..rail.modes import BRAKE, FULL_POWER, NO_MODE, PAPER_NOTCHES, Notches
-from .scenery import NEUTRAL, PALETTE, Legs, limit_lines, mode_colours, profile, stretches_apart
+from .scenery import NEUTRAL, PALETTE, Legs, limit_lines, mode_colours, profile, stations_along, stretches_apart
 
+_NAMED_STATIONS = 40
 ALONG = "Speed, force and altitude along the line"
 
 
@@ -98,12 +100,18 @@ def draw_forces(panel: Any, run: Trajectory) -> None:
     panel.set(ylabel="Force (kN)")
 
 
-def along_the_line(title: str, legs: Legs, run: Trajectory, plan: Trajectory | None = None) -> Figure:
+def along_the_line(
+    title: str, legs: Legs, run: Trajectory, plan: Trajectory | None = None, stations: Mapping[int, str] | None = None
+) -> Figure:
     figure, (speed, force, altitude) = new_figure(title, (3.2, 1.3, 0.9))
     draw_limits(speed, legs)
     if plan:
         speed.plot(plan.position / 1000, plan.speed * 3.6, "--", color="black", lw=1, label="first plan", zorder=3)
     draw_run(speed, run, legs[0][1].train.notches)
+    named = stations_along(legs, stations or {})
+    for name, metres in named[:: len(named) // _NAMED_STATIONS + 1]:
+        style = {"rotation": 90, "size": 7, "ha": "right" if metres else "left", "va": "top"}
+        speed.text(metres / 1000, 0.99, literal(name, 28), transform=speed.get_xaxis_transform(), **style)
     draw_forces(force, run)
     draw_altitude(altitude, legs)
     return figure

@@ -1,5 +1,7 @@
 """The line and the colours, as the still plots and the interactive page both draw them."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..jit.decorators import Floats
@@ -49,6 +51,16 @@ def limit_lines(legs: Legs) -> tuple[Floats, Floats, Floats]:
 
 def stretches_apart(legs: Legs) -> list[tuple[float, float]]:
     return [(offset + begin, offset + end) for offset, leg in legs for begin, end in leg.neutral_sections]
+
+
+def stations_along(legs: Legs, stations: Mapping[int, str]) -> list[tuple[str, float]]:
+    """A journey's names with their distances; the first only if the track has it."""
+    first, ends = (
+        legs[0][1],
+        [(name, offset + leg.length) for name, (offset, leg) in zip(stations.values(), legs, strict=False)],
+    )
+    is_named = ends and first.track.stop_names and first.origin in first.track.stops
+    return [(first.track.stop_name(first.origin), 0.0), *ends] if is_named else ends
 
 
 def profile(legs: Legs) -> tuple[Floats, Floats]:

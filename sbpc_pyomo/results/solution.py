@@ -92,6 +92,7 @@ class Solution:
         origins, single = [stage.plan.origin for stage in stages], len(stages) == 1
         cost, delay = cost_of(stages), round(leg.train.start_delay, 2)
         fastest = sum(stage.problem.fastest.energy_kwh for stage in stages)
+        steady = sum(stage.steady_kwh for stage in stages)
         # The figures of a journey's legs hold for their chosen times, so their sum bounds nothing.
         relaxation, bound = (origins[0].relaxation, origins[0].bound) if single else (None, None)
         start = origins[0].start_cost if single else None
@@ -118,6 +119,8 @@ class Solution:
             "min_time_s": sum(stage.problem.fastest.duration + delay for stage in stages),
             "flat_out_kwh": fastest,
             "saving_pct": 100 * (1 - run.energy_kwh / fastest) if fastest > 0 else None,
+            "steady_kwh": steady,
+            "steady_saving_pct": 100 * (1 - run.energy_kwh / steady) if steady > 0 else None,
             "blocks": sum(len(stage.problem.edges) - 1 for stage in stages),
             "start_kwh": start,
             "improved_start": None if start is None else cost < start - 1e-9,
@@ -137,6 +140,7 @@ class Solution:
             )
         if self.stations:
             figures["legs"] = [_stage_figures(stage) for stage in stages]
+            figures["dwell_time_s"] = round((len(run.modes) - sum(len(one.plan.modes) for one in stages)) * run.ts, 9)
         if self.even_cost is not None:
             figures["even_share_kwh"] = self.even_cost
             figures["sharing_saving_pct"] = 100 * (1 - cost / self.even_cost) if self.even_cost > 0 else None

@@ -20,7 +20,16 @@ def cases_of(study: Any) -> tuple[list[str], list[tuple[tuple, Any]]]:
     numbers = {choice: index for index, choice in enumerate(dict.fromkeys(choices))}
     groups = results.groupby([numbers[choice] for choice in choices], sort=False)
     names = [tuple(str(labels[key][index]) for key, index in zip(keys, choice, strict=True)) for choice in numbers]
-    return keys, [(name, rows) for name, (_, rows) in zip(names, groups, strict=True)]
+    cases = [(name, rows) for name, (_, rows) in zip(names, groups, strict=True)]
+    return keys, sorted(cases, key=lambda case: list(map(_in_order, case[0])))
+
+
+def _in_order(label: str) -> tuple[float, str]:
+    """Numbers by their size, and then text."""
+    try:
+        return float(label), ""
+    except ValueError:
+        return float("inf"), label.casefold()
 
 
 def study_content(study: Any) -> Content:

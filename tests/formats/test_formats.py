@@ -13,6 +13,7 @@ from reference import SHARED
 from support import IDEAL, ROOT, line
 
 import sbpc_pyomo as sbpc
+from sbpc_pyomo.formats.reading import load_track
 
 LINE = line(2500.5, [[0, 80], [1200, 50]], [[0, 2.5], [700, -8]])
 TRAIN = IDEAL | {"davis_kn": [2, 0.01, 0.001], "traction_kn": [[0, 100], [40, 100], [180, 30.5]]}
@@ -353,3 +354,12 @@ def test_every_shared_file_loads_unless_marked_invalid():
             found = sbpc.check(path)
             assert bool(found["missing"]) == (path.match("rolling-stock/valid/*"))
             assert any(part["etcs_data"] for part in found["tracks"] + found["trains"]) == ("ETCS" in path.read_text())
+
+
+def test_of_two_columns_of_limits_the_lower_holds_or_both_are_named(tmp_path):
+    file, header = tmp_path / "line.csv", "position [m],speed limit [km/h],Temporary restriction [km/h]\n"
+    file.write_text(header + "0,95,120\n1000,95,30\n1600,80,95\n3000,80,95\n")
+    assert [round(3.6 * limit) for _, limit in load_track(file).limits][:3] == [95, 30, 80]
+    file.write_text(header + "0,95,\n1000,95,30\n1600,80,\n3000,80,\n")
+    with pytest.raises(sbpc.InputError, match=r"'speed limit \[km/h\]' and column 'Temporary .* are both speed limits"):
+        load_track(file)

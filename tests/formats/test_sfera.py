@@ -99,7 +99,7 @@ def test_what_real_messages_do(tmp_path):
         track = load_track(file)
     assert "-406 ‰ cannot be true" in str(caught[0].message)
     assert "limits for ATB and ETCS" in str(caught[1].message)
-    assert (track.limits, load_track(file, "ATB").limits) == (
+    assert (load_track(file, "ETCS").limits, track.limits) == (
         ((0, pytest.approx(300 / 3.6)),),
         ((0, pytest.approx(140 / 3.6)),),
     )
@@ -152,6 +152,14 @@ def test_train_characteristics(tmp_path):
         ('SP_Length="1200"', 'SP_Length="long"', "SegmentProfile 'a' > SP_Length: must be a number"),
         (stamp(300), "soon", "TP_latestArrivalTime: must be a time"),
         ("StaticSpeedProfile>", "NetworkSpecificProfile>", "have no StaticSpeedProfile"),
+        (
+            "<SP_Points>",
+            '<SP_Points><UnprotectedLevelCrossingStop location="9"/>',
+            "LevelCrossingStop '9': this may bear",
+        ),
+        ("<SP_Characteristics>", "<SP_Characteristics><CurrentLimitation/>", "CurrentLimitation: this may bear"),
+        ("departureTime", 'trainHold="true" departureTime', "trainHold: the train is held"),
+        ('TP_StopSkipPass="', 'TP_alignment="Rear" TP_StopSkipPass="', "TP_alignment: needs the train's length"),
         ("<JourneyProfile>", '<JourneyProfile JP_Status="Invalid">', "marked Invalid"),
     ],
 )
@@ -160,6 +168,93 @@ def test_a_bad_message_is_refused_with_its_place(old, new, message, tmp_path):
     file.write_text(file.read_text().replace(old, new))
     with pytest.raises(sbpc.InputError, match=f"jp.xml.*{message}"):
         planned(file)
+
+
+def limits_of(folder, inner="", areas="", features="", journey=""):
+    """In km/h, by position, of one segment of 3 km with a limit of 100."""
+    own = segment("a", {"limits_kmh": [[0, 100]], "gradients_permil": [[0, 0]]}, 0, 3000, (0, 3000))
+    own = own.replace("</StaticSpeedProfile>", f"{inner}</StaticSpeedProfile>")
+    own = own.replace("</SP_Points>", f"</SP_Points><SP_Areas>{areas}</SP_Areas>")
+    train = f'<TrainCharacteristics TC_ID="t"><TC_Features {features}/></TrainCharacteristics>'
+    route = reference("a", call(0, departure=0), call(3000, 400), journey)
+    return {
+        at: round(3.6 * speed)
+        for at, speed in load_track(write_message(folder / "m.xml", [route], [own, train])).limits
+    }
+
+
+@pytest.mark.parametrize(
+    ("features", "speed"),
+    [
+        ("", 60),
+        ('NC_Train="Passenger_Train" NC_CDTrain="100mm"', 100),
+        ('NC_Train="Passenger_Train" NC_CDTrain="165mm"', 130),
+        ('NC_Train="Freight_Train_G_Position" NC_CDTrain="165mm"', 60),
+    ],
+)
+def test_the_category_chooses_a_limit_and_else_the_lowest_holds(features, speed, tmp_path):
+    specific = (
+        '<SpecificSSP V_DIFF="130"><CantDeficiencySSP SSP_NC_CDDIFF="150mm"/></SpecificSSP><SpecificSSP V_DIFF="60" '
+        'specific_SSP_Category="Other_SSP_Replaces_CDSSP"><OtherSpecificSSP SSP_NC_DIFF="Freight_Train_G_Position"/>'
+    )
+    inner = (
+        f'<StaticSpeedProfileChange location="900" SSP_Speed="100">{specific}</SpecificSSP></StaticSpeedProfileChange>'
+    )
+    assert list(limits_of(tmp_path, inner, features=features).values())[-1] == speed
+
+
+def test_axle_loads_signals_and_the_journey_lower_a_limit(tmp_path):
+    bridge = '<AxleLoadSpeedProfile startLocation="500" endLocation="600" axleLoadCategory="C2" newSpeedLevel="40"/>'
+    for load, limits in (("", {500: 40, 600: 100}), ("C2", {500: 40, 600: 100}), ("B2", {})):
+        assert limits_of(tmp_path, areas=bridge, features=f'axleLoadCategory="{load}"') == {0: 100} | limits
+    signal = (
+        '<TemporarySignalConstraints><Signal_ID location="700"/><SignalApplication>'
+        '<EndSignalApplication location="950"/></SignalApplication>'
+        '<SignalInformation><MaxSpeed speed="30"/></SignalInformation></TemporarySignalConstraints>'
+    )
+    slower = '<TrainCharacteristicsRef TC_ID="t" location="0" trainMaxSpeed="70"/>'
+    assert limits_of(tmp_path, journey=signal + slower) == {0: 70, 700: 30, 950: 70}
+
+
+def test_a_segment_is_known_by_its_zone_and_its_version(tmp_path):
+    def marked(text, zone, version):
+        return text.replace('">', f'" SP_VersionMajor="{version}"><SP_Zone><IM_ID>{zone}</IM_ID></SP_Zone>', 1)
+
+    parts = [marked(segment("a", TRACK, 0, end), *mark) for end, mark in ((900, (1, 2)), (800, (1, 1)), (700, (2, 2)))]
+    file = write_message(tmp_path / "m.xml", [marked(reference("a"), zone, 2) for zone in (1, 2)], parts)
+    assert load_track(file).stops == (0, 1600)
+    with pytest.raises(sbpc.InputError, match="asks for version 3 of the segment, and there is only 2, 1"):
+        load_track(write_message(file, [marked(reference("a"), 1, 3)], parts))
+
+
+def test_a_stop_is_moved_by_its_offset_and_its_alignment(tmp_path):
+    last = call(2400, 300).replace("TP_Stop", 'TP_alignment="Middle" TP_Stop')
+    last = last.replace("</TimingPointC", '<StoppingPointInformation stoppingPointOffset="-30"/></TimingPointC')
+    train = '<TrainCharacteristics TC_ID="t"><TC_Features trainLength="160"/></TrainCharacteristics>'
+    file = write_message(tmp_path / "m.xml", [FIRST, reference("b", last, backwards=True)], [*SEGMENTS, train])
+    assert planned(file).summary["distance_m"] == pytest.approx(2400 - 30 + 80, abs=0.01)
+
+
+def test_the_weakest_force_curve_holds_unless_the_line_s_voltage_chooses(tmp_path):
+    def curve(volts, *forces):
+        points = (
+            f'<TractionForceCurveDataPoint speed="{v}" tractionForce="{f}"/>'
+            for v, f in zip((0, 144), forces, strict=True)
+        )
+        kind = f'<TFC_TractionType><Electrical voltageValue="{volts}"/></TFC_TractionType>'
+        return f"<TractionForceCurve>{''.join(points)}{kind}</TractionForceCurve>"
+
+    features = FEATURES.replace("391000", "391") + ' maximumRegenerativeBraking="2000000"'
+    inner = curve(15000, 2e5, 1e5) + curve(1500, 3e5, 0)
+    train = f'<TrainCharacteristics TC_ID="t"><TC_Features {features}>{inner}</TC_Features></TrainCharacteristics>'
+    with pytest.warns(sbpc.InputWarning, match="nothing chooses among 2 of TractionForceCurve"):
+        weakest = load_train(write_message(tmp_path / "m.xml", parts=[train]))
+    assert weakest.traction.at(np.array([0, 20, 40])) == pytest.approx([2e5, 1.5e5, 0])
+    assert weakest.electric_braking.at(np.array(25.0)) == pytest.approx(2e6 / 25, rel=0.003)
+    wire = '<RatedVoltage><RatedVoltageStart voltageValue="1500"/><RatedVoltageChange location="900" voltageValue="0"/>'
+    wired = SEGMENTS[0].replace("</SP_Char", f"{wire}</RatedVoltage></SP_Char")
+    file = write_message(tmp_path / "m.xml", parts=[wired, train])
+    assert (load_train(file).traction.forces[0], load_track(file).unwired) == (3e5, ((900, 300),))
 
 
 def driven(folder, at, *references, seconds=380):

@@ -4,10 +4,12 @@ import os
 import re
 import shutil
 
+import numpy as np
 import pandas
 import pytest
+from open_data import write_feed
 from playwright.sync_api import expect, sync_playwright
-from support import RAILCAR, line
+from support import RAILCAR, further, line
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.report.runs import instruction
@@ -35,7 +37,7 @@ def opened(browser):
         page.set_default_timeout(120_000)
         page.on("pageerror", troubles.append)
         page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
-        page.on("request", lambda request: request.url == address or troubles.append(request.url))
+        page.on("request", lambda request: request.url.startswith(folder.as_uri()) or troubles.append(request.url))
         page.goto(address)
         return page
 
@@ -86,6 +88,84 @@ def check_readout(page, table, sample):
     assert number(shown["Force"]) == pytest.approx((row.traction_n - row.braking_n) / 1000, abs=0.06)
     assert number(shown["At the wheel"]) == pytest.approx(work / 3.6e6, abs=0.006)
     assert shown["Mode"] == instruction(row["mode"])
+
+
+def check_on_a_phone(opened, folder):
+    """No figure lies beyond the screen's edge, or in a table that must be scrolled sideways."""
+    page = opened(folder, 360, has_touch=True, is_mobile=True)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert (
+        page.evaluate("[...document.querySelectorAll('.wide')].filter(one => one.scrollWidth > one.clientWidth).length")
+        == 0
+    )
+    return page
+
+
+def test_a_click_on_either_chart_moves_the_replay(run, opened):
+    page, table = opened(run), pandas.read_csv(run / "trajectory.csv")
+    page.mouse.click(*pixel(page, table.position_m[40] / 1000), delay=50)
+    expect(page.locator("#step")).to_have_value("40")
+    box = page.locator("#learning .nsewdrag").bounding_box()
+    page.mouse.click(box["x"] + box["width"] * 0.75, box["y"] + box["height"] / 2, delay=50)
+    expect(page.locator("#step")).to_have_value(re.compile("7[2-8]"))
+    assert page.locator("dt").all_text_contents().count("Delay") == 1
+
+
+def test_going_back_leaves_the_selectors_and_the_charts_in_step(run, opened):
+    page = opened(run)
+    page.select_option("#axis", "time")
+    page.fill("#step", "50")
+    page.goto("about:blank")
+    page.go_back()
+    page.wait_for_selector("body[data-ready]")
+    title = page.evaluate("document.getElementById('chart').layout.xaxis.title.text")
+    assert title.lower().startswith(page.input_value("#axis"))
+    assert number(figures(page, "#cab")["Time"]) == int(page.input_value("#step"))
+    check_on_a_phone(opened, run)
+
+
+@pytest.mark.parametrize("count", [4, further(70)])
+def test_a_journey_names_its_stations_and_has_a_card_of_one_page(count, tmp_path, opened):
+    names = [NAME, *(f"Station with a long name {at}" for at in range(1, count))]
+    track = line(600 * (count - 1)) | {"stops_m": [600 * at for at in range(count)], "stop_names": names}
+    options = {"all_stops": True, "dwell": 20, "supplement": 20, "inputs": "continuous", "method": "search"}
+    summary = sbpc.solve(track=track, train=RAILCAR, out=tmp_path, **options).summary
+    page, standing = opened(tmp_path), 20 * (count - 2)
+    assert page.locator("#chart .annotation-text").first.text_content() == NAME
+    assert f"with {standing} s at stops" in page.text_content(".conclusion")
+    assert f"runs for {summary['running_time_s'] - standing:g} s" in figures(page, ".facts")["Flat out"]
+    check_on_a_phone(opened, tmp_path)
+    page.get_by_role("link", name="card").click()
+    assert page.locator("td:first-child").all_text_contents() == names[1:]
+    for paper in ("A4", "Letter"):
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1
+
+
+def test_a_line_shows_what_is_assumed_as_such(tmp_path, opened):
+    feed = write_feed(tmp_path / "feed", [("A", 0, 0), ("B", 3000, 0)], [("8:00:00",) * 2, ("8:04:00",) * 2])
+    sbpc.line(gtfs=feed, trip="morning-1", out=tmp_path / "out")
+    shown = figures(check_on_a_phone(opened, tmp_path / "out"), ".facts")
+    assert all(shown[name].startswith("unknown") for name in ("Steepest gradient", "Tunnels and bridges"))
+    assert (shown["Known limits (km/h)"], shown["Assumed limits"][:20]) == ("none", "3.0 km have 120 km/h")
+
+
+def test_an_audit_names_the_greatest_loss_first(tmp_path, opened):
+    """The driver brakes from 90 to 40 km/h for nothing, and then stops gently from 50."""
+    seconds, kmh = np.array(
+        [(0, 0), (20, 0), (60, 90), (90, 90), (115, 40), (125, 50), (170, 50), (200, 0), (220, 0)]
+    ).T
+    log = pandas.DataFrame({"time [s]": range(221), "speed [km/h]": np.interp(range(221), seconds, kmh)})
+    log.to_csv(tmp_path / "log.csv", index=False)
+    track = line(round(log["speed [km/h]"].sum() / 3.6), [[0, 100]])
+    strong = RAILCAR | {"traction_kn": 150, "traction_kw": 3000}
+    leg = sbpc.audit(tmp_path / "log.csv", track=track, train=strong, from_stop=0, out=tmp_path / "out").summary[
+        "legs"
+    ][0]
+    advice = check_on_a_phone(opened, tmp_path / "out").locator("td.text").first.text_content()
+    losses = list(map(float, re.findall(r"([\d.]+) kWh", advice)))
+    assert losses == sorted(losses, reverse=True)
+    assert losses[0] > (leg["energy_kwh"] - leg["advised_energy_kwh"]) / 2
+    assert 1.1 < float(re.search(r"driven: km ([\d.]+)", advice)[1]) < 1.3
 
 
 def test_zoom_hover_and_keys_show_the_trajectory(run, opened):
@@ -147,7 +227,7 @@ def test_the_replay_shows_the_delays_of_the_simulated_train(opened, tmp_path):
     page = opened(tmp_path)
     page.fill("#step", "95")
     learnt = figures(page, "#learnt")
-    assert [number(learnt[name]) for name in ("Delay", "Lag", "Brake lag")] == pytest.approx([0.4, 0, 1.1], abs=0.1)
+    assert [number(learnt[name]) for name in ("Dead time", "Lag", "Brake lag")] == pytest.approx([0.4, 0, 1.1], abs=0.1)
 
 
 def test_the_log_foretells_the_next_change_and_the_arrival():
@@ -197,10 +277,17 @@ def test_a_comparison_shows_each_method_and_the_bound(tmp_path, opened):
     bound = comparison.summary["results"][-1]["bound_kwh"]
     assert trace(page, "proved bound")["y"] == [bound] * 2
     expect(page.locator("#methods")).to_contain_text(f"proved bound {bound:.3f}")
+    page.get_by_label("minlp").uncheck()
+    assert (trace(page, "minlp"), len(trace(page, "search")["x"])) == (None, 49)
+    page.get_by_label("minlp").check()
+    assert trace(page, "minlp")["y"] == trace(page, "search")["y"]
+    expect(page.locator("#ties")).to_contain_text("search and minlp")
+    assert re.search("a tie, by .*search with L = . and minlp", page.text_content(".conclusion"))
+    check_on_a_phone(opened, tmp_path)
 
 
 def test_a_study_sorts_its_rows_and_groups_them_by_any_key(tmp_path, opened):
-    grid = {"track": [line(200, name=NAME), line(240, name="plain")], "time": [40, 45], "seed": [0, 1, 2]}
+    grid = {"track": [line(200, name=NAME), line(240, name="plain")], "time": [100, 45], "seed": [0, 1, 2]}
     sbpc.study(out=tmp_path, grid=grid, train=RAILCAR, disturbance=0.05, name=NAME, workers=1, method="search")
     page, rows = opened(tmp_path), pandas.read_csv(tmp_path / "results.csv")
     for _ in range(2):
@@ -211,9 +298,12 @@ def test_a_study_sorts_its_rows_and_groups_them_by_any_key(tmp_path, opened):
     for key in ("time", "track"):
         page.select_option("#by", key)
         medians = page.locator("#groups td:nth-child(4)").all_text_contents()
-        assert list(map(float, medians)) == pytest.approx(
-            rows.groupby(key, sort=False).energy_kwh.median().tolist(), abs=6e-4
-        )
+        assert list(map(float, medians)) == pytest.approx(rows.groupby(key).energy_kwh.median().tolist(), abs=6e-4)
+    page.select_option("#by", "time")
+    assert page.locator("#groups td:first-child").all_text_contents() == ["45", "100"]
+    assert page.locator("table.sortable td:nth-child(2)").all_text_contents() == ["45", "100"] * 2
+    check_on_a_phone(opened, tmp_path)
+    page.select_option("#by", "track")
     assert NAME in page.locator("#distribution .ytick").all_text_contents()
     assert page.locator("b, img[src=x]").count() == 0
     assert page.locator("#runs td").all_text_contents().count(NAME) == 6

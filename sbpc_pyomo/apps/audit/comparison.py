@@ -17,7 +17,7 @@ from .recorded.metering import metered_work
 from .recorded.plausibility import effort_of
 from .recording import Part
 from .replanning import planned_energy, problem_of
-from .uncertainty import Uncertainty, end_speeds, energies_in_doubt
+from .uncertainty import Uncertainty, as_shown, end_speeds, energies_in_doubt
 
 _LEAST_DECELERATION = 0.05  # m/s², for a train that rolled to its halt
 _LAST_TRACTION = 0.98  # of a run's traction work: where this is done, its final coasting begins
@@ -86,12 +86,16 @@ def compared(part: Part, train: Train, point_mass: bool, uncertainty: Uncertaint
         replace(leg, train=replace(leg.train, max_deceleration=deceleration)) if placed.movement.standing[1] else leg
     )
     advised, least, found, no_plan = driven, driven.energy, None, ""
+    # A stand-in may be far stronger than the real train, and that would pass for a saving.
+    is_unknown = uncertainty.is_stand_in and placed.movement.standing[0]
+    able = as_shown(gentle.train, motion) if is_unknown else gentle.train
     try:
-        found = sensitivity_of(problem := problem_of(part, gentle), Guess())
+        found = sensitivity_of(problem := problem_of(part, replace(gentle, train=able)), Guess())
         if not found.plan.is_valid(problem) and effort.traction > 1:  # the real train is stronger than its file
             problem = replace(problem, parameters=ModelParameters(traction_gain=effort.traction))
             found = sensitivity_of(problem, Guess())
-        least = min(least, planned_energy(part, leg, problem.parameters, found.guess))
+        hardest = replace(leg, train=replace(able, max_deceleration=leg.train.max_deceleration))
+        least = min(least, planned_energy(part, hardest, problem.parameters, found.guess))
     except InfeasibleError as error:
         no_plan = str(error)
     if found and found.plan.is_valid(problem) and found.plan.energy_kwh < driven.energy:

@@ -16,9 +16,10 @@ from ...planners.switching_curve.sensitivity import Sensitivity
 from ...rail.dynamics import NOMINAL
 from ...rail.leg import Leg
 from ...rail.powertrain import running_resistance
-from ...rail.train import GRAVITY, JOULES_PER_KWH, ForceTable
+from ...rail.train import GRAVITY, JOULES_PER_KWH, ForceTable, Train
 from .recorded.driven_limits import with_ordered_slowings
 from .recorded.plausibility import greatest_traction
+from .recorded.reconstruction import Motion
 from .recorded.tuning import RANGE as TUNING
 from .recording import Part
 from .replanning import planned_energy
@@ -48,15 +49,22 @@ def end_speeds(part: Part) -> Floats:
     return np.where(np.array(part.placed.movement.standing) > 0, 0.0, part.motion.speed[[0, -1]])
 
 
+def as_shown(train: Train, motion: Motion, added: Floats | float = 0.0) -> Train:
+    """With no more force, power and speed than a run shows, if the resistance were greater by so much."""
+    force, power = (train.inertia * (1 + TUNING.seen_traction) * most for most in greatest_traction(motion, added))
+    top = min(train.max_speed, (1 + TUNING.seen_traction) * float(motion.speed.max()))
+    return replace(train, traction=ForceTable.from_limits(force, power, top), handles=(), max_speed=top)
+
+
 def energies_in_doubt(part: Part, leg: Leg, found: Sensitivity | None, traction: float, doubt: Uncertainty) -> Floats:
     """By source and case, the driven and the advised energy. The first row has nothing moved."""
-    cases = _Cases(part, leg, found)
+    cases = _Cases(part, found.problem.leg if found else leg, found)
     by_source = {
         "resistance": [] if doubt.is_stand_in else [cases.nearby(end * doubt.resistance) for end in _ENDS],
         "mass": [] if doubt.is_stand_in else cases.of_mass(doubt.mass, traction),
         "gradients": cases.of_gradients(),
         "log": cases.of_log(),
-        "train": [cases.of_train(factor) for factor in TUNING.stand_in] if doubt.is_stand_in else [],
+        "train": [cases.of_train(leg.train, factor) for factor in TUNING.stand_in] if doubt.is_stand_in else [],
         "limits": cases.of_limits(),
         "gaps": cases.of_gaps(),
     }
@@ -89,7 +97,13 @@ class _Cases:
         """A heavier train has less traction for each tonne, but not much less than it was seen to have."""
         share, cost, nominal = min(max(1 / (1 + doubt), traction - TUNING.seen_traction), 1.0), 0.0, self.nominal
         if self._found and share < 1:
-            cost = float(np.clip(self._found.energy_with_traction(share), nominal[1], nominal.max()) - nominal[1])
+            usual = self._found.problem.parameters
+            weaker = replace(usual, traction_gain=share * usual.traction_gain)
+            if self._found.problem.terminal.speed:  # a rough plan would miss it
+                energy = planned_energy(self._part, self._leg, weaker, self._found.guess)
+            else:
+                energy = self._found.energy_with(weaker)
+            cost = float(np.clip(energy, nominal[1], nominal.max()) - nominal[1])
         return [nominal + np.array([0.0, more]) for more in (-cost, cost)]
 
     def of_gradients(self) -> list[Floats]:
@@ -107,13 +121,12 @@ class _Cases:
         noise, seconds = TUNING.with_speed if self._part.placed.movement.ride.has_speed else TUNING.without_speed
         return [self.nominal + end * np.array([noise * self.nominal[0], -seconds * self._time_price]) for end in _ENDS]
 
-    def of_train(self, factor: float) -> Floats:
-        """With so many times the resistance. Unless that is less, it has no more traction than the log shows."""
-        motion, train = self._part.motion, self._leg.train
+    def of_train(self, train: Train, factor: float) -> Floats:
+        """With so many times the resistance. Unless that is less, it is longer, and can do only what the log shows."""
+        motion = self._part.motion
         (a, b, c), added = (factor * part for part in train.davis), (factor - 1) * self._running(motion.speed)
-        force, power = (train.inertia * (1 + TUNING.seen_traction) * most for most in greatest_traction(motion, added))
-        shown = ForceTable.from_limits(force, power, train.max_speed)
-        other = replace(train, davis=(a, b, c), traction=train.traction if factor < 1 else shown, handles=())
+        other = replace(train if factor < 1 else as_shown(train, motion, added), davis=(a, b, c))
+        other = replace(other, length=train.length * (1.0 if factor < 1 else TUNING.longer))
         return self._planned(replace(self._leg, train=other), added)
 
     def of_limits(self) -> list[Floats]:
@@ -130,10 +143,10 @@ class _Cases:
         (placed, motion), (gained, lost) = self._part, self._to_kwh * end_speeds(self._part) ** 2 / 2
         dropouts = placed.movement.dropouts
         ways = np.diff(np.interp(dropouts, motion.time, motion.position))
-        hides_an_end = (dropouts[:, 0] < motion.start + 1) | (dropouts[:, 1] > motion.end - 1)
+        hides_an_end = np.interp(dropouts, motion.time, motion.speed).min(axis=1) < TUNING.near_rest
         hidden = TUNING.gap_traction * self._to_kwh * float(np.linalg.norm(ways))
         seconds = TUNING.gap_time * float(np.diff(dropouts)[hides_an_end].sum())
-        doubt, unseen = np.array([hidden, -seconds * self._time_price]), TUNING.unseen_loss * max(gained, lost)
+        doubt, unseen = np.array([hidden, -seconds * self._time_price]), TUNING.unseen_end * max(gained, lost)
         return [self.nominal + gained - doubt, self.nominal + gained + doubt - np.array([0.0, unseen])]
 
     def _running(self, speed: Floats) -> Floats:

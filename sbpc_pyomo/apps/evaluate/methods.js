@@ -27,10 +27,32 @@ function drawMethods(runs) {
   });
 }
 
+/** Runs that are the same hide each other. */
+function describeTies(runs) {
+  const groups = runs.map((run) => runs.filter((other) => String(other.speed) === String(run.speed)));
+  const ties = [...new Set(groups.filter((group) => group.length > 1).map((group) => group.map((run) => run.name).join(" and ")))];
+  byId("ties").textContent = ties.map((names) => `The same run is by ${names}, so those curves lie on each other.`).join(" ");
+}
+
+function addSwitches(chart) {
+  for (const name of new Set(chart.data.runs.map((run) => run.name))) {
+    const box = Object.assign(make("input"), { type: "checkbox", checked: true, autocomplete: "off" });
+    box.addEventListener("change", () => {
+      chart.hidden[box.checked ? "delete" : "add"](name);
+      chart.draw();
+    });
+    byId("curves").appendChild(make("label")).append(box, ` ${name}`);
+  }
+}
+
 /** Call it before the chart starts, which then has one block length's runs. */
 function compareMethods(chart) {
   const [all, choice] = [chart.data.runs, byId("block")];
-  const choose = () => (chart.runs = all.filter((run) => run.block === Number(choice.value)));
+  const choose = () => {
+    chart.runs = all.filter((run) => run.block === Number(choice.value));
+    describeTies(chart.runs);
+  };
+  addSwitches(chart);
   choice.append(...[...new Set(all.map((run) => run.block))].map((block) => new Option(block)));
   choice.addEventListener("change", () => {
     choose();

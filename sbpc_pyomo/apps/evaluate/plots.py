@@ -79,7 +79,7 @@ def simulation_plots(result: Any) -> list[Plot]:
     seconds.axhline(loop.problem.ts * 1000, color=PALETTE[1], label="sampling period")
     seconds.set(ylabel="Solve time\n(ms)", xlabel="Time (s)")
     legend_above(seconds)
-    along = along_the_line(result.summary["name"], result.legs, loop.trajectory, loop.first_plan)
+    along = along_the_line(result.summary["name"], result.legs, loop.trajectory, loop.first_plan, result.stations)
     return [
         Plot(f"{ALONG}, against the first plan", along, has_chart=True),
         Plot("Terminal distance, cost to go and solve time", steps),

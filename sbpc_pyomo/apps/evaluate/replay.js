@@ -9,7 +9,7 @@ const GAINS = [
   ["resistance_gain", "Resistance", "#009E73"],
 ];
 const DELAYS = [
-  ["delay_s", "Delay"],
+  ["delay_s", "Dead time"],
   ["force_lag_s", "Lag"],
   ["brake_lag_s", "Brake lag"],
 ];
@@ -49,7 +49,11 @@ class Replay {
       this.show(this.slider.valueAsNumber);
     });
     byId("play").addEventListener("click", () => (this.timer ? this.pause() : this.play()));
-    if (byId("learning")) keepDrawn(() => this.drawLearning());
+    this.chart.onPick = (time) => this.showTime(time);
+    if (byId("learning")) {
+      keepDrawn(() => this.drawLearning());
+      byId("learning").on("plotly_click", ({ points }) => this.showTime(points[0].x));
+    }
     this.describe();
   }
 
@@ -135,11 +139,12 @@ class Replay {
 
   drawLearning() {
     const { data, step } = this;
-    const traces = GAINS.map(([key, name, color]) => ({ x: data.time, y: data[key], name, mode: "lines", line: { color, width: 1.5 }, hoverinfo: "skip" }));
+    const traces = GAINS.map(([key, name, color]) => ({ x: data.time, y: data[key], name, mode: "lines", line: { color, width: 1.5 }, hoverinfo: "none" }));
     fillLegend(byId("gains"), traces);
     const future = { ...band(data.time[step], data.time.at(-1), "#ffffffcc"), layer: "above" };
     plot(byId("learning"), traces, {
       height: 84,
+      hovermode: "x",
       margin: { l: 34, r: 16, t: 6, b: 22 },
       xaxis: { range: [data.time[0], data.time.at(-1)], ticksuffix: " s", zeroline: false },
       shapes: [future],

@@ -89,9 +89,9 @@ def _comparison(result: Any) -> Content:
         f"{row['method']}: {note}" for row in results for note in row["notes"] if not note.startswith(FOR_EULER)
     )
     notes += [note for note in best["notes"] if note.startswith(FOR_EULER)]
-    conclusion = (
-        f"The best plan is by {best['method']} with L = {best['block']}: {best['objective_kwh']:.2f} kWh{above}."
-    )
+    tied = [row for row in plans if round(row["objective_kwh"], 3) == round(best["objective_kwh"], 3)]
+    makers = " and ".join(f"{row['method']} with L = {row['block']}" for row in tied)
+    conclusion = f"The best plan is {'a tie, ' * (len(tied) > 1)}by {makers}: {best['objective_kwh']:.2f} kWh{above}."
     return Content(
         result.summary["name"], conclusion, tables=[Table("Methods", header, rows, (0,), "sortable")], notes=notes
     )
@@ -139,7 +139,7 @@ def _simulation(result: Any) -> Content:
         facts.insert(1, ("In hindsight", f"this train needs {s['least_energy_kwh']:.2f} kWh{excess}"))
     if learnt := s["estimates"]:
         gains = (f"{name} × {learnt[name + '_gain']:.2f}" for name in ("traction", "brake", "resistance"))
-        delays = "delay {delay_s:.1f} s, lag {force_lag_s:.1f} s, brake lag {brake_lag_s:.1f} s".format(**learnt)
+        delays = "dead time {delay_s:.1f} s, lag {force_lag_s:.1f} s, brake lag {brake_lag_s:.1f} s".format(**learnt)
         facts.append(("Learnt", f"{', '.join(gains)}; {delays}"))
     if s["beta_is_useful"] is not None and s["beta_m"] != 0:
         beta = "β overflows" if s["beta_m"] is None else f"β = {s['beta_m']:.3g} m"

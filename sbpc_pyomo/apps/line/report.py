@@ -17,15 +17,26 @@ def line_content(result: Any) -> Content:
         f"{s['no_limit_km']:.1f} km have no limit in the sources, and {s['no_height_km']:.1f} km no height."
     )
     limits = ", ".join(f"{km:.1f} km at {limit}" for limit, km in list(s["km_by_limit"].items())[:5])
+    assumed = "" if not s["no_height_km"] else f", and {s['no_height_km']:.1f} km are assumed"
+    has_heights, has_map = s["no_height_km"] < s["length_m"] / 1000 - 0.05, result.course.sections is not None
     facts = [
         ("Known limits (km/h)", limits or "none"),
-        ("Steepest gradient", f"{s['steepest_permil']:.1f} ‰"),
-        ("Tightest curve", number(s["tightest_radius_m"], ".0f", "m")),
-        ("Tunnels and bridges", f"{s['tunnel_km']:.1f} km and {s['bridge_km']:.1f} km"),
+        *([("Assumed limits", f"{s['no_limit_km']:.1f} km have {result.limits.assumed}")] if s["no_limit_km"] else []),
+        (
+            "Steepest gradient",
+            f"{s['steepest_permil']:.1f} ‰{assumed}" if has_heights else "unknown, and assumed level",
+        ),
+        ("Tightest curve", number(s["tightest_radius_m"], ".0f", "m") + ", estimated from the path as it is drawn"),
+        (
+            "Tunnels and bridges",
+            f"{s['tunnel_km']:.1f} km and {s['bridge_km']:.1f} km" if has_map else "unknown, and assumed none",
+        ),
+        ("Without a wire", f"{s['unwired_km']:.1f} km" if has_map else "unknown, and assumed none"),
     ]
     windows: dict[float, list[str]] = {}
     for point in journey.points if journey else ():
-        times = [f"{time:g}" for time in (point.earliest, point.latest) if abs(time) < float("inf")]
+        first = point.earliest if point.aim is None else point.aim
+        times = [f"{time:g}" for time in (first, point.latest) if abs(time) < float("inf")]
         windows.setdefault(point.position, ["–"] * (not windows)).append("–".join(times) or "–")
     rows = [
         (

@@ -104,7 +104,8 @@ class BuiltLine:
             by_limit[f"{3.6 * limit:.0f}"] += (end - start - assumed) / 1000
         no_limit, no_height = (metres_in(part.unknown) / 1000 for part in (self.limits, self.heights))
         notes = [*course.notes, *self.timetable.notes, *self.heights.notes]
-        notes += [f"{no_limit:.1f} km have no limit in the sources, and have {self.limits.assumed}"] * bool(no_limit)
+        if no_limit:
+            notes.append(f"{no_limit:.3g} km have no limit in the sources, and have {self.limits.assumed}")
         if no_height:
             where = ", ".join(options.rasters or ["the sources"])
             notes.append(

@@ -27,6 +27,7 @@ from ...setup.methods import planner_options
 from ...setup.problems import end_speeds, problem_options, single_problem, whole_leg
 from ...setup.request import Request
 from ...setup.timetables import is_journey, sections_of, timetable_of
+from .card import CARD
 from .options import CurveOptions, MinTimeOptions, SolveOptions
 from .result import Curve, MinTime
 
@@ -40,7 +41,7 @@ def solve(request: Request[SolveOptions]) -> Solution:
     options, preview = instance.options, instance.options.preview
     if request.settings.get("start_position") or request.settings.get("start_time"):
         raise InputError("--start-position and --start-time belong to `simulate`, which re-plans from any state.")
-    request.check_output(*RUN_FILES)
+    request.check_output(*RUN_FILES, *[CARD] * is_journey(options))
     planning = planner_options(options, options, options.method)
     get_ready(planning, problem_options(options), is_awaited=preview is not None and not is_journey(options))
     began = time.perf_counter()

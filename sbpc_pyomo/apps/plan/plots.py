@@ -10,7 +10,8 @@ from ...report.scenery import PALETTE
 
 
 def solution_plots(result: Any) -> list[Plot]:
-    return [Plot(ALONG, along_the_line(result.summary["name"], result.legs, result.run), has_chart=True)]
+    figure = along_the_line(result.summary["name"], result.legs, result.run, stations=result.stations)
+    return [Plot(ALONG, figure, has_chart=True)]
 
 
 def min_time_plots(result: Any) -> list[Plot]:

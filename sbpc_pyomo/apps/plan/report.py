@@ -9,22 +9,21 @@ from ...report.blocks import Content, Report, Table, number
 from ...report.page.series import along_chart, motion_series, run_chart
 from ...report.runs import SOURCES, advice_table, clock, net_facts, run_files
 from ...report.scenery import PALETTE
+from .card import CARD, card_of
 
 
 def _solution(result: Any) -> Content:
     s, modes = result.summary, result.problem.discrete
-    saving = (
-        ""
-        if s["saving_pct"] is None
-        else f", {abs(s['saving_pct']):.1f} % {'less' if s['saving_pct'] >= 0 else 'more'} than flat out"
-    )
-    conclusion = (
-        f"{s['distance_m'] / 1000:.2f} km in {s['running_time_s']:g} s takes {s['energy_kwh']:.2f} kWh{saving}."
-    )
+    less, standing = s["steady_saving_pct"], s.get("dwell_time_s")
+    saving = "" if less is None else f", {abs(less):.1f} % {'less' if less >= 0 else 'more'} than at a steady speed"
+    seconds = f"{s['running_time_s']:g} s" + (f", with {standing:g} s at stops," if standing else "")
+    conclusion = f"{s['distance_m'] / 1000:.2f} km in {seconds} takes {s['energy_kwh']:.2f} kWh{saving}."
+    running = f" of running, where this plan runs for {s['running_time_s'] - standing:g} s" if standing else ""
     facts = [
         ("Energy", f"{s['energy_kwh']:.2f} kWh at the wheel"),
         *net_facts(s),
-        ("Flat out", f"{s['flat_out_kwh']:.2f} kWh in {s['min_time_s']:.1f} s"),
+        ("Steady speed", f"{s['steady_kwh']:.2f} kWh in the same time, holding one speed on each leg"),
+        ("Flat out", f"{s['flat_out_kwh']:.2f} kWh in {s['min_time_s']:.1f} s{running}"),
         ("Stop error", f"{number(s['stop_error_m'], '+.2f', 'm')} at {s['final_speed_m_s']:.2f} m/s"),
     ]
     if any(stage.problem.additions and stage.problem.additions.has_objective for stage in result.stages):
@@ -121,9 +120,9 @@ def _flat_out_chart(result: Any) -> dict[str, Any]:
 
 SOLVE = Report(
     _solution,
-    lambda result: run_files(result),
+    lambda result: run_files(result) | ({CARD: card_of(result)} if result.stations else {}),
     "apps.plan.plots:solution_plots",
-    lambda result: {"along": run_chart(result, result.run)},
+    lambda result: {"along": run_chart(result, result.run)} | ({"card": CARD} if result.stations else {}),
 )
 MIN_TIME = Report(
     _min_time,

@@ -7,6 +7,7 @@ import numpy as np
 from ...jit.decorators import Floats
 from ...problem.plan import Plan
 from ...problem.statement import Problem
+from ...rail.dynamics import ModelParameters
 from ...rail.modes import IDLE
 from .price_search import Guess, meet_timetable
 from .runs import Controls
@@ -30,9 +31,8 @@ class Sensitivity:
         acts = np.abs(inputs) > IDLE
         return np.interp(places, places[acts], inputs[acts] > 0) if acts.any() else np.zeros(len(inputs))
 
-    def energy_with_traction(self, share: float) -> float:
+    def energy_with(self, parameters: ModelParameters) -> float:
         """Near the minimum running time this is far from linear, so it is planned. Infinite if the train is late."""
-        parameters = replace(self.problem.parameters, traction_gain=share * self.problem.parameters.traction_gain)
         controls = Controls(replace(self.problem, parameters=parameters), TUNING.rough_tolerance)
         run, guess = meet_timetable(controls, self.guess)
         late = run.outcome.arrival - controls.due

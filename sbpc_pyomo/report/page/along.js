@@ -10,6 +10,7 @@ const AXIS_TITLES = { distance: "Distance (km)", time: "Time (s)" };
 const MARGIN = { l: 54, r: 12, t: 4, b: 42, autoexpand: false };
 const PIXELS_A_SHARE = 50;
 const PANEL_GAP = 0.25; // shares
+const STATION_PIXELS = 22;
 const LANDING_SECONDS = 25;
 
 class AlongChart {
@@ -21,6 +22,8 @@ class AlongChart {
     this.range = null; // for the whole run
     this.cursor = null; // a sample of the main run
     this.overlay = () => ({ traces: [], shapes: [] });
+    this.hidden = new Set(); // the names of runs that are switched off
+    this.onPick = () => {}; // is called with the time at which the chart was clicked
     this.node = byId("chart");
   }
 
@@ -47,6 +50,7 @@ class AlongChart {
     for (const event of ["plotly_hover", "plotly_click"]) {
       this.node.on(event, ({ points }) => this.read(nearest(this.main[this.axis], points[0].x)));
     }
+    this.node.on("plotly_click", ({ points }) => this.onPick(this.main.time[nearest(this.main[this.axis], points[0].x)]));
     byId("axis").addEventListener("change", ({ target }) => this.setAxis(target.value));
     byId("zoom-in").addEventListener("click", () => this.zoom(0.5));
     byId("zoom-out").addEventListener("click", () => this.zoom(2));
@@ -150,7 +154,7 @@ class AlongChart {
     const layout = this.layout(own);
     const overlay = this.overlay(this.axis, layout.yaxis.range[1]);
     const traces = [...own, ...overlay.traces];
-    plot(this.node, traces, { ...layout, shapes: [...this.neutralShapes(), ...overlay.shapes] });
+    plot(this.node, traces, { ...layout, shapes: [...this.neutralShapes(), ...overlay.shapes], annotations: this.stationLabels() });
     const neutral = { name: "neutral section", line: { color: this.data.neutral.colour, width: 12 } };
     fillLegend(byId("legend"), this.data.neutral.spans.length ? [...traces, neutral] : traces);
     this.placeCursor();
@@ -183,6 +187,7 @@ class AlongChart {
       traces.push(this.line("force", x, run.force, { ...line, width: 1, shape: "hv" }, { ...shared, ...fill }));
       traces.push(this.line("energy", x, run.energy, line, shared));
     }
+    if (this.hidden.has(run.name)) traces.length = 0;
     if (run === this.main) traces.push(this.line("altitude", x, run.altitude, { color: "#8a7b62", width: 1.6 }, { hoverinfo: "none" }));
     return traces;
   }
@@ -242,8 +247,22 @@ class AlongChart {
         [low, high] = [Math.min(low, y[at]), Math.max(high, y[at])];
       });
     }
+    if (high < low) return [0, 1]; // every run is switched off
     const room = (high - low) * 0.06 || 1;
     return [low - room, high + room];
+  }
+
+  /** As many of those in view as have room, each along the line on which the train stands. */
+  stationLabels() {
+    const [from, to] = this.view;
+    const [labels, room] = [[], (STATION_PIXELS * (to - from)) / this.node.clientWidth];
+    for (const [name, km] of this.data.stations ?? []) {
+      const x = this.main[this.axis][nearest(this.main.distance, km)];
+      if (x < from || x > to || x - labels.at(-1)?.x < room) continue;
+      const place = { x, yref: "y domain", y: 1, yanchor: "top", xanchor: x - from < room ? "left" : "right" };
+      labels.push({ ...place, text: label(name), textangle: -90, showarrow: false, font: { size: 11 }, bgcolor: "#ffffffb0" });
+    }
+    return labels;
   }
 
   neutralShapes() {

@@ -10,7 +10,7 @@ from ...problem.plan import Trajectory
 from ...rail.train import JOULES_PER_KWH
 from ...results.advice import actions_of, row_starts
 from ..runs import SOURCES, instruction
-from ..scenery import NEUTRAL, Legs, limit_lines, mode_colours, stretches_apart
+from ..scenery import NEUTRAL, Legs, limit_lines, mode_colours, stations_along, stretches_apart
 
 _MOST_SAMPLES = 10_000  # of a run; a longer one is thinned
 _DIGITS = {"time": 3, "distance": 6, "speed": 3, "limit": 3, "altitude": 3, "force": 3, "energy": 5}
@@ -31,7 +31,10 @@ def along_chart(legs: Legs, is_net: bool, runs: list[dict[str, Any]]) -> dict[st
 def run_chart(result: Any, run: Trajectory) -> dict[str, Any]:
     """For a result that is one run, with its advice."""
     is_net, rows = result.problem.objective == "net", row_starts(run, result.problem.notches, result.stations)
-    return along_chart(result.legs, is_net, [run_series(run, result.legs, is_net, with_actions=True, rows=rows)])
+    chart = along_chart(result.legs, is_net, [run_series(run, result.legs, is_net, with_actions=True, rows=rows)])
+    return chart | {
+        "stations": [[name, metres / 1000] for name, metres in stations_along(result.legs, result.stations)]
+    }
 
 
 def motion_series(legs: Legs, time: Floats, position: Floats, speed: Floats) -> dict[str, Any]:

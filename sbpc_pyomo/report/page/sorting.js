@@ -9,11 +9,13 @@ function compareCells(a, b, sign) {
 }
 
 function fillRows(table, rows) {
-  const classes = [...table.tHead.rows[0].cells].map((cell) => cell.className);
+  const headers = [...table.tHead.rows[0].cells];
   table.tBodies[0].replaceChildren(
     ...rows.map((cells) => {
       const row = make("tr");
-      row.append(...cells.map((text, column) => make("td", text, classes[column])));
+      cells.forEach((text, column) => {
+        row.appendChild(make("td", text, headers[column].className)).dataset.label = headers[column].textContent;
+      });
       return row;
     }),
   );

@@ -27,16 +27,17 @@ function listRuns(study) {
   show(0);
 }
 
-/** Each group's name and its values, in order of size. */
+/** The groups in the order of their names, each with its values in order of size. */
 function groupsOf(figure, key) {
-  const labels = key?.labels ?? ["all runs"];
+  const labels = (key?.labels ?? ["all runs"]).toSorted((a, b) => compareCells(a, b, 1));
+  const ranks = new Map(labels.map((name, at) => [name, at]));
   const each = Math.ceil(labels.length / MOST_GROUPS);
   const groups = Array.from({ length: Math.ceil(labels.length / each) }, (_, at) => {
     const own = labels.slice(at * each, (at + 1) * each);
     return { name: own.length > 1 ? `${own[0]} to ${own.at(-1)}` : own[0], values: [] };
   });
   figure.values.forEach((value, at) => {
-    if (value !== null) groups[key ? Math.floor(key.choice[at] / each) : 0].values.push(value);
+    if (value !== null) groups[key ? Math.floor(ranks.get(key.labels[key.choice[at]]) / each) : 0].values.push(value);
   });
   for (const group of groups) group.values.sort((a, b) => a - b);
   return groups;

@@ -200,7 +200,7 @@ def test_the_command_and_its_report(tmp_path):
     run = run_sbpc("audit", tmp_path / name, "--mass", 300, "--out", tmp_path / "out", "--json")
     summary, usual = json.loads(run.stdout), sbpc.audit(tmp_path / name).summary
     assert summary["energy_kwh"] == pytest.approx(2 * usual["energy_kwh"], rel=0.01)
-    assert re.fullmatch(r"Coast from km [\d.]+ \(driven: km [\d.]+\)\.", summary["legs"][0]["advice"])
+    assert re.fullmatch(r"Coast from km [\d.]+ \(driven: km [\d.]+\): [\d.]+ kWh\..*", summary["legs"][0]["advice"])
     assert sum(summary["energy_split_kwh"].values()) == pytest.approx(summary["energy_kwh"])
     page = (tmp_path / "out/report.html").read_text()
     assert re.search(
@@ -259,7 +259,9 @@ def test_a_fit_that_finds_nothing_writes_the_train_that_it_was_given(start, tmp_
 
 
 @pytest.mark.shared
-def test_the_belgian_logs_say_why_they_have_no_leg():
-    for file in (SHARED / "open-data/gnss").glob("*.csv"):
-        with pytest.raises(sbpc.InputError, match=r"line 2 .*: the log starts while the train is moving"):
-            sbpc.audit(file)
+def test_the_belgian_logs_are_audited_though_they_start_on_the_move():
+    for name in ("log_28554.csv", "log_29835.csv"):
+        summary = sbpc.audit(SHARED / "open-data/gnss" / name).summary
+        assert summary["legs"][0]["from"] is None
+        assert summary["saving_pct"] is None or summary["saving_range_pct"][0] == 0
+        assert any("have no heights" in note for note in summary["notes"])

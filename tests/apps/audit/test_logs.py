@@ -149,17 +149,17 @@ def test_a_frozen_speed_gives_way_to_the_positions(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "kept", "reason"),
     [
-        (RIDE.index >= 45, [1, 2], "starts while the train is moving"),
-        (RIDE.index <= MOVING, [0, 1], "ends while the train is moving"),
+        (RIDE.index >= 45, [None, 1, 2], None),
+        (RIDE.index <= MOVING, [0, 1, 2], None),
         (abs(RIDE.index - MOVING) > 17, [0, 1], "a gap of 36 s"),
         (abs(RIDE.index - MOVING) > 3, [0, 1, 2], None),
     ],
 )
-def test_a_broken_leg_is_left_out_with_its_reason(rows, kept, reason, tmp_path):
+def test_a_broken_leg_is_audited_in_part_or_left_out_with_its_reason(rows, kept, reason, tmp_path):
     summary = audited(tmp_path, recorder()[rows])
     assert [leg["from"] for leg in summary["legs"]] == kept
     assert [reason in entry["reason"] for entry in summary["left_out"]] == [True] * bool(reason)
-    assert ("gaps of up to 8 s bridged in 1 movement" in "".join(summary["repairs"])) == (not reason)
+    assert ("gaps of up to 8 s bridged in 1 movement" in "".join(summary["repairs"])) == (rows.sum() == len(rows) - 7)
 
 
 def test_several_runs_in_one_file(tmp_path):

@@ -42,14 +42,14 @@ def test_whole_minutes_are_windows_past_midnight_with_a_stated_dwell(tmp_path):
     assert track["stops_m"] == pytest.approx([0, 1500, 4000], abs=0.5)
     assert [(point.get("arrive_s"), point.get("depart_s")) for point in points] == [
         (None, [0, 60]),
-        ([90, 150], [120, 180]),
-        ([300, 360], None),
+        (None, [120, 180]),
+        (360, None),
     ]
-    assert "the train arrives 30 s before it leaves" in " ".join(summary["notes"])
+    assert "the train stands for 30 s." in " ".join(summary["notes"])
     assert (summary["no_limit_km"], summary["no_height_km"]) == pytest.approx((4, 4), abs=0.01)
     first, last = sbpc.solve(tmp_path / "out/line.toml", train="regional", **QUICK).summary["legs"]
     assert 120 <= first["arrival_s"] + 30 <= last["departure_s"] <= 180
-    assert last["arrival_s"] == 360
+    assert (last["departure_s"], last["arrival_s"]) == (120, 300)
 
 
 def test_exact_times_an_untimed_stop_and_frequencies(tmp_path):
@@ -71,7 +71,12 @@ def test_a_timetable_that_cannot_be_kept_names_the_leg_and_yields_to_a_supplemen
     run = run_sbpc("solve", tmp_path / "out/line.toml", "--train", "regional")
     assert run.returncode == 3
     least = sbpc.min_time(track=tmp_path / "out/line.toml", train="regional", to_stop=1).summary["min_time_s"]
-    assert f"{least - 160:.1f} s are missing on the leg from A to B" in run.stderr
+    told = " ".join(run.stderr.split())
+    assert f"{least - 180:.1f} s are missing on the leg from A to B. The limit is assumed on 1.5 km" in told
+    nearest = sbpc.solve(tmp_path / "out/line.toml", train="regional", nearest=True, **QUICK).summary
+    assert nearest["legs"][0]["arrival_s"] == pytest.approx(least + 1.5, abs=0.5)
+    assert f"by at most {nearest['running_time_s'] - 360:.0f} s at C" in nearest["notes"][0]
+    assert "--nearest plans that" in told
     assert len(sbpc.solve(tmp_path / "out/line.toml", train="regional", supplement=10, **QUICK).summary["legs"]) == 2
 
 
@@ -195,7 +200,7 @@ REAL = {
     "Trensurb": (
         {"gtfs": TRENSURB, "trip": "FULLW_MR_NH_05:06:00", "elevation": DATA / "gtfs/porto-alegre-elevation.tif"},
         22,
-        44_771,
+        44_771 - 1077,  # the reference follows two points of the shape that are out of sequence, there and back
     ),
     "Caltrain": ({"gtfs": CALTRAIN, "trip": "6512136-CT-17JUL-Caltrain-Saturday-03"}, 24, 75_209),
     "Erfurt": ({"osm": DATA / "osm/erfurt-halle.osm.pbf", "stops": "Erfurt Hbf;Halle (Saale) Hauptbahnhof"}, 2, 92_000),

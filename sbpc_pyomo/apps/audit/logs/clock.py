@@ -67,16 +67,19 @@ def clock_remarks(sheet: LogSheet, seconds: Floats, stamps: np.ndarray) -> list[
 
 def _in_full(stamps: np.ndarray) -> np.ndarray:
     """With separators, if they are compact times. A count of seconds would not skip from 59 to 100."""
-    tried = [_COMPACT.fullmatch(stamp) for stamp in stamps[:_SAMPLE].tolist() if stamp]
-    if len({time["m"] for time in tried if time}) < 2 or np.mean([bool(time) for time in tried]) < 0.95:
+
+    def matched(stamp: str) -> re.Match[str] | None:
+        return _COMPACT.fullmatch(stamp.zfill(6) if stamp.isdigit() else stamp)
+
+    tried = [matched(stamp) for stamp in stamps[:_SAMPLE].tolist() if stamp]
+    if any(len({time[part] for time in tried if time}) < 2 for part in "ms") or np.mean(list(map(bool, tried))) < 0.95:
         return stamps
 
     def written(time: re.Match[str]) -> str:
         date = _COMPACT_DATE.sub(r"\1-\2-\3 ", time["date"] or "")
         return f"{date}{time['h']:0>2}:{time['m']}:{time['s']}{time['rest']}"
 
-    padded = (_COMPACT.fullmatch(stamp.zfill(6) if stamp.isdigit() else stamp) for stamp in stamps.tolist())
-    return np.array([written(time) if time else "" for time in padded], TEXT)
+    return np.array([written(time) if time else "" for time in map(matched, stamps.tolist())], TEXT)
 
 
 def _from_parts(sheet: LogSheet, mark: str) -> tuple[Floats, np.ndarray]:

@@ -24,7 +24,7 @@ def effort_of(motion: Motion, leg: Leg, by_wheel: bool) -> Effort:
     return Effort(float(traction.max()), float(slowing.max()))
 
 
-def greatest_traction(motion: Motion, added: Floats) -> tuple[float, float]:
+def greatest_traction(motion: Motion, added: Floats | float) -> tuple[float, float]:
     """The force and the power that were kept up, for each kg of inertia, if the resistance were greater by so much."""
     force, speed = motion.force + added, (motion.speed[1:] + motion.speed[:-1]) / 2
     return float(_kept_up(force, TUNING.seconds).max()), float(_kept_up(force * speed, TUNING.seconds).max())

@@ -131,10 +131,13 @@ class Range:
     with_speed: tuple[float, float] = (0.01, 0.3)
     without_speed: tuple[float, float] = (0.04, 0.7)
     # What a gap may hide: m/s² of traction along its way, and a share of its time if the train starts or halts in it.
-    gap_traction: float = 0.04
-    gap_time: float = 0.1
+    gap_traction: float = 0.06
+    gap_time: float = 0.35
+    near_rest: float = 3.0  # m/s at one of its ends, under which it may have done so
     unseen_loss: float = 0.4  # of the energy on a stretch that was not audited, at most
+    unseen_end: float = 0.7  # and of the kinetic energy with which a log starts or ends
     stand_in: tuple[float, ...] = (0.6, 1.0, 2.0, 4.0)  # times a stand-in's resistance for each tonne
+    longer: float = 2.0  # and times its length
     beyond_cases: float = 1.2  # times the effect of those few cases, which do not reach the extremes
     higher_limit: float = 1.15  # times the greatest speed that was driven, where the limits are not known
     # A limit explains a braking if it is under so many times the speed, within so many metres.
