@@ -10,9 +10,11 @@ from .api.functions import export as export
 from .api.functions import fit as fit
 from .api.functions import line as line
 from .api.functions import min_time as min_time
+from .api.functions import retime as retime
 from .api.functions import simulate as simulate
 from .api.functions import solve as solve
 from .api.functions import study as study
+from .api.functions import traffic as traffic
 from .commands import save as save
 from .control.system import System as System
 from .control.system import SystemController as SystemController

@@ -14,6 +14,7 @@ from .apps.audit.options import AuditOptions, FitOptions
 from .apps.evaluate.options import CompareOptions, SimulateOptions
 from .apps.line.options import SourceOptions
 from .apps.plan.options import CurveOptions, ExportOptions, MinTimeOptions, SolveOptions
+from .apps.traffic.options import RetimeOptions, TrafficOptions
 
 _SIMULATE = Command(
     "simulate",
@@ -22,6 +23,22 @@ _SIMULATE = Command(
     "apps.evaluate.report:SIMULATE",
     "Steps",
     sweep="apps.evaluate.sweep:SimulationSweep",
+)
+_TRAFFIC = Command(
+    "traffic",
+    TrafficOptions,
+    "apps.traffic.job:traffic",
+    "apps.traffic.report:TRAFFIC",
+    "Legs",
+    sweep="apps.traffic.sweep:TrafficSweep",
+)
+_RETIME = Command(
+    "retime",
+    RetimeOptions,
+    "apps.traffic.job:retime",
+    "apps.traffic.report:TRAFFIC",
+    "Per cent done",
+    sweep="apps.traffic.sweep:RetimeSweep",
 )
 _TABLE = (
     Command("solve", SolveOptions, "apps.plan.job:solve", "apps.plan.report:SOLVE", "Planning"),
@@ -32,6 +49,8 @@ _TABLE = (
     ),
     Command("compare", CompareOptions, "apps.evaluate.compare:compare", "apps.evaluate.report:COMPARE", "Comparing"),
     _SIMULATE,
+    _TRAFFIC,
+    _RETIME,
     Command(
         "study",
         StudyOptions,
@@ -39,7 +58,7 @@ _TABLE = (
         "studies.report:REPORT",
         "Runs",
         wrote="Wrote results.csv and report.html in {out}.",
-        sweeps=_SIMULATE,
+        sweeps=(_SIMULATE, _TRAFFIC, _RETIME),
     ),
     Command(
         "line",

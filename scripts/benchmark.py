@@ -1,7 +1,7 @@
 """Speed, quality and memory on the reference legs, against the baselines.
 
     python scripts/benchmark.py [plans] [advice_steps] [solver_steps] [minlp_steps] [blocks] [scaling] [commands]
-        [study] [audit] [feed]
+        [study] [audit] [feed] [traffic]
 
 Prints the tables of docs/performance.md. With no argument it does every part, which takes about 20 minutes.
 Run it on an idle machine. For a peer beside it, see `peer_seconds` in baselines.py.
@@ -28,6 +28,7 @@ from baselines import CHECKOUT, Version, hindsight_seconds, peer_seconds, releas
 from benchmark_data import audit, feed
 from minlp_loop import minlp_steps
 from reference import print_table, reference_legs
+from traffic_reference import traffic
 
 import sbpc_pyomo as sbpc
 from sbpc_pyomo.control.simulation.plant import Plant
@@ -222,10 +223,8 @@ def study():
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part
-        for part in (plans, advice_steps, solver_steps, minlp_steps, blocks, scaling, commands, study, audit, feed)
-    }
+    of_legs = plans, advice_steps, solver_steps, minlp_steps, blocks, scaling, commands
+    parts = {part.__name__: part for part in (*of_legs, study, audit, feed, traffic)}
     sbpc.solve("metro")
     for name in sys.argv[1:] or parts:
         print(f"## {name}\n", flush=True)

@@ -63,6 +63,17 @@ def recordings() -> Any:
     return _load("recordings")
 
 
+def supply() -> Any:
+    """The judge that draws a day of trains on one supply."""
+    _load("referee")
+    return _load("supply")
+
+
+def battery() -> Any:
+    """The judge that draws a battery train's journey."""
+    return _load("battery")
+
+
 def hindsight() -> Any:
     _load("referee")
     return _load("hindsight")

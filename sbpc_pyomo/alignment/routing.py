@@ -123,9 +123,10 @@ def _check_detours(network: Network, route: Route, names: list[str]) -> None:
 def _weights(network: Network, kind: str | None, avoids_crossovers: bool) -> Floats:
     """What a metre of each arc counts; infinity where the train cannot run."""
     ways = network.ways.repeat(2)
-    is_avoided = ways["is_siding"] | (avoids_crossovers & ways["is_crossover"]) | ~network.is_usual
+    is_avoided = ways["is_siding"] | (avoids_crossovers & ways["is_crossover"])
     is_other = ways["kind"] != kind if kind else ways["kind"] == "tram"
     weights = TUNING.siding_cost**is_avoided * TUNING.other_kind_cost**is_other * TUNING.gap_cost ** ways["is_gap"]
+    weights *= TUNING.wrong_direction_cost**~network.is_usual
     return np.where(network.is_allowed & network.carries(kind).repeat(2), weights, np.inf)
 
 

@@ -41,6 +41,7 @@ class Network:
     station_width: float = 80.0  # metres beyond the nearest track within which a stop may be on another,
     offset_cost: float = 3.0  # at so many metres of path for each
     other_kind_cost: float = 2.0  # times its length, for another kind of railway than the train's
+    wrong_direction_cost: float = 1.05  # and for a track whose usual direction is the other
     reversal: float = 500.0  # metres of path that count against reversing at a stop
     widest_gap: float = 200.0  # metres between two ends of track that face each other, up to which they are joined,
     gap_cost: float = 10.0  # at so many times that length

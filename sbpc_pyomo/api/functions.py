@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..apps.evaluate.options import CompareOptions, SimulateOptions
 from ..apps.plan.options import BuildOptions, CurveOptions, ExportOptions, MinTimeOptions, SolveOptions
+from ..apps.traffic.options import RetimeOptions, TrafficOptions
 from ..commands import COMMANDS, request_for, run
 from ..formats.options import File, declared
 from ..setup.command import Command
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from ..apps.line.result import BuiltLine, Routes
     from ..apps.plan.result import Curve, MinTime
     from ..apps.plan.train_model import TrainModel
+    from ..apps.traffic.result import Retimed, Traffic
     from ..results.solution import Solution
     from ..studies.job import Study
 
@@ -85,6 +87,18 @@ def simulate(instance: File | None = None, **options: Any) -> "Simulation":
     Without `replay`, the outline of each step's plan is not kept, and a report has no replay.
     """
     return run(COMMANDS["simulate"], instance, options)
+
+
+@takes(TrafficOptions)
+def traffic(instance: File | None = None, **options: Any) -> "Traffic":
+    """Plan every trip of a `timetable`, and solve the load flow of its `supply` for each second."""
+    return run(COMMANDS["traffic"], instance, options)
+
+
+@takes(RetimeOptions)
+def retime(instance: File | None = None, **options: Any) -> "Retimed":
+    """Move a timetable's times by up to `shift` seconds, for the least energy at the substations."""
+    return run(COMMANDS["retime"], instance, options)
 
 
 @shows(COMMANDS["study"].taken)

@@ -22,6 +22,12 @@ def log_path(path: Path) -> Path:
     return bundled()["regional"].with_name("sample.gpx") if str(path) == "sample" and not path.is_file() else path
 
 
+def table_path(path: Path) -> Path:
+    """A bundled table goes by its bare name."""
+    own = bundled()["regional"].parent / path.name
+    return own if str(path) == path.name and path.suffix == ".csv" and own.is_file() else path
+
+
 def locate(name: str | os.PathLike[str]) -> Path:
     """The file for a path or a bundled name."""
     path, known = Path(name), bundled()
@@ -38,6 +44,8 @@ def source_path(source: str | os.PathLike[str]) -> Path:
 
 
 def name_or_path(path: str) -> str:
+    if str(table_path(Path(Path(path).name))) == path:
+        return Path(path).name
     return next((name for name, file in bundled().items() if str(file) == path), path)
 
 

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .bundle import bundled, locate, name_or_path, with_bundled_names
+from .bundle import bundled, locate, name_or_path, table_path, with_bundled_names
 from .fields import Field
 from .reading import check_version, open_file
 from .settings import key_name
 
 InstanceName = str | os.PathLike[str] | None
-_PATH_KEYS = ("track", "train", "journey", "disturbance_sequence")
+_PATH_KEYS = ("track", "train", "journey", "disturbance_sequence", "timetable", "supply")
 # An option replaces what the file says in another way.
 _REPLACES = {
     "time": ("supplement",),
@@ -23,6 +23,7 @@ _REPLACES = {
     "from": ("journey",),
     "to": ("journey",),
     "track": ("path_id",),
+    "timetable": ("window",),
     "train": ("train_id", "mass"),
     "disturbance": ("disturbance_sequence",),
     "disturbance_sequence": ("disturbance",),
@@ -88,8 +89,10 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
         text = os.fspath(value)
         if key in ("track", "train") and text in bundled() and not os.path.isfile(folder / text):
             return text
+        if key == "timetable" and table_path(Path(text)) != Path(text) and not os.path.isfile(folder / text):
+            return text
         path = os.path.abspath(folder / os.path.expanduser(text.replace("\\", "/").replace("\0", "")))
-        return name_or_path(path) if key in ("track", "train") else path
+        return name_or_path(path) if key in ("track", "train", "timetable") else path
     if key in ("track", "train") and isinstance(value, dict):
         return {
             k: _anchored("journey", v, folder) if str(k).lower() in ("forces", "losses") else _plain(v)

@@ -19,3 +19,7 @@ MAP_NODES = 3_000_000  # of railway track
 RASTERS = 200
 RASTER_WINDOW = 25_000_000  # pixels about a kilometre of line: a pixel of 20 cm or more
 STOPS = 1_000  # of one line
+SUBSTATIONS = 200
+TRAIN_SECONDS = 1_500 * 3600  # of all the trips of a timetable
+TRAINS_AT_ONCE = 150
+TIMETABLE_SECONDS = 48 * 3600  # from midnight

@@ -8,7 +8,7 @@ from . import limits
 
 # Those in which files about railways are likely to be saved. With more, short files are often misread.
 _UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-_CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp949", "big5")
+_CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp949")
 
 
 def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:

@@ -158,11 +158,11 @@ def check_windows(timetable: Timetable) -> None:
         raise InputError(f"The journey's last stop, {sections[-1].arrival.name}, has no latest time. Give it one.")
     for section, point, now in _soonest(sections, timetable.dwell):
         if now > point.latest + 1e-9:
+            legs = sections[since : max(sections.index(section) + (point is not section.departure), since + 1)]
             raise InfeasibleError(
                 f"The journey cannot meet {point.name}: it is due by {point.latest:g} s, and even flat out"
                 f"{held_by} the train is there at {now:.1f} s. So {now - point.latest:.1f} s are missing on the "
-                f"leg from {section.departure.name} to {section.arrival.name}. "
-                + advice_on_windows(timetable, sections[since : sections.index(section) + 1])
+                f"leg from {legs[-1].departure.name} to {legs[-1].arrival.name}. " + advice_on_windows(timetable, legs)
             )
         if point.min_speed > (most := section.fastest.speed_at(section.distance_to(point))) + 1e-9:
             raise InfeasibleError(

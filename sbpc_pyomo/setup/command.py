@@ -18,11 +18,11 @@ class Command(NamedTuple):
     wrote: str | None = None  # if its job writes its own files: what to say of them
     describe: str = ""  # what `check` says of the files that only this command reads
     sweep: str = ""  # the `Sweep` with which a study can run it
-    sweeps: "Command | None" = None
+    sweeps: tuple["Command", ...] = ()  # that it can run over a grid; the first by default
 
     @property
     def taken(self) -> list[Option]:
-        swept = [option for option in declared(self.sweeps.options) if option.about.is_key] if self.sweeps else []
+        swept = [option for one in self.sweeps[::-1] for option in declared(one.options) if option.about.is_key]
         return list({option.name: option for option in (*swept, *declared(self.options))}.values())
 
 

@@ -36,15 +36,16 @@ class Instance(Generic[Taken]):
         return replace(self, options=replace(self.options, **changes), record=self.record.changed(**changes))
 
 
-def load_instance(request: Request[Taken]) -> Instance[Taken]:
+def load_instance(request: Request[Taken], is_one_leg: bool = True) -> Instance[Taken]:
     options, files, places = request.options, request.files, request.layer.places
     if options.track is None or options.train is None:
         raise InputError(
             f"No {'track' if options.track is None else 'train'} was given. "
             f"Use --track FILE and --train FILE, or name an instance such as {', '.join(bundled())}."
         )
-    timetable = request.settings.get("journey")
-    if not isinstance(options, JourneyOptions) and (timetable or request.settings.get("all_stops")):
+    takes_journey = isinstance(options, JourneyOptions)
+    timetable = request.settings.get("journey") if takes_journey or is_one_leg else None
+    if is_one_leg and not takes_journey and (timetable or request.settings.get("all_stops")):
         raise InputError("This command takes one leg. Use --from and --to in place of --journey or --all-stops.")
     source = options.track, timetable, options.path_id
     line = files.parsed(

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from multiprocessing import current_process
 from typing import Any, TypeVar
 
 from .processes import become_child, context, start_method
@@ -34,7 +35,9 @@ def pool(function: Callable[[Item], Result], workers: int) -> Iterator[Callable[
 
 def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """In their order. Only forked workers start soon enough to help, and they need no copy of the items."""
-    workers = min(core_count() if start_method() == "fork" else 1, len(items) // (2 * _BATCH))
+    workers = min(
+        core_count() if start_method() == "fork" and not current_process().daemon else 1, len(items) // (2 * _BATCH)
+    )
     if workers < 2:
         yield from map(function, items)
         return

@@ -7,15 +7,12 @@ import numpy as np
 from ..results.summary import plain
 
 _MOST_RUNS = 25_000  # on a page; a larger study is sampled
-# By column of results.csv: a label, the factor for its unit, and the digits shown.
-_FIGURES = {
-    "energy_kwh": ("Energy (kWh)", 1, 3),
-    "excess_pct": ("Excess (%)", 1, 2),
-    "stop_error_m": ("Stop error (m)", 1, 2),
-    "delay_s": ("Delay (s)", 1, 1),
-    "mode_changes": ("Changes", 1, 0),
-    "step_seconds_p99": ("Step p99 (ms)", 1000, 1),
-}
+
+
+def shown_in(study: Any) -> dict[str, tuple[str, float, int]]:
+    """The figures that some run has."""
+    rows, shown = study.results, study.definition.sweep.shown
+    return {name: about for name, about in shown.items() if name in rows and rows[name].notna().any()}
 
 
 def study_data(study: Any) -> dict[str, Any]:
@@ -33,7 +30,6 @@ def study_data(study: Any) -> dict[str, Any]:
         ],
         "figures": [
             {"label": label, "digits": digits, "values": plain((rows[name] * factor).round(digits + 2).tolist())}
-            for name, (label, factor, digits) in _FIGURES.items()
-            if name in rows and rows[name].notna().any()
+            for name, (label, factor, digits) in shown_in(study).items()
         ],
     }

@@ -20,13 +20,13 @@ from ..formulation.user_model.source import UserModel
 from ..planners.extended import extended
 from ..problem.statement import Problem
 from ..setup.command import Command, resolved
-from ..setup.options import StepOptions
+from ..setup.options import ExtensionOptions, StepOptions
 from ..setup.request import Request, with_layer
 from ..setup.timetables import is_journey
 from .options import StudyOptions
 
 OBJECT_DIGEST = "tape-2:"  # marks the digest of a model object. It changes whenever such models compile otherwise
-_FILE_KEYS = ("track", "train", "journey", "disturbance_sequence", "forces", "losses")
+_FILE_KEYS = ("track", "train", "journey", "disturbance_sequence", "forces", "losses", "timetable", "supply")
 
 
 class Sweep(Protocol):
@@ -35,8 +35,11 @@ class Sweep(Protocol):
     # Of its rows: today's, and then those of each earlier release, which a study that it began keeps.
     columns: Sequence[Sequence[str]]
 
-    def check(self, request: Request) -> Problem:
-        """Read a run's files and try its options. Returns its problem; for a journey, that of the whole line."""
+    success: tuple[str, str]  # the status of a run that went well, and that in words
+    shown: Mapping[str, tuple[str, float, int]]  # on a page, by column: a label, the factor for its unit, and digits
+
+    def check(self, request: Request) -> Problem | None:
+        """Read a run's files and try its options. Returns its problem, if any; for a journey, the whole line's."""
 
     def get_ready(self, request: Request) -> None:
         """Compile and import now what each worker would otherwise do for itself."""
@@ -116,7 +119,8 @@ class Definition:
         assert self.model
         if self.model.source is not None:
             return "sha256:" + hashlib.sha256(self.model.source).hexdigest()
-        added = extended(self.sweep.check(self.request(0)), self.model).additions
+        problem = self.sweep.check(self.request(0))
+        added = problem and extended(problem, self.model).additions
         parts = (added.tape.code, added.tape.constants, added.tape.limits[:, :2]) if added else ()
         return OBJECT_DIGEST + hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
@@ -146,8 +150,16 @@ def load_study(request: Request[StudyOptions], begun: dict[str, Any] | None = No
         base = option_layer({"dynamics": step or StepOptions.dynamics}).under(base)
     if begun and begun["version"] == "0.1.0":
         base = _without_bundled_auxiliaries(base, request)
-    assert request.command.sweeps
-    study = Definition(request.command.sweeps, request.kinds, base, layers, labels, request.model, request.files)
+    jobs = {command.name: command for command in request.command.sweeps}
+    job = (request.options.job or next(iter(jobs))).lower()
+    if job not in jobs or "job" in layers:
+        raise InputError(f"job: a study runs one command, and '{job}' must be one of {', '.join(jobs)}.")
+    for key in (layers.keys() | set(request.given)) & {option.key for option in request.command.taken}:
+        if key not in ("job", "force", "seed") and key not in {option.key for option in jobs[job].taken}:
+            raise InputError(f"`{job}` does not use '{key}'. Remove it, or name the study's command with --job.")
+    study = Definition(jobs[job], request.kinds, base, layers, labels, request.model, request.files)
+    if study.model and not issubclass(study.command.options, ExtensionOptions):
+        raise InputError(f"`{job}` takes no --model. Drop it.")
     if study.size > limits.RUNS:
         table.fail(f"makes {study.size:,} runs, and the limit is {limits.RUNS:,}. Split the study.")
     _try_all(study)

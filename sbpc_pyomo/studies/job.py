@@ -1,4 +1,4 @@
-"""Many closed-loop runs over a grid of settings, saved as they finish."""
+"""Many runs of one command over a grid of settings, saved as they finish."""
 
 from contextlib import ExitStack, closing
 from dataclasses import dataclass

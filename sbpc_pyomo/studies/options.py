@@ -7,8 +7,11 @@ from ..setup.options import ExtensionOptions, OutputOptions, ProgressOptions
 
 
 class StudyOptions(OutputOptions, ExtensionOptions, ProgressOptions):
-    """Do many closed-loop runs, over a grid of settings."""
+    """Run a command many times, over a grid of settings."""
 
+    job: str | None = option(
+        None, "NAME", "The command to run: simulate (the default), traffic or retime.", is_common=True
+    )
     out: File | None = option(
         None, "DIR", "An empty folder, or this study's own to resume it.", is_key=False, is_common=True
     )

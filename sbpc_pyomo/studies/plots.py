@@ -7,24 +7,39 @@ import numpy as np
 from ..errors import SbpcError
 from ..report.drawing import Plot, legend_above, literal, new_figure
 from ..report.scenery import PALETTE
+from .chart import shown_in
 from .report import cases_of
 
 _MOST_BOXES = 16
 
 
 def study_plots(study: Any) -> list[Plot]:
-    ran = study.results[study.results["energy_kwh"].notna()]
-    if not len(ran):
+    shown = {name: label for name, (label, *_) in list(shown_in(study).items())[:2]}
+    if not shown:
         return []
-    spread, panels = new_figure("All runs", (2.6,), columns=2, share=False)
-    for panel, key, label in zip(
-        panels, ("energy_kwh", "stop_error_m"), ("Energy (kWh)", "Stop error (m)"), strict=True
-    ):
-        values = ran[key].to_numpy()
-        panel.hist(
-            values, bins=30, range=None if np.ptp(values) > 1e-6 else (values[0] - 1, values[0] + 1), color=PALETTE[0]
-        )
+    ran = study.results.dropna(subset=list(shown)[:1])
+    spread, panels = new_figure("All runs", (2.6,), columns=len(shown), share=False)
+    for panel, (key, label) in zip(panels, shown.items(), strict=True):
+        values = ran[key].dropna().to_numpy()
+        within = None if np.ptp(values) > 1e-6 else (values[0] - 1, values[0] + 1)
+        panel.hist(values, bins=30, range=within, color=PALETTE[0])
         panel.set(xlabel=label, ylabel="Runs")
+    plots = [*_typical_run(study, ran), Plot("Distributions over all runs", spread, has_chart=True)]
+    keys, cases = cases_of(study)
+    if 1 < len(cases) <= _MOST_BOXES:
+        heights = (0.8 + 0.3 * len(cases),)
+        figure, panels = new_figure(f"By {', '.join(keys)}", heights, columns=len(shown), share=False)
+        for panel, (key, label) in zip(panels, shown.items(), strict=True):
+            boxes = [runs[key].dropna() for _, runs in cases]
+            panel.boxplot(boxes, orientation="horizontal", widths=0.6, flierprops={"ms": 3})
+            panel.set(xlabel=label, yticklabels=[])
+            panel.invert_yaxis()
+        panels[0].set_yticklabels([literal(", ".join(name), 40) for name, _ in cases])
+        plots.append(Plot("The same for each case", figure, has_chart=True))
+    return plots + ([_step_times(study, ran)] if "step_seconds_max" in ran else [])
+
+
+def _step_times(study: Any, ran: Any) -> Plot:
     timing, (panel,) = new_figure("Solve time of a step", (2.6,))
     for colour, part in zip(PALETTE, ("median", "p99", "max"), strict=False):
         panel.ecdf(ran[f"step_seconds_{part}"] * 1000, color=colour, label=f"a run's {part}")
@@ -32,21 +47,7 @@ def study_plots(study: Any) -> list[Plot]:
     panel.axvline(shortest * 1000, color="black", ls="--", label="sampling period")
     panel.set(xscale="log", xlabel="Milliseconds", ylabel="Share of runs")
     legend_above(panel)
-    plots = [*_typical_run(study, ran), Plot("Distributions of energy and stop error", spread, has_chart=True)]
-    keys, cases = cases_of(study)
-    if 1 < len(cases) <= _MOST_BOXES:
-        figure, panels = new_figure(f"By {', '.join(keys)}", (0.8 + 0.3 * len(cases),), columns=2, share=False)
-        for panel, key, label in zip(
-            panels, ("energy_kwh", "stop_error_m"), ("Energy (kWh)", "Stop error (m)"), strict=True
-        ):
-            panel.boxplot(
-                [runs[key].dropna() for _, runs in cases], orientation="horizontal", widths=0.6, flierprops={"ms": 3}
-            )
-            panel.set(xlabel=label, yticklabels=[])
-            panel.invert_yaxis()
-        panels[0].set_yticklabels([literal(", ".join(name), 40) for name, _ in cases])
-        plots.append(Plot("The same for each case", figure, has_chart=True))
-    return [*plots, Plot("Solve time against the sampling period", timing)]
+    return Plot("Solve time against the sampling period", timing)
 
 
 def _typical_run(study: Any, ran: Any) -> list[Plot]:

@@ -4,9 +4,9 @@ from typing import Any, NoReturn
 
 from ..errors import InputError
 from ..report.blocks import Content, Report, Table, number
-from .chart import study_data
+from .chart import shown_in, study_data
 
-_MOST_ROWS = 60
+_MOST_ROWS, _MEANS = 60, 5  # cases in the table, and figures for each
 
 
 def cases_of(study: Any) -> tuple[list[str], list[tuple[tuple, Any]]]:
@@ -33,30 +33,28 @@ def _in_order(label: str) -> tuple[float, str]:
 
 
 def study_content(study: Any) -> Content:
-    results, statuses = study.results, study.summary["statuses"]
-    ran = results[results["energy_kwh"].notna()]
-    conclusion = f"{statuses.get('arrived', 0):,} of {len(results):,} runs stopped on time"
+    results, statuses, shown = study.results, study.summary["statuses"], shown_in(study)
+    status, went_well = study.definition.sweep.success
+    conclusion = f"{statuses.get(status, 0):,} of {len(results):,} runs {went_well}"
     facts = [("Outcomes", ", ".join(f"{count:,} {status.replace('_', ' ')}" for status, count in statuses.items()))]
-    if len(ran):
-        energy, error = ran["energy_kwh"], ran["stop_error_m"].abs()
-        conclusion += f"; the median run took {energy.median():.2f} kWh and was {error.median():.2f} m from the stop"
-        facts += [
-            ("Energy", f"{energy.min():.2f} to {energy.max():.2f} kWh"),
-            ("Stop error", f"at most {error.max():.2f} m at the due time"),
-            ("Step time", f"99th percentile at most {ran['step_seconds_p99'].max() * 1e3:.1f} ms"),
-            ("Tracks", ", ".join(ran["track_name"].dropna().str.removeprefix("'").unique()[:10])),
-        ]
+
+    def figure(name: str, value: float) -> str:
+        return number(shown[name][1] * value, f",.{shown[name][2]}f")
+
+    for name, (label, *_) in shown.items():
+        least, median, most = (figure(name, value) for value in results[name].quantile([0, 0.5, 1]))
+        facts.append((label, f"{least} to {most}, with a median of {median}"))
+    facts.append(("Tracks", ", ".join(results["track_name"].dropna().str.removeprefix("'").unique()[:10])))
     keys, cases = cases_of(study)
     rows = [
         (
             *(name or ("all",)),
-            f"{(runs['status'] == 'arrived').sum()}/{len(runs)}",
-            *(number(runs["energy_kwh"].mean()), number(runs["stop_error_m"].abs().max())),
-            *(number(runs["mode_changes"].mean(), ".1f"), number(runs["step_seconds_p99"].max() * 1e3, ".1f")),
+            f"{(runs['status'] == status).sum()}/{len(runs)}",
+            *(figure(own, runs[own].mean()) for own in list(shown)[:_MEANS]),
         )
         for name, runs in cases[:_MOST_ROWS]
     ]
-    header = (*(keys or ["runs"]), "On time", "Mean kWh", "Worst stop m", "Changes", "p99 ms")
+    header = (*(keys or ["runs"]), status.capitalize(), *(label for label, *_ in list(shown.values())[:_MEANS]))
     notes = []
     if len(cases) > _MOST_ROWS:
         notes.append(f"the table shows {_MOST_ROWS} of {len(cases):,} cases; results.csv has every run")
@@ -64,7 +62,7 @@ def study_content(study: Any) -> Content:
     if study.resumed:
         notes.append(f"{study.resumed:,} runs were already done, and were kept")
     title = study.manifest["settings"].get("name") or "Study"
-    table = Table("Cases", header, rows, tuple(range(len(keys) or 1)), "sortable")
+    table = Table("The mean of each case", header, rows, tuple(range(len(keys) or 1)), "sortable")
     return Content(str(title), conclusion + ".", facts, [table], notes)
 
 

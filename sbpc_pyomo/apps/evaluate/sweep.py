@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 from ...control.train.warmup import warm_up_controller
 from ...planners.methods import load_solver_code
@@ -35,6 +35,15 @@ _LONGEST_PICTURE = 30.0  # seconds that a run may have taken, to be run again fo
 
 
 class SimulationSweep:
+    success = "arrived", "stopped on time"
+    shown: ClassVar = {
+        "energy_kwh": ("Energy (kWh)", 1, 3),
+        "stop_error_m": ("Stop error (m)", 1, 2),
+        "excess_pct": ("Excess (%)", 1, 2),
+        "delay_s": ("Delay (s)", 1, 1),
+        "mode_changes": ("Changes", 1, 0),
+        "step_seconds_p99": ("Step p99 (ms)", 1000, 1),
+    }
     columns = (
         (*_FIRST_COLUMNS, *HINDSIGHT, *ESTIMATES, "faults"),
         (*_FIRST_COLUMNS, *HINDSIGHT, *ESTIMATES),

@@ -31,6 +31,7 @@ class StopTime(NamedTuple):
     departure: float | None
     is_exact: bool  # its times
     station: str  # the id of the station that its platform belongs to, or else its own
+    stop_id: str
     sequence: str  # as the feed numbers it
 
 
@@ -91,7 +92,7 @@ def read_trip(feed: Feed, trip_id: str) -> Trip:
         f"{route.title}: {stops[0].name} to {stops[-1].name}",
         route.kind,
         stops,
-        _shape(feed, trips.shape_id.iloc[0]),
+        shape_of(feed, trips.shape_id.iloc[0]),
         notes,
     )
 
@@ -145,7 +146,9 @@ def _stops(feed: Feed, rows: list[Any], known: dict[str, tuple[str, Floats, str]
             times.append(time)
             last = time or last
         name, point, station = known[row.stop_id]
-        stops.append(StopTime(name, point, times[0], times[1], row.timepoint != "0", station, row.stop_sequence))
+        stops.append(
+            StopTime(name, point, times[0], times[1], row.timepoint != "0", station, row.stop_id, row.stop_sequence)
+        )
     return stops
 
 
@@ -159,7 +162,7 @@ def from_start(stops: list[StopTime], start: float) -> list[StopTime]:
     ]
 
 
-def _shape(feed: Feed, shape_id: str) -> Polyline | None:
+def shape_of(feed: Feed, shape_id: str) -> Polyline | None:
     table = "shapes.txt"
     if not (shape_id and feed.has(table)):
         return None

@@ -1,5 +1,6 @@
 """The options of `line`."""
 
+import datetime
 from collections.abc import Sequence
 
 from ...formats.options import File, between, file_names, option
@@ -14,6 +15,14 @@ class SourceOptions(OutputOptions, ProgressOptions):
     trip: str | None = option(
         None, "ID", "The trip to take. Without it, the feed's rail routes are listed.", is_common=True
     )
+    route: str | Sequence[str] | None = option(
+        None,
+        "ID",
+        "With --date: write all of that day's trips on this route. May be repeated.",
+        is_common=True,
+        is_repeated=True,
+    )
+    date: str | datetime.date | None = option(None, "YYYY-MM-DD", "The service day.", is_common=True)
     osm: File | None = option(
         None, "FILE", "An .osm or .osm.pbf, for limits and tunnels, and for a path with no shape.", is_common=True
     )

@@ -12,6 +12,7 @@ _BRIEF = 30  # rows of a long table that the terminal shows
 def line_content(result: Any) -> Content:
     s, journey = result.summary, result.timetable.journey
     timing = f"a timetable of {s['timetable_s'] / 60:.0f} min" if journey else "no timetable"
+    timing = f"{s['trips']:,} trips" if "trips" in s else timing
     conclusion = (
         f"{s['length_m'] / 1000:.1f} km with {len(s['stops'])} stops and {timing}. "
         f"{s['no_limit_km']:.1f} km have no limit in the sources, and {s['no_height_km']:.1f} km no height."
@@ -58,6 +59,8 @@ def line_content(result: Any) -> Content:
             brief=_BRIEF,
         ),
     ]
+    if left_out := [(one["trip"], one["reason"]) for one in s.get("trips_left_out", [])]:
+        tables.append(Table("Trips that are left out", ("Trip", "Why"), left_out, (0, 1), brief=_BRIEF))
     return Content(s["name"], conclusion, facts, tables, [*s["notes"], *s["credits"]])
 
 
@@ -65,13 +68,14 @@ def routes_content(result: Any) -> Content:
     """As lines and not as a table, so that no trip's id is broken over two lines."""
     routes = result.summary["routes"]
     lines = [
-        f"{route['name']} ({route['kind']}, {route['trips']:,} trips): --trip '{trip['trip']}'"
+        f"{route['name']} ({route['kind']}, {route['trips']:,} trips, --route '{route['route']}'): "
+        + f"--trip '{trip['trip']}'"
         + f" to {trip['to']}" * bool(trip["to"])
         for route in routes
         for trip in route["examples"]
     ]
     found = (
-        f"The feed has {len(routes)} rail routes. Choose a trip with --trip."
+        f"The feed has {len(routes)} rail routes. Choose a trip with --trip, or a day with --route and --date."
         if routes
         else "The feed has no rail route."
     )

@@ -11,6 +11,7 @@ from ...alignment.curves import curves_of
 from ...alignment.network import TUNNEL_AREA, metres_in, spans_where
 from ...alignment.polyline import degrees_of
 from ...formats.geo.heights import Heights
+from ...formats.output import as_csv
 from ...formats.timetable import timetable_rows
 from ...formats.writing import as_toml, track_table
 from ...rail.track import Track, joined
@@ -19,6 +20,7 @@ from ...setup.request import Record
 from .course import Course
 from .options import SourceOptions
 from .profiles import Limits
+from .service_day import ServiceDay
 from .windows import Timetable
 
 SUPPLEMENT = 10.0  # per cent, for a line with no timetable
@@ -48,6 +50,7 @@ class BuiltLine:
     limits: Limits
     heights: Heights
     timetable: Timetable
+    day: ServiceDay | None
 
     @cached_property
     def track(self) -> Track:
@@ -77,6 +80,7 @@ class BuiltLine:
             "name": self.track.name,
             **timing,
             **stopping,
+            **({"timetable": "trips.csv", "window": self.day.window or None} if self.day else {}),
             "track": track_table(self.track),
         }
         heading = [
@@ -91,7 +95,7 @@ class BuiltLine:
                 "Times are seconds since the first departure, and a pair is a window. A plan keeps an aim if it can."
             )
             files["journey.toml"] = as_toml({"name": self.track.name, "timing_points": timetable_rows(journey)}, about)
-        return files
+        return files | ({"trips.csv": as_csv(self.day.rows)} if self.day else {})
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -139,6 +143,8 @@ class BuiltLine:
             "credits": [_OSM_CREDIT] * bool(options.osm),
             "notes": notes,
         }
+        if self.day:
+            figures |= {"trips": self.day.trips, "trips_left_out": self.day.left_out}
         return summary_of(self.record, figures)
 
     def _origins(self, no_limit: float, no_height: float) -> dict[str, str]:
@@ -149,11 +155,12 @@ class BuiltLine:
                 f"{source} for {max(km - lacking, 0):.1f} km, and assumed for {lacking:.1f} km" if source else "assumed"
             )
 
-        trip, osm = f"{options.gtfs}, trip {options.trip}" if options.gtfs else "", str(options.osm or "")
+        chosen = f"route {', '.join(options.route or ())} on {options.date}" if self.day else f"trip {options.trip}"
+        trip, osm = f"{options.gtfs}, {chosen}" if options.gtfs else "", str(options.osm or "")
         return {
             "Path and curves": self.course.source,
             "Stops": trip or f"--stops, in {options.osm}",
-            "Timetable": trip if self.timetable.journey else "none",
+            "Timetable": trip if self.timetable.journey or self.day else "none",
             "Limits": partly(osm, no_limit),
             "Tunnels and bridges": osm or "none are known",
             "Gradients": partly(", ".join(options.rasters), no_height),
