@@ -9,6 +9,7 @@ from .api.functions import energy_curve as energy_curve
 from .api.functions import export as export
 from .api.functions import fit as fit
 from .api.functions import line as line
+from .api.functions import min_capacity as min_capacity
 from .api.functions import min_time as min_time
 from .api.functions import retime as retime
 from .api.functions import simulate as simulate

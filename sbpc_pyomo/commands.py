@@ -11,6 +11,7 @@ from .studies.options import StudyOptions
 if TYPE_CHECKING:
     from .setup.request import Request
 from .apps.audit.options import AuditOptions, FitOptions
+from .apps.capacity.options import CapacityOptions
 from .apps.evaluate.options import CompareOptions, SimulateOptions
 from .apps.line.options import SourceOptions
 from .apps.plan.options import CurveOptions, ExportOptions, MinTimeOptions, SolveOptions
@@ -49,6 +50,7 @@ _TABLE = (
     ),
     Command("compare", CompareOptions, "apps.evaluate.compare:compare", "apps.evaluate.report:COMPARE", "Comparing"),
     _SIMULATE,
+    Command("mincapacity", CapacityOptions, "apps.capacity.job:min_capacity", "apps.capacity.report:SIZING", "Sizes"),
     _TRAFFIC,
     _RETIME,
     Command(

@@ -15,6 +15,7 @@ from ..formats.options import File
 from ..formats.parts import Contents
 from ..formats.reading import INSTANCE_FORMAT, open_file, read_contents
 from ..formats.settings import FORMAT_VERSION
+from ..formats.writing import battery_table
 from ..rail.losses import LossTable
 from ..rail.powertrain import running_resistance
 from ..rail.track import Journey, Track
@@ -109,7 +110,11 @@ def _track(track: Track) -> dict[str, Any]:
             [round(track.mileage(at), 6), round(length, 6)] for at, length in track.neutral_sections
         ],
         "etcs_data": track.etcs is not None,
-    }
+    } | (
+        {"unwired_m": [[round(track.mileage(at), 6), round(way, 6)] for at, way in track.unwired]}
+        if track.unwired
+        else {}
+    )
 
 
 def _train(train: Train) -> dict[str, Any]:
@@ -138,6 +143,7 @@ def _train(train: Train) -> dict[str, Any]:
         {"name": train.name}
         | {key: round(value, 6) for key, value in figures.items()}
         | {"handle_tables": len(train.handles), "energy_source": train.energy_source}
+        | ({"battery": battery_table(train.battery)} if train.battery else {})
         | {"loss_table": _losses(train.losses), "etcs_data": train.etcs is not None}
     )
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..apps.capacity.options import CapacityOptions
 from ..apps.evaluate.options import CompareOptions, SimulateOptions
 from ..apps.plan.options import BuildOptions, CurveOptions, ExportOptions, MinTimeOptions, SolveOptions
 from ..apps.traffic.options import RetimeOptions, TrafficOptions
@@ -15,6 +16,7 @@ from .signatures import shows, takes
 if TYPE_CHECKING:
     from ..apps.audit.fit import Fit
     from ..apps.audit.result import Audit
+    from ..apps.capacity.result import Sizing
     from ..apps.evaluate.compare import Comparison
     from ..apps.evaluate.loop_comparison import LoopComparison
     from ..apps.evaluate.result import Simulation
@@ -87,6 +89,12 @@ def simulate(instance: File | None = None, **options: Any) -> "Simulation":
     Without `replay`, the outline of each step's plan is not kept, and a report has no replay.
     """
     return run(COMMANDS["simulate"], instance, options)
+
+
+@takes(CapacityOptions)
+def min_capacity(instance: File | None = None, **options: Any) -> "Sizing":
+    """The smallest battery that keeps the timetable; with `supplements`, also that for each of those running times."""
+    return run(COMMANDS["mincapacity"], instance, options)
 
 
 @takes(TrafficOptions)

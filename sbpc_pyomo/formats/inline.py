@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from ..rail.battery import Battery
 from ..rail.etcs import EtcsBrakes, NationalValues
 from ..rail.track import Track
 from ..rail.train import Drive, ForceTable, Train
@@ -43,8 +44,10 @@ _TRAIN_KEYS = (
     *("max_acceleration_m_s2", "max_deceleration_m_s2", "traction_efficiency", "regeneration_efficiency"),
     *("traction_kn", "traction_kw", "braking_kn", "braking_kw", "electric_braking_kn", "electric_braking_kw"),
     *("handles", "tunnel_drag_kn", "forces", "losses", "auxiliary_kw", "energy_source", "etcs"),
-    *("dead_time_s", "jerk_limit_m_s3", "brake_lag_s"),
+    *("dead_time_s", "jerk_limit_m_s3", "brake_lag_s", "battery"),
 )
+_BATTERY_POWERS = ("charge_kw", "discharge_kw", "pantograph_kw", "standstill_kw")
+_BATTERY_KEYS = ("capacity_kwh", "min_pct", "efficiency", *_BATTERY_POWERS)
 _ETCS_KEYS = (
     "emergency_m_s2",
     "service_m_s2",
@@ -124,7 +127,25 @@ def read_train(root: Field, from_file: dict[str, Any], contents: Contents) -> Tr
         ),
         **forces,
     )
-    return checked_train(with_losses(train, contents.losses, contents), root)
+    train = checked_train(with_losses(train, contents.losses, contents), root)
+    return train.with_battery(_battery(root.get("battery"), train)) if root.get("battery") else train
+
+
+def _battery(table: Field, train: Train) -> Battery:
+    table.others(_BATTERY_KEYS, strict=True)
+    if train.energy_source == "tank":
+        table.fail('belongs to an electric train. Set energy_source = "pantograph", or remove it.')
+    capacity, least, efficiency, *fields = map(table.need, _BATTERY_KEYS)
+    powers = [units.BATTERY_POWER.read(field, "kW") for field in fields]
+    for field, power in zip(fields[1:], powers[1:], strict=True):
+        if power <= train.idle_power:
+            field.fail(f"is no more than the {train.idle_power / 1e3:g} kW that the train draws at rest. Raise it.")
+    if powers[-1] > powers[-2]:
+        fields[-1].fail("is above pantograph_kw, but a wire gives no more to a train at rest. Lower it.")
+    if 0 < least.number() < 1:
+        least.fail(f"is {least.number():g}, which looks like a share. Give it in per cent, or as 0.")
+    shares = units.SHARE.between(0, 0.95).read(least, "%"), units.SHARE.between(0.5).read(efficiency, "-")
+    return Battery(units.CAPACITY.read(capacity, "kWh"), *shares, *powers)
 
 
 def _is_electric(source: Field) -> bool | None:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from ..rail.battery import Battery
 from ..rail.etcs import EtcsBrakes, Steps
 from ..rail.train import STRONG_BRAKE, ForceTable, Train
 from . import units
@@ -45,7 +46,8 @@ def read_stock(root: Field) -> Contents:
         is_electric = mode.get("is_electric").value is not False
         efficiency = _efficiency(root.get("energy_sources"), is_electric, contents)
         in_mode = replace(train, traction=_effort(mode), is_electric=is_electric, traction_efficiency=efficiency)
-        contents.trains[name] = checked_train(in_mode, mode)
+        battery = _battery(root.get("energy_sources"), contents) if is_electric else None
+        contents.trains[name] = checked_train(in_mode.with_battery(battery) if battery else in_mode, mode)
     contents.default_train = curves.need("default_mode").text()
     if contents.default_train not in contents.trains:
         curves.get("default_mode").fail(f"there is no such mode. {suggestion(contents.default_train, contents.trains)}")
@@ -71,20 +73,46 @@ def _with_brakes(train: Train, root: Field) -> Train:
     return replace(train, braking=ForceTable.constant(STRONG_BRAKE * train.mass), max_deceleration=deceleration)
 
 
-def _efficiency(sources: Field, is_electric: bool, contents: Contents) -> float:
-    """That of the source which feeds a mode; 1 if the file has none."""
+def _by_kind(sources: Field) -> dict[str, Field]:
     by_kind: dict[str, Field] = {}
     for source in sources.items() if sources else ():
         kind = source.need("energy_source_type")
         if kind.text() not in _SOURCES:
             kind.fail(f"'{kind.text()}' is not known. {suggestion(kind.text(), _SOURCES)}")
         by_kind.setdefault(kind.text(), source)
+    return by_kind
+
+
+def _battery(sources: Field, contents: Contents) -> Battery | None:
+    """Of a train that can charge it from the wire. Only the charge up to `soc_max` counts."""
+    by_kind = _by_kind(sources)
+    if not {"Battery", "Electrification"} <= by_kind.keys():
+        return None
+    own, storage = by_kind["Battery"], by_kind["Battery"].need("energy_storage")
+    most = units.EFFICIENCY.read(storage.need("soc_max"), "-")
+    least = units.SHARE.between(0, 0.95 * most).read(storage.need("soc_min"), "-")
+    first = min(units.SHARE.between(least).read(storage.need("soc"), "-"), most)
+    charging, discharging, wire = (
+        [units.BATTERY_POWER.read(power, "W") for power in source.need(f"max_{way}_power").need("powers").items(1)]
+        for source, way in ((own, "input"), (own, "output"), (by_kind["Electrification"], "output"))
+    )
+    assumed = "the battery has the least power of each of its curves, and the pantograph the first and last of its own"
+    contents.assumed += [assumed] * (assumed not in contents.assumed)
+    capacity = most * units.CAPACITY.read(storage.need("capacity"), "J")
+    efficiency = units.SHARE.between(0.5).read(own.need("efficiency"), "-")
+    powers = min(charging), min(discharging), wire[-1], min(wire[0], wire[-1])
+    return Battery(capacity, least / most, efficiency, *powers, first / most)
+
+
+def _efficiency(sources: Field, is_electric: bool, contents: Contents) -> float:
+    """That of the source which feeds a mode; 1 if the file has none."""
+    by_kind = _by_kind(sources)
     feeds = ("Electrification" if is_electric else "PowerPack", "Battery")
     used = next((kind for kind in feeds if kind in by_kind), None)
     if used is None:
         return 1.0
     assumed = f"the efficiency of the energy source '{used}' counts, but no limit on its power"
-    if assumed not in contents.assumed:
+    if assumed not in contents.assumed and not (used == "Electrification" and "Battery" in by_kind):
         contents.assumed.append(assumed)
     return units.EFFICIENCY.read(by_kind[used].need("efficiency"), "-")
 

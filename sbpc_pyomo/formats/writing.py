@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..rail.battery import Battery
 from ..rail.etcs import EtcsBrakes
 from ..rail.losses import LossTable
 from ..rail.track import Track
@@ -104,6 +105,19 @@ def train_table(train: Train, losses_file: str) -> dict[str, Any]:
         "jerk_limit_m_s3": finite(drive.jerk_limit),
         "brake_lag_s": drive.brake_lag or None,
         "etcs": _etcs(train.etcs) if train.etcs and has_plain_etcs(train) else None,
+        "battery": train.battery and battery_table(train.battery),
+    }
+
+
+def battery_table(battery: Battery) -> dict[str, float]:
+    return {
+        "capacity_kwh": battery.capacity,
+        "min_pct": 100 * battery.least_share,
+        "efficiency": battery.efficiency,
+        "charge_kw": battery.charging / 1e3,
+        "discharge_kw": battery.discharging / 1e3,
+        "pantograph_kw": battery.pantograph / 1e3,
+        "standstill_kw": battery.standstill / 1e3,
     }
 
 

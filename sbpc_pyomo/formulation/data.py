@@ -10,6 +10,7 @@ from ..problem.blocking import Edges
 from ..problem.statement import Problem
 from ..rail.modes import BRAKE, COAST, CRUISE, FULL_POWER
 from ..rail.powertrain import running_resistance
+from .battery import battery_data
 from .loss_fit import loss_data
 from .switching import switching_data
 from .tables import speed_tables
@@ -70,14 +71,17 @@ def model_data(problem: Problem, form: Form, position: Floats, speed: Floats, ed
     }
     data["hard_steps"] = list(steps) if problem.discrete and not form.relaxed and _may_fail_a_mode(problem) else []
     data["lifts_resistance"] = int(set(data["binding"].values()) != {"table"} or problem.discrete)
+    data |= battery_data(problem, form.exact, position)
     return data | table_data(problem, form, data, position, speed)
 
 
 def table_data(problem: Problem, form: Form, data: dict[str, Any], position: Floats, speed: Floats) -> dict[str, Any]:
     is_used = {
         "drag": problem.leg.sections["drag"].any(),
-        "cuts": problem.leg.neutral_sections,
-        "resumptions": problem.leg.neutral_sections,
+        "cuts": problem.leg.wire_gaps,
+        "resumptions": problem.leg.wire_gaps,
+        "battery_traction": problem.leg.wire_gaps,
+        "battery_braking": problem.leg.wire_gaps and data["regeneration_weight"],
         "electric": data["regeneration_weight"],
         "braking": data["binding"]["braking"] != "comfort",
     }
@@ -141,7 +145,7 @@ def _may_fail_a_mode(problem: Problem) -> bool:
     """Whether there may be a place where the train has no power, or cannot hold its speed."""
     (least, most), d, tables = _resistance_range(problem), problem.dynamics, speed_tables(problem.leg)
     pull, brake = (float(tables[name].values.min()) for name in ("traction", "braking"))
-    return bool(problem.leg.neutral_sections) or not d.lowest * brake < least <= most < d.highest * pull
+    return bool(problem.leg.wire_gaps) or not d.lowest * brake < least <= most < d.highest * pull
 
 
 def physics_data(problem: Problem) -> dict[str, Any]:

@@ -68,14 +68,19 @@ def capped_look_up(m: Any, table: str, k: int, at: Any, cap: Any) -> Any:
 
 
 def power_in_step(m: Any, k: int) -> Any:
-    """0 if step k may touch a neutral section, and else 1."""
+    """0 if step k may touch a gap in the wire, and else 1."""
     cuts, resumptions = (look_up(m, table, k, 0) if table in m.tables else 0 for table in ("cuts", "resumptions"))
     share = ramp(m, 1 - cuts + resumptions)
     return share if m.exact else share**2 * (3 - 2 * share)  # a smooth step, which takes the traces off both ends
 
 
-def powered(m: Any, k: int, force: Any) -> Any:
-    return force * power_in_step(m, k) if "cuts" in m.tables else force
+def powered(m: Any, k: int, force: Any, on_battery: str) -> Any:
+    """With no wire, a force is no more than the table `on_battery`; and nothing, if the train has none."""
+    if "cuts" not in m.tables:
+        return force
+    if on_battery not in m.tables:
+        return force * power_in_step(m, k)
+    return force - (1 - power_in_step(m, k)) * ramp(m, force - look_up(m, on_battery, k, m.step_speed[k]))
 
 
 def at_most(m: Any, force: Any, table: Any) -> Any:

@@ -74,7 +74,7 @@ def resistance(m: Any, k: int) -> Any:
 def full_traction(m: Any, k: int) -> Any:
     """The traction table, cut so that acceleration stays within the train's limit."""
     most = comfort_traction(1, m.max_acceleration, m.resistance[k])
-    return powered(m, k, capped_look_up(m, "traction", k, m.step_speed[k], most))
+    return powered(m, k, capped_look_up(m, "traction", k, m.step_speed[k], most), "battery_traction")
 
 
 def full_braking(m: Any, k: int) -> Any:
@@ -134,7 +134,8 @@ def mode_is_possible(m: Any, k: int, by: str) -> Any:
     if by == "descent":
         return m.choice[b, "cruise"] * (m.lowest * m.full_braking[k] - m.resistance[k]) <= 0
     pulling = sum(m.choice[b, mode] for mode in m.pulling_modes if mode != "coast")
-    return pulling <= power_in_step(m, k) + _POWER_ROOM if "cuts" in m.tables else pyo.Constraint.Skip
+    may_lack_power = "cuts" in m.tables and not m.battery_steps
+    return pulling <= power_in_step(m, k) + _POWER_ROOM if may_lack_power else pyo.Constraint.Skip
 
 
 # (3) The state constraints
@@ -233,7 +234,8 @@ def energy(m: Any) -> Any:
 def regeneration_limit(m: Any, k: int, by: str) -> Any:
     """The electric brake takes what it can of the braking force, and fades out as the train halts."""
     if by == "electric":
-        return at_most(m, m.regenerating[k], powered(m, k, look_up(m, "electric", k, m.step_speed[k])))
+        most = powered(m, k, look_up(m, "electric", k, m.step_speed[k]), "battery_braking")
+        return at_most(m, m.regenerating[k], most)
     return m.regenerating[k] <= (m.braking[k] if by == "braking" else m.speed[k + 1] / m.ts)
 
 

@@ -28,6 +28,8 @@ def jump_place(m: Any, table: str, k: int) -> Any:
     """Where step k looks a table up."""
     if table == "cuts":
         return m.position[k] + m.ts * (m.speed[k] + m.accurate * m.ts * MOST_GAIN / 2)
+    if table == "wired":
+        return (m.position[k] + m.position[k + 1]) / 2
     return m.position[k + 1] if table == "limit" else m.position[k]
 
 

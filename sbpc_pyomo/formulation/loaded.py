@@ -17,6 +17,7 @@ from ..rail.powertrain import running_resistance
 from ..rail.stepping import Step
 from .absolute import teach_scip_abs
 from .aids import add_branching_order
+from .battery import LAWS
 from .data import FAR, Form, changing_data, model_data, table_data
 from .exact import jump_place
 from .model import bare_model, restate_tables
@@ -26,7 +27,7 @@ from .values import assign, set_bounds, values_of
 
 _PER_STEP = (
     *("position_step", "speed_step", "held_only_at_rest", "speed_limit", "passing_speed", "mode_is_possible"),
-    *("regeneration_limit", "idle_share"),
+    *("regeneration_limit", "idle_share", *LAWS, "charge_step", "charge_floor"),
 )
 FULL_BRAKE_SECONDS = 2.0  # a braking reserve is kept for later, and may be spent this soon
 _WINDOW_PRICE = 2.0  # energy scales for each metre by which a window is missed: more than the stop's
@@ -161,10 +162,19 @@ class ModelInstance:
             hold.set_value(max(-pushed, 0), skip_validation=True)
             if k in m.idle:
                 m.idle[k].value = hold.value / (hold.value + m.speed[k].value) if hold.value else 0
+        if m.battery_steps:
+            self._load_charge(plan.k)
         if added := self.problem.additions:
             own = added.verdict(self.problem.dynamics, plan.k, plan.table, plan.modes).own
             assign(m.own.values(), np.nan_to_num(own, posinf=0, neginf=0) / added.variables.size)
         assign([m.gamma], np.array(plan.distance if isinstance(plan, Plan) else 0.0))
+
+    def _load_charge(self, first: int) -> None:
+        m = self.model
+        for k in range(first, self.problem.k_f):
+            for name in (*LAWS, "charge_step"):
+                variable, value = m.component(name)[k].expr.args
+                variable.set_value(pyo.value(value), skip_validation=True)
 
     def move_to(self, problem: Problem) -> None:
         """Shrink the horizon to a later step of the same leg, and take over its state, model parameters and blocks."""
@@ -178,7 +188,7 @@ class ModelInstance:
             # A gate's constraint tells from these that the gate is still ahead.
             _pin(m.position[k], min(m.position[k].value, problem.position))
             _pin(m.speed[k], m.speed[k].value)
-            for unused in (m.hold, m.idle, m.regenerating):
+            for unused in (m.hold, m.idle, m.regenerating, m.battery_drawn, m.battery_taken):
                 if k in unused:
                     unused[k].fix(0)
         for j, row in m.speed_at_gate.items():
@@ -187,6 +197,8 @@ class ModelInstance:
         self.problem, m.x_0.value, m.v_0.value = problem, problem.position, problem.speed
         _pin(m.position[problem.k], problem.position)
         _pin(m.speed[problem.k], problem.speed)
+        for k in range(passed.start, problem.k + 1) if m.battery_steps else ():
+            _pin(m.charge[k], problem.start.charge if k == problem.k else m.charge[k].value)
         for name, value in changing_data(problem).items():
             m.component(name).store_values(value)
         self._shape_blocks()

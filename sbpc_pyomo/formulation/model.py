@@ -10,7 +10,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from . import aids, equations, exact, midpoint
+from . import aids, battery, equations, exact, midpoint
 from .absolute import teach_scip_abs
 from .components import declare_data, declare_variables
 from .grading import add_grading
@@ -30,6 +30,7 @@ def bare_model() -> Any:
     m = pyo.AbstractModel("sbpc_train")
     declare_data(m)
     declare_variables(m)
+    battery.declare_battery(m)
     add_switching_rules(m)
     add_grading(m)
     m.force, m.force_law = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any)
@@ -42,7 +43,7 @@ def bare_model() -> Any:
     _add(m, pyo.Expression, aids.lifted(equations.cruise_pull), m.cruising_steps)
     _add(m, pyo.Expression, aids.lifted(equations.traction), m.steps)
     _add(m, pyo.Expression, aids.lifted(equations.braking), m.steps)
-    _add(m, pyo.Expression, _by_step(equations.stage_cost), m.steps)
+    _add(m, pyo.Expression, stage_cost, m.steps)
     _add(m, pyo.Expression, equations.energy)
 
     _add(m, pyo.Constraint, _by_step(equations.position_step), m.steps)
@@ -52,6 +53,8 @@ def bare_model() -> Any:
     _add(m, pyo.Constraint, _by_step(equations.passing_speed), m.gates)
     _add(m, pyo.Constraint, aids.scaled(equations.speed_at_gate, aids.SQUARED_SPEED_SCALE), m.passages)
     _add(m, pyo.Constraint, equations.mode_is_possible, m.hard_steps, ("climb", "descent", "power"))
+    for rule in (drawn_law, battery.taken_law, battery.charge_step, battery.charge_floor):
+        _add(m, pyo.Constraint, rule, m.battery_steps)
     _add(m, pyo.Constraint, equations.not_too_early, m.opening)
     _add(m, pyo.Constraint, equations.not_too_late, m.closing)
     _add(m, pyo.Constraint, equations.terminal_position, m.sides)
@@ -69,6 +72,16 @@ def bare_model() -> Any:
     return m
 
 
+def stage_cost(m: Any, k: int) -> Any:
+    """What a step costs, with what the train draws even at rest."""
+    return battery.battery_cost(m, k) if m.battery_steps else _by_step(equations.stage_cost)(m, k)
+
+
+def drawn_law(m: Any, k: int) -> Any:
+    """What the drive and the auxiliaries of a battery train draw in a step."""
+    return m.battery_drawn[k] == _by_step(equations.stage_cost)(m, k)
+
+
 def restate_tables(m: Any, data: dict[str, Any]) -> None:
     """Rebuild, from other table data, each part of a smoothed instance that looks a table up along the track."""
     view = _WithData(m, data)
@@ -79,6 +92,7 @@ def restate_tables(m: Any, data: dict[str, Any]) -> None:
         aids.scaled(equations.speed_at_gate, aids.SQUARED_SPEED_SCALE),
         equations.mode_is_possible,
         _by_step(equations.regeneration_limit),
+        *((battery.taken_law, stage_cost) if m.battery_steps else ()),
     )
     for rule in rules:
         for index, part in m.component(rule.__name__).items():

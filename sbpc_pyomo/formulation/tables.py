@@ -78,6 +78,8 @@ def short_speed_tables(leg: Leg) -> dict[str, tuple[Pieces, float]]:
 def _force_tables(leg: Leg) -> dict[str, ForceTable]:
     train = leg.train
     named = {"traction": train.traction, "braking": train.braking, "electric": train.electric_braking}
+    if train.battery:
+        named |= {"battery_traction": train.battery_traction, "battery_braking": train.battery_braking}
     return named | {f"handle_{index}": table for index, (_, table) in enumerate(train.handles)}
 
 
@@ -104,10 +106,12 @@ def track_tables(leg: Leg) -> dict[str, Pieces]:
         "drag": Pieces(starts, rows["drag"] / inertia, flat),
         "limit": Pieces(starts, np.array(rows["permitted"]), np.array(rows["permitted_slope"])),
     }
-    # How many neutral sections have begun, and how many have ended.
+    # How many gaps in the wire have begun, and how many have ended.
     for name, side in (("cuts", 0), ("resumptions", 1)):
-        places = np.sort([span[side] for span in leg.neutral_sections])
+        places = np.sort([span[side] for span in leg.wire_gaps])
         tables[name] = Pieces(starts, np.searchsorted(places, starts + 1e-6).astype(float), flat)
+    if leg.train.battery:
+        tables["wired"] = Pieces(starts, (rows["next_cut"] > -np.inf).astype(float), flat)
     return {name: table.without_idle_starts() for name, table in tables.items()}
 
 

@@ -98,7 +98,7 @@ def _span(problem: Problem, table: str, low: Floats, high: Floats) -> Bounds:
     if table == "cuts":
         fastest = max(problem.leg.train.max_speed, problem.speed) + 1
         return low[:-1], high[:-1] + problem.ts * (fastest + problem.ts * MOST_GAIN / 2)
-    if problem.accurate:
+    if problem.accurate or table == "wired":
         return np.minimum(low[:-1], low[1:]), np.maximum(high[:-1], high[1:])
     return low[:-1], high[:-1]
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from time import perf_counter
+from typing import TYPE_CHECKING
 
 from ..control.estimation.estimate import Estimate, Measurement
 from ..control.estimation.estimator import Estimator
@@ -17,19 +18,33 @@ from ..control.train.step_log import StepLog
 from ..control.train.tuning import LATENESS
 from ..control.train.updates import Line, News
 from ..control.train.user_constraints import States
-from ..errors import InputError
+from ..errors import InputError, NoPlanError
 from ..memory import paused_collection
 from ..planners.base import Countdown
-from ..problem.statement import Problem, sample_count
+from ..problem.statement import Problem, State, sample_count
 from ..rail.drive import DELAY
+from ..rail.dynamics import NOMINAL, ModelParameters
 from ..rail.track import TimingPoint, Track
 from .punctuality import STOP_MARGIN, Call, Miss, missed_between, missed_halt
 from .sharing import Times, shared_times, with_receding_horizon
 from .timetable import Section, Timetable, held_back
 
+if TYPE_CHECKING:
+    from .reserve import Reserve
+
 _PARAMETER_STEP = 0.02  # the shares need not follow every small change in the estimates
 _SAME_STOP = 50.0  # metres from its mark at which a train still stands at a stop
 _NOT_SHARED = "the time limit was too short to share the slack anew at a stop, so the earlier times were kept"
+_NOT_GUIDED = "the charge could not be planned anew on the way, so the earlier plan was kept"
+_GIVES_UP_TIME = "the train gives up time to keep the battery's reserve"
+
+
+def _reserve_of(whole: Problem) -> "Reserve | None":
+    if whole.leg.train.battery is None:
+        return None
+    from .reserve import Reserve
+
+    return Reserve(whole)
 
 
 class JourneyController:
@@ -50,7 +65,8 @@ class JourneyController:
         first = options.first_step
         self._passed = (first - 1) * whole.ts, 0.0  # the last time and position
         self._ready = first  # the step at which the present leg could begin
-        self._times = shared_times(self._sections, journey, first)  # as they were last shared
+        self._reserve, self._input = _reserve_of(whole), 0.0
+        self._times = self._times_for(self._sections, first, NOMINAL, None)  # as they were last shared
         self._leg: TrainController = self._begin(0.0, None)
 
     @property
@@ -167,14 +183,22 @@ class JourneyController:
         if math.isnan(measured.time):
             measured = measured._replace(time=(round(self._passed[0] / ts) + 1) * ts)
         if estimate := self._leg.observe(self._on_leg(measured), applied, overridden):
+            if self._reserve:
+                state = State(max(self._call.offset + estimate.position, 0.0), estimate.speed)
+                self._reserve.observe(
+                    measured.time, state, self._input if applied is None else applied, measured.charge
+                )
+                measured = measured._replace(charge=self._reserve.charge)
             self._follow_timetable(measured.time, estimate, clock)
         advice = self._leg.step(self._on_leg(measured), states=states)
+        self._input = advice.input
         if advice.status == Status.SOLVED:
             self._hold_back(advice)
         note = "; ".join(miss.note for miss in self.misses[known:]) or advice.note
         if advice.status == Status.ARRIVED:  # an error on an earlier leg is still one of this run
             note = "; ".join(filter(None, [*(old for old in self._notes if old.startswith(INTERNAL_ERROR)), note]))
         late = max(self._times[-1][1] - self.timetable.k_f, 0) * ts
+        note = self._on_reserve(late) or note
         if estimate and not (self._has_left or estimate.is_at_rest):
             self._depart(round(measured.time / ts), estimate, clock)
         delay, lateness = late + advice.delay, late + advice.lateness
@@ -185,6 +209,39 @@ class JourneyController:
         self._check_windows(time, estimate)
         if self._has_halted and estimate.is_at_rest and k >= self._call.due and len(self._sections) > 1:
             self._move_on(k, self._call.offset + estimate.position, clock)
+        elif (
+            self._reserve
+            and self._has_left
+            and not self._has_halted
+            and self._reserve.is_stale(time, estimate.position)
+        ):
+            self._guide_anew(k, estimate.motion)
+
+    def _guide_anew(self, k: int, state: State) -> None:
+        """A battery train plans the rest of its journey from where it is, and may move its next arrival for that."""
+        sections = self._on_track(self._sections, self.timetable.leg.track)
+        sections[0] = replace(sections[0], leg=replace(sections[0].leg, origin=self._call.leg.origin))
+        try:
+            (_, due), *later = self._times_for(sections, k, self._learnt, None, state)
+        except NoPlanError as error:
+            self._notes.append(f"{_NOT_GUIDED}. {error}")
+            return
+        self._times, line = [(self._times[0][0], max(due, k + 2)), *later], self._leg.line
+        self._call = self._call._replace(due=self._times[0][1])
+        self._leg.follow(self._with_news(replace(line, permanent=self._guided(line.permanent))))
+
+    def _guided(self, problem: Problem) -> Problem:
+        if self._reserve is None:
+            return problem
+        return replace(problem, guide=self._reserve.schedule.guides[0], prices_charge=True)
+
+    def _on_reserve(self, late: float) -> str:
+        """What a battery train's driver should know, for as long as it holds."""
+        if self._reserve is None or not (self._reserve.warning or (self._reserve.binds and late >= LATENESS.held)):
+            return ""
+        told = self._reserve.warning or _GIVES_UP_TIME
+        self._notes += [told] * (told not in self._notes)
+        return self._reserve.warning or f"{told}: it expects to be {late:g} s late"
 
     def _on_leg(self, measured: Measurement) -> Measurement:
         return measured._replace(time=measured.time - self._epoch, position=measured.position - self._call.offset)
@@ -236,12 +293,32 @@ class JourneyController:
 
     def _shared(self, sections: list[Section], track: Track, ready: int, clock: Countdown | None) -> Times:
         """For the train as it has been learnt."""
-        sections = [replace(section, leg=replace(section.leg, track=track)) for section in sections]
-        learnt = self.planning.parameters.rounded(_PARAMETER_STEP)
-        return shared_times(sections, self._journey, ready, learnt, clock)
+        return self._times_for(self._on_track(sections, track), ready, self._learnt, clock)
+
+    @property
+    def _learnt(self) -> ModelParameters:
+        return self.planning.parameters if self._reserve else self.planning.parameters.rounded(_PARAMETER_STEP)
+
+    @staticmethod
+    def _on_track(sections: list[Section], track: Track) -> list[Section]:
+        return [replace(section, leg=replace(section.leg, track=track)) for section in sections]
+
+    def _times_for(
+        self,
+        sections: list[Section],
+        ready: int,
+        learnt: ModelParameters,
+        clock: Countdown | None,
+        state: State | None = None,
+    ) -> Times:
+        if self._reserve is None:
+            return shared_times(sections, self._journey, ready, learnt, clock)
+        return self._reserve.plan(sections, self._journey, ready, learnt, state)
 
     def _share_anew(self, ready: int, clock: Countdown) -> None:
-        near, later = with_receding_horizon(self._sections, self._times, self._journey, ready)
+        near, later = self._sections, Times()
+        if self._reserve is None:  # a charge must last to the end
+            near, later = with_receding_horizon(self._sections, self._times, self._journey, ready)
         try:
             self._times = self._shared(near, self.timetable.leg.track, ready, clock) + later
         except TimeoutError:
@@ -266,7 +343,8 @@ class JourneyController:
         leg = section.timed_leg(whole.leg.origin + whole.leg.direction * offset, self._epoch, whole.ts)
         self._call = Call(leg, offset, departure, due, self._epoch, section.departure, section.arrival)
         self._is_held_back = False
-        return self._journey.leg_problem(section, leg, due * whole.ts - self._epoch, len(self._sections) == 1, True)
+        seconds, is_last = due * whole.ts - self._epoch, len(self._sections) == 1
+        return self._guided(self._journey.leg_problem(section, leg, seconds, is_last, in_loop=True))
 
     def _pass_on(self, controller: TrainController) -> None:
         controller.follow(self._with_news(controller.line))

@@ -17,6 +17,7 @@ from .base import MINLP_SECONDS, Countdown, PlannerOptions
 from .methods import METHODS, check_solver
 from .runner import Runner
 
+GENTLER = "--notches with light braking, such as 100,75,50,-25,-50,-100, whose energy the battery can take"
 _TIGHT, _TIGHT_STEPS = 1.3, 10  # a time up to this share of the minimum, and so many steps more, may be too short
 _SINGLE_STEPS = 4  # that are added one at a time, before their number doubles
 _TOLD_SHARE = 0.95  # of its time limit: a planner that stops itself can hand over its plan
@@ -41,13 +42,34 @@ class Attempts:
     def own_plan(self, problem: Problem, start: Plan | None) -> Plan:
         """By the method itself, with no fallback. `start` is another method's plan, for `minlp`."""
         attempt = _Attempt(problem, self.method, start=start)
+        problem = self.guided(problem)[0]
         return self._with_integers(
             problem, lambda posed: self._first_valid(iter([attempt._replace(problem=posed)]), self.options)
         )[1]
 
     def valid_plan(self, problem: Problem) -> tuple[Problem, Plan]:
         """The plan, and the problem that it solves: the default dwell, and a supplement's time, give way if need be."""
-        return self._with_integers(problem, self._by_any_means)
+        problem, searched = self.guided(problem)
+        if searched and searched.is_valid(problem) and self.method == "search":
+            return problem, searched
+        try:
+            return self._with_integers(problem, self._by_any_means)
+        except NoPlanError:
+            if not (searched and searched.is_valid(problem)):
+                raise
+            return problem, searched.noting(f"{self.method} gave no plan ({self.reasons[0]}), so this is the search's")
+
+    def guided(self, problem: Problem) -> tuple[Problem, Plan | None]:
+        """A battery train's problem with a guide, and the search's plan by it. That knows no user's constraints."""
+        if problem.guide or not problem.leg.train.battery or problem.objective != "net":
+            return problem, None
+        from .charge.floor import guided_plan
+
+        search = replace(self.options, method="search", is_auto=False, named_solver=None)
+        posed, plan = guided_plan(replace(problem, additions=None), Attempts(search, self.clock).valid_plan)
+        if problem.additions:  # they were made for the steps that there are
+            return replace(problem, guide=posed.guide), None
+        return posed, plan
 
     def _with_integers(
         self, problem: Problem, find: Callable[[Problem], tuple[Problem, Plan] | None]
@@ -151,6 +173,8 @@ class Attempts:
             remedies.insert(0, f"checking that what the model adds can hold ({problem.additions.names})")
             if self.method == "search":
                 remedies.insert(1, f"--method {'round' if problem.discrete else 'nlp'}, which solves with them")
+        if problem.discrete and problem.leg.train.battery:
+            remedies.append(GENTLER)
         if problem.discrete:
             remedies.append("looser --min-dwell and --max-changes")
         if self.options.seconds or self.method == "minlp":
@@ -205,6 +229,8 @@ def _attempt(
 def _shortcoming(plan: Plan) -> str:
     if plan.added and plan.breach:
         return f"the best attempt broke {plan.added.told()}"
+    if plan.shortfall:
+        return f"the best attempt lacked {plan.shortfall:.2f} kWh of charge"
     if plan.window_miss:
         return "the best attempt missed a timing window"
     if not plan.admissible:

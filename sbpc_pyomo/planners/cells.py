@@ -18,7 +18,7 @@ class Cells(NamedTuple):
     ceiling: Floats  # at each node, the speed from which the train can still keep every limit and its stop
     track_force: Floats  # the mean in each cell
     drag: Floats
-    power: Floats  # 0 in a neutral section, else 1
+    power: Floats  # 1 under the wire, else 0
 
 
 def cells_of(
@@ -35,7 +35,7 @@ def cells_of(
     clock = np.append(0, np.cumsum(2 * np.diff(grid) / np.maximum(ceiling[:-1] + ceiling[1:], 0.1)))
     before_end = np.append(np.arange(0, _APPROACH, seconds / 2), np.arange(_APPROACH, clock[-1], seconds))
     marks = [0.0, *more, *leg.limit_changes()[0], *(point.position for point in leg.passing)]
-    marks += [place for span in leg.neutral_sections for place in span]
+    marks += [place for span in leg.wire_gaps for place in span]
     nodes = np.union1d(np.interp(clock[-1] - before_end, clock, grid), [mark for mark in marks if 0 <= mark < end])
     top = np.maximum(np.interp(nodes, grid, ceiling), _LEAST_CEILING)
     # An Euler step feels the slope where it starts, so on average half a step behind.

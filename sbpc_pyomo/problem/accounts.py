@@ -5,8 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..jit.decorators import Floats
-from ..rail.leg import Leg
+from ..rail.dynamics import build_dynamics
+from ..rail.leg import OVERRUN, Leg
+from ..rail.physics import Dynamics
 from ..rail.powertrain import drawn, running_resistance
+from ..rail.running import charge_run
+from ..rail.stepping import Step
 from ..rail.train import JOULES_PER_KWH, Train
 from .plan import Trajectory
 
@@ -23,6 +27,26 @@ def net_energies(run: Trajectory, train: Train) -> Floats:
 
 def net_energy(run: Trajectory, train: Train) -> float:
     return float(net_energies(run, train).sum())
+
+
+def charge_along(d: Dynamics, table: Floats, first: float) -> tuple[Floats, Floats]:
+    """A battery's charge at each sample of a run's table, and what the wire gives in each step."""
+    charge, from_wire = np.full(table.shape[1], float(first)), np.empty(table.shape[1] - 1)
+    charge_run(d, np.ascontiguousarray(table), charge, from_wire)
+    return charge, from_wire
+
+
+def charge_after_standing(d: Dynamics, position: float, charge: float, samples: int) -> float:
+    table = np.zeros((len(Step._fields), max(samples, 0) + 1))
+    table[0] = position
+    return float(charge_along(d, table, charge)[0][-1])
+
+
+def battery_accounts(run: Trajectory, leg: Leg) -> tuple[Floats, Floats]:
+    """`charge_along`, for a run from the departure."""
+    assert leg.train.battery
+    d = build_dynamics(leg, run.sampling, "net", leg.length + OVERRUN / 2, np.inf)
+    return charge_along(d, run.table, leg.train.battery.first_charge)
 
 
 def energy_split(run: Trajectory, leg: Leg) -> dict[str, float]:

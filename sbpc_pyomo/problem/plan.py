@@ -133,6 +133,8 @@ class Plan(Trajectory):
     restarts: int  # after waiting at the origin, or halting on the way
     origin: Origin = Origin()
     added: Verdict | None = None  # by the user's constraints and objective
+    charge: Floats | None = None  # of a battery, at each sample
+    shortfall: float = 0.0  # kWh by which that is under its floor, or under what later legs need
 
     @property
     def cost(self) -> float:
@@ -155,7 +157,7 @@ class Plan(Trajectory):
     @property
     def faults(self) -> float:
         """How badly it breaks them, for choosing among plans that all do."""
-        return _OVERSPEED_WEIGHT * self.overspeed + self.window_miss + self.rule_breaks + self.breach
+        return _OVERSPEED_WEIGHT * self.overspeed + self.window_miss + self.rule_breaks + self.breach + self.shortfall
 
     def arrives(self, problem: Problem) -> bool:
         return self.admissible and not problem.goal.excess(self.distance, problem.tolerance)

@@ -75,7 +75,7 @@ def make_problem(
         accurate=options.accurate,
         graded=options.discrete and options.graded and not speeds[1],
         objective=options.objective,
-        start=State(speed=speeds[0]),
+        start=State(speed=speeds[0], charge=leg.train.battery.first_charge if leg.train.battery else 0.0),
         end_speeds=speeds,
         supplement=options.supplement,
         own_dwell=options.min_dwell,

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..jit.decorators import Ints
+from ..jit.decorators import Floats, Ints
 from ..rail.modes import BRAKE, NO_MODE
 from ..rail.running import run
 from ..rail.stepping import Step
-from .plan import Plan
+from .accounts import charge_along
+from .plan import Origin, Plan
 from .statement import Problem, terminal_distance
 
 
@@ -24,8 +25,21 @@ def replay(problem: Problem, controls: np.ndarray) -> Plan:
     overspeed, miss, restarts, unfollowed = run(problem.dynamics, problem.k, modes, table, graded_from, ramp, mark)
     distance = terminal_distance(problem.terminal, float(table[0, -1]), float(table[1, -1]))
     faults = overspeed, miss, _rule_breaks(problem, controls) + unfollowed, restarts
+    charge, shortfall = _charged(problem, table)
     added = problem.additions.verdict(problem.dynamics, problem.k, table, modes) if problem.additions else None
-    return Plan(problem.k, problem.sampling, table, modes, distance, *faults, added=added)
+    return Plan(problem.k, problem.sampling, table, modes, distance, *faults, Origin(), added, charge, shortfall)
+
+
+def _charged(problem: Problem, table: Floats) -> tuple[Floats | None, float]:
+    """The charge and its shortfall. Unless prices stand in for that, the table also gets each step's true cost."""
+    battery = problem.leg.train.battery
+    if battery is None or problem.objective != "net":
+        return None, 0.0
+    charge, from_wire = charge_along(problem.dynamics, table, problem.start.charge)
+    if problem.prices_charge:
+        return charge, 0.0
+    table[6, :-1] = from_wire - np.diff(charge) / battery.efficiency
+    return charge, max(battery.floor - float(charge.min()), problem.end_charge - float(charge[-1]), 0.0)
 
 
 def _block_left(problem: Problem, k: int) -> int:

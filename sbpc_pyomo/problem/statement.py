@@ -17,6 +17,7 @@ from ..rail.probes import deceleration
 from ..rail.train import JOULES_PER_KWH
 from .blocking import Blocking, Edges
 from .goal import ARRIVE, Goal
+from .guide import Guide
 from .user_model.additions import Additions
 
 SPEED_WEIGHT = 5.0  # in the distance Δ, 1 m/s counts as this many metres
@@ -41,6 +42,7 @@ class State(NamedTuple):
     position: float = 0.0
     speed: float = 0.0
     k: int = 0
+    charge: float = 0.0  # of its battery, in kWh
 
 
 class Terminal(NamedTuple):
@@ -114,6 +116,9 @@ class Problem:
     parameters: ModelParameters = NOMINAL
     goal: Goal = ARRIVE
     additions: Additions | None = None  # the user's own constraints and objective
+    guide: Guide | None = None  # for a battery train
+    prices_charge: bool = False  # the guide's prices stand in for the constraints on the charge
+    end_charge: float = 0.0  # kWh that later legs need
 
     @property
     def k(self) -> int:
@@ -188,6 +193,7 @@ class Problem:
             # A continuous plan states the input that the train delivers, so these only bound it.
             parameters = replace(parameters, bias=0.0, highest=1.0, lowest=-1.0, jitter=0.0)
         d = build_dynamics(self.leg, self.sampling, self.objective, self.stop_at, self.stop_speed, parameters)
+        d = self.guide.pricing(d, self.leg.length) if self.guide else d
         return d._replace(departure=int(self.k), origin=float(self.position))
 
     @property
@@ -236,6 +242,8 @@ class Problem:
             end_speeds=self.end_speeds,
             start=State(speed=self.end_speeds[0]),
             parameters=self.parameters,
+            guide=self.guide,
+            prices_charge=True,
         )
 
     def with_continuous_input(self) -> "Problem":
@@ -253,6 +261,10 @@ class Problem:
     def at(self, start: State, history: History | None = None) -> "Problem":
         """The same problem from another step and state."""
         return replace(self, start=start, history=history or self.history)
+
+    def with_charge(self, charge: float) -> "Problem":
+        additions = self.additions and self.additions.with_charge(self.k, charge)
+        return replace(self, start=self.start._replace(charge=charge), additions=additions)
 
 
 def sample_count(seconds: float, ts: float) -> int:

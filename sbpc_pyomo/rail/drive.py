@@ -129,7 +129,7 @@ def _mean_force(d: Dynamics, s: Floats, now: Conditions, u: float, seconds: floa
     low, high = min(low, 1.0), max(high, -1.0)
     traction = (traction_at(d, now, low) + traction_at(d, now, high)) / (2 * d.inertia)
     braking = now.braking * (max(-low, 0.0) + max(-high, 0.0)) / (2 * d.inertia)
-    if not now.power:  # a breaker has no lag
+    if not (now.power or now.traction):  # a breaker has no lag
         s[TRACTION], s[FORCE] = 0.0, min(s[FORCE], 0.0)
     lag = max(s[LAG], 0.0)
     s[TRACTION], traction = _lagged(s[TRACTION], traction, lag, seconds)

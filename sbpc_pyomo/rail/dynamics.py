@@ -108,6 +108,8 @@ def _with_curves(
     )
     if objective == "net":
         d = d._replace(idle_cost=ts * train.idle_power / JOULES_PER_KWH)
+    if objective == "net" and train.battery:  # a kWh of charge costs what it takes to put it back
+        d = d._replace(prices=np.tile([1.0, 1 / train.battery.efficiency, 0.0], (len(d.clear), 1)))
     if objective == "net" and train.losses:
         d = d._replace(
             losses=train.losses.grid / JOULES_PER_KWH,

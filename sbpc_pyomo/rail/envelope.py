@@ -16,6 +16,7 @@ from .powertrain import running_resistance
 from .train import JOULES_PER_KWH
 
 _FAST = 1e3  # m/s: no constraint
+_CREEP_POINTS = 200  # at which the work of creeping through a gap is found
 _STEADY_HALVINGS = 14  # which find a speed within about 1 mm/s
 
 
@@ -127,7 +128,8 @@ def flat_out(leg: Leg, start_speed: float = 0.0, end_speed: float = 0.0) -> Flat
             f"{_down(onward)} m/s ({onward * 3.6:.0f} km/h) there. Lower --end-speed."
         )
     pulling, stall = sweep(d, grid, ceiling, d.highest, start_speed, 0.0)
-    if stall >= 0 and leg.is_neutral(grid[stall - 1 : stall + 1].mean()):
+    if stall >= 0 and leg.is_neutral(middle := grid[stall - 1 : stall + 1].mean()):
+        _refuse_unwired(leg, grid[stall - 1], middle)
         raise InfeasibleError(
             f"The train is stranded at {leg.place(grid[stall - 1])}, in a neutral section: even flat out it is too "
             "slow to roll through. Check the section's place and length, and the limits before it."
@@ -141,6 +143,20 @@ def flat_out(leg: Leg, start_speed: float = 0.0, end_speed: float = 0.0) -> Flat
     if speed[-1] < end_speed - 1e-9:
         raise InfeasibleError(f"An end speed of {end_speed:g} m/s is out of reach: the most is {_down(speed[-1])} m/s.")
     return _run_along(leg, grid, speed)
+
+
+def _refuse_unwired(leg: Leg, stall: float, within: float) -> None:
+    """Raises `InfeasibleError` if the gap in which a train stalls is an unwired stretch."""
+    if not any(0 <= leg.origin + leg.direction * within - start <= length for start, length in leg.track.unwired):
+        return
+    end = min(next(end for _, end in leg.neutral_sections if end > within), leg.length)
+    places = np.linspace(stall, end, _CREEP_POINTS)
+    work = np.maximum(leg.train.davis[0] * (places - stall) + leg.track_work(places) - leg.track_work(places[:1]), 0)
+    raise InfeasibleError(
+        f"The train has no battery, and is stranded at {leg.place(stall)}, where there is no wire for "
+        f"{(end - stall) / 1000:.3f} km more of this leg. At least {work.max() / JOULES_PER_KWH:.1f} kWh are missing. "
+        'Give it a [train.battery], or energy_source = "tank" if it is a diesel.'
+    )
 
 
 def steady_run(leg: Leg, speeds: tuple[float, float], seconds: float) -> FlatOut:

@@ -15,7 +15,7 @@ from .train import GRAVITY, Train
 # `work` and `drag_sum` are their integrals up to the start.
 # `permitted` is the square of the limit, or of an ETCS curve under it, at the start; `permitted_slope` is its change
 # per metre.
-# `next_cut` is where the power is next cut off, or minus infinity within a neutral section.
+# `next_cut` is where the wire next ends, or minus infinity within a gap.
 _FIELDS = ("start", "force", "trend", "drag", "limit", "work", "drag_sum", "permitted", "permitted_slope", "next_cut")
 SECTION = record_of(_FIELDS)
 OVERRUN = 2000.0  # metres of line kept past the stop, for a train that fails to stop
@@ -68,19 +68,26 @@ class Leg:
         first, last = (self._permitted(at, starts + widths / 2, rows["limit"][:-1]) for at in (starts, starts + widths))
         rows["permitted"][:-1], rows["permitted_slope"][:-1] = first, (last - first) / widths
         rows["next_cut"] = np.inf
-        for begin, end in reversed(self.neutral_sections):
+        for begin, end in reversed(self.wire_gaps):
             middles = starts + widths / 2
             rows["next_cut"][:-1][middles < end] = np.where(middles[middles < end] < begin, begin, -np.inf)
         return rows
 
     @cached_property
-    def neutral_sections(self) -> list[tuple[float, float]]:
+    def wire_gaps(self) -> list[tuple[float, float]]:
         """Where each begins and ends, in running order, if the train can meet it and draws from the line."""
+        track, reach = self.track, self.length + OVERRUN * bool(self.train.battery)
         if self.train.energy_source == "tank":
             return []
-        dead = joined((start, start + length) for start, length in (*self.track.neutral_sections, *self.track.unwired))
-        spans = (self._from_track([start, start + length]).tolist() for start, length in dead)
-        return sorted((min(span), max(span)) for span in spans if max(span) > 0 and min(span) < self.length)
+        dead = joined((start, start + length) for start, length in (*track.neutral_sections, *track.unwired))
+        ends = track.battery_stretches() if self.train.battery else ((start, start + length) for start, length in dead)
+        spans = (self._from_track(list(pair)).tolist() for pair in ends)
+        return sorted((min(span), max(span)) for span in spans if max(span) > 0 and min(span) < reach)
+
+    @property
+    def neutral_sections(self) -> list[tuple[float, float]]:
+        """The gaps in which the train has no power at all."""
+        return [] if self.train.battery else self.wire_gaps
 
     @cached_property
     def etcs_curves(self) -> list[Curve]:
@@ -173,7 +180,7 @@ class Leg:
         head = [row[0] for row in (*track.curvatures, *track.tunnels)] + ends + reversals + self._curve_ends()[-1:]
         capped = [point.position + side for point in self._capped_points() for side in (-_POINT, _POINT)]
         points = np.concatenate([whole_train, whole_train + self.train_length, self._from_track(head), capped])
-        points = np.concatenate([points, *self.neutral_sections, *(curve.positions for curve in self.etcs_curves)])
+        points = np.concatenate([points, *self.wire_gaps, *(curve.positions for curve in self.etcs_curves)])
         points = np.unique(np.round(points, 9))
         return np.append(0.0, points[(points > 0) & (points < self.length + OVERRUN - 1)])
 

@@ -1,15 +1,18 @@
 """Packs a leg into the arrays that the kernels read."""
 
+from dataclasses import astuple, fields
 from functools import lru_cache
 
 import numpy as np
 
 from ..jit.decorators import record_of
+from .battery import Battery
 from .leg import Leg
 from .physics import Dynamics
 from .train import ForceTable
 
 PASSING = record_of(("position", "earliest", "latest", "min_speed"))
+BATTERY = record_of(part.name for part in fields(Battery))
 _SPEED_BUCKETS = 1024
 
 
@@ -18,7 +21,8 @@ def leg_tables(leg: Leg) -> Dynamics:
     """The leg's physics alone; `dynamics.build_dynamics` adds the step, the cost and the safety curves."""
     train = leg.train
     handles = [(0.0, ForceTable.constant(0.0)), *train.handles, (1.0, train.traction)]
-    columns = [train.braking, train.electric_braking, train.traction, *(table for _, table in handles)]
+    columns = [train.battery_traction, train.battery_braking, train.braking, train.electric_braking, train.traction]
+    columns += [table for _, table in handles]
     speeds = np.unique(np.concatenate([[0.0], *(table.speeds for table in columns)]))
     forces = np.column_stack([table.at(speeds) for table in columns])
     slopes = np.vstack([np.diff(forces, axis=0) / np.diff(speeds)[:, None], np.zeros(len(columns))])
@@ -56,6 +60,8 @@ def leg_tables(leg: Leg) -> Dynamics:
         loss_rows_per_speed=0.0,
         loss_columns_per_force=0.0,
         idle_cost=0.0,
+        battery=np.array([astuple(train.battery)] if train.battery else [], BATTERY),
+        prices=np.empty((0, 3)),
         passing=np.array([(p.position, p.earliest, p.latest, p.min_speed) for p in leg.passing], PASSING),
         stop_at=np.inf,
         stop_speed=np.inf,

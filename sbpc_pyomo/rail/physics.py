@@ -9,7 +9,8 @@ from ..jit.decorators import INLINED, Floats, Ints, helper, inlined
 from .modes import BRAKE, COAST, CRUISE, FULL_POWER
 from .powertrain import comfort_braking, comfort_traction, running_resistance
 
-BRAKING, ELECTRIC, TRACTION = 0, 1, 2  # columns of `Dynamics.forces`; handle positions follow, from 0 up
+# The columns of `Dynamics.forces`. The first two hold with no wire, and handle positions follow, from 0 up.
+BATTERY_TRACTION, BATTERY_BRAKING, BRAKING, ELECTRIC, TRACTION = range(5)
 MOST_GAIN = 2.0  # m/s²: no train gathers speed faster
 _SHORTEST_TRAVEL = 1e-4  # metres; over less, a mean would be all rounding error
 
@@ -47,6 +48,8 @@ class Dynamics(NamedTuple):
     loss_rows_per_speed: float
     loss_columns_per_force: float
     idle_cost: float  # of each sample, whatever the train does. The planners leave it out
+    battery: np.ndarray  # one record, or none
+    prices: Floats  # by cell, of the wire's energy, the charge and time; empty unless a battery's cost counts
     passing: np.ndarray
     stop_at: float  # the train must not run past here faster than `stop_speed`
     stop_speed: float
@@ -81,7 +84,7 @@ class Conditions(NamedTuple):
     limit: float
     row: int  # of the force table
     beyond: float  # speed above that row's
-    power: float  # 0 in a neutral section, else 1
+    power: float  # 1 under the wire, else 0
 
 
 @inlined
@@ -113,7 +116,9 @@ def conditions_on(d: Dynamics, track_force: float, drag: float, limit: float, sp
     braking = min(table_force(d, row, beyond, BRAKING), comfort_braking(d.inertia, d.max_deceleration, resistance))
     # The train's controls cut its forces by the file's figures, whatever it really weighs.
     resistance += (d.resistance_gain - 1) * (resistance - track_force)
-    traction, braking = power * d.traction_gain * max(traction, 0.0), d.brake_gain * max(braking, 0.0)
+    if not power:
+        traction = min(traction, table_force(d, row, beyond, BATTERY_TRACTION))
+    traction, braking = d.traction_gain * max(traction, 0.0), d.brake_gain * max(braking, 0.0)
     return Conditions(resistance, traction, braking, limit, row, beyond, power)
 
 
@@ -126,7 +131,7 @@ def conditions(d: Dynamics, position: float, speed: float) -> Conditions:
 
 @inlined
 def power_in_step(d: Dynamics, section: int, position: float, speed: float) -> float:
-    """0 if a step from this state may touch a neutral section."""
+    """0 if a step from this state may touch a gap in the wire."""
     reach = d.ts * (speed + d.ts * MOST_GAIN / 2) if is_accurate(d) else d.ts * speed
     return 1.0 if position + reach < d.sections[section].next_cut else 0.0
 
@@ -148,7 +153,8 @@ def top_speed_in(d: Dynamics, section: int, position: float) -> float:
 
 @inlined
 def electric_limit(d: Dynamics, now: Conditions) -> float:
-    return now.power * table_force(d, now.row, now.beyond, ELECTRIC)
+    limit = table_force(d, now.row, now.beyond, ELECTRIC)
+    return limit if now.power else min(limit, table_force(d, now.row, now.beyond, BATTERY_BRAKING))
 
 
 @inlined

@@ -5,7 +5,7 @@ from ..jit.references import by_reference
 from .modes import CRUISE, NO_MODE
 from .physics import Dynamics, conditions, input_for, traction_at
 from .safety import cannot_follow, overspeed, restarts, window_miss
-from .stepping import motion, take_step
+from .stepping import Step, charge_step, motion, take_step
 
 _ON_THE_MARK = 1e-7  # metres
 _LIGHTEST = 0.02  # the least share of the braking that a graded landing may use
@@ -109,6 +109,15 @@ def run(
         table[3, j], table[4, j], table[5, j] = step.traction, step.braking, step.regenerating
         table[6, j] = step.cost + d.idle_cost
     return excess, miss, restarted, unfollowed
+
+
+@kernel
+def charge_run(d: Dynamics, table: Floats, charge: Floats, from_wire: Floats) -> None:
+    """Fill in the charge at each sample of a run, from its first value; and what the wire gives in each step."""
+    d = by_reference(d)
+    for j in range(len(from_wire)):
+        step = Step(table[0, j + 1], table[1, j + 1], table[2, j], table[3, j], table[4, j], table[5, j], 0.0)
+        charge[j + 1], from_wire[j] = charge_step(d, charge[j], table[0, j], table[1, j], step)
 
 
 @kernel

@@ -52,7 +52,7 @@ def cannot_follow(d: Dynamics, position: float, speed: float, mode: int, step: S
         return crosses and (_cannot_hold(d, position, speed) or _cannot_hold(d, step.position, speed))
     if step.traction > 0 or mode == NO_MODE or d.mode_inputs[mode] <= 0:
         return False
-    return power_in_step(d, section_at(d, position), position, speed) == 0
+    return not len(d.battery) and power_in_step(d, section_at(d, position), position, speed) == 0
 
 
 @inlined

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from numba.extending import overload
 
-from ..jit.decorators import INLINED, inlined
+from ..jit.decorators import INLINED, helper, inlined
+from .charging import charge_flow, is_wired, priced_cost
 from .modes import NO_MODE
 from .physics import (
     AccurateDynamics,
@@ -62,13 +63,18 @@ def _cost(d: Dynamics, speed: float, after: float, traction: float, regenerating
 
 
 @inlined
+def _priced(d: Dynamics, cost: float, position: float, travel: float) -> float:
+    return priced_cost(d, cost, position + travel / 2, travel / d.ts, d.ts) if len(d.prices) else cost
+
+
+@inlined
 def euler_step(d: Dynamics, position: float, speed: float, mode: int, u: float) -> Step:
     now = euler_conditions(d, position, speed)
     applied, traction, braking = _forces(d, now, speed, mode, u)
     after = max(speed + (traction - braking - now.resistance) * (d.ts / d.inertia), 0.0)
     # The electric brake works first, and fades out in the step that brings the train to rest.
     regenerating = min(braking, electric_limit(d, now), after * (d.inertia / d.ts))
-    cost = _cost(d, speed, after, traction, regenerating)
+    cost = _priced(d, _cost(d, speed, after, traction, regenerating), position, d.ts * speed)
     return Step(position + d.ts * speed, after, applied, traction, braking, regenerating, cost)
 
 
@@ -97,9 +103,20 @@ def accurate_step(d: Dynamics, position: float, speed: float, mode: int, u: floa
         last_guess, last_error, guess = guess, error, guess + secant * error
     after, moving = motion(speed, acceleration, d.ts)
     regenerating = min(braking, electric_limit(d, now))
-    cost = _cost(d, speed, after, traction, regenerating)
     travel = d.ts * moving * (speed + after) / 2
-    return Step(position + travel, after, applied, traction, braking, regenerating, moving * cost)
+    cost = _priced(d, moving * _cost(d, speed, after, traction, regenerating), position, travel)
+    return Step(position + travel, after, applied, traction, braking, regenerating, cost)
+
+
+@helper
+def charge_step(d: Dynamics, charge: float, position: float, speed: float, step: Step) -> tuple[float, float]:
+    """The battery's charge after a step, and what the wire has given."""
+    travel, battery = step.position - position, d.battery[0]
+    moving = 2 * travel / max(d.ts * (speed + step.speed), 1e-12) if is_accurate(d) else 1.0
+    drawn = moving * _cost(d, speed, step.speed, step.traction, step.regenerating) + d.idle_cost
+    from_wire, gained = charge_flow(d, drawn, position + travel / 2, travel / d.ts, d.ts)
+    spare = max(charge + gained - battery.capacity, 0.0)
+    return charge + gained - spare, from_wire - is_wired(d, position + travel / 2) * spare / battery.efficiency
 
 
 @inlined

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 from .etcs import NationalValues
 
+_AT_STOP, _BEYOND = 3.0, 1e4  # metres
+
 
 @dataclass(frozen=True)
 class Track:
@@ -30,6 +32,24 @@ class Track:
     # Where no source gave them, as (position, length).
     assumed_limits: tuple[tuple[float, float], ...] = ()
     assumed_heights: tuple[tuple[float, float], ...] = ()
+
+    def battery_stretches(self) -> tuple[tuple[float, float], ...]:
+        """Where a battery train has no wire, as pairs of positions.
+
+        A wire that ends at a stop on the way still feeds a train that stands there. None begins at the line's ends.
+        """
+
+        def edge(place: float, inwards: float) -> float:
+            stop = min(self.stops, key=lambda one: abs(one - place))
+            if abs(stop - place) > _AT_STOP:
+                return place
+            return (
+                stop - inwards * _BEYOND if stop == self.stops[0 if inwards > 0 else -1] else stop + inwards * _AT_STOP
+            )
+
+        rows = joined((start, start + length) for start, length in (*self.neutral_sections, *self.unwired))
+        spans = ((edge(start, 1), edge(start + length, -1)) for start, length in rows)
+        return tuple(span for span in spans if span[0] < span[1])
 
     def stop_name(self, position: float) -> str:
         if self.stop_names:

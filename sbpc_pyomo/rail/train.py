@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .battery import Battery
 from .etcs import EtcsBrakes
 from .losses import LossTable
 from .modes import PAPER_NOTCHES, Notches
@@ -16,6 +17,8 @@ STRONG_BRAKE = 10.0  # m/s²: more than any train needs, so that its constant de
 # Chords of a constant-power curve whose ends differ by this ratio stay within 0.25 % of it.
 _CHORD_RATIO = 1.105
 _DELAY_STEPS = 200
+_LOSS_POINTS = 64  # speeds at which a loss table is searched for the force that a power allows
+_SAME_FORCE = 1.001  # times another
 _FINE_CHORD_RATIO = 1.03  # within 0.022 %: a plan that is obeyed for 50 km must not drift
 
 
@@ -128,6 +131,7 @@ class Train:
     etcs: EtcsBrakes | None = None
     notches: Notches = PAPER_NOTCHES
     drive: Drive = field(default_factory=Drive)
+    battery: Battery | None = None
 
     @property
     def inertia(self) -> float:
@@ -149,6 +153,38 @@ class Train:
         """No electric drive loses over half of what it draws."""
         is_electric = self.traction_efficiency >= 0.5 if self.is_electric is None else self.is_electric
         return "pantograph" if is_electric else "tank"
+
+    @cached_property
+    def battery_traction(self) -> ForceTable:
+        """The most that it has with no wire."""
+        return self.traction_from(self.battery.discharging) if self.battery else ForceTable.constant(0.0)
+
+    @cached_property
+    def battery_braking(self) -> ForceTable:
+        """The most electric braking whose energy the battery and the auxiliaries can take."""
+        if not (self.battery and self.regeneration_efficiency):
+            return ForceTable.constant(0.0)
+        power = (self.battery.charging + self.idle_power) / self.regeneration_efficiency
+        return ForceTable.from_limits(max(self.electric_braking.forces), power, self.max_speed).finest()
+
+    def traction_from(self, power: float) -> ForceTable:
+        """The most at which the drive and the auxiliaries draw no more than this."""
+        power -= self.idle_power
+        table = ForceTable.from_limits(max(self.traction.forces), power * self.traction_efficiency, self.max_speed)
+        if self.losses is None:
+            return table.finest()
+        speeds, shares = np.linspace(0, self.max_speed, _LOSS_POINTS)[:, None], np.linspace(0, 1, 4 * _LOSS_POINTS)
+        forces = shares * table.at(speeds)
+        allowed = forces * (forces * speeds + self.losses.at(speeds + 0 * forces, forces) <= power)
+        return ForceTable(tuple(speeds.ravel().tolist()), tuple(allowed.max(axis=1).tolist()))
+
+    def with_battery(self, battery: Battery) -> "Train":
+        """With its traction cut to what the pantograph carries."""
+        most, speeds = self.traction_from(battery.pantograph), np.linspace(0, self.max_speed, 4 * _LOSS_POINTS)
+        if (self.traction.finest().at(speeds) <= most.at(speeds) * _SAME_FORCE).all():
+            return replace(self, battery=battery)
+        handles = tuple((position, table.within(most)) for position, table in self.handles)
+        return replace(self, battery=battery, traction=self.traction.within(most), handles=handles)
 
     def best_efficiencies(self) -> tuple[float, float, float]:
         """Of traction and regeneration; and a power, zero or less, beside the idle one. The drive never does better."""
@@ -179,6 +215,7 @@ class Train:
             handles=tuple((position, table.times(factor)) for position, table in self.handles),
             tunnel_drag=tuple((area, factor * drag) for area, drag in self.tunnel_drag),
             auxiliary=factor * self.auxiliary,
+            battery=self.battery and self.battery.times(factor),
         )
 
     def with_fine_tables(self) -> "Train":

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,17 @@ from matplotlib.lines import Line2D
 
 from ..problem.plan import Trajectory
 from ..rail.modes import BRAKE, FULL_POWER, NO_MODE, PAPER_NOTCHES, Notches
-from .scenery import NEUTRAL, PALETTE, Legs, limit_lines, mode_colours, profile, stations_along, stretches_apart
+from .scenery import (
+    NEUTRAL,
+    PALETTE,
+    Legs,
+    gap_name,
+    limit_lines,
+    mode_colours,
+    profile,
+    stations_along,
+    stretches_apart,
+)
 
 _NAMED_STATIONS = 40
 ALONG = "Speed, force and altitude along the line"
@@ -63,7 +73,7 @@ def draw_limits(panel: Any, legs: Legs) -> None:
     if any(leg.supervision for _, leg in legs):
         panel.plot(places / 1000, permitted * 3.6, color="black", lw=0.8, ls=":", label="ETCS permitted", zorder=3)
     for index, span in enumerate(stretches_apart(legs)):
-        panel.axvspan(*np.array(span) / 1000, color=NEUTRAL, lw=0, label=None if index else "neutral section")
+        panel.axvspan(*np.array(span) / 1000, color=NEUTRAL, lw=0, label=None if index else gap_name(legs))
     panel.set(ylabel="Speed (km/h)", ylim=(0, max(limits) * 3.6 * 1.06))
 
 
@@ -100,10 +110,28 @@ def draw_forces(panel: Any, run: Trajectory) -> None:
     panel.set(ylabel="Force (kN)")
 
 
+def draw_charge(panel: Any, legs: Legs, run: Trajectory, charge: Sequence[float]) -> None:
+    battery = legs[0][1].train.battery
+    assert battery
+    for span in stretches_apart(legs):
+        panel.axvspan(*np.array(span) / 1000, color=NEUTRAL, lw=0)
+    panel.plot(run.position / 1000, charge, color=PALETTE[2], lw=1.6)
+    panel.axhline(100 * battery.least_share, color="black", lw=0.8, ls="--")
+    panel.set(ylabel="Charge (%)", ylim=(min(0, *charge), 105))
+
+
 def along_the_line(
-    title: str, legs: Legs, run: Trajectory, plan: Trajectory | None = None, stations: Mapping[int, str] | None = None
+    title: str,
+    legs: Legs,
+    run: Trajectory,
+    plan: Trajectory | None = None,
+    stations: Mapping[int, str] | None = None,
+    charge: Sequence[float] | None = None,
 ) -> Figure:
-    figure, (speed, force, altitude) = new_figure(title, (3.2, 1.3, 0.9))
+    """`charge` is a battery's, in per cent."""
+    figure, (speed, force, *more, altitude) = new_figure(title, (3.2, 1.3, *[1.3] * bool(charge), 0.9))
+    if charge:
+        draw_charge(more[0], legs, run, charge)
     draw_limits(speed, legs)
     if plan:
         speed.plot(plan.position / 1000, plan.speed * 3.6, "--", color="black", lw=1, label="first plan", zorder=3)

@@ -27,7 +27,13 @@ def instruction(action: str, u: float = -1.0) -> str:
 
 def net_facts(s: dict[str, Any]) -> list[tuple[str, str]]:
     parts = [f"{name} {number(kwh)}" for name, kwh in s["energy_split_kwh"].items() if abs(kwh) >= 0.005]
-    return [(SOURCES[s["energy_source"]].capitalize(), f"{s['net_energy_kwh']:.2f} kWh: {', '.join(parts) or 'none'}")]
+    facts = [(SOURCES[s["energy_source"]].capitalize(), f"{s['net_energy_kwh']:.2f} kWh: {', '.join(parts) or 'none'}")]
+    if "wire_kwh" in s:
+        lowest = f"{s['lowest_charge_pct']:.1f} % at its lowest, after {s['lowest_charge_at_m'] / 1000:.1f} km"
+        restoring = f"{s['net_energy_kwh'] - s['wire_kwh']:.2f} kWh to restore the first charge"
+        facts.append(("Charge", f"{lowest}, and {s['end_charge_pct']:.1f} % at the end"))
+        facts.append(("From the wire", f"{s['wire_kwh']:.2f} kWh on the way, and {restoring}"))
+    return facts
 
 
 def advice_table(result: Any, title: str) -> Table:

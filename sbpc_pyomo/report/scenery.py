@@ -50,7 +50,16 @@ def limit_lines(legs: Legs) -> tuple[Floats, Floats, Floats]:
 
 
 def stretches_apart(legs: Legs) -> list[tuple[float, float]]:
-    return [(offset + begin, offset + end) for offset, leg in legs for begin, end in leg.neutral_sections]
+    return [
+        (offset + max(begin, 0), offset + min(end, leg.length))
+        for offset, leg in legs
+        for begin, end in leg.wire_gaps
+        if begin < leg.length
+    ]
+
+
+def gap_name(legs: Legs) -> str:
+    return "no wire" if legs[0][1].train.battery or legs[0][1].track.unwired else "neutral section"
 
 
 def stations_along(legs: Legs, stations: Mapping[int, str]) -> list[tuple[str, float]]:

@@ -39,6 +39,10 @@ class Solution:
         return self.stages[0].problem
 
     @property
+    def whole_leg(self) -> Leg:
+        return replace(self.problem.leg, destination=self.stages[-1].problem.leg.destination, passing=())
+
+    @property
     def trajectory(self) -> "pandas.DataFrame":
         return frame(self.trajectory_columns)
 
@@ -51,7 +55,7 @@ class Solution:
             for name, values in first.plan.states.items()
             if all(name in part for part in parts)
         }
-        return trajectory_columns(self.run, self.problem.notches, states)
+        return trajectory_columns(self.run, self.whole_leg, states)
 
     @property
     def advice(self) -> "pandas.DataFrame":
@@ -91,6 +95,9 @@ class Solution:
         run, stages, leg = self.run, self.stages, self.stages[0].problem.leg
         origins, single = [stage.plan.origin for stage in stages], len(stages) == 1
         cost, delay = cost_of(stages), round(leg.train.start_delay, 2)
+        net = net_figures(run, self.whole_leg)
+        if leg.train.battery:  # a dwell costs more with no wire
+            cost = net["net_energy_kwh"] + sum(stage.plan.added.extra for stage in stages if stage.plan.added)
         fastest = sum(stage.problem.fastest.energy_kwh for stage in stages)
         steady = sum(stage.steady_kwh for stage in stages)
         # The figures of a journey's legs hold for their chosen times, so their sum bounds nothing.
@@ -104,7 +111,7 @@ class Solution:
             "found_by": "+".join(dict.fromkeys(origin.found_by or origin.method for origin in origins)),
             "proved_by": None if bound is None else origins[0].proved_by,
             "energy_kwh": run.energy_kwh,
-            **net_figures(run, replace(leg, destination=stages[-1].problem.leg.destination, passing=())),
+            **net,
             "objective_kwh": cost,
             "relaxation_kwh": relaxation,
             "bound_kwh": bound,

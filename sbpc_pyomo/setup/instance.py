@@ -7,13 +7,15 @@ from typing import Any, Generic, TypeVar
 
 from ..errors import InputError, InputWarning
 from ..formats.bundle import bundled
+from ..formats.instance import Layer
 from ..formats.reading import Reader, TimedLine, load_line, load_train
 from ..formulation.user_model.source import UserModel
+from ..rail.battery import Battery
 from ..rail.envelope import greatest_speed
 from ..rail.leg import Leg
 from ..rail.track import Journey, Track
 from ..rail.train import Train
-from .options import FilesOptions, JourneyOptions, LineOptions
+from .options import FilesOptions, JourneyOptions, LineOptions, ModelOptions
 from .request import Record, Request
 
 _LIKELY_SHARE = 0.98  # of the greatest speed, for a train that is under way
@@ -32,8 +34,16 @@ class Instance(Generic[Taken]):
     def track(self) -> Track:
         return self.line.track
 
+    @property
+    def is_guided(self) -> bool:
+        """Whether it has a battery, and no user's model that the battery's program would not know."""
+        return self.train.battery is not None and self.model is None
+
     def with_options(self, **changes: Any) -> "Instance[Taken]":
         return replace(self, options=replace(self.options, **changes), record=self.record.changed(**changes))
+
+    def with_battery(self, battery: Battery) -> "Instance[Taken]":
+        return replace(self, train=replace(self.train, battery=battery))
 
 
 def load_instance(request: Request[Taken], is_one_leg: bool = True) -> Instance[Taken]:
@@ -56,10 +66,35 @@ def load_instance(request: Request[Taken], is_one_leg: bool = True) -> Instance[
         lambda: train_of(options, files.read, places["train"].removesuffix(": train")),
     )
     instance, track, journey = Instance(options, line, train, request.model, request.record), line.track, line.journey
+    instance = _for_battery(instance, request.layer)
     if journey and journey.track_name and journey.track_name.casefold() != track.name.casefold():
         message = f"{timetable}: written for the track '{journey.track_name}', but run on '{track.name}'."
         warnings.warn(message, InputWarning, stacklevel=2)
     return instance.with_options(**_assumed_speeds(request, track, train, journey)) if journey else instance
+
+
+def _for_battery(instance: Instance[Taken], layer: Layer) -> Instance[Taken]:
+    """With its first charge, and with the one objective that knows a battery."""
+    battery, percent = instance.train.battery, instance.options.start_charge
+    if battery is None:
+        if percent is not None:
+            raise InputError(
+                f"{layer.places['start_charge']}: the train has no battery. Drop it, or add [train.battery]."
+            )
+        return instance
+    if percent is not None:
+        if percent < 100 * battery.least_share:
+            floor = f"{100 * battery.least_share:g} %"
+            raise InputError(
+                f"{layer.places['start_charge']}: {percent:g} % is under the battery's min_pct of {floor}."
+            )
+        instance = instance.with_battery(replace(battery, first_share=percent / 100))
+    if not isinstance(instance.options, ModelOptions):
+        return instance
+    if "objective" in layer.values and instance.options.objective != "net":
+        message = f"{layer.places['objective']}: is not used, since a battery train is planned for the net energy."
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return instance.with_options(objective="net")
 
 
 def _assumed_speeds(request: Request, track: Track, train: Train, journey: Journey) -> dict[str, float]:

@@ -10,12 +10,16 @@ _MODE_RULES = ("min_dwell", "max_changes", "change_price", "notches")
 
 
 def planner_options(
-    model: ModellingOptions, solvers: SolverOptions, asked: str, quantises: bool = False
+    model: ModellingOptions, solvers: SolverOptions, asked: str, quantises: bool = False, is_guided: bool = False
 ) -> PlannerOptions:
-    """`asked` is a method, or `auto`. A controller that `quantises` its input may have some rules for modes."""
+    """`asked` is a method, or `auto`. A controller that `quantises` its input may have some rules for modes.
+
+    A train that `is_guided` has its plans from a program for its whole journey, which Ipopt would hardly improve.
+    """
     named, discrete = solvers.solver, model.inputs == "modes"
     solver = family(named) if named else None
     usual = "nlp" if not discrete else "minlp" if solver in METHODS["minlp"].solvers else "search"
+    usual = "search" if is_guided and not named and solvers.transcription == "auto" else usual
     method = usual if asked == "auto" else asked
     if method != "search" and discrete == (method == "nlp"):
         raise InputError(
@@ -23,7 +27,7 @@ def planner_options(
         )
     if solver and solver not in METHODS[method].solvers and asked != "auto":
         refuse_solver(solver, method)
-    _check_rules(model, quantises)
+    check_rules(model, quantises)
     if solvers.transcription != "auto" and asked == "search":
         raise InputError("--transcription is for a method that uses Ipopt. Drop it, or --method search.")
     if not solvers.warm_start and method != "minlp":
@@ -46,7 +50,7 @@ def planner_options(
     )
 
 
-def _check_rules(options: ModellingOptions, quantises: bool) -> None:
+def check_rules(options: ModellingOptions, quantises: bool = False) -> None:
     discrete = options.inputs == "modes"
     rule = next((name for name in _MODE_RULES if getattr(options, name) is not None), None)
     if rule and not discrete and not (quantises and rule in ("min_dwell", "notches")):

@@ -42,6 +42,9 @@ class LegOptions(Options):
     heading = "The track and the train"
     start_speed: float = option(0.0, "M/S", "The speed at the start.", between(0, 300))
     end_speed: float = option(0.0, "M/S", "The speed at the destination.", between(0, 300))
+    start_charge: float | None = option(
+        None, "PCT", "The battery's charge at the start. Default: 100.", between(0, 100)
+    )
     etcs: bool = option(False, "", "Keep under the ETCS permitted curve.")
     release_speed: float = option(
         40.0, "KM/H", "The speed at which ETCS lets a train approach its stop.", between(1, 400)
@@ -102,7 +105,7 @@ class ModelOptions(Options):
     objective: Literal["traction", "paper", "net"] = option(
         "traction",
         "NAME",
-        "What to minimise: `traction` work, the `paper`'s cost, or the `net` energy drawn.",
+        "What to minimise: `traction` work, the `paper`'s cost, or the `net` energy drawn, as for any battery train.",
         is_common=True,
     )
     ts: float = option(1.0, "S", "The sampling period.", between(1e-3, 60), is_common=True)

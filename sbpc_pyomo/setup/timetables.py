@@ -8,7 +8,7 @@ from ..journey.timetable import Section, Timetable, check_lengths, check_windows
 from ..problem.statement import sample_count, samples_covering
 from ..rail.track import TimingPoint
 from .instance import Instance
-from .options import JourneyOptions, PlanningOptions, TimingOptions
+from .options import JourneyOptions, TimingOptions
 from .problems import end_speeds, make_leg, problem_options, running_time, stop_range
 
 
@@ -16,7 +16,7 @@ def is_journey(options: JourneyOptions) -> bool:
     return bool(options.journey or options.all_stops)
 
 
-def timetable_of(instance: Instance[PlanningOptions]) -> Timetable:
+def timetable_of(instance: Instance) -> Timetable:
     options, sections, posing = instance.options, sections_of(instance), problem_options(instance.options)
     check_lengths(sections, posing.terminal_box[0])
     if not _has_windows(instance):

@@ -85,9 +85,9 @@ class _Iterate:
         self._evaluate()
 
     def _evaluate(self) -> None:
-        self._multipliers = np.append(self._duals[: self._program.inequalities], self._equation_duals)
-        self._now = self._program.evaluate(self.x, self._multipliers)
-        self._gradient = self._program.slopes + self._transposed(self._multipliers)
+        self.multipliers = np.append(self._duals[: self._program.inequalities], self._equation_duals)
+        self._now = self._program.evaluate(self.x, self.multipliers)
+        self._gradient = self._program.slopes + self._transposed(self.multipliers)
 
     def _transposed(self, by_row: Floats) -> Floats:
         rows, columns = self._program.jacobian
@@ -98,14 +98,14 @@ class _Iterate:
         """The Lagrangian is convex, so its tangent plane lies under it, and is least at a corner of the bounds."""
         program = self._program
         corner = np.where(self._gradient > 0, program.lower, program.upper)
-        return float(program.slopes @ self.x + self._multipliers @ self._now.rows + self._gradient @ (corner - self.x))
+        return float(program.slopes @ self.x + self.multipliers @ self._now.rows + self._gradient @ (corner - self.x))
 
     @property
     def error(self) -> float:
         """About how far the bound may be under the minimum."""
         count, rows = self._program.inequalities, self._now.rows
         breaches = np.append(np.maximum(rows[:count], 0), np.abs(rows[count:]))
-        return abs(float(self._program.slopes @ self.x) - self.bound) + float(np.abs(self._multipliers) @ breaches)
+        return abs(float(self._program.slopes @ self.x) - self.bound) + float(np.abs(self.multipliers) @ breaches)
 
     def improve(self) -> None:
         count, slacks, duals = self._program.inequalities, self._slacks, self._duals
@@ -148,12 +148,18 @@ def _reach(values: Floats, changes: Floats) -> float:
     return 1 / max(float((-changes / values).max()), 1.0)
 
 
-def dual_bound(program: BandedProgram, guess: Floats, tolerance: float) -> float:
+class Optimum(NamedTuple):
+    bound: float  # on the minimum
+    x: Floats
+    multipliers: Floats  # of the rows
+
+
+def optimum(program: BandedProgram, guess: Floats, tolerance: float) -> Optimum:
     """Raises `NoAnswerError` unless it comes within the tolerance of the minimum."""
     iterate = _Iterate(program, guess)
     for _ in range(_MOST_ITERATIONS):
         if iterate.error <= tolerance:
-            return iterate.bound
+            return Optimum(iterate.bound, iterate.x, iterate.multipliers)
         try:
             iterate.improve()
         except LinAlgError:

@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...formats.options import File
 from ...formats.reading import updated_line
 from ...journey.controller import JourneyController
+from ...rail.battery import measured_charge
 from ...setup.instance import load_instance
 from ...setup.request import Request
 from ...setup.timetables import sections_of
@@ -53,6 +54,7 @@ class OnlineController:
         applied: float | None = None,
         overridden: bool = False,
         position_sd: float | None = None,
+        charge_pct: float | None = None,
         states: Mapping[str, float] | None = None,
     ) -> Advice:
         """The input for a measured state: metres from the first departure stop, and m/s. None or NaN is a missing one.
@@ -60,13 +62,14 @@ class OnlineController:
         `time_s` is the time since the timetabled departure; by default one sample after the last call. For the
         estimate, `applied` is the last sample's real input if it was not the advised one, and `overridden` says
         that something else, such as speed protection, acted then. `position_sd` is the position's standard deviation,
-        as its sensor reports it. `states` has measured values of your model's own states, by name. One that is left
-        out follows its equation.
+        as its sensor reports it. `charge_pct` is a battery's measured charge, and `states` has measured values of
+        your model's own states, by name. One that is left out follows its equation.
         """
         if time_s is not None and not time_s > -self._driver.timetable.ts / 2:
             raise InputError(f"A step needs a finite time that does not go back: got {time_s}.")
         parts = (math.nan if part is None else float(part) for part in (time_s, position, speed, position_sd))
-        return self._driver.step(Measurement(*parts), applied, overridden, states)
+        measured = Measurement(*parts)._replace(charge=measured_charge(self._instance.train.battery, charge_pct))
+        return self._driver.step(measured, applied, overridden, states)
 
     def update(
         self,

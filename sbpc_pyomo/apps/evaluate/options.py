@@ -69,6 +69,7 @@ class SimulatedTrainOptions(Options):
     resistance_error: float = option(
         0.0, "PCT", "The train's running resistance is this much greater.", between(-100, 900)
     )
+    extra_auxiliary: float = option(0.0, "KW", "The auxiliaries draw this much more, as for heating.", between(0, 1e4))
     force_lag: float = option(0.0, "S", "The train's force follows with this time constant.", between(0, 10))
     wind: float = option(0.0, "M/S", "A gusty wind against the train. A negative one follows it.", between(-40, 40))
     gradient_error: float = option(

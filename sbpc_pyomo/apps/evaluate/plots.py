@@ -79,7 +79,8 @@ def simulation_plots(result: Any) -> list[Plot]:
     seconds.axhline(loop.problem.ts * 1000, color=PALETTE[1], label="sampling period")
     seconds.set(ylabel="Solve time\n(ms)", xlabel="Time (s)")
     legend_above(seconds)
-    along = along_the_line(result.summary["name"], result.legs, loop.trajectory, loop.first_plan, result.stations)
+    name, charge = result.summary["name"], result.trajectory_columns.get("charge_pct")
+    along = along_the_line(name, result.legs, loop.trajectory, loop.first_plan, result.stations, charge)
     return [
         Plot(f"{ALONG}, against the first plan", along, has_chart=True),
         Plot("Terminal distance, cost to go and solve time", steps),

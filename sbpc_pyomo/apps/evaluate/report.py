@@ -20,6 +20,7 @@ _ENDINGS = {
     "passed_signal": "The train passed a signal at danger",
     "error": "The controller met an internal error",
     "overspeed": "The train passed a speed limit",
+    "low_charge": "The battery fell under its least charge",
     "overran": "The train overran a stop",
     "stalled": "The train did not reach a stop",
     "lost_feasibility": "The nominal strategy lost feasibility",

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 PROVED_GAP = 0.1  # per cent, within which a step counts as proved
 _LIPSCHITZ_SAMPLES = 16
 _AS_FILED = {"traction_gain": 1.0, "brake_gain": 1.0, "resistance_gain": 1.0, "input_bias": 0.0, "force_lag_s": 0.0}
+_LOW_CHARGE = 1.0  # points under its floor, from which a charge counts as too low
 _USEFUL = 0.1  # of the leg: a greater β says nothing about a stop
 
 
@@ -54,12 +55,20 @@ class Simulation:
         return [(call.offset, call.leg) for call in self.loop.calls] or [(0.0, self.loop.problem.leg)]
 
     @property
+    def _true_leg(self) -> Leg:
+        return replace(self.problem.leg, train=true_train(self.problem.leg.train, self.scenario.plant))
+
+    @cached_property
+    def _net(self) -> dict[str, Any]:
+        return net_figures(self.loop.trajectory, self._true_leg)
+
+    @property
     def trajectory(self) -> "pandas.DataFrame":
         return frame(self.trajectory_columns)
 
     @property
     def trajectory_columns(self) -> Columns:
-        return trajectory_columns(self.loop.trajectory, self.problem.notches, self._added.states)
+        return trajectory_columns(self.loop.trajectory, self._true_leg, self._added.states)
 
     @property
     def advice(self) -> "pandas.DataFrame":
@@ -121,8 +130,9 @@ class Simulation:
             "solver": loop.origin.solver if loop.origin else None,
             "notes": self._notes(),
             "energy_kwh": run.energy_kwh,
-            **net_figures(run, replace(problem.leg, train=true_train(problem.leg.train, self.scenario.plant))),
-            "objective_kwh": run.cost + self._added.extra,
+            **self._net,
+            "objective_kwh": (self._net["net_energy_kwh"] if problem.leg.train.battery else run.cost)
+            + self._added.extra,
             "energy_at_due_time_kwh": replace(run, table=run.table[:, : due + 1]).energy_kwh,
             "first_plan_kwh": first.cost if first else None,
             "mode_changes": run.mode_changes,
@@ -209,7 +219,7 @@ class Simulation:
     def _faults(self, lost: int | None, on_time: bool) -> list[str]:
         """Every status that applies, with the gravest first."""
         loop, terminal = self.loop, self.loop.problem.terminal
-        near = terminal.position_tolerance + NEAR
+        near, battery = terminal.position_tolerance + NEAR, loop.problem.leg.train.battery
         on_the_way = [part.position[-1] - call.offset - call.leg.length for call, part in self._parts[:-1]]
         at_the_end = [] if terminal.speed else [loop.trajectory.position[-1] - terminal.position]
         applies = {
@@ -219,6 +229,7 @@ class Simulation:
             "lost_feasibility": lost is not None,
             "stalled": not loop.stopped or min(on_the_way, default=0.0) < -near,
             "overran": max(on_the_way + at_the_end, default=0.0) > near,
+            "low_charge": battery and self._net["lowest_charge_pct"] < 100 * battery.least_share - _LOW_CHARGE,
             "late": loop.stopped and not on_time,
             "missed_window": self._misses,
         }

@@ -40,10 +40,13 @@ class Scenario:
             raise InputError("--quantise rounds a continuous controller's output. Add --inputs continuous.")
         if options.disturbance and sequence is not None:
             raise InputError("Both --disturbance and --disturbance-sequence were given. Keep one.")
-        self.planning = planner_options(options, options, options.method, options.quantise)
+        self.planning = planner_options(options, options, options.method, options.quantise, instance.is_guided)
+        if instance.train.battery and options.start_position:
+            raise InputError("--start-position is not for a battery train. Start at a stop, with --start-charge.")
         if is_journey(options) and options.start_position:
             raise InputError("--start-position is for one leg. Start a journey at a later stop with --from.")
-        self.journey = timetable_of(instance) if is_journey(options) else None
+        # The journey's controller is the one that watches a battery.
+        self.journey = timetable_of(instance) if is_journey(options) or instance.train.battery else None
         # By its timetable, whatever state the run starts from.
         self.problem = self.journey.whole_problem() if self.journey else self._single_problem()
         self.plant, self.script = self._plant(), self._script()
@@ -96,6 +99,7 @@ class Scenario:
             heavier=options.mass_error / 100,
             brake_loss=options.brake_loss / 100,
             rougher=options.resistance_error / 100,
+            extra_auxiliary=1e3 * options.extra_auxiliary,
             force_lag=options.force_lag,
             drive=self.problem.leg.train.drive,
             wind=options.wind,

@@ -42,7 +42,7 @@ def solve(request: Request[SolveOptions]) -> Solution:
     if request.settings.get("start_position") or request.settings.get("start_time"):
         raise InputError("--start-position and --start-time belong to `simulate`, which re-plans from any state.")
     request.check_output(*RUN_FILES, *[CARD] * is_journey(options))
-    planning = planner_options(options, options, options.method)
+    planning = planner_options(options, options, options.method, is_guided=instance.is_guided)
     get_ready(planning, problem_options(options), is_awaited=preview is not None and not is_journey(options))
     began = time.perf_counter()
     if is_journey(options):
@@ -96,7 +96,10 @@ def energy_curve(request: Request[CurveOptions]) -> Curve:
     options, leg, model = instance.options, whole_leg(instance), instance.model
     supplements = numbers(_SUPPLEMENTS if options.supplements is None else options.supplements, "--supplements", 0, 1e4)
     request.check_output("curve.csv")
-    planning, posing = planner_options(options, options, options.method), problem_options(options)
+    planning, posing = (
+        planner_options(options, options, options.method, is_guided=instance.is_guided),
+        problem_options(options),
+    )
     speeds = end_speeds(leg, options)
     fastest = _fastest(leg, speeds, posing, model, {})[0] if model else flat_out(leg, *speeds)
     least = fastest.duration + leg.train.start_delay

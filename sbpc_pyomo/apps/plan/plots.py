@@ -10,7 +10,8 @@ from ...report.scenery import PALETTE
 
 
 def solution_plots(result: Any) -> list[Plot]:
-    figure = along_the_line(result.summary["name"], result.legs, result.run, stations=result.stations)
+    charge = result.trajectory_columns.get("charge_pct")
+    figure = along_the_line(result.summary["name"], result.legs, result.run, None, result.stations, charge)
     return [Plot(ALONG, figure, has_chart=True)]
 
 

@@ -25,6 +25,7 @@ from ...planners.extended import extended, told_as_input_error
 from ...planners.search import SearchPlanner
 from ...problem.plan import Plan
 from ...problem.statement import Problem, State
+from ...rail.battery import measured_charge
 from ...results.solution import Solution
 from ...setup.instance import Instance, load_instance
 from ...setup.problems import single_problem
@@ -56,8 +57,19 @@ class TrainModel:
         self._cover(plan.position)
         self._instance.load(plan)
 
-    def move(self, step: int, position: float, speed: float, *, states: Mapping[str, float] | None = None) -> None:
-        """Put the model at a later step and state. `states` are measured values of your own, by name."""
+    def move(
+        self,
+        step: int,
+        position: float,
+        speed: float,
+        *,
+        charge_pct: float | None = None,
+        states: Mapping[str, float] | None = None,
+    ) -> None:
+        """Put the model at a later step and state. `states` are measured values of your own, by name.
+
+        Without `charge_pct`, a battery has the charge that the model's values give it there.
+        """
         problem, m = self._instance.problem, self.pyomo
         if not (step % 1 == 0 and problem.k <= step < problem.k_f):
             raise InputError(
@@ -67,7 +79,10 @@ class TrainModel:
             raise InputError(
                 f"move: needs a position from 0 to {m.x_max.value:.0f} m and a speed from 0: got {position}, {speed}."
             )
-        move(self._instance, State(float(position), float(speed), int(step)), states or {})
+        charge = measured_charge(problem.leg.train.battery, charge_pct)
+        if math.isnan(charge):
+            charge = m.charge[step].value if m.battery_steps else 0.0
+        move(self._instance, State(float(position), float(speed), int(step), charge), states or {})
         planned = self._instance.states()[0]
         if len(planned) > 1:
             self._cover(planned + (position + speed * problem.ts - planned[1]) * (planned > position))
@@ -176,6 +191,7 @@ def _first_plan(problem: Problem, model: UserModel | None) -> Plan:
     # A solver may take what the search cannot judge, and a Suffix is of use here.
     with contextlib.suppress(UnreadableError), warnings.catch_warnings(action="ignore", category=InputWarning):
         problem = extended(problem, model)
+    problem = Attempts(PlannerOptions()).guided(problem)[0]
     plan = SearchPlanner(PlannerOptions()).plan(problem)
     if plan.breach and not problem.has_integers:
         with contextlib.suppress(NoPlanError):  # it is only a start, and the user's own solve will tell

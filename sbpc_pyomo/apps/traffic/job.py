@@ -30,6 +30,8 @@ def read_inputs(request: Request[TrafficOptions]) -> tuple[Legs, list[Trip], Sup
     if options.timetable is None:
         raise InputError("No timetable was given. Use --timetable trips.csv, or name an instance such as metro-line.")
     instance, supply = load_instance(request, is_one_leg=False), None
+    if instance.train.battery:
+        raise InputError(f"The train '{instance.train.name}' has a battery, which `traffic` does not model. Remove it.")
     if options.supply is not None:
         where = request.layer.places["supply"].removesuffix(": supply")
         supply = load_supply(options.supply, instance.track, read, where)
@@ -55,6 +57,7 @@ def _as_given(
     check_planned(trips, legs)
     late = [int((trip.arrivals - given.arrivals).max()) for trip, given in zip(trips, written, strict=True)]
     note = f"{np.count_nonzero(late):,} trips cannot keep all their times, and run up to {max(late)} s later"
+    note += ". Those legs are run all but flat out, which costs much energy"
     day = Day(trips, legs)
     return Traffic(request.record, options, Balance(day, supply, day.flow(supply)), [note] if any(late) else [])
 

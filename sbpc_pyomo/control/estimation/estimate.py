@@ -40,6 +40,7 @@ class Measurement(NamedTuple):
     position: float
     speed: float
     position_sd: float = math.nan
+    charge: float = math.nan  # of a battery, in kWh
 
 
 @dataclass(frozen=True, eq=False)

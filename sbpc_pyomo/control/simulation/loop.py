@@ -150,5 +150,5 @@ def _trajectory(problem: Problem, plant: Plant, start: State, outcomes: list[Out
     table[:2, 0], table[:2, 1:], table[2:, :-1] = start[:2], steps[:2], steps[2:]
     run = Trajectory(start.k, plant.sampling, table, np.array([outcome.mode for outcome in outcomes], np.int64))
     if problem.objective == "net":
-        table[6, :-1] = net_energies(run, problem.leg.train)
+        table[6, :-1] = net_energies(run, plant.problem.leg.train)
     return run

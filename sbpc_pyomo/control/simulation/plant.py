@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...problem.accounts import charge_along
 from ...problem.statement import Problem, State
 from ...rail import drive
 from ...rail.drive import POSITION, SPEED, Watch, nominal_state, roll_out
@@ -50,6 +51,7 @@ class PlantOptions:
     heavier: float = 0.0  # a share of the mass
     brake_loss: float = 0.0  # a share of the braking
     rougher: float = 0.0  # a share of the running resistance
+    extra_auxiliary: float = 0.0  # W
     force_lag: float = 0.0
     reaction_time: float = 0.0
     drive: Drive = field(default_factory=Drive)
@@ -67,7 +69,7 @@ class PlantOptions:
     @property
     def is_another_train(self) -> bool:
         errors = self.heavier, self.brake_loss, self.rougher, self.force_lag, self.wind, self.gradient_error
-        return self.continuous or self.drive != Drive() or any(errors)
+        return self.continuous or self.drive != Drive() or any(errors) or self.extra_auxiliary > 0
 
     def disturbances(self) -> Iterator[float]:
         """d(k). A user's own sequence is followed by zeros."""
@@ -100,6 +102,7 @@ class Plant:
             gains.brake_gain,
             gains.resistance_gain,
         )
+        self._charge = problem.start.charge if problem.leg.train.battery else math.nan
         self._time, self._gust, self._reaction = 0.0, 0.0, options.reaction_time
         self._handle = commands.NONE  # the advice, with the times at which the driver acts on it
         age = options.sensors.latency / problem.ts
@@ -129,10 +132,12 @@ class Plant:
 
     def measured(self) -> Measurement:
         is_late = self._options.sensors.latency > 0
-        return self._sensors.read(*(self._readings[0] if is_late else (self.position, self.speed)))
+        reading = self._sensors.read(*(self._readings[0] if is_late else (self.position, self.speed)))
+        return reading._replace(charge=self._charge)
 
     def step(self, mode: int, u: float) -> Outcome:
         options, d, now = self._options, self._dynamics, self._time
+        before = self.position, self.speed
         self._tell_driver(mode, u)
         acting = self._handle[self._handle[:, drive.TIME] <= now + d.ts / 2]
         mode, handle = (int(acting[-1, drive.MODE]), float(acting[-1, drive.INPUT])) if len(acting) else (mode, 0.0)
@@ -151,6 +156,8 @@ class Plant:
             overspeed = overspeed_of(d, self.position, self.speed, step)
             self._state[[POSITION, SPEED]] = step[:2]
         self._time += d.ts
+        if len(d.battery):
+            self._charge = float(charge_along(d, np.array([[*before, *step[2:]], step]).T, self._charge)[0][-1])
         return Outcome(step, mode, handle, disturbance, protected, overspeed)
 
     def _tell_driver(self, mode: int, u: float) -> None:
@@ -198,6 +205,7 @@ def true_problem(problem: Problem, options: PlantOptions) -> Problem:
     parameters = ModelParameters(
         traction_gain=gain, brake_gain=gain * (1 - options.brake_loss), resistance_gain=gain * (1 + options.rougher)
     )
+    train = replace(train, auxiliary=train.auxiliary + options.extra_auxiliary)
     return replace(problem, leg=replace(leg, train=train.with_fine_tables()), accurate=True, parameters=parameters)
 
 
@@ -227,6 +235,7 @@ def true_train(train: Train, options: PlantOptions) -> Train:
     return replace(
         train,
         mass=train.mass * (1 + heavier),
+        auxiliary=train.auxiliary + options.extra_auxiliary,
         davis=(a * rougher, b * rougher, c * rougher),
         braking=weakened(train.braking),
         electric_braking=weakened(train.electric_braking),

@@ -95,7 +95,7 @@ class LowerLimit:
         return self._greatest(command.input) >= command.input
 
     def command(self, last: Command | None) -> Command:
-        u, (position, speed, _), period = self._least_braking, self._state, self.safety.period
+        u, (position, speed, *_), period = self._least_braking, self._state, self.safety.period
         ahead = [limit for place, limit in self.problem.leg.limit_drops if place > position and limit < speed]
         if last and last.mode == BRAKE and ahead and u < 0:
             # To reach a limit early costs little, so the reserve is not given back, as it is at a stop.
@@ -120,7 +120,7 @@ class LowerLimit:
 
     def _greatest(self, most: float) -> float:
         """The greatest input that keeps the train on its braking curve, and does not take it under the limit."""
-        problem, (position, speed, _), period = self.problem, self._state, self.safety.period
+        problem, (position, speed, *_), period = self.problem, self._state, self.safety.period
         samples = samples_covering(period, problem.ts)
         reserve = round(self.safety.margins.reserve / LIMIT_BRAKING.reserve_step) * LIMIT_BRAKING.reserve_step
         parameters = replace(problem.parameters, lowest=max(problem.parameters.lowest, reserve - 1))
@@ -130,7 +130,7 @@ class LowerLimit:
 
     def _down_to(self, limit: float) -> float:
         """The input that brings the train to this speed by the next step."""
-        position, speed, _ = self._state
+        position, speed, *_ = self._state
         coasting, full = (deceleration(self.problem.dynamics, position, speed, u) for u in (0.0, -1.0))
         return (coasting - (speed - limit) / self.safety.period) / max(full - coasting, 1e-9)
 
@@ -138,5 +138,5 @@ class LowerLimit:
     def _state(self) -> State:
         """Put forward by the part of the filter's margin that the plan's limits do not hold."""
         forecast, margins = self.safety.forecast, self.safety.margins
-        position, speed, _ = forecast.without_delays(forecast.estimate.time + forecast.braking_delay)
+        position, speed, *_ = forecast.without_delays(forecast.estimate.time + forecast.braking_delay)
         return State(position + margins.distance - margins.planned_distance, max(speed - LIMIT_BRAKING.over, 0.0))

@@ -70,7 +70,7 @@ class TrainController:
         self._answer: _Answer | None = None
         self._time, self._period = (options.first_step - 1) * problem.ts, problem.ts
         self._history, self._changed_at = History(), 0.0
-        self._lateness = 0.0
+        self._lateness, self._charge = 0.0, problem.start.charge
 
     def close(self) -> None:
         self.planning.close()
@@ -130,6 +130,9 @@ class TrainController:
         began, problem = time.perf_counter(), self.timetable
         measured = self._checked(measured)
         self.planning.constraints.measure(problem.dynamics, round(measured.time / problem.ts), states or {})
+        if math.isfinite(measured.charge):
+            self._charge = measured.charge
+            self.planning.constraints.measure_charge(round(measured.time / problem.ts), measured.charge)
         held = round((measured.time - self._changed_at) / problem.ts)
         self._history = self._history._replace(held=held if self._history.mode != NO_MODE else 0)
         try:
@@ -167,7 +170,7 @@ class TrainController:
         """Without delays, at the sample at which this step's command will act."""
         ts, latency, before = self.timetable.ts, self._options.sheet.latency, self.planning.last
         k = max(round((forecast.estimate.time + forecast.braking_delay - latency) / ts), before.k if before else 0)
-        return forecast.without_delays(k * ts + latency)._replace(k=k)
+        return forecast.without_delays(k * ts + latency)._replace(k=k, charge=self._charge)
 
     def _within_constraints(self, command: Command, forecast: Forecast, margins: Margins) -> Command:
         constraints, state = self.planning.constraints, self._acting_state(forecast)

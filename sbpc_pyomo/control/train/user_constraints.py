@@ -62,6 +62,9 @@ class UserConstraints:
             course = self.additions.while_standing(d, values, -k)
             self.additions = self.additions.with_states(max(k, 0), {name: part[-1] for name, part in course.items()})
 
+    def measure_charge(self, k: int, charge: float) -> None:
+        self.additions = self.additions and self.additions.with_charge(max(k, 0), charge)
+
     def last_states(self, d: Dynamics) -> tuple[int, dict[str, float]]:
         """The last sample that is known, and the states there."""
         if self.additions is None:

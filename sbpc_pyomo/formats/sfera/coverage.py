@@ -9,9 +9,9 @@ from .route import Stretch
 _KNOWN = {
     "SP_Points": ("TimingPoint Signal", "Balise BaliseGroup VirtualBalise"),
     "SP_Areas": (
-        "Tunnel AxleLoadSpeedProfile",
+        "Tunnel AxleLoadSpeedProfile BatteryChargingArea",
         "Platform NoStoppingArea TAF_TAP_Location GuardRails NoAdvicePresentedToDriver DAS_ModesUnavailabilityArea "
-        "SwitchOffEddyCurrentEmergencyBrakeArea SwitchOffMagneticShoeBrakeArea BatteryChargingArea",
+        "SwitchOffEddyCurrentEmergencyBrakeArea SwitchOffMagneticShoeBrakeArea",
     ),
     "SP_Characteristics": (
         "StaticSpeedProfile Gradient GradientAverage Curves RatedVoltage",

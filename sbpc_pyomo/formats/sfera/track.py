@@ -21,8 +21,19 @@ def track_along(route: list[Stretch], name: str, stops: tuple[float, ...], conte
     rises = (
         slope * (end - start) for (start, slope), end in zip(track.gradients, [*starts[1:], stops[0]], strict=False)
     )
-    unwired = joined((first, last) for first, last, volts in voltages_along(route) if not volts)
-    return replace(track, altitude=altitude + sum(rises), unwired=unwired)
+    return replace(track, altitude=altitude + sum(rises), unwired=_unwired(route, contents))
+
+
+def _unwired(route: list[Stretch], contents: Contents) -> tuple[tuple[float, float], ...]:
+    """Where the rated voltage is 0, but for the charging areas, which have a wire of their own."""
+    spans = [(first, last) for first, last, volts in voltages_along(route) if not volts]
+    areas = [stretch.span(area) for stretch in route for area in stretch.segment.all("BatteryChargingArea")]
+    for begin, end in areas:
+        spans = [part for first, last in spans for part in ((first, min(last, begin)), (max(first, end), last))]
+        spans = [span for span in spans if span[0] < span[1]]
+    if areas:
+        contents.assumed.append("a charging area gives what the train's own limits allow, whatever its currents are")
+    return joined(spans)
 
 
 def voltages_along(route: list[Stretch]) -> list[tuple[float, float, float]]:

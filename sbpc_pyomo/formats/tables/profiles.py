@@ -18,11 +18,13 @@ TRACK_COLUMNS = (
     "tunnel cross section",
     "stop",
     "neutral section",
+    "unwired",
+    "electrified",
 )
 _LIMIT_NAMES = ("speed limit", "speed", "max speed")
-_ZERO_IS_NONE = ("radius", "tunnel cross section", "neutral section")
+_ZERO_IS_NONE = ("radius", "tunnel cross section", "neutral section", "unwired")
 _NO_STOP = ("0", "no", "n", "false", "-", "0.0")
-_MARKED = ("1", "1.0", "yes", "y", "x", "true", "neutral")
+_MARKED = ("1", "1.0", "yes", "y", "x", "true", "neutral", "unwired", "contact_line", "rail")
 _SAME_PLACE = 1e-6  # metres
 
 
@@ -85,7 +87,8 @@ def read_profiles(tables: list[Table], source: Field, contents: Contents) -> Tra
         curvatures=_curves(find("radius"), find("radius at end"), first, contents),
         tunnels=_tunnels(find("tunnel cross section"), last, contents),
         descending=sign < 0,
-        neutral_sections=_neutral_sections(find("neutral section"), last, contents),
+        neutral_sections=_marked(find("neutral section"), last, contents),
+        unwired=_marked(find("unwired", "electrified"), last, contents),
     )
     for table in tables:
         # A single value above the header is no column along the track.
@@ -212,14 +215,18 @@ def _tunnels(found: _Found | None, end: float, contents: Contents) -> tuple:
     return _spans(_stretches(found, areas, "tunnel", contents), end)
 
 
-def _neutral_sections(found: _Found | None, end: float, contents: Contents) -> tuple:
+def _marked(found: _Found | None, end: float, contents: Contents) -> tuple:
+    """The stretches that a column of yes and no marks; for `electrified`, those that it denies."""
     if found is None:
         return ()
+    name = found.column.name
     for _, cell in found.rows:
         if cell and cell.text().casefold() not in (*_MARKED, *_NO_STOP):
-            cell.fail(f"'{cell.text()}' does not say whether this is a neutral section. Write yes or no.")
-    marks = [float(cell.text().casefold() in _MARKED) if cell else None for _, cell in found.rows]
-    return tuple(span[:2] for span in _spans(_stretches(found, marks, "neutral section", contents), end))
+            what = "a neutral section" if name == "neutral section" else name
+            cell.fail(f"'{cell.text()}' does not say whether this is {what}. Write yes or no.")
+    marking = _NO_STOP if name == "electrified" else _MARKED
+    marks = [float(cell.text().casefold() in marking) if cell else None for _, cell in found.rows]
+    return tuple(span[:2] for span in _spans(_stretches(found, marks, name, contents), end))
 
 
 def _spans(rows: tuple, end: float) -> tuple:

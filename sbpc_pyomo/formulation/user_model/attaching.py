@@ -118,7 +118,7 @@ def _result(
 
 def _leaf(m: Any, operation: int, a: int, k: int, modes: tuple[str, ...]) -> Any:
     """Beyond the model's end, the train stands as it ended."""
-    if operation == tape.SAMPLE and a in (tape.POSITION, tape.SPEED):
+    if operation == tape.SAMPLE and a in tape.STATES:
         return m.component(tape.SAMPLE_NAMES[a])[min(k, m.k_f.value)]
     step, is_over = min(k, m.k_f.value - 1), k >= m.k_f
     if operation == tape.SAMPLE:

@@ -19,7 +19,7 @@ from .substitution import Constraint, Substitution
 
 _SHORT_CONSTRAINT = 80  # instructions: a constraint up to this long is also checked step by step, as a plan is made
 _NEVER_PAST = 1 << 40
-_STATES = ("position", "speed")  # whose bounds only help a solver, so that wider ones ask for nothing
+_STATES = ("position", "speed", "charge")  # whose bounds only help a solver, so that wider ones ask for nothing
 
 
 def additions_in(
@@ -78,7 +78,7 @@ def _recorded(
         has_objective=objective is not None,
         states=states,
     )
-    return scaled(additions, substitution.slopes, problem, reference)
+    return scaled(additions.with_charge(problem.k, problem.start.charge), substitution.slopes, problem, reference)
 
 
 def summed_objectives(model: Any) -> Any:
@@ -216,7 +216,7 @@ def _last_steps(code: list[tuple[int, int, int]], constraints: int, ends: dict[i
         if operation == tape.OWN:
             latest[at] = ends.get(a, _NEVER_PAST)
         elif tape.SAMPLE <= operation < tape.OWN:
-            latest[at] = b - 1 if operation == tape.SAMPLE and a in (tape.POSITION, tape.SPEED) else b
+            latest[at] = b - 1 if operation == tape.SAMPLE and a in tape.STATES else b
         elif tape.ADD <= operation <= tape.FUNCTION:
             latest[at] = latest[a] if operation == tape.FUNCTION else max(latest[a], latest[b])
         elif operation == tape.CHECK:

@@ -54,6 +54,7 @@ def _usual_sizes(problem: Problem) -> Floats:
     sizes = np.full(tape.QUANTITIES, _FORCE)
     cost = _COST_FORCE * problem.leg.train.inertia * problem.fastest.top_speed * problem.ts / JOULES_PER_KWH
     sizes[[tape.POSITION, tape.SPEED, tape.INPUT, tape.COST, tape.MODE]] = _POSITION, _SPEED, 1.0, cost, 0.0
+    sizes[tape.CHARGE] = problem.energy_scale
     return sizes
 
 

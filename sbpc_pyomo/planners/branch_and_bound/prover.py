@@ -48,7 +48,9 @@ class Proof:
 def is_provable(problem: Problem) -> bool:
     """Whether the enclosures hold for it, and it is small enough. They know nothing of a user's model."""
     train, parameters = problem.leg.train, problem.parameters
-    if problem.leg.neutral_sections or (problem.has_loss_table and train.best_efficiencies()[2] < 0):
+    if problem.leg.neutral_sections or train.battery:
+        return False
+    if problem.has_loss_table and train.best_efficiencies()[2] < 0:
         return False
     if (train.handles and parameters.bias) or (problem.additions and problem.additions.has_objective):
         return False

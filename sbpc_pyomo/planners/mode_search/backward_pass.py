@@ -10,6 +10,7 @@ import numpy as np
 
 from ...jit.decorators import Ints, inlined, kernel, vectorised
 from ...jit.references import by_reference
+from ...rail.charging import priced_cost
 from ...rail.envelope import speed_after
 from ...rail.physics import (
     Conditions,
@@ -69,7 +70,10 @@ def _move(d: Dynamics, t: Tables, node: int, now: Conditions, speed: float, mode
         force = max(force, -electric_limit(d, now))
     weight = d.start_weight + d.end_weight if force > 0 else 2 * d.regeneration_weight
     lost = loss_rate(d, (speed + after) / 2, force) if len(d.losses) else 0.0
-    return Move(after, seconds, weight / d.ts * force * (speed + after) / 2 * seconds + lost * seconds)
+    cost = weight / d.ts * force * (speed + after) / 2 * seconds + lost * seconds
+    if len(d.prices):
+        cost = priced_cost(d, cost, t.cells.nodes[node] + width / 2, (speed + after) / 2, seconds)
+    return Move(after, seconds, cost)
 
 
 @inlined

@@ -24,6 +24,8 @@ class Blocked:
     def obstacle(self, problem: Problem, reference: Plan, is_step: bool) -> str:
         if not is_step or problem.goal.hard or problem.steps <= TUNING.fewest_steps:
             return "it serves only the steps of a relaxed closed loop, before the final approach"
+        if problem.leg.train.battery:
+            return "a battery's charge needs the samples"
         if problem.additions or problem.leg.passing or problem.leg.neutral_sections or problem.objective == "paper":
             return "a user's model, a timing window, a neutral section and the paper's objective each need the samples"
         return "" if problem.blocking.scheme == "fixed" else "it needs --blocking fixed"

@@ -29,6 +29,8 @@ class DistanceDomain:
     def obstacle(self, problem: Problem, reference: Plan, is_step: bool) -> str:
         if problem.objective == "paper" or problem.blocking.scheme != "refined" or problem.additions:
             return "the paper's objective, even blocks and a user's model each need the samples"
+        if problem.leg.train.battery:
+            return "a battery's charge needs the samples"
         if math.isfinite(problem.goal.omega) or not reference.admissible or reference.distance > TUNING.near:
             return "it needs a start that reaches the stop on time"
         moving = reference.speed[: int(np.flatnonzero(reference.speed > 0).max(initial=0))]

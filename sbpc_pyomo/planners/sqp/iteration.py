@@ -20,13 +20,16 @@ from .tuning import TUNING
 
 
 def improved(problem: Problem, plan: Plan) -> Plan:
-    """The plan itself, if nothing better is found. A run that stands on its way has no derivatives, and is kept."""
+    """The plan itself, if nothing better is found.
+
+    A run that stands on its way has no derivatives, and is kept. So is one that must mind a battery.
+    """
     if (derated := problem.derated()) is not problem:
         better = improved(derated, follow_other_train(derated, problem, plan))
         return best_of(problem, [plan, follow_other_train(problem, derated, better)])
     if problem.additions or math.isfinite(problem.goal.omega):  # it knows only the energy, and a stop that must be kept
         return plan
-    if not plan.speed.any() or plan.wait or plan.halts():
+    if problem.leg.train.battery or not plan.speed.any() or plan.wait or plan.halts():
         return plan
     at = _descended(_first_iterate(problem, plan))
     if len(jumps := slope_jumps(problem)):

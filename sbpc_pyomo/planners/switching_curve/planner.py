@@ -41,6 +41,8 @@ def continuous_plan(problem: Problem) -> Plan:
 
 def time_price(problem: Problem) -> float:
     """The energy, in kWh, that one more second for the whole leg would save, if it had no timing windows."""
+    if problem.guide:
+        return problem.weight * problem.guide.time_price
     return problem.weight * _time_price(replace(problem.whole(), parameters=NOMINAL))
 
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...jit.decorators import Floats
+from ...problem.guide import Guide
 from ...problem.plan import Origin, Plan
 from ...problem.replay import replay_blocks
 from ...problem.statement import Problem, final_deceleration, terminal_distance
 from ...rail.dynamics import build_dynamics
 from ...rail.train import JOULES_PER_KWH
 from .costate import Policy, sweep_back
-from .mesh import mesh_of
+from .mesh import Mesh, mesh_of
 from .rollout import Course, Outcome, roll_out
 from .tuning import TUNING
 
@@ -62,6 +63,8 @@ class Controls:
         self.slowing = final_deceleration(problem)
         self.due = problem.k_f * problem.ts + _allowance(problem)
         self.usual_price = problem.energy_scale / problem.weight / problem.fastest.duration  # in kWh a second
+        if problem.guide:
+            self.usual_price, self._guided = problem.guide.time_price, _guided_curves(problem, problem.guide, self.mesh)
 
     def price(self, urgency: float) -> float:
         """In kWh a second."""
@@ -72,7 +75,11 @@ class Controls:
         self.policy.prices[first:end] = self.price(urgency) * JOULES_PER_KWH / self._dynamics.inertia
         top = self.problem.fastest.top_speed
         self.policy.caps[first:end] = top * (1 + urgency) ** 4 + _SLOWEST if urgency < 0 else np.inf
-        sweep_back(self._dynamics, self.mesh, self.policy, first, end)
+        if self.problem.guide is None:
+            sweep_back(self._dynamics, self.mesh, self.policy, first, end)
+        else:  # its curves are those of its own price, and the speeds follow any other as a cruising speed does
+            curves = self._guided[first:end] * (self.price(urgency) / self.usual_price) ** (2 / 3)
+            self.policy.curves[first:end] = np.maximum(curves, self.mesh.floor[first:end, None])
 
     def run(self) -> Run:
         problem, passed = self.problem, np.zeros((len(self.problem.leg.passing), 2))
@@ -93,6 +100,12 @@ class Controls:
 
     def plan(self, run: Run) -> Plan:
         return replay_blocks(self.problem, run.inputs).made_by(Origin("search"))
+
+
+def _guided_curves(problem: Problem, guide: Guide, mesh: Mesh) -> Floats:
+    nodes = mesh.cells.nodes - problem.leg.length
+    pulling, braking = (np.interp(nodes, guide.nodes, curve)[:, None] for curve in (guide.pulling, guide.braking))
+    return np.where(mesh.shares[:-1] < 0, np.maximum(braking, pulling), pulling)
 
 
 def _allowance(problem: Problem) -> float:

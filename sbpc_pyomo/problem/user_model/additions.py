@@ -11,7 +11,7 @@ from ...rail.modes import NO_MODE
 from ...rail.physics import Dynamics
 from ...rail.stepping import Step
 from ...rail.train import Train
-from .tape import BEGINS, CHOICE, Tape, judge
+from .tape import BEGINS, CHARGE, CHOICE, Tape, judge
 
 _NAMED, _LISTED = 3, 8  # in a message: broken constraints, and components
 
@@ -113,6 +113,12 @@ class Additions:
             if place in self.defining:
                 limits[self.defining[place], :2] = -np.inf, np.inf
         return replace(self, tape=self.tape._replace(given=given, limits=limits))
+
+    def with_charge(self, k: int, charge: float) -> "Additions":
+        """With the battery's charge at sample k."""
+        samples = self.tape.samples.copy()
+        samples[CHARGE, min(k, self.steps)] = charge
+        return replace(self, tape=self.tape._replace(samples=samples))
 
     def while_standing(self, d: Dynamics, values: Mapping[str, float], samples: int) -> dict[str, Floats]:
         """The states at each sample, from these values on, of a train that stands for so many with no force."""

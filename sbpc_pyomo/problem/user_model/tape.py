@@ -13,11 +13,12 @@ from ...jit.decorators import Floats, Ints, helper, inlined, kernel
 from ...jit.references import by_reference
 from ...rail.modes import NO_MODE
 from ...rail.physics import Dynamics, conditions
-from ...rail.stepping import Step, take_step
+from ...rail.stepping import Step, charge_step, take_step
 
 # The rows of `Tape.samples`. Forces are divided by M, as in the model.
-POSITION, SPEED, INPUT, TRACTION, BRAKING, REGENERATING, COST, RESISTANCE, MODE = range(9)
-QUANTITIES = 9
+POSITION, SPEED, INPUT, TRACTION, BRAKING, REGENERATING, COST, RESISTANCE, MODE, CHARGE = range(10)
+QUANTITIES = 10
+STATES = POSITION, SPEED, CHARGE  # which a step settles for the next sample
 SAMPLE_NAMES = {  # in the model
     POSITION: "position",
     SPEED: "speed",
@@ -26,6 +27,7 @@ SAMPLE_NAMES = {  # in the model
     REGENERATING: "regenerating",
     COST: "stage_cost",
     RESISTANCE: "resistance",
+    CHARGE: "charge",
 }
 # An instruction is an operation and two integers, a and b. Its result is kept under its own index.
 CONSTANT = 0  # a is 1 if it is only as accurate as a run
@@ -177,6 +179,8 @@ def _record(d: Dynamics, t: Tape, k: int, position: float, speed: float, mode: i
     s[TRACTION, k], s[BRAKING, k] = step.traction / d.inertia, step.braking / d.inertia
     s[REGENERATING, k] = step.regenerating / d.inertia
     s[POSITION, k + 1], s[SPEED, k + 1] = step.position, step.speed
+    if len(d.battery):
+        s[CHARGE, k + 1] = charge_step(d, s[CHARGE, k], position, speed, step)[0]
     if step.speed > 0:
         s[RESISTANCE, k] = s[TRACTION, k] - s[BRAKING, k] - (step.speed - speed) / d.ts
     else:
@@ -245,9 +249,10 @@ def verdict(t: Tape, k_f: int) -> tuple[float, float]:
     """For the run that has been written up to k_f: the breach, and what the objective adds to the energy."""
     s, energy = t.samples, 0.0
     for k in range(k_f, s.shape[1] - 1):  # an early train stands, as it ended
-        for quantity in range(INPUT, QUANTITIES):
+        for quantity in range(INPUT, CHARGE):
             s[quantity, k] = s[quantity, k - 1]
         s[POSITION, k + 1], s[SPEED, k + 1], s[COST, k] = s[POSITION, k], s[SPEED, k], 0.0
+        s[CHARGE, k + 1] = s[CHARGE, k]
     for index in range(len(t.own)):
         value = t.first_values[index] if math.isnan(t.given[index]) else t.given[index]
         t.own[index], t.own_errors[index] = value, t.first_errors[index]

@@ -4,6 +4,7 @@ const PANELS = [
   { key: "speed", title: "Speed (km/h)", share: 5 },
   { key: "force", title: "Force (kN)", share: 1.8 },
   { key: "energy", title: "kWh", share: 1.6 },
+  { key: "charge", title: "Charge (%)", share: 1.8 },
   { key: "altitude", title: "Alt. (m)", share: 1.2 },
 ];
 const AXIS_TITLES = { distance: "Distance (km)", time: "Time (s)" };
@@ -133,6 +134,7 @@ class AlongChart {
       ["Limit", fixed(run.limit[at], 1, "km/h")],
       run.force && ["Force", fixed(run.force[at], 1, "kN")],
       run.energy && [this.data.energyLabel, fixed(run.energy[at], 2, "kWh")],
+      run.charge && ["Charge", fixed(run.charge[at], 1, "%")],
       !this.data.isComparison && ["Altitude", fixed(run.altitude[at], 1, "m")],
       run.action && ["Mode", run.actions[run.action[at]]],
     ];
@@ -155,7 +157,7 @@ class AlongChart {
     const overlay = this.overlay(this.axis, layout.yaxis.range[1]);
     const traces = [...own, ...overlay.traces];
     plot(this.node, traces, { ...layout, shapes: [...this.neutralShapes(), ...overlay.shapes], annotations: this.stationLabels() });
-    const neutral = { name: "neutral section", line: { color: this.data.neutral.colour, width: 12 } };
+    const neutral = { name: this.data.neutral.name, line: { color: this.data.neutral.colour, width: 12 } };
     fillLegend(byId("legend"), this.data.neutral.spans.length ? [...traces, neutral] : traces);
     this.placeCursor();
   }
@@ -186,6 +188,11 @@ class AlongChart {
       const fill = run.colour ? {} : { fill: "tozeroy", fillcolor: "#0072B233" };
       traces.push(this.line("force", x, run.force, { ...line, width: 1, shape: "hv" }, { ...shared, ...fill }));
       traces.push(this.line("energy", x, run.energy, line, shared));
+    }
+    if (run.charge) {
+      const floor = [this.data.floor, this.data.floor];
+      traces.push(this.line("charge", x, run.charge, { color: "#009E73", width: 1.8 }, shared));
+      traces.push(this.line("charge", this.whole, floor, { color: "black", width: 1, dash: "dash" }, { name: "least charge" }));
     }
     if (this.hidden.has(run.name)) traces.length = 0;
     if (run === this.main) traces.push(this.line("altitude", x, run.altitude, { color: "#8a7b62", width: 1.6 }, { hoverinfo: "none" }));

@@ -1,0 +1,1 @@
+"""`mincapacity`: the smallest battery that keeps a timetable."""

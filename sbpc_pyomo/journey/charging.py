@@ -1,0 +1,108 @@
+"""A battery train's journey, in which the legs share the time and the charge together."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import NoPlanError
+from ..planners.attempts import GENTLER
+from ..planners.base import Countdown, PlannerOptions
+from ..planners.charge.cells import Course
+from ..planners.charge.floor import Outcome, with_floor_kept
+from ..planners.charge.program import Demand
+from ..planners.charge.schedule import Schedule
+from ..problem.replay import tail
+from ..problem.statement import sample_count, samples_covering
+from ..rail.track import TimingPoint
+from .legs import noting, plan_legs
+from .sharing import Times, notes_on_aims
+from .stage import Stage
+from .timetable import Section, Timetable, sampling_margin
+
+
+def courses_of(sections: Sequence[Section], timetable: Timetable) -> list[Course]:
+    """Their windows are cut to whole samples, so that times within them stay so when they are rounded."""
+    ts = timetable.posing.ts
+
+    def on_leg(section: Section, point: TimingPoint, delay: float) -> TimingPoint:
+        earliest, latest = point.earliest, point.latest
+        if point.is_stop:
+            earliest = ts * samples_covering(earliest, ts) if math.isfinite(earliest) else earliest
+            latest = ts * sample_count(latest, ts) if math.isfinite(latest) else latest
+        aim = None if point.aim is None else point.aim + delay
+        earliest, latest = min(earliest, latest) + delay, latest + delay
+        return replace(point, position=section.distance_to(point), earliest=earliest, latest=latest, aim=aim)
+
+    # The drive's delay counts as part of the dwell. The times are rounded, which may cost a leg one more sample.
+    delay = ts * samples_covering(sections[0].leg.train.start_delay, ts)
+    spares = [sampling_margin(section.least_time, timetable.posing) + ts for section in sections]
+    slack = sections[-1].arrival.latest - sum(section.least_time + timetable.dwell for section in sections)
+    share = min(max((slack + timetable.dwell) / sum(spares), 0.0), 1.0)
+    return [
+        Course(
+            section.leg,
+            (
+                replace(on_leg(section, section.departure, delay), position=0.0),
+                *(on_leg(section, point, 0.0) for point in (*section.passing, section.arrival)),
+            ),
+            section.speeds,
+            ts * timetable.dwell_steps * bool(at) + delay,
+            share * spare,
+        )
+        for at, (section, spare) in enumerate(zip(sections, spares, strict=True))
+    ]
+
+
+def times_of(schedule: Schedule, timetable: Timetable) -> Times:
+    ts = timetable.posing.ts
+    delay = samples_covering(timetable.sections[0].leg.train.start_delay, ts)
+    return [(round(leaves / ts) - delay, round(arrives / ts)) for leaves, arrives in schedule.times]
+
+
+def searched(timetable: Timetable, options: PlannerOptions, clock: Countdown) -> Outcome[tuple[list[Stage], Times]]:
+    """By the search, and without the user's model."""
+    battery, plain = timetable.sections[0].leg.train.battery, replace(timetable, model=None)
+    search = replace(options, method="search", is_auto=False, named_solver=None)
+    assert battery
+
+    def drive(schedule: Schedule) -> Outcome[tuple[list[Stage], Times]]:
+        times = times_of(schedule, timetable)
+        demands = [{"guide": guide, "prices_charge": True} for guide in schedule.guides]
+        stages = list(map(_unpriced, plan_legs(plain, times, search, clock, demands)))
+        stages = noting(stages, *timetable.notes, *notes_on_aims(timetable, times), *schedule.notes)
+        return Outcome((stages, times), max(stage.plan.shortfall for stage in stages))
+
+    demand = Demand(0.0, battery.first_charge, battery.floor)
+    return with_floor_kept(courses_of(timetable.sections, timetable), demand, drive)
+
+
+def _unpriced(stage: Stage) -> Stage:
+    problem = replace(stage.problem, prices_charge=False)
+    return replace(stage, problem=problem, plan=tail(problem, stage.plan))
+
+
+def battery_stages(timetable: Timetable, options: PlannerOptions, clock: Countdown) -> list[Stage]:
+    """The search settles the times and the charge at each stop. Any other method then plans each leg within those."""
+    found, battery = searched(timetable, options, clock), timetable.sections[0].leg.train.battery
+    stages, times = found.checked()
+    assert battery
+    if found.shortfall:
+        remedies = f"{GENTLER}, or --inputs continuous, or " * timetable.posing.discrete
+        raise NoPlanError(
+            f"No plan found: the best attempt lacked {found.shortfall:.1f} kWh of charge, on the leg to "
+            f"{max(stages, key=lambda stage: stage.plan.shortfall).station}. Try {remedies}more time."
+        )
+    if options.method == "search" and timetable.model is None:
+        return stages
+    charges = [stage.plan.charge for stage in stages if stage.plan.charge is not None]
+    spare = np.minimum.accumulate([charge.min() - battery.floor for charge in reversed(charges)])[::-1]
+    needs = [*(float(charge[-1] - later) for charge, later in zip(charges, spare[1:], strict=False)), 0.0]
+    demands = [{"guide": stage.problem.guide, "end_charge": need} for stage, need in zip(stages, needs, strict=True)]
+    try:
+        return noting(plan_legs(timetable, times, options, clock, demands), *stages[0].plan.origin.notes)
+    except NoPlanError as error:
+        if timetable.model:
+            raise
+        return noting(stages, f"{options.method} gave no plan, so this one is by the search. {error}")

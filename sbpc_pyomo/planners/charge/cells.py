@@ -1,0 +1,67 @@
+"""A journey cut into cells along the track. Each stop is a cell with no width."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...jit.decorators import Floats
+from ...rail.envelope import FlatOut, flat_out
+from ...rail.leg import Leg
+from ...rail.track import TimingPoint
+from .tuning import TUNING
+
+
+class Course(NamedTuple):
+    """One leg. Its points are in distance run on it, and in the journey's time."""
+
+    leg: Leg
+    points: tuple[TimingPoint, ...]  # the departure, or the train's present place; those that it passes; and its stop
+    speeds: tuple[float, float]  # at the first and the last
+    dwell: float = 0.0  # the least seconds before it departs
+    spare: float = 0.0  # seconds that its plan will need over a flat-out run
+
+    @property
+    def fastest(self) -> FlatOut:
+        return flat_out(self.leg, 0.0 if self.points[0].position else self.speeds[0], self.speeds[1])
+
+
+class Cells(NamedTuple):
+    """Energies and works are in J/kg. A node's values are those of the cell that ends there."""
+
+    place: Floats  # of its end, on its leg
+    width: Floats
+    wired: Floats
+    climb: Floats  # the work against slopes and curves
+    drag: Floats  # of a tunnel
+    lowest: Floats  # v²/2 at its end
+    highest: Floats
+    dwell: Floats  # the least seconds in it
+
+
+def cells_of(courses: Sequence[Course]) -> list[Cells]:
+    """For each leg: the stop before it, and then its way."""
+    seconds = max(TUNING.cell_seconds, sum(course.fastest.duration for course in courses) / TUNING.most_cells)
+    return [_cells(course, seconds) for course in courses]
+
+
+def _cells(course: Course, seconds: float) -> Cells:
+    leg, fastest, first = course.leg, course.fastest, course.points[0].position
+    marks = np.concatenate([leg.limit_changes()[0], *leg.wire_gaps, [point.position for point in course.points]])
+    marks = np.unique(marks[(marks >= first) & (marks <= leg.length)])
+    passed = np.interp(marks, fastest.position, fastest.time)
+    # Equal times of the flat-out run between each two marks, and never one cell from rest to rest.
+    counts = np.maximum(np.ceil(np.diff(passed) / seconds), 1 + (len(marks) == 2)).astype(int)
+    times = [np.linspace(passed[at], passed[at + 1], count + 1)[1:-1] for at, count in enumerate(counts)]
+    nodes = np.union1d(marks, np.interp(np.concatenate(times), fastest.time, fastest.position))
+    starts = np.append(first, nodes[:-1])
+    rows, slowed = leg.section_at((starts + nodes) / 2), fastest.duration / (fastest.duration + course.spare)
+    highest, lowest = (slowed * np.interp(nodes, fastest.position, fastest.speed)) ** 2 / 2, np.zeros(len(nodes))
+    for point in course.points[1:-1]:
+        lowest[nodes == point.position] = point.min_speed**2 / 2
+    highest = np.maximum(highest, lowest)
+    lowest[[0, -1]] = highest[[0, -1]] = np.square(course.speeds) / 2
+    climb = (leg.track_work(nodes) - leg.track_work(starts)) / leg.train.inertia
+    wired, dwell = rows["next_cut"] > -math.inf, course.dwell * (nodes == first)
+    return Cells(nodes, nodes - starts, wired.astype(float), climb, np.array(rows["drag"]), lowest, highest, dwell)

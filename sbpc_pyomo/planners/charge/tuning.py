@@ -1,0 +1,29 @@
+"""The tuning values of the planning of a battery's charge."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # The program. Shorter cells save a little energy, and the time grows with their number.
+    cell_seconds: float = 5.0  # flat out
+    most_cells: int = 1500
+    tolerance: float = 1e-4  # of the flat-out energy
+    pause: float = 2.0  # seconds in all: a relaxed run that stands for longer at speed is solved again by Ipopt
+
+    # Its prices. Time is in seconds of the train's greatest power.
+    missing_price: float = 30.0  # kWh for each one that the battery lacks, where the timetable must be kept
+    late_price: float = 1000.0
+    reserve_price: float = 300.0  # these two in their place where the reserve comes first
+    delay_price: float = 10.0
+    aim_share: float = 0.1  # of the price of being late: for being after an aim, or short of a usual dwell
+
+    # The floor. Each round is one program, and one plan for each leg.
+    room: float = 0.003  # of the capacity, for what samples do differently from cells
+    rounds: int = 6
+    full_share: float = 0.98  # of a force, from which it counts as full,
+    idle_force: float = 0.01  # and the m/s² under which it counts as none
+    least_time_price: float = 0.02  # of the flat-out energy over the flat-out time
+
+
+TUNING = Tuning()
