@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import NoPlanError
+from ..jit.decorators import Floats
 from ..planners.attempts import GENTLER
 from ..planners.base import Countdown, PlannerOptions
 from ..planners.charge.cells import Course
@@ -18,7 +19,7 @@ from ..problem.statement import sample_count, samples_covering
 from ..rail.track import TimingPoint
 from .legs import noting, plan_legs
 from .sharing import Times, notes_on_aims
-from .stage import Stage
+from .stage import Stage, cost_of
 from .timetable import Section, Timetable, sampling_margin
 
 
@@ -35,9 +36,10 @@ def courses_of(sections: Sequence[Section], timetable: Timetable) -> list[Course
         earliest, latest = min(earliest, latest) + delay, latest + delay
         return replace(point, position=section.distance_to(point), earliest=earliest, latest=latest, aim=aim)
 
-    # The drive's delay counts as part of the dwell. The times are rounded, which may cost a leg one more sample.
+    # The drive's delay counts as part of the dwell. A leg's least time is in whole samples, so rounding keeps it.
     delay = ts * samples_covering(sections[0].leg.train.start_delay, ts)
-    spares = [sampling_margin(section.least_time, timetable.posing) + ts for section in sections]
+    least = [section.fastest.duration for section in sections]
+    spares = [ts * round((time + sampling_margin(time, timetable.posing)) / ts) - time for time in least]
     slack = sections[-1].arrival.latest - sum(section.least_time + timetable.dwell for section in sections)
     share = min(max((slack + timetable.dwell) / sum(spares), 0.0), 1.0)
     return [
@@ -72,10 +74,14 @@ def searched(timetable: Timetable, options: PlannerOptions, clock: Countdown) ->
         demands = [{"guide": guide, "prices_charge": True} for guide in schedule.guides]
         stages = list(map(_unpriced, plan_legs(plain, times, search, clock, demands)))
         stages = noting(stages, *timetable.notes, *notes_on_aims(timetable, times), *schedule.notes)
-        return Outcome((stages, times), max(stage.plan.shortfall for stage in stages))
+        return Outcome((stages, times), cost_of(stages), float(np.hstack(_charges(stages)).min()) - battery.floor)
 
     demand = Demand(0.0, battery.first_charge, battery.floor)
     return with_floor_kept(courses_of(timetable.sections, timetable), demand, drive)
+
+
+def _charges(stages: list[Stage]) -> list[Floats]:
+    return [stage.plan.charge for stage in stages if stage.plan.charge is not None]
 
 
 def _unpriced(stage: Stage) -> Stage:
@@ -96,7 +102,7 @@ def battery_stages(timetable: Timetable, options: PlannerOptions, clock: Countdo
         )
     if options.method == "search" and timetable.model is None:
         return stages
-    charges = [stage.plan.charge for stage in stages if stage.plan.charge is not None]
+    charges = _charges(stages)
     spare = np.minimum.accumulate([charge.min() - battery.floor for charge in reversed(charges)])[::-1]
     needs = [*(float(charge[-1] - later) for charge, later in zip(charges, spare[1:], strict=False)), 0.0]
     demands = [{"guide": stage.problem.guide, "end_charge": need} for stage, need in zip(stages, needs, strict=True)]

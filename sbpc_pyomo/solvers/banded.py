@@ -100,12 +100,12 @@ class _Iterate:
         corner = np.where(self._gradient > 0, program.lower, program.upper)
         return float(program.slopes @ self.x + self.multipliers @ self._now.rows + self._gradient @ (corner - self.x))
 
-    @property
-    def error(self) -> float:
-        """About how far the bound may be under the minimum."""
+    def error(self, of_bound: bool) -> float:
+        """About how far the bound may be under the minimum, or the point's value above it."""
         count, rows = self._program.inequalities, self._now.rows
         breaches = np.append(np.maximum(rows[:count], 0), np.abs(rows[count:]))
-        return abs(float(self._program.slopes @ self.x) - self.bound) + float(np.abs(self.multipliers) @ breaches)
+        gap = abs(self._program.slopes @ self.x - self.bound) if of_bound else self._slacks @ self._duals
+        return float(gap + np.abs(self.multipliers) @ breaches)
 
     def improve(self) -> None:
         count, slacks, duals = self._program.inequalities, self._slacks, self._duals
@@ -154,11 +154,11 @@ class Optimum(NamedTuple):
     multipliers: Floats  # of the rows
 
 
-def optimum(program: BandedProgram, guess: Floats, tolerance: float) -> Optimum:
+def optimum(program: BandedProgram, guess: Floats, tolerance: float, of_bound: bool) -> Optimum:
     """Raises `NoAnswerError` unless it comes within the tolerance of the minimum."""
     iterate = _Iterate(program, guess)
     for _ in range(_MOST_ITERATIONS):
-        if iterate.error <= tolerance:
+        if iterate.error(of_bound) <= tolerance:
             return Optimum(iterate.bound, iterate.x, iterate.multipliers)
         try:
             iterate.improve()

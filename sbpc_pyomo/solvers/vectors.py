@@ -68,6 +68,13 @@ class VectorProgram:
 
     def least(self, objective: Any, tolerance: float) -> float:
         """A lower bound on a linear objective, within a tolerance of its minimum. Raises `NoAnswerError`."""
+        return self._solved(objective, tolerance, of_bound=True)
+
+    def minimise(self, objective: Any, tolerance: float) -> None:
+        """For `values` and `price`. A good point comes sooner than a good bound. Raises `NoAnswerError`."""
+        self._solved(objective, tolerance, of_bound=False)
+
+    def _solved(self, objective: Any, tolerance: float, of_bound: bool) -> float:
         x, rows = casadi.vertcat(*self._variables), casadi.vertcat(*self._inequalities, *self._equations)
         multipliers = casadi.MX.sym("multipliers", rows.numel())
         jacobian, hessian = casadi.jacobian(rows, x), casadi.triu(casadi.hessian(casadi.dot(multipliers, rows), x)[0])
@@ -88,5 +95,5 @@ class VectorProgram:
         in_jacobian, in_hessian = (np.array(part.sparsity().get_triplet()) for part in (jacobian, hessian))
         count = sum(part.numel() for part in self._inequalities)
         program = BandedProgram(slopes.full().ravel(), lower, upper, places, count, in_jacobian, in_hessian, evaluate)
-        bound, self._point, self._multipliers = optimum(program, guess, tolerance)
+        bound, self._point, self._multipliers = optimum(program, guess, tolerance, of_bound)
         return float(offset) + bound

@@ -8,7 +8,10 @@ from typing import Any
 from ...errors import InfeasibleError, InputError, NoPlanError
 from ...formats.lists import numbers
 from ...journey.charging import searched
+from ...journey.sharing import Times
+from ...journey.stage import Stage
 from ...planners.base import Countdown, PlannerOptions
+from ...planners.charge.floor import Outcome
 from ...planners.warmup import warm_up
 from ...results.runs import RUN_FILES
 from ...results.solution import Solution
@@ -21,11 +24,12 @@ from .result import CURVE, Sizing
 
 _STEP = 0.1  # kWh, to which a capacity is rounded up
 _ROUNDS = 20
+_OVERSHOOT, _RESOLUTION = 0.04, 0.002  # of the capacity: the most by which the secant method errs, and what is left
 
 
 def min_capacity(request: Request[CapacityOptions]) -> Sizing:
     instance = load_instance(request)
-    if instance.train.battery is None:
+    if (given := instance.train.battery) is None:
         raise InputError(f"The train '{instance.train.name}' has no battery to size. Give it a [train.battery].")
     if "inputs" not in request.layer.values and request.options.notches is None:
         instance = instance.with_options(inputs="continuous")  # the smallest battery is that for the best driving
@@ -39,7 +43,7 @@ def min_capacity(request: Request[CapacityOptions]) -> Sizing:
         points.append(_point(instance.with_options(time=None, supplement=supplement)))
         if options.progress:
             options.progress(done, len(supplements))
-    return Sizing(instance.record, solution, instance.train.battery.capacity, points)
+    return Sizing(instance.record, solution, given.capacity, points)
 
 
 def _point(instance: Instance[CapacityOptions]) -> dict[str, Any]:
@@ -55,24 +59,30 @@ def _point(instance: Instance[CapacityOptions]) -> dict[str, Any]:
 
 
 def _smallest(instance: Instance[CapacityOptions]) -> Solution:
-    """By the secant method, from below. The answer is a capacity for which `solve` makes this very plan."""
+    """By the secant method, from below, and then by bisection. For its answer, `solve` makes this very plan."""
     battery, began = instance.train.battery, time.perf_counter()
     assert battery
-    capacity, usable, before = _STEP, 1 - battery.least_share, None
+
+    def tried(steps: int) -> Outcome[tuple[list[Stage], Times]]:
+        sized = instance.with_battery(replace(battery, capacity=round(steps * _STEP, 6)))
+        return searched(timetable_of(sized), PlannerOptions(), Countdown(None))
+
+    small, large, usable, found = 0, 1, 1 - battery.least_share, tried(1)
     for _ in range(_ROUNDS):
-        timetable = timetable_of(instance.with_battery(replace(battery, capacity=capacity)))
-        found = searched(timetable, PlannerOptions(), Countdown(None))
         if not found.shortfall:
-            return Solution(instance.record, found.plans[0], time.perf_counter() - began)
-        if before and found.shortage:  # a battery that does not start full gains less from each kWh
-            least = battery.first_share - battery.least_share
-            usable = min(max((before[1] - found.shortfall) / (capacity - before[0]), least), usable)
+            break
+        small, large, before = large, large + math.ceil(found.shortfall / usable / _STEP), found
+        if (found := tried(large)).shortage:  # a battery that does not start full gains less from each kWh
+            gain = (before.shortfall - found.shortfall) / (large - small) / _STEP
+            usable = min(max(gain, battery.first_share - battery.least_share), usable)
         if usable < _STEP / 100:
-            raise InfeasibleError(
-                "No battery is large enough, since it starts at its least charge. Raise --start-charge."
-            )
-        before, capacity = (
-            (capacity, found.shortfall),
-            round(capacity + _STEP * math.ceil(found.shortfall / usable / _STEP), 6),
-        )
-    raise NoPlanError(f"No plan was found with up to {capacity:g} kWh. Try --inputs continuous, or more time.")
+            raise InfeasibleError("No battery is large enough, since it starts at min_pct. Raise --start-charge.")
+    if found.shortfall:
+        raise NoPlanError(f"No plan was found with up to {large * _STEP:g} kWh. Try --inputs continuous, or more time.")
+    small = max(small, int((1 - _OVERSHOOT) * large))
+    while large - small > max(_RESOLUTION * large, 1):
+        if (smaller := tried(middle := (small + large) // 2)).shortfall:
+            small = middle
+        else:
+            large, found = middle, smaller
+    return Solution(instance.record, found.plans[0], time.perf_counter() - began)

@@ -20,7 +20,7 @@ _OF_THE_PLAN = (
 
 @dataclass(frozen=True, eq=False)
 class Sizing:
-    """The smallest battery, and the plan that gets by with it. Public: `summary`, `trajectory`, `advice` and `table`."""
+    """The smallest battery, and a plan that gets by with it. Public: `summary`, `trajectory`, `advice` and `table`."""
 
     record: Record
     solution: Solution

@@ -133,7 +133,7 @@ class Estimator:
         before = before.reset(drive.NOISE, 0.0, max(seen, self._spread)).reset(
             drive.SPREAD, min(seen, self._spread), 0.0
         )
-        if overridden:
+        if overridden or self._meets_wire_end(before.mean, seconds):
             before = before.widened(drive.NOISE, _OVERRIDE_SD**2)
         transition = linearised(self.dynamics, before, self._commands, last.time, measured.time)
         predicted = with_position_error(transition.applied(before), before.mean, last, measured)
@@ -156,6 +156,14 @@ class Estimator:
             about = Gaussian(np.append(before.mean[: drive.DISTURBANCE], belief.mean[_PARAMETERS]), before.covariance)
             transition = linearised(self.dynamics, about, self._commands, last.time, measured.time)
         return belief
+
+    def _meets_wire_end(self, state: Floats, seconds: float) -> bool:
+        """There a battery train's force changes, at a moment that is not known exactly."""
+        d, reach = self.dynamics, 2 * seconds * state[SPEED]
+        if not len(d.battery):
+            return False
+        first, last = np.searchsorted(d.sections["start"], state[POSITION] + np.array([-reach, reach]), "right")
+        return len(set(d.sections["next_cut"][max(first - 1, 0) : last] > -math.inf)) > 1
 
     def _longest_start(self) -> float:
         """The seconds after which a train that should be moving, and is not, is being held."""

@@ -48,7 +48,8 @@ def cells_of(courses: Sequence[Course]) -> list[Cells]:
 
 def _cells(course: Course, seconds: float) -> Cells:
     leg, fastest, first = course.leg, course.fastest, course.points[0].position
-    marks = np.concatenate([leg.limit_changes()[0], *leg.wire_gaps, [point.position for point in course.points]])
+    near = np.add.outer(leg.wire_gaps, np.outer([0, -1, 1], TUNING.near_wire_ends)).ravel()
+    marks = np.concatenate([leg.limit_changes()[0], near, [point.position for point in course.points]])
     marks = np.unique(marks[(marks >= first) & (marks <= leg.length)])
     passed = np.interp(marks, fastest.position, fastest.time)
     # Equal times of the flat-out run between each two marks, and never one cell from rest to rest.
@@ -56,12 +57,18 @@ def _cells(course: Course, seconds: float) -> Cells:
     times = [np.linspace(passed[at], passed[at + 1], count + 1)[1:-1] for at, count in enumerate(counts)]
     nodes = np.union1d(marks, np.interp(np.concatenate(times), fastest.time, fastest.position))
     starts = np.append(first, nodes[:-1])
-    rows, slowed = leg.section_at((starts + nodes) / 2), fastest.duration / (fastest.duration + course.spare)
-    highest, lowest = (slowed * np.interp(nodes, fastest.position, fastest.speed)) ** 2 / 2, np.zeros(len(nodes))
+    middles = (starts + nodes) / 2
+    rows, slowed = leg.section_at(middles), fastest.duration / (fastest.duration + course.spare)
+    highest = (slowed * np.interp(nodes, fastest.position, fastest.speed)) ** 2 / 2
+    lowest = np.minimum(TUNING.crawl**2 / 2, highest / 4) * (nodes > nodes[1])
     for point in course.points[1:-1]:
         lowest[nodes == point.position] = point.min_speed**2 / 2
     highest = np.maximum(highest, lowest)
     lowest[[0, -1]] = highest[[0, -1]] = np.square(course.speeds) / 2
     climb = (leg.track_work(nodes) - leg.track_work(starts)) / leg.train.inertia
     wired, dwell = rows["next_cut"] > -math.inf, course.dwell * (nodes == first)
+    # A sample has the wire if its middle has. So traction that began with the wire might still draw on the battery.
+    wired &= (nodes == first) | (
+        leg.section_at(np.maximum(middles - TUNING.near_wire_ends[0], 0))["next_cut"] > -math.inf
+    )
     return Cells(nodes, nodes - starts, wired.astype(float), climb, np.array(rows["drag"]), lowest, highest, dwell)

@@ -1,5 +1,6 @@
-"""Keeps a battery's floor: the program's floor is raised by what the plans lack, until they lack nothing."""
+"""Keeps a battery's floor: the program's floor is moved by what the plans lack, or have to spare."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
@@ -21,8 +22,13 @@ Plans = TypeVar("Plans")
 
 class Outcome(NamedTuple, Generic[Plans]):
     plans: Plans
-    shortfall: float  # how far under the floor they go
-    shortage: str = ""  # in words, if the program itself does
+    cost: float
+    margin: float  # kWh by which their lowest charge is above the floor
+    shortage: str = ""  # in words, if the program itself cannot keep the floor
+
+    @property
+    def shortfall(self) -> float:
+        return max(-self.margin, 0.0)
 
     def checked(self) -> Plans:
         if self.shortage:
@@ -37,14 +43,18 @@ def with_floor_kept(
     battery = courses[0].leg.train.battery
     assert battery
     room, tried = TUNING.room * battery.capacity, list[Outcome[Plans]]()
-    floor = demand.floor + room
+    floor, too_low, enough = demand.floor + room, -math.inf, math.inf
     for _ in range(TUNING.rounds):
         schedule = scheduled(courses, demand._replace(floor=floor))
-        tried.append(drive(schedule))
-        if not tried[-1].shortfall or schedule.lowest_charge < floor - room:  # or it saves all that it can already
+        tried.append(outcome := drive(schedule))
+        too_low, enough = (floor, enough) if outcome.shortfall else (too_low, floor)
+        saves_all = outcome.shortfall and schedule.lowest_charge < floor - room
+        if saves_all or too_low == -math.inf or 0 <= outcome.margin <= 2 * room or enough - too_low < 2 * room:
             break
-        floor = schedule.lowest_charge + tried[-1].shortfall + room
-    best = min(tried, key=lambda one: one.shortfall)
+        floor = schedule.lowest_charge - outcome.margin + room
+        if enough < math.inf and not too_low < floor < enough:
+            floor = (too_low + enough) / 2
+    best = min(tried, key=lambda one: (one.shortfall, one.cost))
     if best.shortfall and schedule.lowest_charge < demand.floor:
         return best._replace(shortage=_shortage(courses, schedule, demand.floor, best.shortfall))
     return best
@@ -66,7 +76,7 @@ def guided_plan(problem: Problem, search: Callable[[Problem], tuple[Problem, Pla
     """A single leg with a guide, and the plan that a search makes by it, which may still break the floor."""
     leg, ts = problem.leg, problem.ts
     assert leg.train.battery
-    now, due = problem.k * ts, problem.k_f * ts
+    now, due, floor = problem.k * ts, problem.k_f * ts, leg.train.battery.floor
     ahead = (point for point in leg.passing if point.position > problem.position)
     points = TimingPoint(problem.position, now, now), *ahead, TimingPoint(leg.length, due, due)
     course = Course(problem.derated().leg, points, (problem.speed, problem.terminal.speed))
@@ -75,6 +85,7 @@ def guided_plan(problem: Problem, search: Callable[[Problem], tuple[Problem, Pla
         priced, plan = search(replace(problem, guide=schedule.guides[0], prices_charge=True))
         posed = replace(priced, prices_charge=False)
         plan = tail(posed, plan).noting(*schedule.notes)
-        return Outcome((posed, plan), plan.shortfall)
+        assert plan.charge is not None
+        return Outcome((posed, plan), plan.cost, float(plan.charge.min()) - floor)
 
-    return with_floor_kept([course], Demand(now, problem.start.charge, leg.train.battery.floor), drive).checked()
+    return with_floor_kept([course], Demand(now, problem.start.charge, floor), drive).checked()

@@ -43,7 +43,7 @@ class Solution(NamedTuple):
     energy: Floats  # v²/2
     clock: Floats
     charge: Floats
-    is_pulling_fully: np.ndarray
+    is_pulling: np.ndarray
     is_braking: np.ndarray
     charge_price: Floats
     time_price: Floats  # of a second more in it
@@ -55,6 +55,8 @@ class ChargeProgram:
         self.ends = np.cumsum([len(leg.width) for leg in self.legs])
         self._cells, self._demand = Cells(*map(np.concatenate, zip(*self.legs, strict=True))), demand
         self._train, self._program = courses[0].leg.train, VectorProgram()
+        assert self._train.battery
+        self._battery = self._train.battery
         self._moving = np.flatnonzero(self._cells.width).tolist()
         self._scale = sum(course.fastest.energy_kwh for course in courses) + self._train.inertia / JOULES_PER_KWH
         self._add_motion()
@@ -63,23 +65,37 @@ class ChargeProgram:
     def solve(self) -> Solution:
         """Raises `NoAnswerError`."""
         program, c = self._program, self._cells
-        program.least(self._objective, TUNING.tolerance * self._scale)
+        program.minimise(self._objective, TUNING.tolerance * self._scale)
+        if withheld := self._withheld():
+            program.at_most(np.array([*withheld.values()]) - _ROOM, self._charge[list(withheld)])
+            program.minimise(self._objective, TUNING.tolerance * self._scale)
         seconds, speed = program.values(self._seconds, self._speed)
         if self._demand.keeps_time and (seconds - c.width / speed) @ (c.wired * (c.width > 0)) > TUNING.pause:
             try:
                 program.tighten(self._objective, self._timing)
             except NoAnswerError as error:
                 self.notes.append(f"the charge was planned by a relaxation that is not exact here, since {error}")
-        energy, clock, charge, traction, regenerated, speed = program.values(
-            self._energy[1:], self._clock[1:], self._charge[1:], self._traction, self._regenerated, self._speed
+        energy, clock, charge, traction, regenerated = program.values(
+            self._energy[1:], self._clock[1:], self._charge[1:], self._traction, self._regenerated
         )
-        train = self._train
-        most = np.minimum(train.traction.at(speed), np.where(c.wired, np.inf, train.battery_traction.at(speed)))
-        gain = np.diff(energy, prepend=energy[0]) / TUNING.full_share
-        is_full = (traction * train.inertia >= TUNING.full_share * most * c.width) & (c.width > 0)
-        is_full |= gain > min(train.max_acceleration, 1e3) * c.width + _ROOM
         prices = np.add(*map(program.price, self._storing)), -program.price(self._ticking)
-        return Solution(energy, clock, charge, is_full, regenerated > TUNING.idle_force * c.width + _ROOM, *prices)
+        is_pulling, is_braking = (work > TUNING.idle_force * c.width + _ROOM for work in (traction, regenerated))
+        return Solution(energy, clock, charge, is_pulling, is_braking, *prices)
+
+    def _withheld(self) -> dict[int, float]:
+        """A real battery's charge, at each wire's end where the solution takes less to leave room for later braking."""
+        battery, wired, found = self._battery, self._cells.wired, dict[int, float]()
+        planned, spare, most = self._program.values(self._charge, self._spare, self._seconds * battery.charging)
+        taken = np.minimum(spare, most / JOULES_PER_KWH)
+        charge, end, held = planned[0], 0, planned[0]
+        for cell, gain in enumerate(np.minimum(taken * battery.efficiency, taken / battery.efficiency).tolist()):
+            is_burnt = not wired[cell] and charge + gain > battery.capacity
+            if is_burnt and held - planned[end] > TUNING.room * battery.capacity:
+                found[end] = held
+            charge = min(charge + gain, battery.capacity)
+            if wired[cell]:
+                end, held = cell + 1, charge
+        return found
 
     def _add_motion(self) -> None:
         c, train, program, moving = self._cells, self._train, self._program, self._moving
@@ -118,8 +134,7 @@ class ChargeProgram:
     def _add_charge(self) -> Any:
         """Returns the energy from the wire, with what restores the charge, and the price of any that lacks."""
         c, train, program, demand = self._cells, self._train, self._program, self._demand
-        battery, hours, none = train.battery, self._seconds / JOULES_PER_KWH, np.zeros(len(c.width) + 1)
-        assert battery
+        battery, hours, none = self._battery, self._seconds / JOULES_PER_KWH, np.zeros(len(c.width) + 1)
         pulling, feeding, _ = train.best_efficiencies()
         at_best = replace(train, traction_efficiency=pulling, regeneration_efficiency=feeding)
         used = drawn(at_best, self._traction, self._regenerated) * train.inertia / JOULES_PER_KWH
@@ -130,7 +145,8 @@ class ChargeProgram:
         self._charge = charge = program.variables(none + demand.charge, lowest, highest)
         taken = program.variables(none[1:], -most * (1 - c.wired), most)
         supply = c.wired * wire_energy(battery.standstill, battery.pantograph, c.width > 0, self._seconds)
-        program.at_most(used + taken, supply + _ROOM**2)
+        self._spare = supply - used
+        program.at_most(taken, self._spare + _ROOM**2)
         program.at_most(taken, battery.charging * hours + _ROOM**2)
         self._storing = [
             program.at_most(casadi.diff(charge), factor * taken + _ROOM**2)

@@ -14,8 +14,6 @@ from .cells import Cells, Course
 from .program import ChargeProgram, Demand, Solution
 from .tuning import TUNING
 
-_NEVER = 1e6  # J/kg: an energy that no train has
-
 
 class Schedule(NamedTuple):
     times: list[tuple[float, float]]  # each leg's departure and arrival
@@ -31,6 +29,21 @@ class Schedule(NamedTuple):
 
 
 def scheduled(courses: Sequence[Course], demand: Demand) -> Schedule:
+    """A leg is slowed only if it would lack its spare seconds, since lower speeds cost energy where limits bind."""
+    slowed = [course._replace(spare=0.0) for course in courses]
+    while True:
+        schedule = _solved(slowed, demand)
+        hurried = [
+            at
+            for at, (course, (leaves, arrives)) in enumerate(zip(courses, schedule.times, strict=True))
+            if course.spare > slowed[at].spare and arrives - leaves < course.fastest.duration + course.spare
+        ]
+        if not hurried:
+            return schedule
+        slowed = [courses[at] if at in hurried else course for at, course in enumerate(slowed)]
+
+
+def _solved(courses: Sequence[Course], demand: Demand) -> Schedule:
     program = ChargeProgram(courses, demand)
     try:
         whole = program.solve()
@@ -50,11 +63,16 @@ def scheduled(courses: Sequence[Course], demand: Demand) -> Schedule:
 def _guide(course: Course, cells: Cells, run: Solution) -> Guide:
     train, fastest = course.leg.train, course.fastest
     assert train.battery
-    pulling = run.energy.copy()
-    for node in reversed(np.flatnonzero(run.is_pulling_fully[1:])):  # it pulls until that phase ends
-        pulling[node] = max(pulling[node], pulling[node + 1])
-    is_braking = np.logical_or(run.is_braking, np.append(run.is_braking[1:], True))
-    worth = run.charge_price[1:]
+    # Within a phase the curves lead the run a little, since a train at full force that falls behind cannot catch up.
+    gains = np.diff(run.energy)
+    before, after = np.append(gains[0], gains), np.append(gains, 0.0)
+    pulling = run.energy + TUNING.lead * np.maximum(np.minimum(before, after), 0.0)
+    braking = run.energy + TUNING.lead * np.minimum(np.maximum(before, after), 0.0)
+    # A node belongs to the cells on both its sides. Between the curves the train coasts.
+    is_pulling, is_braking = (np.append(flags[:-1] | flags[1:], True) for flags in (run.is_pulling, run.is_braking))
+    pulling[1:] *= np.where(is_pulling[1:], 1.0, 1 - TUNING.band)
+    # Where charge is worth less than the wire asks for it, the battery is full. Charging is then neither gain nor loss.
+    worth = np.maximum(run.charge_price, cells.wired / train.battery.efficiency)[1:]
     # Under the wire a second earns charge. Every second costs the most of that instead, so that no cost is negative.
     earned = (worth * train.battery.efficiency - 1) * cells.wired[1:] * train.battery.charging / JOULES_PER_KWH
     offset, scale = max(float(earned.max()), 0.0), 1 / max(float(worth.max()) * train.battery.efficiency, 1.0)
@@ -62,7 +80,7 @@ def _guide(course: Course, cells: Cells, run: Solution) -> Guide:
     return Guide(
         nodes=cells.place - course.leg.length,
         pulling=pulling,
-        braking=np.where(is_braking, run.energy, _NEVER),
+        braking=braking * np.where(is_braking, 1.0, 1 + TUNING.band),
         prices=scale * np.column_stack([np.ones(len(worth)), worth, np.full(len(worth), offset)]),
         time_price=max(time_price, TUNING.least_time_price * fastest.energy_kwh / fastest.duration, 1e-6),
     )

@@ -39,6 +39,10 @@ def mesh_of(problem: Problem) -> Mesh:
     regenerates = problem.objective == "net" and train.regeneration_efficiency and max(train.electric_braking.forces)
     shares = np.linspace(-1, 1, 2 * count + 1) if regenerates else np.linspace(0, 1, count + 1)
     mesh = _mesh(problem.leg, problem.sampling.lag, *ends, problem.parameters.in_braking(), seconds, block)
+    if problem.guide:  # its curves are given, so nothing is swept, and only their corners matter
+        nodes = np.union1d(mesh.cells.nodes, np.clip(problem.guide.nodes + problem.leg.length, 0, mesh.cells.nodes[-1]))
+        floor = np.interp(nodes, mesh.cells.nodes, mesh.floor)
+        mesh = mesh._replace(cells=mesh.cells._replace(nodes=nodes), floor=floor)
     return mesh._replace(shares=shares)
 
 
