@@ -13,7 +13,8 @@ from ..planners.base import Countdown, PlannerOptions
 from ..planners.charge.cells import Course
 from ..planners.charge.floor import Outcome, with_floor_kept
 from ..planners.charge.program import Demand
-from ..planners.charge.schedule import Schedule
+from ..planners.charge.schedule import Schedule, scheduled
+from ..planners.charge.tuning import TUNING
 from ..problem.replay import tail
 from ..problem.statement import sample_count, samples_covering
 from ..rail.track import TimingPoint
@@ -112,3 +113,22 @@ def battery_stages(timetable: Timetable, options: PlannerOptions, clock: Countdo
         if timetable.model:
             raise
         return noting(stages, f"{options.method} gave no plan, so this one is by the search. {error}")
+
+
+def notes_on_flat_out(sections: Sequence[Section], dwell: float) -> tuple[str, ...]:
+    """What a battery that does not last flat out adds to the minimum running time."""
+    battery = sections[0].leg.train.battery
+    assert battery
+    ends = [TimingPoint(one.leg.length, latest=0.0 if one is sections[-1] else math.inf) for one in sections]
+    courses = [
+        Course(one.leg, (TimingPoint(0.0), end), one.speeds, dwell * bool(at))
+        for at, (one, end) in enumerate(zip(sections, ends, strict=True))
+    ]
+    schedule, room = scheduled(courses, Demand(0.0, battery.first_charge, battery.floor, False)), TUNING.room
+    if schedule.lowest_charge > battery.floor + room * battery.capacity:
+        return ()
+    if schedule.lowest_charge < battery.floor - room * battery.capacity:
+        return ("the battery falls under min_pct at any pace",)
+    return (
+        f"the battery does not last flat out. To keep min_pct, the train needs about {schedule.times[-1][1]:.0f} s",
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from ..planners.charge.program import Demand
 from ..planners.charge.schedule import Schedule, scheduled
 from ..problem.accounts import charge_along
-from ..problem.statement import Problem, State
+from ..problem.statement import Problem, State, samples_covering
 from ..rail.dynamics import ModelParameters, build_dynamics
 from ..rail.leg import OVERRUN
 from ..rail.probes import advance
@@ -17,12 +17,13 @@ from ..rail.track import TimingPoint
 from ..rail.train import JOULES_PER_KWH, Train
 from .charging import courses_of, times_of
 from .sharing import Times
-from .timetable import Section, Timetable
+from .timetable import Section, Timetable, sampling_margin
 
 
 @dataclass(frozen=True)
 class Tuning:
-    room: float = 0.005  # of the capacity, above the floor
+    room: float = 0.005  # of the capacity, above the floor,
+    mode_room: float = 0.02  # and that for modes, which follow a schedule less closely
     drift: float = 0.005  # of the capacity: a charge this far from its schedule calls for a new one,
     lag: float = 4.0  # and so does a train so many seconds from it
     shortest: float = 5.0  # seconds between two schedules,
@@ -39,6 +40,7 @@ class Reserve:
         """`whole` is the way from the first stop to the last."""
         assert whole.leg.train.battery
         self._battery, self.charge = whole.leg.train.battery, whole.start.charge
+        self._room = (TUNING.mode_room if whole.discrete else TUNING.room) * self._battery.capacity
         self._dynamics = build_dynamics(whole.leg, whole.sampling, "net", whole.leg.length + OVERRUN / 2, np.inf)
         self._last: tuple[float, State] | None = None
         self._missed, self._seen = 0.0, TUNING.prior_seconds  # kWh that the model did not foresee, in so many seconds
@@ -54,7 +56,8 @@ class Reserve:
             table[:2], table[2:] = np.linspace(before[:2], state[:2], samples + 1).T, np.array(step[2:])[:, None]
             charge, from_wire = charge_along(d, table, self.charge)
             seconds = d.ts * np.count_nonzero(from_wire == 0)
-            self.charge, self._unchecked = float(charge[-1]), self._unchecked + seconds
+            # Near full force the battery's power is at its limit, so the drive gets less, and the charge shows nothing.
+            self.charge, self._unchecked = float(charge[-1]), self._unchecked + seconds * (1 - min(abs(u), 1.0))
             self.charge -= math.isnan(measured) * self._extra_power * seconds / JOULES_PER_KWH
         if not math.isnan(measured):
             if self._is_measured and self._unchecked:
@@ -93,9 +96,13 @@ class Reserve:
             first = first._replace(points=(TimingPoint(state.position), *ahead), speeds=speeds, dwell=0.0, spare=0.0)
         else:
             first = first._replace(dwell=first.dwell + ready * ts - now)
-        floor = self._battery.floor + TUNING.room * self._battery.capacity
+        deadline = sections[-1].arrival.latest
+        floor = self._battery.floor + self._room
         self.schedule, self._made_at = scheduled([first, *later], Demand(now, self.charge, floor, False)), now
-        return times_of(self.schedule, timetable)
+        (leaves, due), *rest = times_of(self.schedule, timetable)
+        if state and timetable.posing.discrete and self.binds and self.schedule.times[-1][1] > deadline + ts:
+            due += samples_covering(sampling_margin(due * ts - now, timetable.posing), ts)  # or modes would hurry
+        return [(leaves, due), *rest]
 
     def _as_learnt(self, train: Train, learnt: ModelParameters) -> Train:
         """A train that answers weakly is taken to be heavy, which costs more charge than a weak motor would."""
@@ -119,4 +126,4 @@ class Reserve:
 
     @property
     def binds(self) -> bool:
-        return self.schedule.lowest_charge < self._battery.floor + 2 * TUNING.room * self._battery.capacity
+        return self.schedule.lowest_charge < self._battery.floor + 2 * self._room

@@ -61,8 +61,13 @@ def min_time(request: Request[MinTimeOptions]) -> MinTime:
     instance = load_instance(request)
     request.check_output("flat_out.csv")
     options, sections = instance.options, sections_of(instance)
+    notes: tuple[str, ...] = ()
+    if instance.train.battery:
+        from ...journey.charging import notes_on_flat_out
+
+        notes = notes_on_flat_out(sections, options.dwell)
     if instance.model is None:
-        return MinTime(instance.record, [(section.leg, section.fastest) for section in sections], options.dwell)
+        return MinTime(instance.record, [(section.leg, section.fastest) for section in sections], options.dwell, notes)
     # Without constraints the fastest run has any input, so modes count only if they were asked for.
     posing = problem_options(options if "inputs" in request.layer.values else replace(options, inputs="continuous"))
     runs, states = [], dict[str, Floats]()
@@ -70,7 +75,7 @@ def min_time(request: Request[MinTimeOptions]) -> MinTime:
         with section.named_in_errors() if len(sections) > 1 else nullcontext():
             run, states = _fastest(section.leg, section.speeds, posing, instance.model, states, options.dwell)
         runs.append((section.leg, run))
-    return MinTime(instance.record, runs, options.dwell, (_NOT_PROVED,))
+    return MinTime(instance.record, runs, options.dwell, (*notes, _NOT_PROVED))
 
 
 def _fastest(
