@@ -1,7 +1,7 @@
 """Speed, quality and memory on the reference legs, against the baselines.
 
     python scripts/benchmark.py [plans] [advice_steps] [solver_steps] [minlp_steps] [blocks] [scaling] [commands]
-        [study] [audit] [feed] [traffic]
+        [study] [audit] [feed] [traffic] [battery]
 
 Prints the tables of docs/performance.md. With no argument it does every part, which takes about 20 minutes.
 Run it on an idle machine. For a peer beside it, see `peer_seconds` in baselines.py.
@@ -25,6 +25,7 @@ from pathlib import Path
 
 import numpy as np
 from baselines import CHECKOUT, Version, hindsight_seconds, peer_seconds, release_in
+from battery_reference import battery
 from benchmark_data import audit, feed
 from minlp_loop import minlp_steps
 from reference import print_table, reference_legs
@@ -224,7 +225,7 @@ def study():
 
 if __name__ == "__main__":
     of_legs = plans, advice_steps, solver_steps, minlp_steps, blocks, scaling, commands
-    parts = {part.__name__: part for part in (*of_legs, study, audit, feed, traffic)}
+    parts = {part.__name__: part for part in (*of_legs, study, audit, feed, traffic, battery)}
     sbpc.solve("metro")
     for name in sys.argv[1:] or parts:
         print(f"## {name}\n", flush=True)

@@ -10,39 +10,52 @@ from ..jit.decorators import Floats
 from ..problem.statement import Problem
 from ..rail.battery import CREEP, wire_energy
 from ..rail.train import JOULES_PER_KWH
-from .encoding import least, look_up, ramp
+from .encoding import least, look_up, ramp, smooth_step
 from .windows import FAR
 
-_ROOM = 0.003  # of the capacity: what a smoothed model may get wrong at the ends of the wire
+# Shares of what the battery can take in a step: the width of its corners, and the room for the error of smoothing.
+_ROUNDING, _ROOM = 0.03, 0.25
 _SIZES = ("capacity", "efficiency", "charging", "pantograph", "standstill")
 LAWS = ("drawn_law", "taken_law")  # each gives its variable from those before it
 
 
 def wired(m: Any, k: int) -> Any:
-    """1 if the middle of step k is under the wire."""
-    return look_up(m, "wired", k, 0)
-
-
-def offered(m: Any, k: int) -> Any:
-    moving = least(m, (m.position[k + 1] - m.position[k]) / m.ts / CREEP, 1)
-    return wired(m, k) * wire_energy(m.battery_data["standstill"], m.battery_data["pantograph"], moving, m.ts)
+    """1 if the middle of step k is under the wire. Smoothed, it errs towards less wire, so the replay has more charge."""
+    share = smooth_step(m, look_up(m, "wired", k, 0))
+    return share if m.exact else share**2
 
 
 def taken_law(m: Any, k: int) -> Any:
-    """At its terminals, a battery with room takes what the drive leaves over, up to its own limit."""
-    most = m.battery_data["charging"] * m.ts / JOULES_PER_KWH
-    return m.battery_taken[k] == least(m, offered(m, k) - m.battery_drawn[k], most)
+    """Under the wire, a battery with room takes what the drive leaves over, up to its own limit."""
+    data, moving = m.battery_data, least(m, (m.position[k + 1] - m.position[k]) / m.ts / CREEP, 1)
+    spare = wire_energy(data["standstill"], data["pantograph"], moving, m.ts) - m.battery_drawn[k]
+    return m.battery_taken[k] == spare - _ramp(m, spare - data["charging"] * m.ts / JOULES_PER_KWH)
 
 
-def gained(m: Any, k: int) -> Any:
+def _ramp(m: Any, kwh: Any) -> Any:
+    return ramp(m, kwh, _ROUNDING * m.battery_data["charging"] * m.ts / JOULES_PER_KWH)
+
+
+def gained(m: Any, taken: Any) -> Any:
     """The efficiency counts once each way."""
-    efficiency, taken = m.battery_data["efficiency"], m.battery_taken[k]
-    return efficiency * taken - (1 / efficiency - efficiency) * ramp(m, -taken)
+    efficiency = m.battery_data["efficiency"]
+    return efficiency * taken - (1 / efficiency - efficiency) * _ramp(m, -taken)
+
+
+def charge_after(m: Any, k: int, taken: Any) -> Any:
+    """A full battery takes no more."""
+    charge = m.charge[k] + gained(m, taken)
+    return charge - _ramp(m, charge - m.battery_data["capacity"])
+
+
+def _by_wire(m: Any, k: int, under: Any, without: Any) -> Any:
+    """The outcomes are mixed, not the supplies, so that a smoothed end of the wire gives nothing for free."""
+    return without + wired(m, k) * (under - without)
 
 
 def charge_step(m: Any, k: int) -> Any:
-    """A full battery takes no more."""
-    return m.charge[k + 1] == least(m, m.charge[k] + gained(m, k), m.battery_data["capacity"])
+    under, without = (charge_after(m, k, taken) for taken in (m.battery_taken[k], -m.battery_drawn[k]))
+    return m.charge[k + 1] == _by_wire(m, k, under, without)
 
 
 def charge_floor(m: Any, k: int) -> Any:
@@ -52,11 +65,11 @@ def charge_floor(m: Any, k: int) -> Any:
 
 def battery_cost(m: Any, k: int) -> Any:
     """The energy from the wire, with what it takes to restore the charge; or with the charge at a guide's prices."""
-    drawn, under_wire = m.battery_drawn[k], wired(m, k)
+    drawn, taken, price = m.battery_drawn[k], m.battery_taken[k], m.battery_price
     if k in m.priced_steps:
-        from_wire = under_wire * (drawn + m.battery_taken[k])
-        return m.battery_price[k, 0] * from_wire - m.battery_price[k, 1] * gained(m, k) + m.battery_price[k, 2] * m.ts
-    return under_wire * drawn + (1 - under_wire) * (m.charge[k] - m.charge[k + 1]) / m.battery_data["efficiency"]
+        under = price[k, 0] * (drawn + taken) - price[k, 1] * gained(m, taken)
+        return _by_wire(m, k, under, -price[k, 1] * gained(m, -drawn)) + price[k, 2] * m.ts
+    return _by_wire(m, k, drawn, (m.charge[k] - charge_after(m, k, -drawn)) / m.battery_data["efficiency"])
 
 
 def declare_battery(m: Any) -> None:
@@ -83,7 +96,7 @@ def battery_data(problem: Problem, exact: bool, position: Floats) -> dict[str, A
     battery, steps, first = problem.leg.train.battery, range(problem.k, problem.k_f), problem.start.charge
     if battery is None:
         return {}
-    room = 0.0 if exact else _ROOM * battery.capacity
+    room = 0.0 if exact else _ROOM * battery.charging * problem.ts / JOULES_PER_KWH
     floor = min(battery.floor + room, max(first, battery.floor))
     end = max(floor, min(problem.end_charge + room, battery.capacity - room))
     sizes = {name: getattr(battery, name) for name in _SIZES} | {"first": first, "floor": floor, "end_charge": end}

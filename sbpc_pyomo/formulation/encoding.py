@@ -70,8 +70,12 @@ def capped_look_up(m: Any, table: str, k: int, at: Any, cap: Any) -> Any:
 def power_in_step(m: Any, k: int) -> Any:
     """0 if step k may touch a gap in the wire, and else 1."""
     cuts, resumptions = (look_up(m, table, k, 0) if table in m.tables else 0 for table in ("cuts", "resumptions"))
-    share = ramp(m, 1 - cuts + resumptions)
-    return share if m.exact else share**2 * (3 - 2 * share)  # a smooth step, which takes the traces off both ends
+    return smooth_step(m, ramp(m, 1 - cuts + resumptions))
+
+
+def smooth_step(m: Any, share: Any) -> Any:
+    """Takes the traces off both ends of a smoothed jump from 0 to 1."""
+    return share if m.exact else share**2 * (3 - 2 * share)
 
 
 def powered(m: Any, k: int, force: Any, on_battery: str) -> Any:

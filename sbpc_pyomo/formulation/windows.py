@@ -20,6 +20,7 @@ Bounds = tuple[Floats, Floats]  # the least and the most, for each sample
 _LEAST_SPEED_ROOM = 0.02  # m/s: the replay cannot trim a least speed as it does a top speed
 # The widths over which a smoothed model rounds a corner, in metres and m/s. Wider is easier for Ipopt, and less true.
 _TRACK_WIDTHS, _CUT_WIDTH, _SPEED_WIDTH = (0.03, 1.0), 0.25, 0.02
+_WIRE_WIDTH = 0.7  # of a step's way: with less, the charge rises in stairs as a run shifts, and Ipopt circles
 _WIDTH_BY_ENERGY = 0.004  # metres for each m²/s², so that the error is the same share of a slow run's energy
 _LEAST_BEND = 0.01  # m/s², in the square of the speed: the rounding of the limit covers less
 _CUT_MARGIN = 2.0  # metres by which a rounded neutral section is longer at each end
@@ -55,6 +56,7 @@ def window_data(problem: Problem, exact: bool, places: Bounds, speeds: Bounds, u
     mean_speed = problem.leg.length / (problem.k_f * problem.ts)
     widths = dict.fromkeys(along, float(np.clip(_WIDTH_BY_ENERGY * mean_speed**2, *_TRACK_WIDTHS)))
     widths |= {"cuts": _CUT_WIDTH, "resumptions": _CUT_WIDTH}
+    widths["wired"] = _WIRE_WIDTH * mean_speed * problem.ts
     return data | {
         "rounds_down": int(not exact),
         "tables": list(tables),

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
-from ...errors import InputError, NoPlanError
+from ...errors import InfeasibleError, InputError, NoPlanError
 from ...formats.lists import numbers
 from ...formulation.user_model.source import UserModel
 from ...jit.decorators import Floats
@@ -120,7 +120,7 @@ def energy_curve(request: Request[CurveOptions]) -> Curve:
             stage = Stage(*Attempts(replace(planning, best=False)).valid_plan(extended(problem, model)))
             summary = Solution(instance.record, [stage], 0.0).summary
             point |= {key: summary[key] for key in _POINT_KEYS}
-        except NoPlanError:
+        except (NoPlanError, InfeasibleError):  # the second where a battery does not last
             if problem is problems[-1] and all(other["status"] == "no_plan" for other in points):
                 raise
         points.append(point)

@@ -32,6 +32,10 @@ def replayed(instance: ModelInstance) -> Plan:
     else:
         plan = follow(problem, *instance.states(), instance.inputs())
     plan = _checked(instance, plan)
+    if plan.shortfall and not plan.is_valid(problem):
+        raise NoPlanError(
+            f"The replay is not valid: its battery lacks {plan.shortfall:.2f} kWh. Solve the model first."
+        )
     if not plan.is_valid(problem):
         raise NoPlanError(
             f"The replay is not valid: it ends {plan.distance:.2f} m from the terminal set, and is up to "
