@@ -1,4 +1,4 @@
-"""Battery trains on the journeys that battery.py draws, as that judge scores them; and the benchmark against its optimum.
+"""Battery trains on the journeys that battery.py draws, as that judge scores them; and their benchmark.
 
     python scripts/battery_reference.py [FIRST_SEED]
 
@@ -73,11 +73,10 @@ def battery():
 def main(first):
     found, faults = zip(*map(figures, range(first, first + SEEDS)), strict=True)
     names = "Continuous input", "Notches", "Six modes", "`mincapacity`", "Closed loop"
-    rows = [
-        [name, np.isfinite(column).sum(), f"{np.nanmedian(column):.2f}", f"{np.nanmax(column):.2f}"]
-        + [f"{(column <= target).sum()} within {target}"]
-        for name, column, target in zip(names, np.array(found).T, (1, 4, 4, 2, 1), strict=True)
-    ]
+    rows = []
+    for name, column, target in zip(names, np.array(found).T, (1, 4, 4, 2, 1), strict=True):
+        spread = f"{np.nanmedian(column):.2f}", f"{np.nanmax(column):.2f}"
+        rows.append([name, np.isfinite(column).sum(), *spread, f"{(column <= target).sum()} within {target}"])
     print_table(["", "Plans", "Median", "Worst", "Near"], rows)
     print("Faults:", sum(map(len, faults)))
 

@@ -20,7 +20,7 @@ LAWS = ("drawn_law", "taken_law")  # each gives its variable from those before i
 
 
 def wired(m: Any, k: int) -> Any:
-    """1 if the middle of step k is under the wire. Smoothed, it errs towards less wire, so the replay has more charge."""
+    """1 if the middle of step k is under the wire. Smoothed, it errs towards less wire, which is the safe side."""
     share = smooth_step(m, look_up(m, "wired", k, 0))
     return share if m.exact else share**2
 

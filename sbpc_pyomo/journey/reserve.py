@@ -100,8 +100,8 @@ class Reserve:
         floor = self._battery.floor + self._room
         self.schedule, self._made_at = scheduled([first, *later], Demand(now, self.charge, floor, False)), now
         (leaves, due), *rest = times_of(self.schedule, timetable)
-        if state and timetable.posing.discrete and self.binds and self.schedule.times[-1][1] > deadline + ts:
-            due += samples_covering(sampling_margin(due * ts - now, timetable.posing), ts)  # or modes would hurry
+        if state and self.binds and self.schedule.times[-1][1] > deadline + ts:
+            due += samples_covering(sampling_margin(due * ts - now, timetable.posing), ts)  # or the train would hurry
         return [(leaves, due), *rest]
 
     def _as_learnt(self, train: Train, learnt: ModelParameters) -> Train:

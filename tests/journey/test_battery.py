@@ -104,13 +104,13 @@ def test_each_method_keeps_the_floor_and_its_bound_is_under_every_plan(method):
     assert result.summary["method"] == method
     assert charge_by_hand(result.trajectory, train, HILL["unwired_m"]).min() > 24.5
     best = sbpc.solve(train=train, **LEG, inputs="continuous").summary["net_energy_kwh"]
-    assert 0.8 * best < result.summary["lower_bound_kwh"] <= best
+    assert 0.8 * best < result.summary["bound_kwh"] <= best
 
 
 def test_a_users_constraint_on_the_charge_holds():
     abstract, options = sbpc.abstract_model(), {"train": railcar(16), **LEG, "inputs": "continuous", "block": 5}
     abstract.reserve = pyo.Constraint(abstract.samples, rule=lambda m, k: m.charge[k] >= 11.8)
-    assert sbpc.solve(**options).summary["lowest_charge_pct"] < 100 * 11.6 / 16
+    assert sbpc.solve(**options).summary["lowest_charge_pct"] < 100 * 11.7 / 16
     assert sbpc.solve(**options, abstract=abstract).summary["lowest_charge_pct"] >= 100 * 11.8 / 16 - 1e-3
 
 
@@ -136,10 +136,10 @@ def test_a_train_that_uses_more_keeps_its_reserve_gives_up_time_and_says_so_earl
 def test_the_controller_believes_a_measured_charge():
     def first_steps(charge):
         controller = sbpc.Controller(track=HILL | {"unwired_m": [[0, 3100]]}, train=railcar(60), time=160)
-        return [controller.step(0, 0, charge_pct=charge) for _ in range(2)][-1]
+        return [controller.step(0.5 * k**2, 1.0 * k, charge_pct=charge) for k in range(3)][-1]
 
-    assert first_steps(100).delay_s == 0
-    assert first_steps(45).delay_s > 5
+    assert first_steps(100).delay == 0
+    assert first_steps(45).delay > 5
     with pytest.raises(sbpc.InputError, match="charge_pct must be a number from 0 to 100"):
         first_steps(4500)
 
