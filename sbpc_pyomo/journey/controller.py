@@ -211,7 +211,7 @@ class JourneyController:
             self._move_on(k, self._call.offset + estimate.position, clock)
         elif (
             self._reserve
-            and self._has_left
+            and k >= self._call.departure
             and not self._has_halted
             and self._reserve.is_stale(time, estimate.position)
         ):

@@ -62,6 +62,8 @@ class Reserve:
         if not math.isnan(measured):
             if self._is_measured and self._unchecked:
                 self._missed, self._seen = self._missed + self.charge - measured, self._seen + self._unchecked
+            if self._last is None and abs(measured - self.charge) > TUNING.drift * self._battery.capacity:
+                self._made_at = -math.inf  # the first schedule was for another charge
             self.charge = measured
         self._last, self._is_measured, self._unchecked = (time, state), not math.isnan(measured), 0.0
 

@@ -139,13 +139,13 @@ def nearest_timetable(timetable: Timetable) -> Timetable:
     return replace(timetable, sections=sections, notes=(f"the nearest timetable that can be kept has {note}",))
 
 
-def advice_on_windows(timetable: Timetable, legs: list[Section]) -> str:
+def advice_on_windows(timetable: Timetable, legs: list[Section], at_departure: bool = False) -> str:
     """For a timetable that cannot be kept on these legs: what was assumed of them, and what to do."""
     assumed = sum(metres_within(one.leg.track.assumed_limits, one.leg.origin, one.leg.destination) for one in legs)
     told = [f"The limit is assumed on {assumed / 1000:.1f} km of the way there: correct it in the track."] * bool(
         assumed
     )
-    if timetable.dwell and len(legs) > 1:
+    if timetable.dwell and (len(legs) > 1 or at_departure):
         told.append(f"Each stop has a dwell of at least {timetable.dwell:g} s, which --dwell sets.")
     told += [f"{note[0].upper()}{note[1:]}: --nearest plans that." for note in nearest_timetable(timetable).notes]
     return " ".join([*told, "--supplement PCT plans without the timetable."])
@@ -162,7 +162,8 @@ def check_windows(timetable: Timetable) -> None:
             raise InfeasibleError(
                 f"The journey cannot meet {point.name}: it is due by {point.latest:g} s, and even flat out"
                 f"{held_by} the train is there at {now:.1f} s. So {now - point.latest:.1f} s are missing on the "
-                f"leg from {legs[-1].departure.name} to {legs[-1].arrival.name}. " + advice_on_windows(timetable, legs)
+                f"leg from {legs[-1].departure.name} to {legs[-1].arrival.name}. "
+                + advice_on_windows(timetable, legs, point is section.departure)
             )
         if point.min_speed > (most := section.fastest.speed_at(section.distance_to(point))) + 1e-9:
             raise InfeasibleError(

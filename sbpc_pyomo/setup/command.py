@@ -23,6 +23,7 @@ class Command(NamedTuple):
     @property
     def taken(self) -> list[Option]:
         swept = [option for one in self.sweeps[::-1] for option in declared(one.options) if option.about.is_key]
+        swept = [option._replace(about=replace(option.about, is_common=False)) for option in swept]  # for a short help
         return list({option.name: option for option in (*swept, *declared(self.options))}.values())
 
 

@@ -124,8 +124,10 @@ def flags_of(command, help="--help-all"):
 
 
 def test_every_key_has_a_flag_and_a_line_in_the_docs():
-    keys, flags = keys_of(INSTANCE_KINDS), set().union(*map(flags_of, ("solve", "simulate", "curve", "compare")))
-    assert flags - {"json", "out", "verbose", "help", "help_all", "model"} == set(keys) - {"name"}
+    keys, flags = keys_of(INSTANCE_KINDS), set().union(*map(flags_of, ("solve", "curve", "compare", "study")))
+    assert flags - {"json", "out", "verbose", "help", "help_all", "model", "workers", "scheduler"} == set(keys) - {
+        "name"
+    }
     page = (ROOT / "docs/options.md").read_text()
     assert [key for key in keys if f"`{key}`" not in page] == []
 

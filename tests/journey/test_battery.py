@@ -134,14 +134,14 @@ def test_a_train_that_uses_more_keeps_its_reserve_gives_up_time_and_says_so_earl
 
 
 def test_the_controller_believes_a_measured_charge():
-    def first_steps(charge):
+    def first_step(charge):
         controller = sbpc.Controller(track=HILL | {"unwired_m": [[0, 3100]]}, train=railcar(60), time=160)
-        return [controller.step(0.5 * k**2, 1.0 * k, charge_pct=charge) for k in range(3)][-1]
+        return controller.step(0, 0, charge_pct=charge)
 
-    assert first_steps(100).delay == 0
-    assert first_steps(45).delay > 5
+    assert first_step(100).delay == 0
+    assert first_step(45).delay > 5
     with pytest.raises(sbpc.InputError, match="charge_pct must be a number from 0 to 100"):
-        first_steps(4500)
+        first_step(4500)
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...jit.decorators import Floats, Ints, kernel
+from ...jit.decorators import Floats
 from .day import QUARTER, Day, quarters_of
+from .leg_costs import run_leg
 from .legs import Key
 from .load_flow import drawn_at_levels
 from .supply import Supply
@@ -85,7 +86,7 @@ class Retiming:
             )
             earliest, latest = self._room((index, at)) if at < count - 1 else (0, 0)
             reached, origins = np.full(len(moves), np.inf), np.zeros(len(moves), np.int64)
-            _run_leg(costs, self._levels, self._powers(key), int(leaves), key[2], total, reached, origins)
+            run_leg(costs, self._levels, self._powers(key), int(leaves), key[2], total, reached, origins)
             reached[moves < earliest] = np.inf
             reached -= np.take(standing, arrives + moves, mode="clip")
             # A departure moves by no less than its arrival.
@@ -133,38 +134,6 @@ def _neighbours(trips: list[Trip], clearance: float) -> tuple[dict[Call, tuple[C
             gap = min(clearance, arrives - leaves)  # two that are closer already get no closer
             before[second], after[first] = (first, gap), (second, gap)
     return before, after
-
-
-@kernel
-def _run_leg(
-    costs: Floats,
-    levels: Floats,
-    powers: Floats,
-    leaves: int,
-    seconds: int,
-    total: Floats,
-    reached: Floats,
-    origins: Ints,
-) -> None:
-    """For each move of the arrival: the least cost up to it, and the move of the departure that gives that."""
-    shift = len(total) // 2
-    for start in range(len(total)):
-        first = leaves + start - shift
-        for end in range(len(total) if total[start] < np.inf else 0):
-            row, steps = end - start + 2 * shift, seconds + end - start
-            if first < 0 or first + steps > len(costs) or np.isnan(powers[row, 0]):
-                continue
-            cost, level = total[start], 0
-            for step in range(steps):
-                power = powers[row, step]
-                while level + 2 < len(levels) and power > levels[level + 1]:
-                    level += 1
-                while level > 0 and power < levels[level]:
-                    level -= 1
-                low, high = costs[first + step, level], costs[first + step, level + 1]
-                cost += low + (high - low) * (power - levels[level]) / (levels[level + 1] - levels[level])
-            if cost < reached[end]:
-                reached[end], origins[end] = cost, start
 
 
 def with_delays(trips: list[Trip], most: int, random: np.random.Generator) -> list[Trip]:
