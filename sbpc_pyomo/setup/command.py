@@ -1,5 +1,6 @@
 """What the table of commands says of each. It is light to import, since `--help` needs it."""
 
+from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any, Literal, NamedTuple
 

@@ -64,4 +64,4 @@ def test_railjson_counts_a_battery_up_to_its_greatest_charge(tmp_path):
 
 def test_a_fitted_train_keeps_its_battery():
     given = tomllib.loads((ROOT / "instances/battery.toml").read_text())["train"]
-    assert sbpc.fit("sample", train=given).train["battery"] == pytest.approx(given["battery"])
+    assert sbpc.fit("sample", track="regional", train=given).train["battery"] == pytest.approx(given["battery"])

@@ -72,6 +72,14 @@ def test_a_plan_that_knows_the_battery_gets_through_where_a_blind_one_does_not()
     assert careful.summary["net_energy_kwh"] < 1.03 * blind.summary["net_energy_kwh"]
 
 
+def test_the_card_has_a_long_coast_before_more_traction(tmp_path):
+    advice = sbpc.solve("battery", out=tmp_path).advice
+    last, card = advice[advice.station == "Upper Town"], (tmp_path / "card.html").read_text()
+    coast = last.for_s.where(last.action == "coast").idxmax()
+    assert f"{last.from_km[coast]:.2f} to {last.from_km[coast + 1]:.2f}" in card
+    assert f">{last.from_km[last.action.str.startswith('brake')].min():.2f}<" in card
+
+
 def test_more_time_needs_a_smaller_battery_and_solve_plans_with_it(tmp_path):
     result = sbpc.min_capacity(train=railcar(99), **LEG, supplements=[10, 20], out=tmp_path)
     least, sizes = result.summary["min_capacity_kwh"], result.table.min_capacity_kwh.tolist()

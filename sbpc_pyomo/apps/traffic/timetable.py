@@ -1,6 +1,7 @@
 """A timetable of many trips, and its table."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from pathlib import Path
@@ -75,7 +76,9 @@ def _trips(rows: list[Row], track: Track, file: str) -> list[Trip]:
     by_name: dict[str, list[Row]] = {}
     name = ""
     for row in rows:
-        name = row["trip"].text().removeprefix("'") if row["trip"] or not name else name  # it may stand only once
+        if not (row["trip"] or name):
+            row["trip"].fail("the first row under the header names no trip. Name it, or remove the row.")
+        name = row["trip"].text().removeprefix("'") if row["trip"] else name  # it may stand only once
         by_name.setdefault(name, []).append(row)
     trips = [_trip(name, own, track) for name, own in by_name.items()]
     if not trips:
@@ -115,7 +118,7 @@ def _trip(name: str, rows: list[Row], track: Track) -> Trip:
 def _stop(cell: Field, trip: str, track: Track) -> int:
     """A number is an index, whatever the names are."""
     text = cell.text().removeprefix("'") if cell else ""
-    if text.removesuffix(".0").isdecimal() and int(float(text)) < len(track.stops):
+    if re.fullmatch(r"\d+(\.\d+)?([eE]\+?\d\d?)?", text) and float(text) in range(len(track.stops)):
         return int(float(text))
     named = [at for at, name in enumerate(track.stop_names) if fold(name) == fold(text)]
     if len(named) > 1:
