@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ..planners.charge.program import Demand
 from ..planners.charge.schedule import Schedule, scheduled
 from ..planners.charge.tuning import TUNING
 from ..problem.replay import tail
-from ..problem.statement import sample_count, samples_covering
+from ..problem.statement import Problem, sample_count, samples_covering
 from ..rail.track import TimingPoint
 from .legs import noting, plan_legs
 from .sharing import Times, notes_on_aims
@@ -72,8 +73,8 @@ def searched(timetable: Timetable, options: PlannerOptions, clock: Countdown) ->
 
     def drive(schedule: Schedule) -> Outcome[tuple[list[Stage], Times]]:
         times = times_of(schedule, timetable)
-        demands = [{"guide": guide, "prices_charge": True} for guide in schedule.guides]
-        stages = list(map(_unpriced, plan_legs(plain, times, search, clock, demands)))
+        fittings = [partial(Problem.priced_by, guide=guide) for guide in schedule.guides]
+        stages = list(map(_unpriced, plan_legs(plain, times, search, clock, fittings)))
         stages = noting(stages, *timetable.notes, *notes_on_aims(timetable, times), *schedule.notes)
         return Outcome((stages, times), cost_of(stages), float(np.hstack(_charges(stages)).min()) - battery.floor)
 
@@ -106,9 +107,11 @@ def battery_stages(timetable: Timetable, options: PlannerOptions, clock: Countdo
     charges = _charges(stages)
     spare = np.minimum.accumulate([charge.min() - battery.floor for charge in reversed(charges)])[::-1]
     needs = [*(float(charge[-1] - later) for charge, later in zip(charges, spare[1:], strict=False)), 0.0]
-    demands = [{"guide": stage.problem.guide, "end_charge": need} for stage, need in zip(stages, needs, strict=True)]
+    fittings = [
+        partial(replace, guide=stage.problem.guide, end_charge=need) for stage, need in zip(stages, needs, strict=True)
+    ]
     try:
-        return noting(plan_legs(timetable, times, options, clock, demands), *stages[0].plan.origin.notes)
+        return noting(plan_legs(timetable, times, options, clock, fittings), *stages[0].plan.origin.notes)
     except NoPlanError as error:
         if timetable.model:
             raise

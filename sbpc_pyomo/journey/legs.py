@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from ..jit.decorators import Floats
 from ..planners.attempts import Attempts
@@ -19,6 +18,8 @@ from .sharing import Times
 from .stage import Stage
 from .timetable import Section, Timetable, held_back
 
+Fitting = Callable[[Problem], Problem]
+
 
 def noting(stages: list[Stage], *notes: str) -> list[Stage]:
     return [replace(stages[0], plan=stages[0].plan.noting(*notes)), *stages[1:]]
@@ -29,16 +30,16 @@ def plan_legs(
     times: Times,
     options: PlannerOptions,
     clock: Countdown,
-    demands: Sequence[dict[str, Any]] = (),
+    fittings: Sequence[Fitting] = (),
 ) -> list[Stage]:
-    """`demands` has, for each leg of a battery train, the further fields of its problem."""
+    """`fittings` has, for each leg of a battery train, what makes its problem fit the whole journey."""
     stages: list[Stage] = []
     sections = timetable.sections
     origin, offset, delay = sections[0].leg.origin, 0.0, 0
     for index, (section, (departure, arrival)) in enumerate(zip(sections, times, strict=True)):
         share, steps = Countdown(clock.limit(1 / (len(sections) - index))), max(arrival - departure, 2)
         with section.named_in_errors():
-            posing = partial(_posed, timetable, stages, departure + delay, demands[index] if demands else {})
+            posing = partial(_posed, timetable, stages, departure + delay, fittings[index] if fittings else None)
             problem, plan = _plan_leg(timetable, section, origin, departure + delay, steps, options, share, posing)
         waiting = _after(stages, problem, departure + delay)[1]
         stages.append(Stage(problem, plan, departure + delay, offset, section.arrival.name, waiting))
@@ -60,9 +61,10 @@ def _after(stages: list[Stage], problem: Problem, departure: int) -> tuple[Probl
 
 
 def _posed(
-    timetable: Timetable, before: list[Stage], departure: int, demand: dict[str, Any], problem: Problem
+    timetable: Timetable, before: list[Stage], departure: int, fitting: Fitting | None, problem: Problem
 ) -> Problem:
-    return replace(_after(before, extended(problem, timetable.model), departure)[0], **demand)
+    problem = _after(before, extended(problem, timetable.model), departure)[0]
+    return fitting(problem) if fitting else problem
 
 
 def _plan_leg(

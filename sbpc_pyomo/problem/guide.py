@@ -21,6 +21,10 @@ class Guide:
     prices: Floats  # by cell: of a kWh from the wire, of a kWh of charge, and of a second there
     time_price: float  # what one more second for the leg would save
 
+    @property
+    def wire_price(self) -> float:
+        return float(self.prices[0, 0])
+
     def prices_at(self, to_go: Floats) -> Floats:
         return self.prices[np.clip(np.searchsorted(self.nodes, -to_go) - 1, 0, len(self.prices) - 1)]
 

@@ -262,6 +262,10 @@ class Problem:
         """The same problem from another step and state."""
         return replace(self, start=start, history=history or self.history)
 
+    def priced_by(self, guide: Guide) -> "Problem":
+        """A change of mode must save as much energy from the wire as before, at that energy's price."""
+        return replace(self, guide=guide, prices_charge=True, change_price=self.change_price * guide.wire_price)
+
     def with_charge(self, charge: float) -> "Problem":
         additions = self.additions and self.additions.with_charge(self.k, charge)
         return replace(self, start=self.start._replace(charge=charge), additions=additions)

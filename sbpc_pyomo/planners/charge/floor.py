@@ -82,8 +82,8 @@ def guided_plan(problem: Problem, search: Callable[[Problem], tuple[Problem, Pla
     course = Course(problem.derated().leg, points, (problem.speed, problem.terminal.speed))
 
     def drive(schedule: Schedule) -> Outcome[tuple[Problem, Plan]]:
-        priced, plan = search(replace(problem, guide=schedule.guides[0], prices_charge=True))
-        posed = replace(priced, prices_charge=False)
+        priced, plan = search(problem.priced_by(schedule.guides[0]))
+        posed = replace(priced, prices_charge=False, change_price=problem.change_price)
         plan = tail(posed, plan).noting(*schedule.notes)
         assert plan.charge is not None
         return Outcome((posed, plan), plan.cost, float(plan.charge.min()) - floor)
