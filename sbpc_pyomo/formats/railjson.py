@@ -86,7 +86,7 @@ def _by_kind(sources: Field) -> dict[str, Field]:
 def _battery(sources: Field, contents: Contents) -> Battery | None:
     """Of a train that can charge it from the wire. Only the charge up to `soc_max` counts."""
     by_kind = _by_kind(sources)
-    if not {"Battery", "Electrification"} <= by_kind.keys():
+    if not ({"Battery", "Electrification"} <= by_kind.keys() and by_kind["Battery"].get("energy_storage")):
         return None
     own, storage = by_kind["Battery"], by_kind["Battery"].need("energy_storage")
     most = units.EFFICIENCY.read(storage.need("soc_max"), "-")

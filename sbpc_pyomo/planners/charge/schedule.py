@@ -73,9 +73,11 @@ def _guide(course: Course, cells: Cells, run: Solution) -> Guide:
     pulling[1:] *= np.where(is_pulling[1:], 1.0, 1 - TUNING.band)
     # Where charge is worth less than the wire asks for it, the battery is full. Charging is then neither gain nor loss.
     worth = np.maximum(run.charge_price, cells.wired / train.battery.efficiency)[1:]
-    # Under the wire a second earns charge. Every second costs the most of that instead, so that no cost is negative.
+    # Under the wire a second earns charge. The search does best if every second costs that much more, and time that
+    # much less. Time keeps half of its price at least, or a plan would arrive early and wait.
     earned = (worth * train.battery.efficiency - 1) * cells.wired[1:] * train.battery.charging / JOULES_PER_KWH
-    offset, scale = max(float(earned.max()), 0.0), 1 / max(float(worth.max()) * train.battery.efficiency, 1.0)
+    offset = min(max(float(earned.max()), 0.0), float(run.time_price[-1]) / 2)
+    scale = 1 / max(float(worth.max()) * train.battery.efficiency, 1.0)
     time_price = scale * (float(run.time_price[-1]) - offset + train.idle_power / JOULES_PER_KWH)
     return Guide(
         nodes=cells.place - course.leg.length,
