@@ -44,11 +44,16 @@ def node_limit(monkeypatch):
     monkeypatch.setattr(MinlpPlanner, "_tasks", lambda *arguments: itertools.islice(tasks(*arguments), 1))
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-precompile", action="store_true", help="compile only the kernels that the chosen tests use")
+
+
 def pytest_configure(config):
+    config.addinivalue_line("markers", "main_job: a quick test of planning, which CI repeats with the lowest versions")
     config.addinivalue_line("markers", "shared: needs the reference data in ../shared")
     config.addinivalue_line("markers", "thorough: a slow case, which CI runs after the README's command")
     config.addinivalue_line("filterwarnings", "ignore::sbpc_pyomo.InputWarning")
-    if not hasattr(config, "workerinput"):
+    if not (hasattr(config, "workerinput") or config.getoption("--no-precompile")):
         compile_once()
 
 

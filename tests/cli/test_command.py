@@ -29,6 +29,7 @@ SUMMARY_KEYS = {
 
 @pytest.mark.parametrize("command", SUMMARY_KEYS)
 @pytest.mark.usefixtures("node_limit")
+@pytest.mark.main_job
 def test_each_command_writes_what_it_prints(command, tmp_path):
     run = run_sbpc(
         command,
@@ -92,11 +93,13 @@ def test_exit_statuses(arguments, status, words, tmp_path, monkeypatch):
         ({"blok": 3}, "Did you mean 'block'"),
     ],
 )
+@pytest.mark.main_job
 def test_bad_options_are_named(bad, words):
     with pytest.raises(sbpc.InputError, match=words):
         sbpc.solve("metro", **bad)
 
 
+@pytest.mark.main_job
 def test_a_summary_reproduces_its_run(tmp_path):
     first = sbpc.solve("mountain", method="search", supplement=14)
     sbpc.save(first, tmp_path)
@@ -112,6 +115,7 @@ def test_files_are_written_whole_or_not_at_all(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
 
 
+@pytest.mark.main_job
 def test_a_name_stays_text_in_the_report(tmp_path):
     sbpc.save(sbpc.solve(track=line(500, name=r"<script>$\frac$"), train=RAILCAR, time=70, method="search"), tmp_path)
     page = (tmp_path / "report.html").read_text()

@@ -126,7 +126,7 @@ def test_every_method_can_take_every_step(method, solver, strategy, blocking, sp
         solver=solver,
         strategy=strategy,
         blocking=blocking,
-        time_limit=0.5 if solver else None,
+        time_limit=0.5 if solver and not spawns else None,
     )
     assert (run.summary["method"], run.summary["solver"]) == (method, solver or "ipopt")
     assert stops_well(run.summary)

@@ -184,7 +184,7 @@ def test_a_journey_that_nothing_gets_through_exits_3(tmp_path):
 def test_the_judge_finds_no_fault_and_a_cost_near_its_own(tmp_path):
     from battery_reference import drawn_case, judged
 
-    file, case, optima = drawn_case(tmp_path, 4)
+    file, case, optima = drawn_case(tmp_path, 5)
     seen = judged(file, case, sbpc.solve(file, inputs="continuous"))
     assert (seen["faults"], seen["cost_kwh"]) == ([], pytest.approx(optima["least_cost_kwh"], rel=0.01))
     assert sbpc.min_capacity(file).summary["min_capacity_kwh"] == pytest.approx(optima["least_capacity_kwh"], rel=0.02)

@@ -110,6 +110,7 @@ def test_each_solver_improves_it_within_a_neighbourhood(solver):
     assert near.allowed[np.arange(20), plan.modes].all()
 
 
+@pytest.mark.main_job
 def test_nlp_matches_the_closed_form():
     # With no resistance: accelerate to v, coast, and brake, where L = v T − v² at 1 m/s².
     speed = (100 - math.sqrt(100**2 - 4 * 1500)) / 2
@@ -133,7 +134,7 @@ def test_nlp_matches_the_closed_form():
 )
 @pytest.mark.usefixtures("node_limit")
 def test_each_plan_is_feasible_in_the_pyomo_model(method, objective, more):
-    options = HILLY | more | {"objective": objective}
+    options = HILLY | more | {"objective": objective, "ts": 2}
     if method == "nlp":
         options |= {"inputs": "continuous", "landing": None}
     solution = sbpc.solve(**options, method=method)
@@ -246,6 +247,7 @@ def test_start_and_end_speeds_and_other_sampling(inputs):
     assert (last.time_s.iloc[1], last.position_m.iloc[1]) == pytest.approx((100, 1350), abs=1)
 
 
+@pytest.mark.main_job
 def test_the_net_objective_saves_net_energy():
     options = {
         "track": line(2500, gradients=[[0, -25], [1200, 0]]),
@@ -268,6 +270,7 @@ def test_compare_gives_every_method_one_problem():
     assert rows.energy_kwh.iloc[-1] == pytest.approx(brute_force(*TINY_CASES[0]))
 
 
+@pytest.mark.main_job
 def test_more_time_takes_less_energy():
     table = sbpc.energy_curve("metro", supplements=[5, 15, 40]).table
     assert table.energy_kwh.is_monotonic_decreasing

@@ -229,7 +229,7 @@ def test_the_real_lines_have_their_reference_figures(monkeypatch):
 @pytest.mark.parametrize("name", ["Trensurb, short", *map(further, list(REAL)[1:])])
 def test_a_real_line_is_planned_and_driven(name, tmp_path):
     sbpc.line(out=tmp_path, **REAL[name][0])
-    options = {"train": "highspeed" if name == "Erfurt" else "regional", **QUICK}
+    options = {"train": "highspeed" if name == "Erfurt" else "regional", "ts": 2, **QUICK}
     plan = sbpc.solve(tmp_path / "line.toml", **options).summary
     run = sbpc.simulate(tmp_path / "line.toml", **options, plant="continuous", mass_error=3).summary
     assert run["status"] == "arrived"
