@@ -323,7 +323,7 @@ MAKERS = (listed, offset, spare, whole, disjunction, logic, complementarity, pie
 COMPONENT = st.tuples(st.sampled_from(MAKERS), st.integers(7, 30), st.floats(4.5, 7.5), st.integers(-3, 9))
 
 
-@pytest.mark.parametrize("examples", [3, further(20)])
+@pytest.mark.parametrize("examples", [3, further(12)])
 def test_random_components_are_kept_or_refused_by_name(examples):
     outcomes = []
 

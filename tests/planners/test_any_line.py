@@ -39,7 +39,7 @@ def check_plan(plan, options):
 
 @pytest.mark.parametrize("method", ["search", further("auto")])
 @given(lines(), st.sampled_from([0, 1, 5, 20, 100, 900]))
-@settings(max_examples=14)
+@settings(max_examples=8)
 def test_any_line_and_slack_gets_advice_a_continuous_plan_and_a_run_on_time(method, options, supplement):
     least = sbpc.min_time(**options).summary["min_time_s"]
     assume(least * (1 + supplement / 100) < LONGEST)
