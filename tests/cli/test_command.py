@@ -165,8 +165,11 @@ def test_a_model_file_may_import_scipy(tmp_path):
         sbpc.solve(tmp_path / "out/summary.json")
 
 
+FEW_BLOCKS = "--blocking fixed --block 5 --stop-tolerance 15 --speed-tolerance 3"
+
+
 @pytest.mark.parametrize(
-    "words", ["mintime", "solve --inputs continuous --method search", further("solve --method search")]
+    "words", ["mintime", "solve --inputs continuous --method search", further(f"solve --method search {FEW_BLOCKS}")]
 )
 def test_the_kernels_also_run_as_plain_python(words, monkeypatch, tmp_path):
     (tmp_path / "leg.toml").write_text("train = 'metro'\ntime = 22\n[track]\nstops_m = [0, 60]\nlimits_kmh = [[0, 60]]")

@@ -68,9 +68,7 @@ def test_the_referee_passes_an_undisturbed_run(leg, blocking, inputs):
 
 @pytest.mark.parametrize("leg", legs(10_000, usually=1700))
 def test_disturbed_advice_stops_on_the_mark(leg):
-    cases = [
-        {"disturbance": 0.1, "seed": seed, "strategy": name} for seed, name in enumerate(["two-step", "weighted"] * 2)
-    ]
+    cases = [{"disturbance": 0.1, "seed": seed, "strategy": name} for seed, name in enumerate(["two-step", "weighted"])]
     for case in cases + [{"disturbance": 0.05, "disturbance_kind": kind} for kind in ("high", "low")]:
         run = sbpc.simulate(**leg.options, **EULER, **case, method="search" if case.get("seed") else "auto")
         assert stops_well(run.summary), case

@@ -182,9 +182,13 @@ def test_a_journey_that_nothing_gets_through_exits_3(tmp_path):
 @pytest.mark.shared
 @pytest.mark.thorough
 def test_the_judge_finds_no_fault_and_a_cost_near_its_own(tmp_path):
-    from battery_reference import drawn_case, judged
+    from battery_reference import judge, judged
 
-    file, case, optima = drawn_case(tmp_path, 5)
-    seen = judged(file, case, sbpc.solve(file, inputs="continuous"))
-    assert (seen["faults"], seen["cost_kwh"]) == ([], pytest.approx(optima["least_cost_kwh"], rel=0.01))
-    assert sbpc.min_capacity(file).summary["min_capacity_kwh"] == pytest.approx(optima["least_capacity_kwh"], rel=0.02)
+    track = line(7000, [(0, 100)], [(0, 0), (1000, 6), (4000, -3)], unwired_m=[[1500, 4800]])
+    track |= {"stops_m": [0, 3400, 7000]}
+    train = {key: value for key, value in railcar(26).items() if key != "length_m"}
+    case = {"track": track, "train": train, "all_stops": True, "dwell": 40, "time": 400}
+    least, smallest = judge().optimum(case, "cost")["cost_kwh"], judge().optimum(case, "capacity")["needs_kwh"]
+    seen = judged(tmp_path / "run", case, sbpc.solve(**case, inputs="continuous"))
+    assert (seen["faults"], seen["cost_kwh"]) == ([], pytest.approx(least, rel=0.01))
+    assert sbpc.min_capacity(**case).summary["min_capacity_kwh"] == pytest.approx(smallest, rel=0.02)

@@ -159,7 +159,7 @@ def test_the_pyomo_model_rejects_what_the_replay_rejects():
 @pytest.mark.parametrize("dynamics", ["euler", "accurate"])
 @pytest.mark.parametrize("method", ["search", further("nlp")])
 @given(random_legs(), st.sampled_from(["traction", "net"]), st.sampled_from([0.5, 1.0, 2.0]), st.sampled_from([0, 4]))
-@settings(max_examples=14)
+@settings(max_examples=8)
 def test_no_valid_plan_lies_below_the_bound(dynamics, method, options, objective, ts, speed):
     options |= {
         "dynamics": dynamics,

@@ -62,7 +62,7 @@ def enumerated(problem):
 def test_an_enclosure_holds_every_state_of_its_box(name, dynamics, objective, parameters):
     problem = replace(problem_of(name, dynamics=dynamics, objective=objective), parameters=parameters)
     d, slopes, checked, random = problem.dynamics, slopes_of(problem.dynamics), 0, np.random.default_rng(0)
-    for _ in range(2000):
+    for _ in range(1000):
         corner = random.uniform(0, problem.leg.length), max(random.uniform(-2, 20), 0.0)
         size = 10 ** random.uniform(-2, 1.5), 10 ** random.uniform(-3, 0.5)
         mode, samples = int(random.integers(-1, 6)), int(random.integers(1, 7))

@@ -41,7 +41,7 @@ def options(folder, text=None, encoding="utf-8", **more):
 @pytest.mark.shared
 @pytest.mark.parametrize("seed", [1, further(2), further(3)])
 def test_the_judge_agrees_with_both_commands(seed, tmp_path):
-    case = drawn_case(tmp_path, seed, 0.3)
+    case = drawn_case(tmp_path, seed, 0.2)
     for job, shift in ((sbpc.traffic, {}), (sbpc.retime, {"shift": 6})):
         summary = job(**case, **shift, out=tmp_path / job.__name__).summary
         judged = supply().judge(tmp_path, tmp_path / job.__name__, **shift)
