@@ -7,15 +7,15 @@ would otherwise cost more than the physics.
 import warnings
 from collections.abc import Callable, Iterable
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
-from numba import njit
+from numba import njit, types
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from ..errors import InputWarning
-from .helpers import HelperCompiler
+from .compilers import HelperCompiler, KernelCompiler
 from .kernel_cache import disk_cache
 
 Floats = NDArray[np.float64]
@@ -27,23 +27,23 @@ _HELPER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompil
 INLINED = _HELPER | {"forceinline": True}
 
 
-def integer(value: int) -> int:
-    """A constant for kernels. numba would compile a helper again for each plain literal passed to it."""
-    return cast(int, np.int64(value))
-
-
-ZERO, ONE = integer(0), integer(1)
-
-
 def record_of(floats: Iterable[str], integers: Iterable[str] = ()) -> np.dtype:
     """Rows whose fields read as attributes, in a kernel and also where numba is switched off."""
     fields = [*((name, "f8") for name in floats), *((name, "i8") for name in integers)]
     return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
+def _compiled(function: Function, **options: Any) -> Any:
+    """Once for each type of argument. numba would compile it again for each constant that a kernel passes to it."""
+    compiled: Any = njit(**options)(function)
+    if template := getattr(compiled, "get_call_template", None):  # unless numba is switched off
+        compiled.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
+    return compiled
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk."""
-    compiled = njit(**_OPTIONS)(function)
+    compiled = _compiled(function, **_OPTIONS, pipeline_class=KernelCompiler)
     if on_disk := disk_cache(function):
         compiled._cache = on_disk  # noqa: SLF001 (what `cache=True` would set)
     else:
@@ -59,12 +59,12 @@ def _warn_of_no_cache() -> None:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return njit(**_HELPER)(function)
+    return _compiled(function, **_HELPER)
 
 
 def inlined(function: Function) -> Function:
     """A helper small and hot enough to be merged into every caller."""
-    return njit(**INLINED)(function)
+    return _compiled(function, **INLINED)
 
 
 def shared(function: Function) -> Function:
@@ -74,4 +74,4 @@ def shared(function: Function) -> Function:
 
 def vectorised(function: Function) -> Function:
     """An inlined helper whose arithmetic may be reordered; for estimates, never for the physics."""
-    return njit(fastmath=True, **INLINED)(function)
+    return _compiled(function, fastmath=True, **INLINED)

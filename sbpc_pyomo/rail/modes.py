@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..jit.decorators import integer
-
 # Every train has these four. Its other notches are numbered on from them.
-FULL_POWER, CRUISE, COAST, BRAKE = map(integer, range(4))
-NO_MODE = integer(-1)
+FULL_POWER, CRUISE, COAST, BRAKE = range(4)
+NO_MODE = -1
 IDLE = 0.01  # a share of the full force: a continuous input within this coasts
 
 

@@ -1,6 +1,6 @@
 """The physics one question at a time, for Python callers such as the controller and the plant."""
 
-from ..jit.decorators import ONE, Floats, kernel
+from ..jit.decorators import Floats, kernel
 from ..jit.references import by_reference
 from .modes import NO_MODE
 from .physics import Dynamics, conditions
@@ -34,7 +34,7 @@ def fewest_steps(d: Dynamics, position: float, speed: float, near: float, most: 
     for count in range(most):
         if position >= d.stop_at - near and speed <= d.stop_speed:
             return count
-        u = protected_input(d, position, speed, d.highest, ONE)
+        u = protected_input(d, position, speed, d.highest, 1)
         step = take_step(d, position, speed, NO_MODE, u)
         position, speed = step.position, step.speed
     return most

@@ -1,6 +1,6 @@
 """Whether a step keeps the limits and the timing windows, and whether the train can still brake for what lies ahead."""
 
-from ..jit.decorators import ZERO, helper, inlined, integer, kernel
+from ..jit.decorators import helper, inlined, kernel
 from ..jit.references import by_reference
 from .modes import CRUISE, NO_MODE
 from .physics import Dynamics, cell_at, conditions, is_accurate, power_in_step, section_at, top_speed_in, traction_at
@@ -11,7 +11,7 @@ CRAWL = 0.1  # m/s: a train slower than this has as good as halted
 FLOOR = 1.5 * CRAWL  # and a continuous plan keeps it going at this
 SAFE = -1
 _GETTING_AWAY = 0.5  # metres within which a departing train may still crawl
-_HALVINGS = integer(30)
+_HALVINGS = 30
 
 
 @helper
@@ -105,7 +105,7 @@ def _overruns(d: Dynamics, position: float, speed: float, step: Step) -> bool:
 @inlined
 def can_brake(d: Dynamics, position: float, speed: float) -> bool:
     """Whether full braking from here keeps every limit ahead, and the stop."""
-    return speed <= d.clear[cell_at(d, position)] or first_fault(d, position, speed, 0.0, ZERO) == SAFE
+    return speed <= d.clear[cell_at(d, position)] or first_fault(d, position, speed, 0.0, 0) == SAFE
 
 
 @helper

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...jit.decorators import ONE, Floats, Ints, helper, inlined, kernel, record_of
+from ...jit.decorators import Floats, Ints, helper, inlined, kernel, record_of
 from ...jit.references import by_reference
 from ...problem.statement import Problem, compiled_distance
 from ...rail.modes import BRAKE, NO_MODE
@@ -227,7 +227,7 @@ def _search(d: Dynamics, t: Tables, rules: Rules, beam: Beam, modes: Ints) -> bo
     first = beam.states[0]
     first.position, first.speed, first.cost = rules.position, rules.speed, 0.0
     first.mode, first.held, first.changes = rules.mode, rules.held, 0
-    parents = ONE
+    parents = 1
     for block in range(len(modes)):
         parents = _select(rules, beam, block, _expand(d, t, rules, beam, block, parents))
     if beam.best[0] == np.inf:

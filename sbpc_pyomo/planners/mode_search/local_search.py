@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...jit.decorators import ZERO, Floats, Ints, helper, inlined, kernel, record_of
+from ...jit.decorators import Floats, Ints, helper, inlined, kernel, record_of
 from ...jit.references import by_reference
 from ...problem.statement import Problem, compiled_distance
 from ...rail.modes import BRAKE, COAST, CRUISE, FULL_POWER, NO_MODE
@@ -292,7 +292,7 @@ def _improve(d: Dynamics, rules: Rules, space: Workspace, work: float, threshold
     start = space.kept[0]
     start.position, start.speed, start.cost, start.miss = rules.position, rules.speed, 0.0, 0.0
     start.mode, start.held, start.changes = rules.mode, rules.held, 0
-    first, best, kept_cost, kept_miss = ZERO, np.inf, np.inf, 0.0
+    first, best, kept_cost, kept_miss = 0, np.inf, np.inf, 0.0
     prices_time = space.time_price > 0
     while True:
         left = max(1 - space.tally[0] / work, 0.0)

@@ -11,7 +11,7 @@ would smear the jumps that p has wherever a run touches a limit, which costs up 
 
 from typing import NamedTuple
 
-from ...jit.decorators import ZERO, Floats, Ints, helper, inlined, kernel
+from ...jit.decorators import Floats, Ints, helper, inlined, kernel
 from ...jit.references import by_reference
 from ...rail.physics import Conditions, Dynamics, conditions_on, electric_limit, loss_rate
 from ...rail.powertrain import resistance_slope
@@ -111,7 +111,7 @@ def _trace(
 @helper
 def _trace_back(d: Dynamics, mesh: Mesh, policy: Policy, cell: int) -> int:
     """Trace the polyline at a cell's end to its start, from full traction at the bottom to braking at the top."""
-    points, node, count, at = policy.points, cell + 1, ZERO, 0
+    points, node, count, at = policy.points, cell + 1, 0, 0
     top = points[node, policy.counts[node] - 1, ENERGY]
     for edge in range(len(mesh.shares) - 1, -1, -1):
         until = min(max(policy.curves[node, edge - 1], _LEAST_ENERGY), top) if edge else top

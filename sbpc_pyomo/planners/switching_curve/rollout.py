@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...jit.decorators import Floats, Ints, helper, inlined, integer, kernel
+from ...jit.decorators import Floats, Ints, helper, inlined, kernel
 from ...jit.references import by_reference
 from ...rail.modes import NO_MODE
 from ...rail.physics import Conditions, Dynamics, conditions, input_for, is_accurate
@@ -13,7 +13,7 @@ from ...rail.stepping import Step, passage, take_step
 from .costate import Policy, force_at
 from .mesh import Mesh
 
-_HALVINGS = integer(18)  # of an input, which then stops the train within a millimetre
+_HALVINGS = 18  # of an input, which then stops the train within a millimetre
 _CORRECTIONS = 3  # of a block's input, each from where the last one led
 _THERE = 0.004  # metres, and m/s
 _UNDER_LIMIT = 1e-4  # m/s
