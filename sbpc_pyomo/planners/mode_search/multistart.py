@@ -30,7 +30,7 @@ class Multistart:
         """`run` is what is rounded and tracked: by default the continuous plan."""
         self.problem, self._clock = problem, clock
         self._run = continuous_plan(problem) if run is None else run
-        self._blocks, self._turn = len(problem.edges) - 1, 0
+        self._blocks, self._turn, self._took = len(problem.edges) - 1, 0, 0.0
         self._kinds = TUNING.timed_starts if problem.leg.passing or problem.terminal.speed else TUNING.starts
         self._used = dict.fromkeys(self._kinds, 0)
         self._found: list[Plan] = []
@@ -56,7 +56,8 @@ class Multistart:
         if self._blocks > FEW_BLOCKS and (self.best.is_valid(self.problem) or self.best.breach):
             if isinstance(self._run, Plan):  # the better it is, the better are the starts that round and track it
                 self._run = improved(self.problem.with_continuous_input(), self._run)
-            self._go_on(TUNING.further_starts, TUNING.further_effort)
+            for _ in range(TUNING.further_starts):
+                self._go_on(1, 1.0 if self._is_within(TUNING.little_to_gain) else TUNING.further_effort)
         return self.best
 
     def add(self, start: Ints | None, effort: float = 1.0, places: Floats | None = None) -> None:
@@ -75,20 +76,19 @@ class Multistart:
             plan = best_of(problem, [plan, replay_blocks(problem, modes)])
         self._found.append(without_waiting(problem, plan))
 
-    def is_near(self, least: float | None) -> bool:
-        """Whether the best plan is so near a relaxed cost that little could be gained."""
+    def is_near(self, least: float | None, share: float = TUNING.near_enough) -> bool:
+        """Whether the best plan is within a share of a relaxed cost, so that no more than that could be gained."""
         best = self.best
         is_smooth = best.arrives(self.problem) and not best.restarts and _crawling(best) <= 1
-        return is_smooth and least is not None and best.cost <= least + TUNING.near_enough * abs(least)
+        return is_smooth and least is not None and best.cost <= least + share * abs(least)
 
     def _go_on(self, count: int, effort: float) -> None:
-        took = 0.0
         for _ in range(count):
-            if self._found and (self._is_near_enough() or self._clock.left() < 2 * took):
+            if self._found and (self._is_within(TUNING.near_enough) or self._clock.left() < 2 * self._took):
                 return
             began, kind = time.monotonic(), _in_turn(self._kinds, self._turn)
             self._start(kind, self._used[kind], effort)
-            self._used[kind], self._turn, took = self._used[kind] + 1, self._turn + 1, time.monotonic() - began
+            self._used[kind], self._turn, self._took = self._used[kind] + 1, self._turn + 1, time.monotonic() - began
 
     def _start(self, kind: str, turn: int, effort: float) -> None:
         problem, run = self.problem, self._run
@@ -117,9 +117,9 @@ class Multistart:
         """If continuous input cannot be on time, no effort will get modes there."""
         return not isinstance(self._run, Plan) or self._run.distance <= REPLANNING.late_miss
 
-    def _is_near_enough(self) -> bool:
+    def _is_within(self, share: float) -> bool:
         # The continuous plan knows nothing of a user's model.
-        return self.is_near(None if self.problem.additions else self._run.cost)
+        return self.is_near(None if self.problem.additions else self._run.cost, share)
 
     def _will_do(self, plan: Plan, is_first_round: bool) -> bool:
         """A relaxed goal is content with a miss, so only a hard one is worth the greatest effort."""

@@ -1,4 +1,4 @@
-"""Ipopt on stages with fixed ends: for a long leg, whose samples would make a large model that needs many passes."""
+"""Ipopt on stages with fixed ends: a smaller model than the samples make, which one solve settles."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ...formulation.staged.stage_instance import StagedInstance, Stages
 from ...jit.decorators import Floats
+from ...memory import paused_collection
 from ...problem.plan import Origin, Plan
 from ...problem.statement import Problem
 from ...solvers.discovery import require
@@ -38,8 +39,12 @@ class DistanceDomain:
         return "stages cannot hold a halt or a crawl" if crawls else ""
 
     def pays(self, problem: Problem, is_step: bool) -> bool:
-        return problem.steps > TUNING.long_steps and not self._options.loop
+        """A plan is improved on its samples afterwards, but a relaxation stays as coarse as its stages."""
+        return (
+            problem.steps > (TUNING.long_steps if problem.discrete else TUNING.fewest_steps) and not self._options.loop
+        )
 
+    @paused_collection()
     def solve(self, problem: Problem, reference: Plan, clock: Countdown) -> StagedInstance:
         """Raises `NoAnswerError` unless Ipopt converges."""
         stages = _stages(problem, reference)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 class Tuning:
     tie: float = 1e-5  # of the energy scale: Ipopt must beat its start by this, as that is the steadier plan
     arrived: float = 0.01  # metres of terminal distance at which a solution counts as at the stop
+    fewest_steps: int = 50  # for stages or blocks: the stop needs every sample, and so few cost little
 
     # The time domain.
     corners_per_step: int = 2  # of the track, about. More let a sample stray further, and make the model larger
@@ -23,7 +24,7 @@ class Tuning:
     section_passes: int = 5
 
     # The distance domain. More stages are more exact, and take longer.
-    long_steps: int = 250  # from which it is chosen
+    long_steps: int = 250  # from which it is chosen for a relaxation
     stages: int = 70  # about so many fill a leg, beside those in which the speed changes
     stage_seconds: tuple[float, float] = (1.0, 12.0)  # the shortest stage and the longest
     speed_step: float = 1.5  # m/s that a stage may gain or lose
@@ -36,7 +37,6 @@ class Tuning:
     play: float = 0.01  # of the kinetic energy, by which the solution is scaled to be on time in samples
 
     # The blocked transcription.
-    fewest_steps: int = 50  # the stop needs every sample, and they then cost little
     shortest_block: int = 3
     block_trust: float = 0.3  # m/s that the trend of the track's force may add in a block
 
