@@ -40,9 +40,8 @@ class DistanceDomain:
 
     def pays(self, problem: Problem, is_step: bool) -> bool:
         """A plan is improved on its samples afterwards, but a relaxation stays as coarse as its stages."""
-        return (
-            problem.steps > (TUNING.long_steps if problem.discrete else TUNING.fewest_steps) and not self._options.loop
-        )
+        fewest = TUNING.long_steps if problem.discrete else TUNING.fewest_steps
+        return problem.steps > fewest and not self._options.loop
 
     @paused_collection()
     def solve(self, problem: Problem, reference: Plan, clock: Countdown) -> StagedInstance:
