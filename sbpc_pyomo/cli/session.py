@@ -19,7 +19,7 @@ def announce_compiling() -> None:
         def on_start(self, _: Any) -> None:
             if not self.said:
                 self.said = True
-                tell("Compiling the planners. This happens once, and takes about half a minute.")
+                tell("Compiling the planners. This happens once, and takes up to half a minute.")
 
         def on_end(self, _: Any) -> None:
             pass

@@ -1,5 +1,8 @@
 """A planner by the name of its method."""
 
+import contextlib
+import sys
+from importlib import import_module
 from pkgutil import resolve_name
 from typing import NoReturn
 
@@ -40,12 +43,23 @@ def refuse_solver(solver: str | None, method: str) -> NoReturn:
 
 def load_solver_code() -> None:
     """Import Pyomo and CasADi now, so that no clock runs meanwhile and workers inherit them."""
-    import contextlib
-
+    _import_pyomo()
     with contextlib.suppress(ImportError):
         from ..solvers import casadi_interface, vectors  # noqa: F401
 
         casadi_interface.load_plugin()
+
+
+def _import_pyomo() -> None:
+    """If Pyomo sees SciPy, which numba has imported, it spends a second on `scipy.stats`. Else it waits for a use."""
+    if "pyomo" in sys.modules:
+        return
+    scipy = import_module("scipy")
+    del sys.modules["scipy"]
+    try:
+        import_module("pyomo")
+    finally:
+        sys.modules["scipy"] = scipy
 
 
 def get_code_ready(accurate: bool) -> None:

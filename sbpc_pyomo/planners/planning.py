@@ -114,6 +114,7 @@ def _bound(problem: Problem) -> _Aside:
 
 
 def _relaxation(problem: Problem, options: PlannerOptions, start: Plan | None) -> _Aside:
+    load_solver_code()
     from .nlp.relaxation import Relaxer
 
     relaxation = Relaxer(options).relax(problem, tail(problem, start) if start else None)

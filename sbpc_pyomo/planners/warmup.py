@@ -96,5 +96,6 @@ FOR_ANY = (*FOR_ADVICE, _timing, _steering, _improving)
 
 def warm_up(accurate: bool, discrete: bool = True, solves: bool = True, improves: bool = True) -> None:
     """No more than a method for these inputs needs: with a solver or without, and with a longer search or without."""
-    own = (*FOR_ADVICE, *[_improving] * improves) if discrete else FOR_CONTINUOUS
+    advice = (_switching_curve, _searching, _improving, _tabulating) if improves else FOR_ADVICE
+    own = advice if discrete else FOR_CONTINUOUS
     compile_all((*own, _steering) if solves else own, accurate)

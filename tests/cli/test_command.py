@@ -151,6 +151,12 @@ def test_a_command_takes_only_its_own_options_but_an_instance_holds_any(tmp_path
     assert json.loads(run_sbpc("mintime", tmp_path / "leg.toml", "--json").stdout)["min_time_s"] == usual
 
 
+def test_planning_does_not_wait_for_the_statistics_of_scipy():
+    program = "import sys, sbpc_pyomo; sbpc_pyomo.solve('metro', inputs='continuous'); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
+    assert ("pyomo.core" in loaded, "scipy" in loaded, "scipy.stats" in loaded) == (True, True, False)
+
+
 def test_a_model_file_may_import_scipy(tmp_path):
     (tmp_path / "model.py").write_text(
         "import pyomo.environ as pyo, scipy.optimize, sbpc_pyomo\n"
