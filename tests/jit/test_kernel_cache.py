@@ -20,7 +20,7 @@ HELPER = (
 @pytest.fixture
 def package(tmp_path):
     (tmp_path / "mini/jit").mkdir(parents=True)
-    for name in ("errors.py", "jit/decorators.py", "jit/helpers.py", "jit/kernel_cache.py"):
+    for name in ("errors.py", "jit/decorators.py", "jit/compilers.py", "jit/kernel_cache.py"):
         shutil.copy(ROOT / "sbpc_pyomo" / name, tmp_path / "mini" / name)
     for name, text in {"__init__": "", "top": KERNEL, "middle": HELPER, "constants": "GAIN = 2"}.items():
         (tmp_path / f"mini/{name}.py").write_text(text)
