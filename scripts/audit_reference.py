@@ -119,4 +119,4 @@ def print_known(first):
 
 if __name__ == "__main__":
     for part in sys.argv[2:] or ("known", "withheld"):
-        {"known": print_known, "withheld": print_withheld}[part](int(sys.argv[1]) if sys.argv[1:] else 700)
+        {"known": print_known, "withheld": print_withheld}[part](int(sys.argv[1]) if sys.argv[1:] else 900)

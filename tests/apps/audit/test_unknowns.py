@@ -76,6 +76,15 @@ def test_a_slowing_that_may_have_been_ordered_is_within_the_range(tmp_path):
     assert found["saving_range_pct"][0] <= works["saving_pct"] < found["saving_pct"] - 10
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_slowing_that_lasts_until_the_stop_is_a_limit_of_the_speed_that_it_reached(tmp_path):
+    speed = held((50, 80), (90, 80), (25, 40), (60, 40), (25, 0))
+    track = line(round(speed.sum()), [[0, 100]])
+    found = audited(file := log_of(tmp_path, speed), track=track, from_stop=0)
+    works = audited(file, track=track | {"limits_kmh": [[0, 100], [2990, 40]]}, from_stop=0)
+    assert 0 < found["saving_range_pct"][0] <= works["saving_pct"] < found["saving_pct"] - 10
+
+
 @pytest.mark.parametrize("rows", [slice(45, None), slice(-45), np.r_[:100, 125:270], np.r_[:235, 255:270]])
 def test_a_log_that_lacks_a_part_has_the_whole_one_s_saving_in_its_range(rows, tmp_path):
     known = {"track": LEVEL, "from_stop": 0, "to_stop": 1}

@@ -93,8 +93,7 @@ def with_ordered_slowings(leg: Leg, motion: Motion) -> Leg:
     """With a limit wherever the driver braked for none that the track has, as for works or a signal."""
     track, (times, metres) = leg.track, RANGE.explained
     for first, end in _slowings(motion.speed, motion):
-        part = slice(first, min(end, len(motion.speed) - 1) + 1)
-        speed, places = float(motion.speed[part].min()), motion.position[part][[0, -1]]
+        speed, places = float(motion.speed[first]), motion.position[[first, min(end, len(motion.speed) - 1)]]
         if leg.top_speed_at(np.maximum(places[0] + np.linspace(-metres, metres, 25), 0)).min() > times * speed:
             low, high = sorted((leg.origin + leg.direction * places).tolist())
             track = track.restricted(low, high + 1, speed, front_only=True)
