@@ -21,6 +21,16 @@ _TITLE_LINES = 20  # that may stand above the header
 _NEEDLES = 20  # values up to which a block is searched before it is parsed
 _MOST_LINES = 50  # of one row; with more, a quote is a stray one
 _SMALL = 10_000_000  # bytes, which may be packed as tightly as they like
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+# The columns that hold a code: its pattern, and what to write. One that is not understood would drop trips or stops.
+_CODES = {
+    **dict.fromkeys(WEEKDAYS, ("[01]", "0 or 1")),
+    **dict.fromkeys(("start_date", "end_date", "date"), (r"[12]\d{3}\D?(0\d|1[012])\D?[0-3]\d", "it as YYYYMMDD")),
+    **dict.fromkeys(("pickup_type", "drop_off_type"), ("[0-3]?", "0 to 3, or nothing")),
+    "exception_type": ("[12]", "1 or 2"),
+    "timepoint": ("[01]?", "0, 1 or nothing"),
+    "route_type": (".*", ""),  # only the route in use need be a railway's
+}
 
 
 class Feed:
@@ -76,7 +86,19 @@ class Feed:
                 if self._progress and size > _SMALL:
                     self._progress(min(done, size) // 10**6, size // 10**6)
         found = pandas.concat(parts).reindex(columns=[*needed, *others], fill_value="")
-        return found.apply(lambda column: column.str.strip()) if len(found) else found
+        return found.apply(lambda column: self._cleaned(table, column)) if len(found) else found
+
+    def _cleaned(self, table: str, column: pandas.Series) -> pandas.Series:
+        texts = column.str.strip()
+        if column.name not in _CODES:
+            return texts
+        # pandas saves a column of whole numbers with a point, if one of its cells is empty.
+        codes, (pattern, remedy) = texts.str.removesuffix(".0"), _CODES[column.name]
+        if len(wrong := texts[~codes.str.fullmatch(pattern)]):
+            raise InputError(
+                f"{self.place(table, wrong.index[0])}: {column.name} is '{wrong.iloc[0]}'. Write {remedy}."
+            )
+        return codes
 
     def header(self, table: str, file: IO[str], needed: tuple[str, ...]) -> tuple[str, str]:
         """Reads up to the line that names the columns. Returns that line, and its separator."""

@@ -13,12 +13,11 @@ from ...errors import InputError
 from ...formats.clock import clock_text
 from ...formats.fields import Field, fold, nearest
 from .course import Course, course_of_trip
-from .feed import Feed
+from .feed import WEEKDAYS, Feed
 from .gtfs import StopTime, Trip, from_start, routes_of, seconds_in, shape_of, stop_times_of
 from .options import SourceOptions
 from .windows import USUAL_DWELL, rounding_of, timetable_of
 
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _CANDIDATES = 4  # of the longest patterns of stops, and of the most used, that are tried as the line
 _ON_THE_LINE = 250.0  # metres from the path. A platform of the other direction may lie so far beyond its end
 _SAME_STATION, _SAME_PLACE = 500.0, 40.0  # metres within which two stops are one: with one name, and with any
@@ -119,10 +118,10 @@ def _services_on(feed: Feed, day: date, known: set[str]) -> set[str]:
 
     today, running, covered = f"{day:%Y%m%d}", set[str](), list[str]()
     if feed.has("calendar.txt"):
-        rows = feed.rows("calendar.txt", ("service_id", "start_date", "end_date", *_WEEKDAYS), where=known)
+        rows = feed.rows("calendar.txt", ("service_id", "start_date", "end_date", *WEEKDAYS), where=known)
         if len(rows):
             first, last = stamp(rows.start_date), stamp(rows.end_date)
-            running = set(rows.service_id[(first <= today) & (today <= last) & (rows[_WEEKDAYS[day.weekday()]] == "1")])
+            running = set(rows.service_id[(first <= today) & (today <= last) & (rows[WEEKDAYS[day.weekday()]] == "1")])
             covered += [*first, *last]
     if feed.has("calendar_dates.txt"):
         rows = feed.rows("calendar_dates.txt", ("service_id", "date", "exception_type"), where=known)
@@ -131,10 +130,6 @@ def _services_on(feed: Feed, day: date, known: set[str]) -> set[str]:
             running = running - set(own.service_id[own.exception_type == "2"]) | set(
                 own.service_id[own.exception_type == "1"]
             )
-    if wrong := next(
-        (text for text in covered if not (len(text) == 8 and "19" <= text[:2] <= "99" and text[4:6] <= "12")), None
-    ):
-        raise InputError(f"{feed.path}: its calendar has the date '{wrong}'. Write each as YYYYMMDD.")
     if not running:
         first, last = (
             f"{text[:4]}-{text[4:6]}-{text[6:]}" for text in (min(covered, default=""), max(covered, default=""))
@@ -144,7 +139,7 @@ def _services_on(feed: Feed, day: date, known: set[str]) -> set[str]:
             if covered
             else "It has no calendar.txt or calendar_dates.txt for it."
         )
-        raise InputError(f"{feed.path}: the route has no trip on {day}, a {_WEEKDAYS[day.weekday()].title()}. {reach}")
+        raise InputError(f"{feed.path}: the route has no trip on {day}, a {WEEKDAYS[day.weekday()].title()}. {reach}")
     return running
 
 

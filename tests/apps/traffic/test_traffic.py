@@ -193,6 +193,28 @@ def test_a_day_without_trips_names_the_calendar(tmp_path):
         sbpc.line(gtfs=feed_of_a_day(tmp_path), route="r", date="2027-05-03")
 
 
+@pytest.mark.parametrize(
+    ("table", "clean", "written", "message"),
+    [
+        ("calendar.txt", ",1,", ",1.0,", None),
+        ("calendar_dates.txt", "20260504,1", "20260504.0,1.0", None),
+        ("calendar_dates.txt", "20260504", "2026-05-04", None),
+        ("calendar.txt", ",1,", ",yes,", r"calendar.txt, row 1: monday is 'yes'. Write 0 or 1"),
+        ("calendar.txt", "20261231", "", r"calendar.txt, row 1: end_date is ''"),
+        ("calendar_dates.txt", "20260504,2", "04.05.2026,2", r"row 2: date is '04.05.2026'. Write it as YYYYMMDD"),
+    ],
+)
+def test_no_code_in_a_calendar_drops_trips_unseen(table, clean, written, message, tmp_path):
+    options = {"gtfs": (feed := feed_of_a_day(tmp_path)), "route": "r", "date": "2026-05-04"}
+    trips = sbpc.line(**options).summary["trips"]
+    (feed / table).write_text((feed / table).read_text().replace(clean, written))
+    if message:
+        with pytest.raises(sbpc.InputError, match=message):
+            sbpc.line(**options)
+    else:
+        assert sbpc.line(**options).summary["trips"] == trips
+
+
 def test_the_bundled_example_from_the_command_line(tmp_path):
     run = run_sbpc("retime", "metro-line", "--shift", 2, "--out", tmp_path, "--json")
     assert run.returncode == 0, run.stderr
