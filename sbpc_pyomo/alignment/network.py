@@ -46,6 +46,7 @@ class Sections(NamedTuple):
     tunnel: np.ndarray
     bridge: np.ndarray
     is_unwired: np.ndarray
+    is_mapped: np.ndarray
 
     def structures(self, length: float) -> tuple[Spans, Spans]:
         """The tunnels, and the bridges."""
@@ -121,4 +122,5 @@ class Network:
         """An arc of -1 is a section off the network."""
         ways, is_on = self.ways[arcs // 2], arcs >= 0
         limits = np.where(is_on, ways["limits"][np.arange(len(arcs)), arcs % 2], np.nan)
-        return Sections(starts, limits, *(ways[flag] & is_on for flag in Sections._fields[2:]))
+        tunnel, bridge, is_unwired = (ways[flag] & is_on for flag in ("tunnel", "bridge", "is_unwired"))
+        return Sections(starts, limits, tunnel, bridge, is_unwired, is_on)

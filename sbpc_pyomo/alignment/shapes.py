@@ -15,11 +15,12 @@ class Placed(NamedTuple):
     offsets: Floats  # from the shape
 
 
-def without_stray_points(shape: Polyline, stops: Floats) -> Polyline:
-    """A few points in a row are stray if the way over them is a long detour that serves no stop."""
+def without_stray_points(shape: Polyline, stops: Floats) -> tuple[Polyline, int]:
+    """And their number. A few points in a row are stray if the way over them is a long detour that serves no stop."""
     points, longest = shape.points, lengths(np.diff(stops, axis=0)).max()
-    is_near = KDTree(stops).query(points)[0] < 2 * longest + SHAPE.farthest_point
-    points = points[is_near] if is_near.sum() > 1 else points
+    near = np.flatnonzero(KDTree(stops).query(points)[0] < 2 * longest + SHAPE.farthest_point)
+    # A trip may use a part of its shape, and the points before and after that part are not stray.
+    points, given = (points[near], int(np.ptp(near)) + 1) if len(near) > 1 else (points, len(points))
     least = max(SHAPE.stray_detour * float(np.median(lengths(np.diff(points, axis=0)))), SHAPE.least_stray_detour)
     for count in range(1, SHAPE.stray_points + 1):
         chainage, keeps = Polyline(points).chainage, np.ones(len(points), bool)
@@ -36,7 +37,7 @@ def without_stray_points(shape: Polyline, stops: Floats) -> Polyline:
             ):
                 keeps[before + 1 : before + count + 1] = False
         points = points[keeps]
-    return Polyline(points)
+    return Polyline(points), given - len(points)
 
 
 def stops_along(shape: Polyline, stops: Floats) -> Placed:

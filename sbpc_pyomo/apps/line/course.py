@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...alignment.matching import sections_under
-from ...alignment.network import Network, Sections, Spans, Station
+from ...alignment.network import Network, Sections, Spans, Station, metres_in, spans_where
 from ...alignment.polyline import Polyline, end_to_end, points_at
 from ...alignment.routing import Route, route_through
 from ...alignment.shapes import stops_along, without_stray_points
@@ -39,6 +39,12 @@ class Course:
         """The tunnels, and the bridges."""
         return self.sections.structures(self.line.length) if self.sections else ([], [])
 
+    @property
+    def unmapped(self) -> float:
+        """The metres for which no map has a track."""
+        length, on = self.line.length, self.sections
+        return metres_in(spans_where(on.starts, ~on.is_mapped, length)) if on else length
+
     def __post_init__(self) -> None:
         if self.line.length > limits.LINE_METRES:
             most = limits.LINE_METRES // 1000
@@ -68,14 +74,14 @@ def course_of_trip(trip: Trip, feed: str, network: Network | None, avoids_crosso
             "the trip has no shape, so it runs straight from stop to stop, which is too short. Give --osm for its path"
         )
         return Course(trip.name, trip.kind, line, names, line.chainage, None, f"{feed}, stops.txt", [note])
-    shape = without_stray_points(trip.shape, points)
+    shape, stray = without_stray_points(trip.shape, points)
     chainage, offsets = stops_along(shape, points)
     if offsets.max() > NETWORK.farthest_stop:
         raise InputError(
             f"{feed}: the stop '{names[offsets.argmax()]}' is {offsets.max():,.0f} m from the trip's shape. "
             "Correct stops.txt or shapes.txt."
         )
-    directions, stray = np.sign(np.diff(chainage)), len(trip.shape.points) - len(shape.points)
+    directions = np.sign(np.diff(chainage))
     notes = [f"{stray} stray points of the shape are left out"] * bool(stray)
     notes += ["the shape is drawn against the trip's direction, and was turned round"] * bool(directions[0] < 0)
     notes += [

@@ -7,6 +7,7 @@ from ...report.blocks import Content, Report, Table, number
 from .result import BuiltLine, Routes
 
 _BRIEF = 30  # rows of a long table that the terminal shows
+_UNKNOWN = "unknown, and assumed none"
 
 
 def line_content(result: Any) -> Content:
@@ -19,7 +20,8 @@ def line_content(result: Any) -> Content:
     )
     limits = ", ".join(f"{km:.1f} km at {limit}" for limit, km in list(s["km_by_limit"].items())[:5])
     assumed = "" if not s["no_height_km"] else f", and {s['no_height_km']:.1f} km are assumed"
-    has_heights, has_map = s["no_height_km"] < s["length_m"] / 1000 - 0.05, result.course.sections is not None
+    has_heights, has_map = (s[key] < s["length_m"] / 1000 - 0.05 for key in ("no_height_km", "no_map_km"))
+    unmapped = f", and {s['no_map_km']:.1f} km are not on the map" * (s["no_map_km"] >= 0.05)
     facts = [
         ("Known limits (km/h)", limits or "none"),
         *([("Assumed limits", f"{s['no_limit_km']:.1f} km have {result.limits.assumed}")] if s["no_limit_km"] else []),
@@ -30,9 +32,11 @@ def line_content(result: Any) -> Content:
         ("Tightest curve", number(s["tightest_radius_m"], ".0f", "m") + ", estimated from the path as it is drawn"),
         (
             "Tunnels and bridges",
-            f"{s['tunnel_km']:.1f} km and {s['bridge_km']:.1f} km" if has_map else "unknown, and assumed none",
+            f"{s['tunnel_km']:.1f} km and {s['bridge_km']:.1f} km{unmapped}"
+            if has_map
+            else "unknown, and assumed none",
         ),
-        ("Without a wire", f"{s['unwired_km']:.1f} km" if has_map else "unknown, and assumed none"),
+        ("Without a wire", f"{s['unwired_km']:.1f} km{unmapped}" if has_map else _UNKNOWN),
     ]
     windows: dict[float, list[str]] = {}
     for point in journey.points if journey else ():

@@ -128,6 +128,7 @@ class BuiltLine:
             "km_by_limit": {kmh: km for kmh, km in sorted(by_limit.items(), key=lambda item: -item[1]) if km > 1e-3},
             "no_limit_km": no_limit,
             "no_height_km": no_height,
+            "no_map_km": course.unmapped / 1000,
             "tunnel_km": metres_in(tunnels) / 1000,
             "bridge_km": metres_in(bridges) / 1000,
             "steepest_permil": 1000 * max((abs(slope) for _, slope in track.gradients), default=0.0),
@@ -162,6 +163,6 @@ class BuiltLine:
             "Stops": trip or f"--stops, in {options.osm}",
             "Timetable": trip if self.timetable.journey or self.day else "none",
             "Limits": partly(osm, no_limit),
-            "Tunnels and bridges": osm or "none are known",
+            "Tunnels and bridges": partly(osm, self.course.unmapped / 1000),
             "Gradients": partly(", ".join(options.rasters), no_height),
         }

@@ -60,6 +60,22 @@ def test_stray_points_of_a_shape_are_left_out(first, count, away, tmp_path_facto
     assert f"{count} stray points of the shape are left out" in line.summary["notes"]
 
 
+def test_the_rest_of_a_longer_shape_is_not_stray(tmp_path):
+    line = of_feed(tmp_path, shape=[(at, 0) for at in range(-20_000, 20_001, 500)])
+    assert places(line) == pytest.approx([0, 1500, 3000], abs=1)
+    assert not [note for note in line.summary["notes"] if "stray" in note]
+
+
+@pytest.mark.parametrize(
+    ("way", "unmapped", "told"),
+    [([(0, 0), (2000, 0)], 1, "1.0 km are not on the map"), ([(0, 900), (3000, 900)], 3, "unknown, and assumed none")],
+)
+def test_a_line_beyond_its_map_is_not_said_to_have_no_tunnels(way, unmapped, told, tmp_path):
+    line = of_feed(tmp_path, osm=write_map(tmp_path / "map.osm", [({}, way)]), out=tmp_path / "out")
+    assert line.summary["no_map_km"] == pytest.approx(unmapped, abs=0.05)
+    assert (tmp_path / "out/report.html").read_text().count(told) == 2
+
+
 @pytest.mark.parametrize("shape", [SHAPE, SHAPE[::-1], SHAPE + [(x, 5) for x, _ in SHAPE[::-1]]])
 def test_a_train_reverses_at_a_stop_whether_or_not_its_shape_does(shape, tmp_path):
     line = of_feed(tmp_path, [("A", 500, 4), ("B", 3000, 0), ("C", 1800, 1)], shape=shape)
