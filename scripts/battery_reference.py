@@ -5,10 +5,15 @@
 Prints the table of docs/battery.md, for twenty seeds.
 """
 
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import sys
 import tempfile
 import time
 import tomllib
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -71,7 +76,8 @@ def battery():
 
 
 def main(first):
-    found, faults = zip(*map(figures, range(first, first + SEEDS)), strict=True)
+    with ProcessPoolExecutor() as pool:
+        found, faults = zip(*pool.map(figures, range(first, first + SEEDS)), strict=True)
     names = "Continuous input", "Notches", "Six modes", "`mincapacity`", "Closed loop"
     rows = []
     for name, column, target in zip(names, np.array(found).T, (1, 4, 4, 2, 1), strict=True):
@@ -82,4 +88,4 @@ def main(first):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 2000)
+    main(int(sys.argv[1]) if sys.argv[1:] else 3000)

@@ -8,7 +8,7 @@ import pyomo.core as pyo
 from ..errors import InputError
 from ..jit.decorators import Floats
 from ..problem.statement import Problem
-from ..rail.battery import CREEP, wire_energy
+from ..rail.powertrain import CREEP, wire_energy
 from ..rail.train import JOULES_PER_KWH
 from .encoding import least, look_up, ramp, smooth_step
 from .windows import FAR

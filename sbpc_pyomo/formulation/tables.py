@@ -111,7 +111,7 @@ def track_tables(leg: Leg) -> dict[str, Pieces]:
         places = np.sort([span[side] for span in leg.wire_gaps])
         tables[name] = Pieces(starts, np.searchsorted(places, starts + 1e-6).astype(float), flat)
     if leg.train.battery:
-        tables["wired"] = Pieces(starts, (rows["next_cut"] > -np.inf).astype(float), flat)
+        tables["wired"] = Pieces(starts, leg.has_wire(starts).astype(float), flat)
     return {name: table.without_idle_starts() for name, table in tables.items()}
 
 

@@ -11,7 +11,7 @@ from ..errors import NoPlanError
 from ..jit.decorators import Floats
 from ..planners.attempts import GENTLER
 from ..planners.base import Countdown, PlannerOptions
-from ..planners.charge.cells import Course
+from ..planners.charge.cells import TimedLeg
 from ..planners.charge.floor import Outcome, with_floor_kept
 from ..planners.charge.program import Demand
 from ..planners.charge.schedule import Schedule, scheduled
@@ -25,7 +25,7 @@ from .stage import Stage, cost_of
 from .timetable import Section, Timetable, sampling_margin
 
 
-def courses_of(sections: Sequence[Section], timetable: Timetable) -> list[Course]:
+def timed_legs_of(sections: Sequence[Section], timetable: Timetable) -> list[TimedLeg]:
     """Their windows are cut to whole samples, so that times within them stay so when they are rounded."""
     ts = timetable.posing.ts
 
@@ -45,7 +45,7 @@ def courses_of(sections: Sequence[Section], timetable: Timetable) -> list[Course
     slack = sections[-1].arrival.latest - sum(section.least_time + timetable.dwell for section in sections)
     share = min(max((slack + timetable.dwell) / sum(spares), 0.0), 1.0)
     return [
-        Course(
+        TimedLeg(
             section.leg,
             (
                 replace(on_leg(section, section.departure, delay), position=0.0),
@@ -79,7 +79,7 @@ def searched(timetable: Timetable, options: PlannerOptions, clock: Countdown) ->
         return Outcome((stages, times), cost_of(stages), float(np.hstack(_charges(stages)).min()) - battery.floor)
 
     demand = Demand(0.0, battery.first_charge, battery.floor)
-    return with_floor_kept(courses_of(timetable.sections, timetable), demand, drive)
+    return with_floor_kept(timed_legs_of(timetable.sections, timetable), demand, drive)
 
 
 def _charges(stages: list[Stage]) -> list[Floats]:
@@ -123,11 +123,11 @@ def notes_on_flat_out(sections: Sequence[Section], dwell: float) -> tuple[str, .
     battery = sections[0].leg.train.battery
     assert battery
     ends = [TimingPoint(one.leg.length, latest=0.0 if one is sections[-1] else math.inf) for one in sections]
-    courses = [
-        Course(one.leg, (TimingPoint(0.0), end), one.speeds, dwell * bool(at))
+    timed_legs = [
+        TimedLeg(one.leg, (TimingPoint(0.0), end), one.speeds, dwell * bool(at))
         for at, (one, end) in enumerate(zip(sections, ends, strict=True))
     ]
-    schedule, room = scheduled(courses, Demand(0.0, battery.first_charge, battery.floor, False)), TUNING.room
+    schedule, room = scheduled(timed_legs, Demand(0.0, battery.first_charge, battery.floor, False)), TUNING.room
     if schedule.lowest_charge > battery.floor + room * battery.capacity:
         return ()
     if schedule.lowest_charge < battery.floor - room * battery.capacity:

@@ -83,7 +83,8 @@ def _plan_leg(
 
     def planned(leg: Leg, with_gap: bool) -> tuple[Problem, Plan]:
         problem = posed(timetable.leg_problem(section, leg, steps * ts, is_last))
-        attempts = Attempts(replace(options, best=options.best and is_alone), clock)
+        # A longer search for each leg pays only where a little less energy decides whether the charge lasts.
+        attempts = Attempts(replace(options, best=options.best and (is_alone or problem.prices_charge)), clock)
         return plan_with_gap(problem, attempts) if with_gap else attempts.valid_plan(problem)
 
     problem, plan = planned(leg, is_alone)

@@ -15,7 +15,7 @@ from ..rail.leg import OVERRUN
 from ..rail.probes import advance
 from ..rail.track import TimingPoint
 from ..rail.train import JOULES_PER_KWH, Train
-from .charging import courses_of, times_of
+from .charging import timed_legs_of, times_of
 from .sharing import Times
 from .timetable import Section, Timetable, sampling_margin
 
@@ -90,7 +90,7 @@ class Reserve:
     ) -> Times:
         """For a train that is `ready` to leave at that step, or that is under way in this state then."""
         ts, train = timetable.posing.ts, self._as_learnt(sections[0].leg.train, learnt)
-        first, *later = courses_of([replace(one, leg=replace(one.leg, train=train)) for one in sections], timetable)
+        first, *later = timed_legs_of([replace(one, leg=replace(one.leg, train=train)) for one in sections], timetable)
         now = min(self._last[0], ready * ts) if self._last else ready * ts
         if state:
             ahead = (point for point in first.points if point.position > state.position)

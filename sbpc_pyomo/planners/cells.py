@@ -40,11 +40,11 @@ def cells_of(
     top = np.maximum(np.interp(nodes, grid, ceiling), _LEAST_CEILING)
     # An Euler step feels the slope where it starts, so on average half a step behind.
     felt = np.maximum.accumulate(nodes - top * lag / 2 + np.arange(len(nodes)) * 1e-6)
-    sections = leg.section_at((nodes[:-1] + nodes[1:]) / 2)
+    middles = (nodes[:-1] + nodes[1:]) / 2
     return Cells(
         nodes=nodes,
         ceiling=top,
         track_force=leg.mean_track_force(felt[:-1], np.maximum(felt[1:], felt[:-1] + 1e-3)),
-        drag=np.ascontiguousarray(sections["drag"]),
-        power=np.isfinite(sections["next_cut"].clip(max=0)).astype(float),
+        drag=np.ascontiguousarray(leg.section_at(middles)["drag"]),
+        power=leg.has_wire(middles).astype(float),
     )

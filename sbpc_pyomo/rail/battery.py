@@ -1,15 +1,11 @@
-"""A train's battery, and what it takes and gives in a step. Energies are in kWh, and powers in W."""
+"""A train's battery. Energies are in kWh, and powers in W."""
 
 import math
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
 
 from ..errors import InputError
-from ..jit.decorators import shared
 
-CREEP = 0.1  # m/s: from rest up to this speed, the wire's limit rises from that at a standstill to the full one
-_JOULES_PER_KWH = 3.6e6
 _GAUGE_ERROR = 5.0  # per cent by which a reading may lie beyond empty or full
 
 
@@ -37,12 +33,6 @@ class Battery:
     def times(self, factor: float) -> "Battery":
         sizes = ("capacity", "charging", "discharging", "pantograph", "standstill")
         return replace(self, **{name: factor * getattr(self, name) for name in sizes})
-
-
-@shared
-def wire_energy(standstill: Any, pantograph: Any, moving: Any, seconds: Any) -> Any:
-    """The most that the wire gives in so many seconds. `moving` rises from 0 at rest to 1 at `CREEP`."""
-    return (standstill + moving * (pantograph - standstill)) * seconds / _JOULES_PER_KWH
 
 
 def measured_charge(battery: Battery | None, percent: float | None) -> float:

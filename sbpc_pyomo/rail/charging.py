@@ -4,8 +4,8 @@ Under the wire it charges as fast as it may. Elsewhere it feeds the train, and t
 """
 
 from ..jit.decorators import helper, inlined
-from .battery import CREEP, wire_energy
 from .physics import Dynamics, cell_at, section_at
+from .powertrain import CREEP, wire_energy
 from .train import JOULES_PER_KWH
 
 WIRE_PRICE, CHARGE_PRICE, TIME_PRICE = range(3)  # the columns of `Dynamics.prices`

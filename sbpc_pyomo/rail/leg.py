@@ -116,6 +116,9 @@ class Leg:
     def is_neutral(self, distance: float) -> bool:
         return any(begin <= distance < end for begin, end in self.neutral_sections)
 
+    def has_wire(self, distance: Floats) -> np.ndarray:
+        return self.section_at(distance)["next_cut"] > -np.inf
+
     def top_speed_at(self, distance: Floats) -> Floats:
         """The limit, or an ETCS curve under it."""
         rows = self.section_at(distance)

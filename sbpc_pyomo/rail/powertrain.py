@@ -10,6 +10,7 @@ from ..jit.decorators import shared
 from .train import JOULES_PER_KWH, Train
 
 Quantity = Any  # a number, an array or a Pyomo expression
+CREEP = 0.1  # m/s: from rest up to this speed, the wire's limit rises from that at a standstill to the full one
 
 
 @shared
@@ -62,3 +63,9 @@ def drawn(train: Train, traction: Quantity, regenerating: Quantity) -> Quantity:
 def traction_power(train: Train, line_power: Quantity) -> Quantity:
     """At the wheel, of a train that draws this from the line."""
     return (line_power - train.auxiliary) * train.traction_efficiency
+
+
+@shared
+def wire_energy(standstill: Quantity, pantograph: Quantity, moving: Quantity, seconds: Quantity) -> Quantity:
+    """The most that the wire gives in so many seconds. `moving` rises from 0 at rest to 1 at `CREEP`."""
+    return (standstill + moving * (pantograph - standstill)) * seconds / JOULES_PER_KWH

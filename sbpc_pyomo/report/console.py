@@ -77,6 +77,8 @@ def _show_notes(out: Console, notes: list[str]) -> None:
 def _plain(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(_plain, value)) or "none"
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_plain(part)}" for key, part in value.items())
     if value is None:
         return "none"
     return f"{value:g}" if isinstance(value, float) else str(value)

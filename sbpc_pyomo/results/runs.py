@@ -25,10 +25,10 @@ def trajectory_columns(run: Trajectory, leg: Leg, states: dict[str, Floats]) -> 
     names = ["" if mode == NO_MODE else leg.train.notches.names[mode] for mode in run.modes]
     if leg.train.battery:
         charge, from_wire = battery_accounts(run, leg)
-        wired = leg.section_at(np.append(run.position[:-1] + run.position[1:], 2 * run.position[-1]) / 2)["next_cut"]
+        wired = leg.has_wire(np.append(run.position[:-1] + run.position[1:], 2 * run.position[-1]) / 2)
         power = np.append(from_wire, 0.0) * JOULES_PER_KWH / 1e3 / run.ts
         percent = 100 * charge / leg.train.battery.capacity
-        states = {"charge_pct": percent, "wired": (wired > -np.inf).astype(int), "wire_kw": power} | states
+        states = {"charge_pct": percent, "wired": wired.astype(int), "wire_kw": power} | states
     return {
         "time_s": np.round(run.time, 9).tolist(),
         "position_m": run.position.tolist(),

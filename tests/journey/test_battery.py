@@ -153,18 +153,18 @@ def test_the_controller_believes_a_measured_charge():
 
 
 @pytest.mark.parametrize(
-    ("key", "value"),
+    ("key", "value", "reason"),
     [
-        ("capacity_kwh", 5e6),
-        ("min_pct", 0.2),
-        ("efficiency", 96),
-        ("charge_kw", 0),
-        ("discharge_kw", 10),
-        ("standstill_kw", 5000),
+        ("capacity_kwh", 5e6, "at most 100000"),
+        ("min_pct", 0.2, "looks like a share"),
+        ("efficiency", 96, "at most 1[.]"),
+        ("charge_kw", 0, "at least 1[.]"),
+        ("discharge_kw", 10, "draws at rest"),
+        ("standstill_kw", 5000, "above pantograph_kw"),
     ],
 )
-def test_an_absurd_value_is_refused_by_its_key(key, value):
-    with pytest.raises(sbpc.InputError, match=f"battery > {key}: "):
+def test_an_absurd_value_is_refused_by_its_key(key, value, reason):
+    with pytest.raises(sbpc.InputError, match=f"battery > {key}: .*{reason}"):
         sbpc.solve(train=railcar(30, **{key: value}), **LEG)
 
 

@@ -101,7 +101,7 @@ class StagedInstance:
         given |= {"traction": np.maximum(force, 0), "braking": np.maximum(-force, 0), "regenerating": 0 * force}
         for name, values in given.items():
             assign(self._variables(name), values)
-        powered = np.isfinite(self.problem.leg.section_at(stages.position[:-1] + 1e-6)["next_cut"].clip(max=0))
+        powered = self.problem.leg.has_wire(stages.position[:-1] + 1e-6)
         for name in ("traction", "regenerating") if self.problem.leg.neutral_sections else ():
             self.bound(name, 0 * force, np.where(powered, np.inf, 0))
 

@@ -1,6 +1,5 @@
 """A journey cut into cells along the track. Each stop is a cell with no width."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from ...rail.track import TimingPoint
 from .tuning import TUNING
 
 
-class Course(NamedTuple):
+class TimedLeg(NamedTuple):
     """One leg. Its points are in distance run on it, and in the journey's time."""
 
     leg: Leg
@@ -40,16 +39,16 @@ class Cells(NamedTuple):
     dwell: Floats  # the least seconds in it
 
 
-def cells_of(courses: Sequence[Course]) -> list[Cells]:
+def cells_of(timed_legs: Sequence[TimedLeg]) -> list[Cells]:
     """For each leg: the stop before it, and then its way."""
-    seconds = max(TUNING.cell_seconds, sum(course.fastest.duration for course in courses) / TUNING.most_cells)
-    return [_cells(course, seconds) for course in courses]
+    seconds = max(TUNING.cell_seconds, sum(timed.fastest.duration for timed in timed_legs) / TUNING.most_cells)
+    return [_cells(timed, seconds) for timed in timed_legs]
 
 
-def _cells(course: Course, seconds: float) -> Cells:
-    leg, fastest, first = course.leg, course.fastest, course.points[0].position
+def _cells(timed: TimedLeg, seconds: float) -> Cells:
+    leg, fastest, first = timed.leg, timed.fastest, timed.points[0].position
     near = np.add.outer(leg.wire_gaps, np.outer([0, -1, 1], TUNING.near_wire_ends)).ravel()
-    marks = np.concatenate([leg.limit_changes()[0], near, [point.position for point in course.points]])
+    marks = np.concatenate([leg.limit_changes()[0], near, [point.position for point in timed.points]])
     marks = np.unique(marks[(marks >= first) & (marks <= leg.length)])
     passed = np.interp(marks, fastest.position, fastest.time)
     # Equal times of the flat-out run between each two marks, and never one cell from rest to rest.
@@ -58,17 +57,15 @@ def _cells(course: Course, seconds: float) -> Cells:
     nodes = np.union1d(marks, np.interp(np.concatenate(times), fastest.time, fastest.position))
     starts = np.append(first, nodes[:-1])
     middles = (starts + nodes) / 2
-    rows, slowed = leg.section_at(middles), fastest.duration / (fastest.duration + course.spare)
+    rows, slowed = leg.section_at(middles), fastest.duration / (fastest.duration + timed.spare)
     highest = (slowed * np.interp(nodes, fastest.position, fastest.speed)) ** 2 / 2
     lowest = np.minimum(TUNING.crawl**2 / 2, highest / 4) * (nodes > nodes[1])
-    for point in course.points[1:-1]:
+    for point in timed.points[1:-1]:
         lowest[nodes == point.position] = point.min_speed**2 / 2
     highest = np.maximum(highest, lowest)
-    lowest[[0, -1]] = highest[[0, -1]] = np.square(course.speeds) / 2
+    lowest[[0, -1]] = highest[[0, -1]] = np.square(timed.speeds) / 2
     climb = (leg.track_work(nodes) - leg.track_work(starts)) / leg.train.inertia
-    wired, dwell = rows["next_cut"] > -math.inf, course.dwell * (nodes == first)
+    wired, dwell = leg.has_wire(middles), timed.dwell * (nodes == first)
     # A sample has the wire if its middle has. So traction that began with the wire might still draw on the battery.
-    wired &= (nodes == first) | (
-        leg.section_at(np.maximum(middles - TUNING.near_wire_ends[0], 0))["next_cut"] > -math.inf
-    )
+    wired &= (nodes == first) | leg.has_wire(middles - TUNING.near_wire_ends[0])
     return Cells(nodes, nodes - starts, wired.astype(float), climb, np.array(rows["drag"]), lowest, highest, dwell)

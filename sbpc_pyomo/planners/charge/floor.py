@@ -12,7 +12,7 @@ from ...problem.plan import Plan
 from ...problem.replay import tail
 from ...problem.statement import Problem
 from ...rail.track import TimingPoint
-from .cells import Course
+from .cells import TimedLeg
 from .program import Demand
 from .schedule import Schedule, scheduled
 from .tuning import TUNING
@@ -37,15 +37,15 @@ class Outcome(NamedTuple, Generic[Plans]):
 
 
 def with_floor_kept(
-    courses: Sequence[Course], demand: Demand, drive: Callable[[Schedule], Outcome[Plans]]
+    timed_legs: Sequence[TimedLeg], demand: Demand, drive: Callable[[Schedule], Outcome[Plans]]
 ) -> Outcome[Plans]:
     """The best of the plans that `drive` makes by each schedule."""
-    battery = courses[0].leg.train.battery
+    battery = timed_legs[0].leg.train.battery
     assert battery
     room, tried = TUNING.room * battery.capacity, list[Outcome[Plans]]()
     floor, too_low, enough = demand.floor + room, -math.inf, math.inf
     for _ in range(TUNING.rounds):
-        schedule = scheduled(courses, demand._replace(floor=floor))
+        schedule = scheduled(timed_legs, demand._replace(floor=floor))
         tried.append(outcome := drive(schedule))
         too_low, enough = (floor, enough) if outcome.shortfall else (too_low, floor)
         saves_all = outcome.shortfall and schedule.lowest_charge < floor - room
@@ -56,14 +56,14 @@ def with_floor_kept(
             floor = (too_low + enough) / 2
     best = min(tried, key=lambda one: (one.shortfall, one.cost))
     if best.shortfall and schedule.lowest_charge < demand.floor:
-        return best._replace(shortage=_shortage(courses, schedule, demand.floor, best.shortfall))
+        return best._replace(shortage=_shortage(timed_legs, schedule, demand.floor, best.shortfall))
     return best
 
 
-def _shortage(courses: Sequence[Course], schedule: Schedule, floor: float, lacking: float) -> str:
+def _shortage(timed_legs: Sequence[TimedLeg], schedule: Schedule, floor: float, lacking: float) -> str:
     at = next(at for at, charge in enumerate(schedule.charges) if charge.min() < floor)
-    leg, place = courses[at].leg, float(schedule.places[at][np.argmax(schedule.charges[at] < floor)])
-    stop, mileage = courses[at].points[-1].name, leg.track.mileage(leg.origin + leg.direction * place)
+    leg, place = timed_legs[at].leg, float(schedule.places[at][np.argmax(schedule.charges[at] < floor)])
+    stop, mileage = timed_legs[at].points[-1].name, leg.track.mileage(leg.origin + leg.direction * place)
     return (
         f"The battery does not last. Even with the most careful driving, its charge falls under min_pct at km "
         f"{mileage / 1000:.1f} of the line{f', on the leg to {stop}' * bool(stop)}, and "
@@ -79,7 +79,7 @@ def guided_plan(problem: Problem, search: Callable[[Problem], tuple[Problem, Pla
     now, due, floor = problem.k * ts, problem.k_f * ts, leg.train.battery.floor
     ahead = (point for point in leg.passing if point.position > problem.position)
     points = TimingPoint(problem.position, now, now), *ahead, TimingPoint(leg.length, due, due)
-    course = Course(problem.derated().leg, points, (problem.speed, problem.terminal.speed))
+    timed = TimedLeg(problem.derated().leg, points, (problem.speed, problem.terminal.speed))
 
     def drive(schedule: Schedule) -> Outcome[tuple[Problem, Plan]]:
         priced, plan = search(problem.priced_by(schedule.guides[0]))
@@ -88,4 +88,4 @@ def guided_plan(problem: Problem, search: Callable[[Problem], tuple[Problem, Pla
         assert plan.charge is not None
         return Outcome((posed, plan), plan.cost, float(plan.charge.min()) - floor)
 
-    return with_floor_kept([course], Demand(now, problem.start.charge, floor), drive).checked()
+    return with_floor_kept([timed], Demand(now, problem.start.charge, floor), drive).checked()

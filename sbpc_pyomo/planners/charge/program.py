@@ -14,13 +14,12 @@ import numpy as np
 
 from ...formulation.tables import Pieces
 from ...jit.decorators import Floats
-from ...rail.battery import wire_energy
-from ...rail.powertrain import drawn
+from ...rail.powertrain import drawn, wire_energy
 from ...rail.train import JOULES_PER_KWH, ForceTable
 from ...solvers.result import NoAnswerError
 from ...solvers.vectors import VectorProgram
 from ..lower_bound.force_lines import force_lines
-from .cells import Cells, Course, cells_of
+from .cells import Cells, TimedLeg, cells_of
 from .tuning import TUNING
 
 _REST = 1e-4  # m²/s², which keeps a root smooth at a stop
@@ -50,15 +49,15 @@ class Solution(NamedTuple):
 
 
 class ChargeProgram:
-    def __init__(self, courses: Sequence[Course], demand: Demand) -> None:
-        self.courses, self.legs, self.notes = courses, cells_of(courses), list[str]()
+    def __init__(self, timed_legs: Sequence[TimedLeg], demand: Demand) -> None:
+        self.timed_legs, self.legs, self.notes = timed_legs, cells_of(timed_legs), list[str]()
         self.ends = np.cumsum([len(leg.width) for leg in self.legs])
         self._cells, self._demand = Cells(*map(np.concatenate, zip(*self.legs, strict=True))), demand
-        self._train, self._program = courses[0].leg.train, VectorProgram()
+        self._train, self._program = timed_legs[0].leg.train, VectorProgram()
         assert self._train.battery
         self._battery = self._train.battery
         self._moving = np.flatnonzero(self._cells.width).tolist()
-        self._scale = sum(course.fastest.energy_kwh for course in courses) + self._train.inertia / JOULES_PER_KWH
+        self._scale = sum(timed.fastest.energy_kwh for timed in timed_legs) + self._train.inertia / JOULES_PER_KWH
         self._add_motion()
         self._objective = self._add_charge() + self._add_clock()
 
@@ -103,7 +102,7 @@ class ChargeProgram:
         self._energy = energy = program.variables(_GUESS * highest, lowest, highest)
         roots, tops = casadi.sqrt(2 * energy + _REST), np.sqrt(2 * highest + _REST)
         self._speed, least = (roots[:-1] + roots[1:]) / 2, 2 * c.width / (tops[:-1] + tops[1:]) + c.dwell
-        self._horizon = 3 * max(least.sum(), self.courses[-1].points[-1].latest - self._demand.time) + 600
+        self._horizon = 3 * max(least.sum(), self.timed_legs[-1].points[-1].latest - self._demand.time) + 600
         may_last = (c.width > 0) | (highest[1:] == 0)  # a train under way cannot stand first
         self._seconds = program.variables(least / _GUESS**0.5, least, least + may_last * self._horizon)
         seconds, width = self._seconds[moving], c.width[moving]
@@ -163,8 +162,8 @@ class ChargeProgram:
         program, count, now = self._program, len(self._cells.width), self._demand.time
         points = {
             int(end - len(leg.place) + np.searchsorted(leg.place, point.position)) + 1: point
-            for course, leg, end in zip(self.courses, self.legs, self.ends, strict=True)
-            for point in course.points
+            for timed, leg, end in zip(self.timed_legs, self.legs, self.ends, strict=True)
+            for point in timed.points
         }
         earliest, latest = np.full(count + 1, now), np.full(count + 1, now + self._horizon)
         earliest[list(points)], latest[0] = [max(point.earliest, now) for point in points.values()], now

@@ -10,7 +10,7 @@ from ...jit.decorators import Floats
 from ...problem.guide import Guide
 from ...rail.train import JOULES_PER_KWH
 from ...solvers.result import NoAnswerError
-from .cells import Cells, Course
+from .cells import Cells, TimedLeg
 from .program import ChargeProgram, Demand, Solution
 from .tuning import TUNING
 
@@ -28,23 +28,23 @@ class Schedule(NamedTuple):
         return min(float(charge.min()) for charge in self.charges)
 
 
-def scheduled(courses: Sequence[Course], demand: Demand) -> Schedule:
+def scheduled(timed_legs: Sequence[TimedLeg], demand: Demand) -> Schedule:
     """A leg is slowed only if it would lack its spare seconds, since lower speeds cost energy where limits bind."""
-    slowed = [course._replace(spare=0.0) for course in courses]
+    slowed = [timed._replace(spare=0.0) for timed in timed_legs]
     while True:
         schedule = _solved(slowed, demand)
         hurried = [
             at
-            for at, (course, (leaves, arrives)) in enumerate(zip(courses, schedule.times, strict=True))
-            if course.spare > slowed[at].spare and arrives - leaves < course.fastest.duration + course.spare
+            for at, (timed, (leaves, arrives)) in enumerate(zip(timed_legs, schedule.times, strict=True))
+            if timed.spare > slowed[at].spare and arrives - leaves < timed.fastest.duration + timed.spare
         ]
         if not hurried:
             return schedule
-        slowed = [courses[at] if at in hurried else course for at, course in enumerate(slowed)]
+        slowed = [timed_legs[at] if at in hurried else timed for at, timed in enumerate(slowed)]
 
 
-def _solved(courses: Sequence[Course], demand: Demand) -> Schedule:
-    program = ChargeProgram(courses, demand)
+def _solved(timed_legs: Sequence[TimedLeg], demand: Demand) -> Schedule:
+    program = ChargeProgram(timed_legs, demand)
     try:
         whole = program.solve()
     except NoAnswerError as error:
@@ -52,7 +52,7 @@ def _solved(courses: Sequence[Course], demand: Demand) -> Schedule:
     parts = [Solution(*own) for own in zip(*(np.split(column, program.ends[:-1]) for column in whole), strict=True)]
     return Schedule(
         times=[(float(part.clock[0]), float(part.clock[-1])) for part in parts],
-        guides=list(map(_guide, courses, program.legs, parts)),
+        guides=list(map(_guide, timed_legs, program.legs, parts)),
         places=[cells.place for cells in program.legs],
         clocks=[part.clock for part in parts],
         charges=[part.charge for part in parts],
@@ -60,8 +60,8 @@ def _solved(courses: Sequence[Course], demand: Demand) -> Schedule:
     )
 
 
-def _guide(course: Course, cells: Cells, run: Solution) -> Guide:
-    train, fastest = course.leg.train, course.fastest
+def _guide(timed: TimedLeg, cells: Cells, run: Solution) -> Guide:
+    train, fastest = timed.leg.train, timed.fastest
     assert train.battery
     # Within a phase the curves lead the run a little, since a train at full force that falls behind cannot catch up.
     gains = np.diff(run.energy)
@@ -80,7 +80,7 @@ def _guide(course: Course, cells: Cells, run: Solution) -> Guide:
     scale = 1 / max(float(worth.max()) * train.battery.efficiency, 1.0)
     time_price = scale * (float(run.time_price[-1]) - offset + train.idle_power / JOULES_PER_KWH)
     return Guide(
-        nodes=cells.place - course.leg.length,
+        nodes=cells.place - timed.leg.length,
         pulling=pulling,
         braking=braking * np.where(is_braking, 1.0, 1 + TUNING.band),
         prices=scale * np.column_stack([np.ones(len(worth)), worth, np.full(len(worth), offset)]),
