@@ -102,7 +102,8 @@ class Reserve:
         floor = self._battery.floor + self._room
         self.schedule, self._made_at = scheduled([first, *later], Demand(now, self.charge, floor, False)), now
         (leaves, due), *rest = times_of(self.schedule, timetable)
-        if state and self.binds and self.schedule.times[-1][1] > deadline + ts:
+        must_save = self.schedule.times[-1][1] > deadline + ts or self.charge < floor
+        if state and self.binds and must_save:
             due += samples_covering(sampling_margin(due * ts - now, timetable.posing), ts)  # or the train would hurry
         return [(leaves, due), *rest]
 

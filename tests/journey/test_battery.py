@@ -141,6 +141,14 @@ def test_a_train_that_uses_more_keeps_its_reserve_gives_up_time_and_says_so_earl
     assert 0 < told.argmax() < len(told) / 2
 
 
+def test_a_train_at_its_floor_brakes_a_little_to_feed_its_auxiliaries():
+    """Coasting down to the stop would be quicker, and would take the charge three points under the floor."""
+    track = line(3600, [(0, 120)], [(0, -3.6), (770, -9.4), (1870, -3)], unwired_m=[[0, 3700]])
+    train = railcar(14, min_pct=20) | {"mass_t": 140, "auxiliary_kw": 73, "davis_kn": [1.7, 0.012, 0.00045]}
+    summary = sbpc.simulate(track=track, train=train, time=216, inputs="continuous", mass_error=8).summary
+    assert 19.5 < summary["lowest_charge_pct"] < 21
+
+
 def test_the_controller_believes_a_measured_charge():
     def first_step(charge):
         controller = sbpc.Controller(track=HILL | {"unwired_m": [[0, 3100]]}, train=railcar(60), time=160)
