@@ -154,8 +154,7 @@ class ChargeProgram:
         missing = program.variables(none, 0, most + battery.capacity)  # one number, but a row may only join neighbours
         program.equal(casadi.diff(missing), 0)
         program.at_most(demand.floor - missing[1:], charge[1:])
-        price = TUNING.missing_price if demand.keeps_time else TUNING.reserve_price
-        return casadi.dot(c.wired, used + taken) - charge[-1] / battery.efficiency + price * missing[0]
+        return casadi.dot(c.wired, used + taken) - charge[-1] / battery.efficiency + TUNING.missing_price * missing[0]
 
     def _add_clock(self) -> Any:
         """Returns the price of being late."""

@@ -9,15 +9,14 @@ class Tuning:
     cell_seconds: float = 4.0  # flat out
     near_wire_ends: tuple[float, ...] = (10, 25, 50, 90)  # metres from each, where a train may slow down to charge
     most_cells: int = 1500
-    crawl: float = 2.0  # m/s, the least between stops: a train cannot follow a lower speed by its place
+    crawl: float = 0.5  # m/s, the least between stops: a train cannot follow a lower speed by its place
     tolerance: float = 1e-4  # of the flat-out energy
     pause: float = 2.0  # seconds in all: a relaxed run that stands for longer at speed is solved again by Ipopt
 
     # Its prices. Time is in seconds of the train's greatest power.
-    missing_price: float = 30.0  # kWh for each one that the battery lacks, where the timetable must be kept
-    late_price: float = 1000.0
-    reserve_price: float = 300.0  # these two in their place where the reserve comes first
-    delay_price: float = 10.0
+    missing_price: float = 300.0  # kWh for each one that the battery lacks; more than the last one costs to save
+    late_price: float = 1000.0  # where the timetable must be kept,
+    delay_price: float = 10.0  # and where the reserve comes first
     aim_share: float = 0.1  # of the price of being late: for being after an aim, or short of a usual dwell
 
     # The floor. Each round is one program, and one plan for each leg.
