@@ -39,4 +39,4 @@ class SearchPlanner:
         plan = search.first_plan(retries=0 if is_brief else 1 + options.thorough)
         # A closed loop can wait only before it departs, and gains only on a long leg: re-planning repairs a short one.
         has_time = not options.loop or (not options.is_urgent and problem.steps * problem.ts > SHORT_LEG)
-        return search.better_plan() if options.best and has_time else plan
+        return search.better_plan(is_awaited=not options.loop) if options.best and has_time else plan

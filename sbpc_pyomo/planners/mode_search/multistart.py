@@ -51,13 +51,14 @@ class Multistart:
                 self._go_on(1, effort)
         return self.best
 
-    def better_plan(self) -> Plan:
-        """Further starts, for a plan that is not needed at once."""
+    def better_plan(self, is_awaited: bool = False) -> Plan:
+        """Further starts, for a plan that is not needed at once. If it `is_awaited`, a good one gets less work."""
         if self._blocks > FEW_BLOCKS and (self.best.is_valid(self.problem) or self.best.breach):
             if isinstance(self._run, Plan):  # the better it is, the better are the starts that round and track it
                 self._run = improved(self.problem.with_continuous_input(), self._run)
             for _ in range(TUNING.further_starts):
-                self._go_on(1, 1.0 if self._is_within(TUNING.little_to_gain) else TUNING.further_effort)
+                is_brief = is_awaited and self._is_within(TUNING.little_to_gain)
+                self._go_on(1, 1.0 if is_brief else TUNING.further_effort)
         return self.best
 
     def add(self, start: Ints | None, effort: float = 1.0, places: Floats | None = None) -> None:

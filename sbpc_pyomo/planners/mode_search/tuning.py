@@ -15,7 +15,7 @@ class Multistart:
     quick_starts: int = 2  # for `search`
     further_starts: int = 8  # for the default, which spends longer for a better plan
     further_effort: float = 2.5  # times the work of a quick start,
-    little_to_gain: float = 0.1  # unless the plan is within this share of the continuous one
+    little_to_gain: float = 0.1  # unless a single plan is within this share of the continuous one
     near_enough: float = 0.004  # a plan within this share of the continuous one ends the search
     # While there is no valid plan, the whole cycle is repeated with each of these efforts.
     retries: tuple[float, ...] = (2.0, 8.0)
