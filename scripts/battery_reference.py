@@ -41,7 +41,11 @@ def judged(file, case, result):
 def figures(seed):
     """Per cent above the judge's least, or NaN for no plan; and the closed loop's points under the floor."""
     with tempfile.TemporaryDirectory() as folder:
-        file, case, optima = drawn_case(folder, seed)
+        try:
+            file, case, optima = drawn_case(folder, seed)
+        except RuntimeError:
+            print(f"The judge's own solve failed on seed {seed}, so another is drawn.", file=sys.stderr)
+            return figures(seed + SEEDS)
         found, faults = [], []
         for options in ({"inputs": "continuous"}, {"notches": NOTCHES}, {}):
             try:
@@ -88,4 +92,4 @@ def main(first):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 4000)
+    main(int(sys.argv[1]) if sys.argv[1:] else 5000)

@@ -149,6 +149,15 @@ def test_a_train_at_its_floor_brakes_a_little_to_feed_its_auxiliaries():
     assert 19.5 < summary["lowest_charge_pct"] < 21
 
 
+def test_a_heavy_train_makes_up_its_charge_under_a_short_wire():
+    track = line(6000, [(0, 100)], [(0, 0), (3000, 10)], unwired_m=[[0, 2500], [2600, 3500]])
+    options = {"track": track, "time": 420, "inputs": "continuous", "start_charge": 70}
+    size = sbpc.min_capacity(train=railcar(99), **options).summary["min_capacity_kwh"]
+    summary = sbpc.simulate(train=railcar(size), **options, mass_error=8).summary
+    assert summary["lowest_charge_pct"] > 24
+    assert summary["delay_s"] < 30
+
+
 def test_the_controller_believes_a_measured_charge():
     def first_step(charge):
         controller = sbpc.Controller(track=HILL | {"unwired_m": [[0, 3100]]}, train=railcar(60), time=160)

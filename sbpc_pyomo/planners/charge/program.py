@@ -69,7 +69,7 @@ class ChargeProgram:
             program.at_most(np.array([*withheld.values()]) - _ROOM, self._charge[list(withheld)])
             program.minimise(self._objective, TUNING.tolerance * self._scale)
         seconds, speed = program.values(self._seconds, self._speed)
-        if self._demand.keeps_time and (seconds - c.width / speed) @ (c.wired * (c.width > 0)) > TUNING.pause:
+        if (seconds - c.width / speed) @ (c.wired * (c.width > 0)) > TUNING.pause:
             try:
                 program.tighten(self._objective, self._timing)
             except NoAnswerError as error:
