@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from reference import ReferenceLeg, hindsight, referee_leg
 
-CHECKOUT, RELEASE = Path(__file__).resolve().parents[1], "64f2668"
+CHECKOUT, RELEASE = Path(__file__).resolve().parents[1], "1da89e9"
 # A child's peak memory starts at its parent's, so a small process stands between.
 _MEASURE = """
 import resource, subprocess, sys, time
