@@ -35,11 +35,14 @@ class _HelperLibrary(_Library):
 
 
 class _KernelLibrary(_Library):
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
             if function.name.startswith("_ZN7cpython"):  # it unpacks Python's arguments: long, and run once a call
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
         tuning = llvm.create_pipeline_tuning_options(_SPEED_LEVEL)
         tuning.loop_vectorization, tuning.loop_unrolling, tuning.slp_vectorization = True, False, False
         passes = llvm.create_pass_builder(self._codegen._tm, tuning)  # noqa: SLF001 (numba's target machine)
