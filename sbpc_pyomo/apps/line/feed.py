@@ -25,7 +25,7 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 # The columns that hold a code: its pattern, and what to write. One that is not understood would drop trips or stops.
 _CODES = {
     **dict.fromkeys(WEEKDAYS, ("[01]", "0 or 1")),
-    **dict.fromkeys(("start_date", "end_date", "date"), (r"[12]\d{3}\D?(0\d|1[012])\D?[0-3]\d", "it as YYYYMMDD")),
+    **dict.fromkeys(("start_date", "end_date", "date"), (r"(19|2\d)\d\d\D?(0\d|1[012])\D?[0-3]\d", "it as YYYYMMDD")),
     **dict.fromkeys(("pickup_type", "drop_off_type"), ("[0-3]?", "0 to 3, or nothing")),
     "exception_type": ("[12]", "1 or 2"),
     "timepoint": ("[01]?", "0, 1 or nothing"),

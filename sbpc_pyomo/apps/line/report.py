@@ -32,9 +32,7 @@ def line_content(result: Any) -> Content:
         ("Tightest curve", number(s["tightest_radius_m"], ".0f", "m") + ", estimated from the path as it is drawn"),
         (
             "Tunnels and bridges",
-            f"{s['tunnel_km']:.1f} km and {s['bridge_km']:.1f} km{unmapped}"
-            if has_map
-            else "unknown, and assumed none",
+            f"{s['tunnel_km']:.1f} km and {s['bridge_km']:.1f} km{unmapped}" if has_map else _UNKNOWN,
         ),
         ("Without a wire", f"{s['unwired_km']:.1f} km{unmapped}" if has_map else _UNKNOWN),
     ]

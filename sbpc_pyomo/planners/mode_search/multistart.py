@@ -51,7 +51,7 @@ class Multistart:
                 self._go_on(1, effort)
         return self.best
 
-    def better_plan(self, is_awaited: bool = False) -> Plan:
+    def better_plan(self, is_awaited: bool) -> Plan:
         """Further starts, for a plan that is not needed at once. If it `is_awaited`, a good one gets less work."""
         if self._blocks > FEW_BLOCKS and (self.best.is_valid(self.problem) or self.best.breach):
             if isinstance(self._run, Plan):  # the better it is, the better are the starts that round and track it
