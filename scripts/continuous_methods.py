@@ -41,7 +41,7 @@ def excesses(seed: int, folder: Path) -> dict[str, float]:
 
 def main() -> None:
     warnings.simplefilter("ignore", sbpc.InputWarning)
-    first = int(sys.argv[1]) if sys.argv[1:] else 20_000
+    first = int(sys.argv[1]) if sys.argv[1:] else 70_000
     with tempfile.TemporaryDirectory() as folder:
         found = {seed: row for seed in range(first, first + 100) if (row := excesses(seed, Path(folder)))}
     rows = []

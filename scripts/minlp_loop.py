@@ -58,17 +58,24 @@ def runs(seed):
     return [(run.summary, run.log.step_seconds[1 : run.summary["planned_steps"]]) for run in found.simulations]
 
 
-def minlp_steps(first=40000):
+def minlp_steps(first=50000):
     rows = []
     with ProcessPoolExecutor() as pool:
         by_leg = list(pool.map(runs, range(first, first + LEGS)))
+    searched = np.array([leg[0][0]["energy_kwh"] for leg in by_leg])
     for by_method in zip(*by_leg, strict=True):
         summaries, seconds = zip(*by_method, strict=True)
         totals = [sum(one[key] for one in summaries) for key in ("planned_steps", "proved_steps", "fallback_steps")]
-        energy, arrived = sum(one["energy_kwh"] for one in summaries), sum(not one["faults"] for one in summaries)
+        energy = np.array([one["energy_kwh"] for one in summaries])
+        excess = 100 * (energy - searched) / searched.mean()
+        against = f"{excess.mean():+.1f} ± {excess.std(ddof=1) / math.sqrt(LEGS):.1f}" if excess.any() else ""
+        changes, arrived = sum(one["mode_changes"] for one in summaries), sum(not one["faults"] for one in summaries)
         times = (f"{1e3 * part:.0f}" for part in np.percentile(np.concatenate(seconds), [50, 99]))
-        rows.append([f"`{summaries[0]['method']}`", f"{energy:.2f}", arrived, *totals, *times])
-    print_table(["Method", "kWh", "Arrived", "Steps", "Proved", "Fell back", "Median ms", "p99 ms"], rows)
+        rows.append([f"`{summaries[0]['method']}`", f"{energy.sum():.2f}", against, changes, arrived, *totals, *times])
+    energies = ["kWh", "Over `search`, %"]
+    print_table(
+        ["Method", *energies, "Changes", "Arrived", "Steps", "Proved", "Fell back", "Median ms", "p99 ms"], rows
+    )
 
 
 if __name__ == "__main__":

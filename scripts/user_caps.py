@@ -73,7 +73,7 @@ def excess(job):
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=30000)
+    parser.add_argument("--first", type=int, default=60000)
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--inputs", nargs="+", default=list(WITHIN))
     asked, rows = parser.parse_args(), []

@@ -33,12 +33,14 @@ def test_no_sequence_of_modes_beats_a_proved_step(monkeypatch, more):
     run, steps = recorded_steps(monkeypatch, **options)
     small = [step for step in steps if len(step[0].edges) <= 5]
     assert len(small) > 10
-    for problem, _, plan in small:
+    for problem, searched, plan in small:
         sequences = itertools.product(range(6), repeat=len(problem.edges) - 1)
-        *faults, least = min(replay_blocks(problem, np.array(modes)).rank(problem) for modes in sequences)
+        best = min((replay_blocks(problem, np.array(modes)) for modes in sequences), key=lambda one: one.rank(problem))
+        (*faults, least), close = best.rank(problem), 1e-5 * problem.energy_scale
         assert not any(faults)
-        assert plan.origin.step_bound <= least
-        assert plan.rank(problem)[-1] == pytest.approx(least, abs=1e-5 * problem.energy_scale)
+        assert least - close <= plan.origin.step_bound <= least
+        is_unannounced = best.modes[0] not in (searched.modes[0], problem.history.mode)
+        assert plan.rank(problem)[-1] <= least + close + 3 * problem.change_price * is_unannounced
     assert run.summary["status"] == "arrived"
 
 
@@ -52,6 +54,20 @@ def test_each_step_is_proved_and_no_worse_than_the_search(monkeypatch):
     assert gaps[summary["planned_steps"] :].isna().all()
     again = sbpc.simulate(**DISTURBED, method="minlp", time_limit=60)
     assert again.trajectory.equals(run.trajectory)
+
+
+def test_a_small_gain_does_not_change_the_mode_unannounced_and_shows_in_the_gap(monkeypatch):
+    run, steps = recorded_steps(monkeypatch, **DISTURBED | {"disturbance": 0.1, "seed": 5})
+    for problem, searched, plan in steps:
+        if plan.modes[0] not in (searched.modes[0], problem.history.mode):
+            assert plan.rank(problem)[-1] + 3 * problem.change_price < searched.rank(problem)[-1]
+    kept = [
+        problem.k
+        for problem, _, plan in steps
+        if plan.origin.found_by == "search" and plan.rank(problem)[-1] > 1.002 * plan.origin.step_bound > 0
+    ]
+    assert kept
+    assert (run.log.gap_pct[kept] > 0.1).all()
 
 
 @pytest.mark.parametrize("solver", ["bonmin", further("scip")])

@@ -71,6 +71,11 @@ def with_switches_moved(problem: Problem, last: Plan) -> Plan:
 
 def steadier(problem: Problem, plan: Plan, fresh: Plan) -> Plan:
     """Advice that is already given has a value of its own, so a fresh plan must be clearly better."""
-    is_sudden = fresh.modes[0] not in (plan.modes[0], problem.history.mode)
+    handicap = problem.change_price * TUNING.handicaps[is_sudden(problem, plan, fresh)]
     *faults, merit = fresh.rank(problem)
-    return fresh if (*faults, merit + problem.change_price * TUNING.handicaps[is_sudden]) < plan.rank(problem) else plan
+    return fresh if (*faults, merit + handicap) < plan.rank(problem) else plan
+
+
+def is_sudden(problem: Problem, plan: Plan, fresh: Plan) -> bool:
+    """Whether the fresh plan changes the mode at once, in a way that the plan did not announce."""
+    return fresh.modes[0] not in (plan.modes[0], problem.history.mode)
