@@ -61,6 +61,7 @@ PARTS = {
     "restarts from the best": (without_start("best"), as_drawn),
     "varied beams": (tuned(lead_shares=(0.0,), change_markups=(1.0,)), as_drawn),
     "further starts": (tuned(further_starts=0), as_drawn),
+    "less work for a good plan": (tuned(little_to_gain=-np.inf), as_drawn),
     "price on limited changes": (tuned(limited_price=0.0), on_time(max_changes=5)),
     "coasting in": (partial(patch.object, legs, "coasting_in", lambda *_, **__: None), not_early),
 }

@@ -72,10 +72,8 @@ def minlp_steps(first=50000):
         changes, arrived = sum(one["mode_changes"] for one in summaries), sum(not one["faults"] for one in summaries)
         times = (f"{1e3 * part:.0f}" for part in np.percentile(np.concatenate(seconds), [50, 99]))
         rows.append([f"`{summaries[0]['method']}`", f"{energy.sum():.2f}", against, changes, arrived, *totals, *times])
-    energies = ["kWh", "Over `search`, %"]
-    print_table(
-        ["Method", *energies, "Changes", "Arrived", "Steps", "Proved", "Fell back", "Median ms", "p99 ms"], rows
-    )
+    steps = ["Steps", "Proved", "Fell back", "Median ms", "p99 ms"]
+    print_table(["Method", "kWh", "Over `search`, %", "Changes", "Arrived", *steps], rows)
 
 
 if __name__ == "__main__":
