@@ -19,7 +19,8 @@ import numpy as np
 from random_problems import draw
 
 import sbpc_pyomo as sbpc
-from sbpc_pyomo.journey import planning as legs
+from sbpc_pyomo.apps.plan import job
+from sbpc_pyomo.journey import legs
 from sbpc_pyomo.planners.mode_search import multistart
 from sbpc_pyomo.planners.mode_search.tuning import Multistart
 
@@ -73,10 +74,8 @@ def outcome(part, is_off, seed):
     switch_off, posed = PARTS[part]
     with ExitStack() as stack:
         options = posed(draw(seed, "modes", Path(stack.enter_context(tempfile.TemporaryDirectory()))))
-        for job in ("solve", "journey.legs"):  # the gap is not needed
-            stack.enter_context(
-                patch(f"sbpc_pyomo.jobs.{job}.plan_with_gap", lambda p, tries, _=None: tries.valid_plan(p))
-            )
+        for module in (job, legs):  # the gap is not needed
+            stack.enter_context(patch.object(module, "plan_with_gap", lambda p, tries, _=None: tries.valid_plan(p)))
         if is_off:
             stack.enter_context(switch_off())
         try:
